@@ -1,0 +1,55 @@
+find_package(Armadillo REQUIRED GLOBAL)
+find_package(Boost 1.74 CONFIG REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(Eigen3 3.4 REQUIRED NO_MODULE GLOBAL)
+find_package(fmt REQUIRED GLOBAL)
+find_package(nlohmann_json REQUIRED)
+find_package(TBB REQUIRED)
+find_package(tomlplusplus REQUIRED)
+# Debian's CMake packages of these two demand things that are not needed: xtl, and libzip's command-line tools.
+find_path(BELLMAN_XSIMD_INCLUDE xsimd/xsimd.hpp REQUIRED)
+find_library(BELLMAN_ZIP_LIBRARY zip REQUIRED)
+find_library(BELLMAN_OPENBLAS_LIBRARY openblas REQUIRED)
+
+add_library(bellman_armadillo INTERFACE)
+target_include_directories(bellman_armadillo SYSTEM INTERFACE ${ARMADILLO_INCLUDE_DIRS})
+target_link_libraries(bellman_armadillo INTERFACE ${ARMADILLO_LIBRARIES} ${BELLMAN_OPENBLAS_LIBRARY})
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp)
+file(GLOB command_sources CONFIGURE_DEPENDS src/cli/*.cpp)
+list(REMOVE_ITEM sources ${command_sources})
+
+# Parsing Eigen takes most of a file's build time, so each folder is compiled as one unit.
+foreach(source IN LISTS sources command_sources)
+  cmake_path(GET source PARENT_PATH folder)
+  cmake_path(GET folder FILENAME group)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+endforeach()
+
+add_library(bellman_core SHARED ${sources})
+add_library(bellman::core ALIAS bellman_core)
+target_include_directories(bellman_core
+  PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
+  PRIVATE src)
+target_include_directories(bellman_core SYSTEM PUBLIC $<BUILD_INTERFACE:${BELLMAN_XSIMD_INCLUDE}>)
+target_compile_features(bellman_core PUBLIC cxx_std_20)
+target_compile_definitions(bellman_core
+  PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_MAX_STATIC_ALIGN_BYTES=16 EIGEN_DONT_PARALLELIZE
+         BELLMAN_VERSION="${PROJECT_VERSION}"
+  PRIVATE BOOST_DLL_USE_STD_FS BELLMAN_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
+target_compile_options(bellman_core PRIVATE -fno-semantic-interposition "$<$<CONFIG:>:-O2;-DNDEBUG>")
+target_link_libraries(bellman_core
+  PUBLIC Eigen3::Eigen fmt::fmt
+  PRIVATE $<BUILD_INTERFACE:bellman_armadillo> Boost::headers nlohmann_json::nlohmann_json TBB::tbb
+          tomlplusplus::tomlplusplus ${BELLMAN_ZIP_LIBRARY} ${CMAKE_DL_LIBS})
+set_target_properties(bellman_core PROPERTIES
+  OUTPUT_NAME bellman EXPORT_NAME core LIBRARY_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/lib>)
+
+add_executable(bellman_program ${command_sources})
+add_executable(bellman::bellman ALIAS bellman_program)
+target_include_directories(bellman_program PRIVATE src)
+target_link_libraries(bellman_program PRIVATE bellman::core CLI11::CLI11)
+set_target_properties(bellman_program PROPERTIES
+  OUTPUT_NAME bellman EXPORT_NAME bellman RUNTIME_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/bin>
+  INSTALL_RPATH $ORIGIN/../lib)
+set_target_properties(bellman_core bellman_program PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)

@@ -1,0 +1,33 @@
+# For each level: the target run-LEVEL, which builds all that a run on that level needs, and a precompiled header of
+# the libraries that most plugins include.
+file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/empty.cpp CONTENT "")
+foreach(level IN LISTS BELLMAN_LEVELS)
+  add_custom_target(run-${level})
+  add_dependencies(run-${level} bellman_program)
+  add_library(headers-${level} OBJECT ${PROJECT_BINARY_DIR}/empty.cpp)
+  _bellman_compile_for_level(headers-${level} ${level})
+  target_precompile_headers(headers-${level} PRIVATE
+    <Eigen/Core> <deque> <filesystem> <fmt/core.h> <map> <memory> <optional> <span> <variant> <xsimd/xsimd.hpp>)
+endforeach()
+
+# Builds every NAME.cpp and every folder NAME/ in `folder` as the plugin NAME.
+function(bellman_add_plugins_in folder)
+  file(GLOB entries CONFIGURE_DEPENDS ${folder}/*)
+  foreach(entry IN LISTS entries)
+    cmake_path(GET entry STEM name)
+    if(IS_DIRECTORY ${entry})
+      file(GLOB sources CONFIGURE_DEPENDS ${entry}/*.cpp)
+    elseif(entry MATCHES "\\.cpp$")
+      set(sources ${entry})
+    else()
+      continue()
+    endif()
+    bellman_add_plugin(${name} ${sources} ${ARGN})
+    foreach(level IN LISTS BELLMAN_LEVELS)
+      target_precompile_headers(plugin-${name}-${level} REUSE_FROM headers-${level})
+      if(NOT ARGN)
+        add_dependencies(run-${level} plugin-${name}-${level})
+      endif()
+    endforeach()
+  endforeach()
+endfunction()

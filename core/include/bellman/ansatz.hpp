@@ -1,0 +1,60 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "bellman/coordinates.hpp"
+#include "bellman/function.hpp"
+#include "bellman/views.hpp"
+
+namespace bellman {
+
+/// A member of an ansatz set: a function of the coordinates z, fixed by its parameters.
+class Approximation : public Function {
+ public:
+  explicit Approximation(std::shared_ptr<const Coordinates> coordinates) : coordinates_(std::move(coordinates)) {}
+
+  const std::shared_ptr<const Coordinates>& coordinates() const { return coordinates_; }
+
+  Lanes evaluate(ConstBlock x, Block gradient) const override {
+    Scratch scratch;
+    const Block z = scratch.take(coordinates_->size());
+    const Block slopes = scratch.take(gradient.empty() ? 0 : z.size());
+    coordinates_->from_state(x, z);
+    const Lanes value = evaluate_in_coordinates(z, slopes);
+    if (!gradient.empty()) coordinates_->to_state_gradient(slopes, gradient);
+    return value;
+  }
+  /// Returns v(z), and writes its gradient in z unless that is empty.
+  virtual Lanes evaluate_in_coordinates(ConstBlock z, Block gradient) const = 0;
+
+  virtual const Vector& parameters() const = 0;
+  /// The function of the same shape with other parameters.
+  virtual std::shared_ptr<const Approximation> with_parameters(Vector parameters) const = 0;
+  /// Writes all that Ansatz::load needs, but for the coordinates.
+  virtual void save(Archive& archive) const = 0;
+
+  /// The views that Ansatz::views names; the others are null.
+  virtual const LinearView* linear_view() const { return nullptr; }
+  virtual std::unique_ptr<BlockLinearView> block_linear_view(Workers& /*workers*/) const { return nullptr; }
+
+ private:
+  std::shared_ptr<const Coordinates> coordinates_;
+};
+
+/// A set of functions to fit value functions in.
+class Ansatz : public Method {
+ public:
+  static constexpr Kind kind = Kind::ansatz;
+
+  virtual std::vector<View> views() const = 0;
+  /// About how much memory a fit keeps for each sample, so that too many are refused in time.
+  virtual double bytes_per_sample() const { return 0; }
+  /// The function that the first fit starts from.
+  virtual std::shared_ptr<const Approximation> initial(const Batch& samples) const = 0;
+  /// @throws InputError if the archive is damaged.
+  virtual std::shared_ptr<const Approximation> load(const Archive& archive,
+                                                    std::shared_ptr<const Coordinates> coordinates) const = 0;
+};
+
+}  // namespace bellman

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "bellman/archive.hpp"
+#include "bellman/plugin.hpp"
+#include "bellman/system.hpp"
+
+namespace bellman {
+
+/// What a controller expects from a state on.
+struct Prediction {
+  Lanes cost = kNan;
+  Mask unsolved{};  ///< Where it had to solve something, and that did not converge.
+};
+
+/// A controller in the loop with one block of states. It may remember earlier steps.
+class Episode {
+ public:
+  virtual ~Episode() = default;
+  /// Called for k = first, first + 1, ... in turn.
+  virtual void control(int k, ConstBlock x, Block u) = 0;
+
+  Prediction prediction;  ///< From the initial states.
+};
+
+/// A finished controller. It never changes, so threads share it.
+class Controller {
+ public:
+  virtual ~Controller() = default;
+
+  /// The value at (t, x), its gradient in x, and the control.
+  virtual Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const = 0;
+  /// Starts a closed loop from x at step `first`. By default every step calls `evaluate`.
+  virtual std::unique_ptr<Episode> begin(const System& system, int first, ConstBlock x) const;
+
+  /// How many numbers it has learned.
+  virtual std::int64_t parameters() const = 0;
+  virtual void save(Archive& archive) const = 0;
+  /// A table of facts about its training, for summary.json.
+  virtual Tree training_record() const { return Tree::table(); }
+};
+
+/// Another controller of the experiment that one builds on.
+struct Dependency {
+  std::string option;  ///< The option that names it.
+  std::string name;
+  bool is_optional = false;  ///< If it fails to train, go on with a null in its place.
+};
+
+/// The controllers that `dependencies` names, in its order.
+using Controllers = std::vector<std::shared_ptr<const Controller>>;
+
+/// A way to make a controller, other than the backward recursion.
+class ControllerMethod : public Method {
+ public:
+  static constexpr Kind kind = Kind::controller;
+
+  virtual std::vector<Dependency> dependencies() const { return {}; }
+  /// Whether its costs are the optimum that gaps are measured against.
+  virtual bool is_optimal() const { return false; }
+
+  virtual std::shared_ptr<const Controller> make(const Controllers& dependencies) const = 0;
+  /// @throws InputError if the archive is damaged.
+  virtual std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const = 0;
+};
+
+}  // namespace bellman

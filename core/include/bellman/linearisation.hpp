@@ -1,0 +1,27 @@
+#pragma once
+
+#include <vector>
+
+#include "bellman/system.hpp"
+
+namespace bellman {
+
+/// x' = a x + b u + drift, near the reference.
+struct LinearDynamics {
+  Matrix a;
+  Matrix b;
+  Vector drift;
+};
+
+Vector reference_state(const Problem& problem, const Setup& setup, double t);
+
+/// Linearises at a state, and at the control that comes closest to holding that state still.
+LinearDynamics linearise(const Problem& problem, double t, const Vector& state, int controls);
+
+/// The value of the linear-quadratic problem around the reference, as matrices P with  v = [x; 1]' P [x; 1].
+/// The last row and column carry tracking and an equilibrium away from the origin. Bounds are ignored.
+/// @return P at every time point of the grid.
+/// @throws NumericalError if the Riccati equation has no solution over the horizon.
+std::vector<Matrix> riccati_values(const System& system);
+
+}  // namespace bellman

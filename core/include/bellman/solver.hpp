@@ -1,0 +1,31 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "bellman/regressor.hpp"
+#include "bellman/value_functions.hpp"
+
+namespace bellman {
+
+/// Fits the ansatz to targets. Within a step, each fit starts from the one before.
+using Fitter = std::function<std::shared_ptr<const Approximation>(const Targets&)>;
+
+/// A solver at work on one set of samples. It may carry warm starts from step to step.
+class LocalSolves {
+ public:
+  virtual ~LocalSolves() = default;
+  /// Returns v_l, given v_l+1 ... v_L.
+  virtual std::shared_ptr<const Approximation> step(int l, const ValueFunctions& later, const Fitter& fit) = 0;
+};
+
+/// Solves the Bellman equation over one value step.
+class Solver : public Method {
+ public:
+  static constexpr Kind kind = Kind::solver;
+
+  /// The samples outlive the result.
+  virtual std::unique_ptr<LocalSolves> begin(const Batch& samples) const = 0;
+};
+
+}  // namespace bellman

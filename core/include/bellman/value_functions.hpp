@@ -1,0 +1,46 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "bellman/ansatz.hpp"
+#include "bellman/system.hpp"
+
+namespace bellman {
+
+/// v_0 ... v_L at the value steps, and linear in time between them. v_L is the terminal cost.
+class ValueFunctions {
+ public:
+  explicit ValueFunctions(const System& system)
+      : time_(system.time()), fitted_(time_.value_steps()), terminal_(system.problem()) {}
+
+  /// L.
+  int steps() const { return time_.value_steps(); }
+  void set(int l, std::shared_ptr<const Approximation> function) { fitted_[l] = std::move(function); }
+  /// Null if v_l is not fitted yet, and from L on.
+  const Approximation* fitted(int l) const { return l < steps() ? fitted_[l].get() : nullptr; }
+  const Function& operator[](int l) const {
+    return l < steps() ? static_cast<const Function&>(*fitted_[l]) : terminal_;
+  }
+
+  /// v(t, x), and its gradient in x unless that is empty.
+  Lanes evaluate(double t, ConstBlock x, Block gradient) const {
+    const int l = time_.step_at(t) / time_.stride;
+    const double share = t / time_.time(time_.stride) - l;
+    const Lanes earlier = (*this)[l].evaluate(x, gradient);
+    if (l == steps() || share < 1e-12) return earlier;
+
+    Scratch scratch;
+    const Block later_gradient = scratch.take(gradient.size());
+    const Lanes later = (*this)[l + 1].evaluate(x, later_gradient);
+    for (int i = 0; i < gradient.size(); ++i) gradient[i] += share * (later_gradient[i] - gradient[i]);
+    return earlier + share * (later - earlier);
+  }
+
+ private:
+  TimeGrid time_;
+  std::vector<std::shared_ptr<const Approximation>> fitted_;
+  TerminalCost terminal_;
+};
+
+}  // namespace bellman

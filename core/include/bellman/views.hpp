@@ -1,0 +1,68 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "bellman/batch.hpp"
+#include "bellman/matrix.hpp"
+
+namespace bellman {
+
+/// The ways in which an ansatz lets a regressor fit it. All of them work in the ansatz's coordinates z.
+enum class View { linear, block_linear };
+
+/// A sum over samples of  value_weight (v(z) - value)^2 + gradient_weight |grad v(z) - gradient|^2.
+/// With a direction, the first residual is  direction . grad v(z) - value  instead, and there is no second.
+/// Spare lanes have weight 0, and every number is finite.
+struct LossTerm {
+  Batch z;
+  Batch value;
+  Batch value_weight;
+  Batch gradient;  ///< Width 0 if the term has no gradients.
+  Batch gradient_weight;
+  Batch direction;  ///< Width 0 if the term has none.
+
+  bool has_gradient() const { return gradient.width() > 0; }
+  bool has_direction() const { return direction.width() > 0; }
+};
+
+struct Loss {
+  std::vector<LossTerm> terms;
+  double at_zero = 0;  ///< The loss of v = 0.
+  int samples = 0;     ///< How many count.
+};
+
+/// v(z) = sum of parameter_n feature_n(z).
+class LinearView {
+ public:
+  virtual ~LinearView() = default;
+  /// @param slopes  empty, or receives d feature_n / d z_i at [i * features + n].
+  virtual void features(ConstBlock z, Block values, Block slopes) const = 0;
+};
+
+/// The loss as a function of one block c:  c' matrix c - 2 c' right_side + Loss::at_zero.
+struct NormalEquations {
+  Matrix matrix;  ///< Only its lower triangle is set.
+  Vector right_side;
+};
+
+class Approximation;
+
+/// A function in the making whose parameters fall into blocks, and which is linear in each while the rest stay.
+/// The Euclidean norm of the block in focus is the norm of the function.
+class BlockLinearView {
+ public:
+  virtual ~BlockLinearView() = default;
+
+  /// Starts a fit from these parameters. The loss must outlive the fit.
+  virtual void begin(const Vector& parameters, const Loss& loss) = 0;
+  virtual int blocks() const = 0;
+  /// Moves the focus to a block, and returns that block's coefficients. A move to a neighbour is cheapest.
+  virtual Vector focus(int block, NormalEquations& equations) = 0;
+  /// Replaces the block in focus.
+  virtual void update(const Vector& coefficients) = 0;
+  /// Nearby functions get nearby parameters.
+  virtual Vector parameters() const = 0;
+};
+
+}  // namespace bellman

@@ -1,0 +1,40 @@
+#include "bellman/batch.hpp"
+
+namespace bellman {
+
+// Pages never move, so a block stays valid while later ones are taken.
+struct Scratch::Stack {
+  std::vector<std::vector<Lanes>> pages{1};
+  std::size_t page = 0;
+  std::size_t used = 0;
+
+  static Stack* of_this_thread() {
+    thread_local Stack stack;
+    return &stack;
+  }
+};
+
+Scratch::Scratch() : stack_(Stack::of_this_thread()), page_(stack_->page), used_(stack_->used) {}
+
+Scratch::~Scratch() {
+  stack_->page = page_;
+  stack_->used = used_;
+}
+
+Block Scratch::take(int size) {
+  constexpr std::size_t kSmallestPage = 16384;
+  const auto wanted = static_cast<std::size_t>(size);
+  Stack& stack = *stack_;
+  if (stack.used + wanted > stack.pages[stack.page].size()) {
+    if (stack.used > 0) ++stack.page;
+    stack.used = 0;
+    if (stack.page == stack.pages.size()) stack.pages.emplace_back();
+    std::vector<Lanes>& page = stack.pages[stack.page];
+    if (page.size() < wanted) page = std::vector<Lanes>(std::max(wanted, kSmallestPage));
+  }
+  Lanes* const start = stack.pages[stack.page].data() + stack.used;
+  stack.used += wanted;
+  return {start, size};
+}
+
+}  // namespace bellman

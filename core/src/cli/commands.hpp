@@ -1,0 +1,36 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "experiment/plan.hpp"
+
+namespace bellman {
+
+/// Everything that the command line can say. Each command reads its own part.
+struct Arguments {
+  std::string file;
+  std::string out;
+  std::vector<std::string> overrides;
+  std::vector<std::string> only;
+  std::vector<std::string> plugin_folders;
+  int threads = 0;
+  std::string states;
+  std::string controls;
+  double time = 0;
+  std::string kind;
+  std::string name;
+  bool markdown = false;
+
+  Environment environment() const;
+};
+
+// Each returns the exit status, or throws.
+int run_command(const Arguments& arguments);
+int check_command(const Arguments& arguments);
+int simulate_command(const Arguments& arguments);
+int evaluate_command(const Arguments& arguments);
+int plugins_command(const Arguments& arguments);
+
+}  // namespace bellman

@@ -1,0 +1,116 @@
+#include <fmt/core.h>
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <cstdio>
+
+#include "cli/commands.hpp"
+
+namespace bellman {
+namespace {
+
+constexpr int kFailure = 1;
+constexpr int kBadInput = 2;
+
+class CommandLine {
+ public:
+  CommandLine() {
+    app_.set_version_flag("--version", "bellman " BELLMAN_VERSION);
+    app_.require_subcommand(1);
+
+    CLI::App& run = add_experiment_command("run", "Train the controllers, compare them, and print the table", run_command);
+    run.add_option("--out", arguments_.out, "Folder for the results [results/ and the file's name]")->type_name("DIR");
+    add_experiment_command("check", "Validate an experiment, and print it with its defaults", check_command);
+
+    add_controller_command("simulate", "Run the closed loop from each state", simulate_command)
+        .add_option("--controls", arguments_.controls, "Save the controls, shaped (states, steps, controls)")
+        ->type_name("OUT.npy");
+    add_controller_command("evaluate", "Print the value, the control and the gradient at each state", evaluate_command)
+        .add_option("--time", arguments_.time, "The time [0]");
+
+    CLI::App& plugins = add_command("plugins", "List the plugins, or one plugin's options", plugins_command);
+    plugins.add_option("NAME", arguments_.name, "A plugin");
+    plugins.add_flag("--markdown", arguments_.markdown, "Print the reference page");
+  }
+
+  int run(int argc, char** argv) {
+    try {
+      if (argc > 1 && argv[1][0] != '-') require_command(argv[1]);
+      app_.parse(argc, argv);
+    } catch (const CLI::ParseError& error) {
+      return app_.exit(error) == 0 ? 0 : kBadInput;
+    }
+    return command_(arguments_);
+  }
+
+ private:
+  using Command = int (*)(const Arguments&);
+
+  void require_command(const std::string& word) const {
+    if (std::ranges::count(names_, word) > 0) return;
+    throw InputError(fmt::format("there is no command '{}'.{}", word, suggest(word, names_)));
+  }
+
+  CLI::App& add_command(const std::string& name, const std::string& help, Command command) {
+    names_.push_back(name);
+    CLI::App& app = *app_.add_subcommand(name, help)->callback([this, command] { command_ = command; });
+    add_list(app, "--plugins", "DIR", arguments_.plugin_folders, "Also look for plugins here");
+    return app;
+  }
+
+  CLI::App& add_experiment_command(const std::string& name, const std::string& help, Command command) {
+    CLI::App& app = add_command(name, help, command);
+    app.add_option("FILE", arguments_.file, "The experiment file")->required();
+    add_list(app, "--set", "KEY=VALUE", arguments_.overrides, "Override a key, as in controller.tt.ansatz.rank=5");
+    add_list(app, "--only", "NAME", arguments_.only, "Keep only this controller and those that it builds on");
+    add_threads(app);
+    return app;
+  }
+
+  CLI::App& add_controller_command(const std::string& name, const std::string& help, Command command) {
+    CLI::App& app = add_command(name, help, command);
+    app.add_option("CONTROLLER", arguments_.file, "A controller's .npz file")->required();
+    app.add_option("--states", arguments_.states, "A table with one state per row")->required()->type_name("CSV");
+    add_threads(app);
+    return app;
+  }
+
+  static void add_list(CLI::App& app, const std::string& flag, const std::string& type, std::vector<std::string>& values,
+                       const std::string& help) {
+    app.add_option(flag, values, help + "; may be repeated")->type_name(type)->allow_extra_args(false);
+  }
+
+  void add_threads(CLI::App& app) {
+    app.add_option("--threads", arguments_.threads, "Number of threads [all cores]")->check(CLI::Range(1, 1024));
+  }
+
+  CLI::App app_{"Bellman: a workbench for optimal feedback control", "bellman"};
+  Arguments arguments_;
+  std::vector<std::string> names_;
+  Command command_ = nullptr;
+};
+
+int fail(const char* message, int status) {
+  std::fflush(stdout);
+  std::fputs(message, stderr);
+  std::fputc('\n', stderr);
+  return status;
+}
+
+}  // namespace
+}  // namespace bellman
+
+int main(int argc, char** argv) {
+  try {
+    const int status = bellman::CommandLine().run(argc, argv);
+    if (std::fflush(stdout) == 0 && std::ferror(stdout) == 0) return status;
+    return bellman::fail("cannot write to standard output.", bellman::kFailure);
+  } catch (const bellman::InputError& error) {
+    return bellman::fail(error.what(), bellman::kBadInput);
+  } catch (const std::exception& error) {
+    return bellman::fail(error.what(), bellman::kFailure);
+  } catch (...) {
+    return bellman::fail("a plugin threw something that is not a std::exception.", bellman::kFailure);
+  }
+}

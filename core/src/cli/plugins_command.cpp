@@ -1,0 +1,82 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "bellman/progress.hpp"
+#include "cli/commands.hpp"
+#include "cli/text_columns.hpp"
+#include "files/toml.hpp"
+#include "host/option_values.hpp"
+#include "host/plugin_projects.hpp"
+
+namespace bellman {
+namespace {
+
+/// Name, default, rule and meaning.
+Rows option_rows(const PluginEntry& entry) {
+  const std::unique_ptr<Plugin> plugin(entry.create());
+  Options options;
+  plugin->options(options);
+  Rows rows;
+  for (const Option& option : options.entries()) {
+    const Tree value = option_value(option);
+    const std::string fallback = value.is(Tree::Type::null) ? "none" : to_toml_value(value);
+    rows.push_back({option.name, option.is_required ? "required" : fallback, option_rule(option), option.meaning});
+  }
+  return rows;
+}
+
+void print_options(const PluginEntry& entry) {
+  fmt::print("{} ({}): {}\n\n", entry.name, kind_name(entry.kind), entry.help);
+  const Rows rows = option_rows(entry);
+  if (rows.empty()) fmt::print("It has no options.\n");
+  for (const auto& row : rows) fmt::print("{} = {}\n    {}\n    takes {}\n", row[0], row[1], row[3], row[2]);
+}
+
+std::string markdown_cell(std::string text) {
+  for (std::size_t at = text.find('|'); at != std::string::npos; at = text.find('|', at + 2)) text.insert(at, "\\");
+  return text;
+}
+
+void print_markdown(const std::vector<const PluginEntry*>& entries) {
+  fmt::print("# Plugin reference\n\n`bellman plugins --markdown` writes this page from the plugins' own descriptions.\n");
+  const PluginEntry* previous = nullptr;
+  for (const PluginEntry* entry : entries) {
+    if (previous == nullptr || previous->kind != entry->kind) fmt::print("\n## Kind: {}\n", kind_name(entry->kind));
+    previous = entry;
+    fmt::print("\n### {}\n\n{}.\n", entry->name, entry->help);
+    const Rows rows = option_rows(*entry);
+    if (!rows.empty()) fmt::print("\n| option | default | takes | meaning |\n| --- | --- | --- | --- |\n");
+    for (const auto& row : rows) fmt::print("| `{}` | `{}` | {} | {} |\n", row[0], row[1], row[2], markdown_cell(row[3]));
+  }
+}
+
+}  // namespace
+
+int plugins_command(const Arguments& arguments) {
+  const Environment environment = arguments.environment();
+  const PluginLibrary library(with_built_projects(environment.plugin_folders, *environment.progress));
+  if (!arguments.name.empty()) {
+    print_options(library.entry(arguments.name));
+    return 0;
+  }
+  std::vector<const PluginEntry*> entries;
+  for (const std::string& name : library.names()) {
+    try {
+      entries.push_back(&library.entry(name));
+    } catch (const InputError& error) {
+      environment.progress->warn(error.what());
+    }
+  }
+  std::ranges::stable_sort(entries, {}, &PluginEntry::kind);
+  if (arguments.markdown) {
+    print_markdown(entries);
+    return 0;
+  }
+  Rows rows;
+  for (const PluginEntry* entry : entries) rows.push_back({kind_name(entry->kind), entry->name, entry->help});
+  fmt::print("{}", in_columns(rows, "lll"));
+  return 0;
+}
+
+}  // namespace bellman

@@ -1,0 +1,243 @@
+#include "experiment/plan.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <functional>
+
+#include "bellman/machine.hpp"
+#include "experiment/plugin_table.hpp"
+#include "experiment/recursion_table.hpp"
+#include "experiment/time_table.hpp"
+#include "files/toml.hpp"
+#include "host/plugin_projects.hpp"
+
+namespace bellman {
+namespace {
+
+namespace fs = std::filesystem;
+
+struct Heading {
+  std::string title;
+  int seed = 1;
+  std::vector<std::string> plugin_path;
+
+  Options options() {
+    Options options;
+    options.add("title", title, "heads the results");
+    options.add("seed", seed, "fixes every random draw").at_least(0);
+    options.add("plugin_path", plugin_path, "folders with plugins of your own");
+    return options;
+  }
+};
+
+class Planner {
+ public:
+  Planner(const Tree& experiment, const Environment& environment, bool is_saved)
+      : experiment_(experiment), environment_(environment), is_saved_(is_saved), library_(read_heading()) {}
+
+  Plan make() && {
+    read_system();
+    read_defaults();
+    read_controllers();
+    if (!is_saved_) read_tests();
+    return std::move(plan_);
+  }
+
+ private:
+  /// A missing table counts as an empty one.
+  Tree section(const std::string& key) const {
+    if (const Tree* table = experiment_.find(key)) return *table;
+    Tree table = Tree::table();
+    table.key = key;
+    table.place = experiment_.place;
+    return table;
+  }
+
+  /// The tables under [controller] or [test], or the default ones.
+  Tree named_tables(const std::string& key) const {
+    const Tree tables = section(key);
+    require_table(tables);
+    for (const Tree& entry : tables.items) {
+      if (entry.key == "plugin") {
+        throw InputError(entry.key_place, fmt::format("each {0} needs a name. Head it [{0}.NAME].", key));
+      }
+      if (!is_plain_name(entry.key) || entry.key == "auto") {
+        throw InputError(entry.key_place, fmt::format("'{}' cannot name a {}. The name becomes a file name: use letters, "
+                                                      "digits, '-' and '_', and not the word auto.", entry.key, key));
+      }
+    }
+    return tables.items.empty() ? defaults_.at(key, Tree::Type::table) : tables;
+  }
+
+  PluginLibrary read_heading() {
+    require_known_keys(experiment_, {"title", "seed", "plugin_path", "problem", "time", "controller", "test"},
+                       "an experiment");
+    Tree entries = experiment_;
+    for (const char* table : {"problem", "time", "controller", "test"}) entries.erase(table);
+    Heading heading;
+    read_options(heading.options(), entries, "an experiment", {});
+
+    std::vector<fs::path> folders = environment_.plugin_folders;
+    for (std::string& name : heading.plugin_path) {
+      const fs::path folder = fs::absolute(environment_.folder / name).lexically_normal();
+      if (std::error_code error; !fs::is_directory(folder, error)) {
+        throw InputError(entries.find("plugin_path")->place,
+                         fmt::format("there is no folder {}. Paths are relative to the experiment file.", folder.string()));
+      }
+      folders.push_back(folder);
+      name = folder.string();
+    }
+    plan_.resolved = option_values(heading.options());
+    plan_.context = {nullptr, environment_.workers, environment_.progress, static_cast<std::uint64_t>(heading.seed)};
+    return PluginLibrary(with_built_projects(folders, *environment_.progress), environment_.levels);
+  }
+
+  void read_system() {
+    if (experiment_.find("problem") == nullptr) {
+      throw InputError(experiment_.place, fmt::format("there is no [problem]. Add that table, with plugin = one of: {}.",
+                                                      fmt::join(library_.names(Kind::problem), ", ")));
+    }
+    PluginTable problem(section("problem"));
+    const Tree time_table = section("time");
+    problem.placing_errors([&] {
+      Model model(problem.create<Problem>(library_, environment_.folder));
+      const TimeGrid time = read_time_table(time_table, model);
+      if (!is_saved_) require_stable(time_table, model, time);
+      plan_.context.system = std::make_shared<System>(std::move(model), time);
+    });
+    plan_.resolved.set("problem", problem.resolved());
+    plan_.resolved.set("time", time_table_of(plan_.system().time()));
+  }
+
+  /// The core knows no plugin by name, so the defaults come from a file beside the bundled plugins.
+  void read_defaults() {
+    defaults_ = read_toml(bundled_folder() / "defaults.toml");
+    const auto overlay = [&](const char* key) {
+      for (const Tree& entry : Tree(defaults_.at(key, Tree::Type::table)).items) defaults_.set(entry.key, entry);
+    };
+    if (plan_.system().setup().smooth_states) overlay("smooth_states");
+    if (!plan_.system().problem().has_dynamics()) overlay("black_box");
+  }
+
+  void read_controllers() {
+    const Tree tables = named_tables("controller");
+    Tree resolved = Tree::table();
+    Context context = plan_.context;
+    for (const Tree& table : tables.items) {
+      Tree filled = Tree::table();
+      if (!table.is(Tree::Type::table) || table.find("plugin") != nullptr) {
+        PluginTable method(table);
+        plan_.controllers.push_back({table.key, method.attach<ControllerMethod>(library_, environment_.folder, context)});
+        filled = method.resolved();
+      } else {
+        const RecursionSource source{table, defaults_, library_, environment_.folder, context};
+        plan_.controllers.push_back({table.key, is_saved_ ? read_saved_recursion(source) : read_recursion(source, filled)});
+      }
+      resolved.set(table.key, filled);
+      context.earlier_controllers.push_back(table.key);
+    }
+    plan_.resolved.set("controller", resolved);
+    for (const ControllerPlan& controller : plan_.controllers) {
+      std::vector<std::string> chain;
+      check_dependencies(controller, tables, context.earlier_controllers, chain);
+    }
+  }
+
+  void check_dependencies(const ControllerPlan& controller, const Tree& tables, const std::vector<std::string>& names,
+                          std::vector<std::string>& chain) {
+    if (std::ranges::count(checked_, controller.name) > 0) return;
+    chain.push_back(controller.name);
+    for (const Dependency& dependency : controller.method->dependencies()) {
+      const Place place = PluginTable(*tables.find(controller.name)).place_of(dependency.option);
+      const ControllerPlan* other = plan_.find(dependency.name);
+      if (other == nullptr && is_saved_ && dependency.is_optional) continue;
+      if (other == nullptr) {
+        throw InputError(place, fmt::format("there is no controller '{}'.{}", dependency.name, suggest(dependency.name, names)));
+      }
+      if (std::ranges::count(chain, other->name) > 0) {
+        throw InputError(place, fmt::format("controllers build on each other in a circle: {} -> {}. Change this {}.",
+                                            fmt::join(chain, " -> "), other->name, dependency.option));
+      }
+      check_dependencies(*other, tables, names, chain);
+    }
+    chain.pop_back();
+    checked_.push_back(controller.name);
+  }
+
+  void read_tests() {
+    Tree resolved = Tree::table();
+    const Tree* const fallback = &defaults_.at("test", Tree::Type::table).items.at(0);
+    for (const Tree& table : named_tables("test").items) {
+      PluginTable sampler(table, fallback);
+      plan_.tests.push_back({table.key, sampler.attach<Sampler>(library_, environment_.folder, plan_.context)});
+      const int count = plan_.tests.back().sampler->count();
+      sampler.placing_errors([&] {
+        require_memory(8.0 * count * plan_.system().states(), "count", fmt::format("a set of {} states", count),
+                       "Lower the count.");
+      });
+      resolved.set(table.key, sampler.resolved());
+    }
+    plan_.resolved.set("test", resolved);
+  }
+
+  const Tree& experiment_;
+  const Environment& environment_;
+  bool is_saved_;
+  Plan plan_;
+  PluginLibrary library_;
+  Tree defaults_;
+  std::vector<std::string> checked_;
+};
+
+}  // namespace
+
+const ControllerPlan* Plan::find(const std::string& name) const {
+  const auto found = std::ranges::find(controllers, name, &ControllerPlan::name);
+  return found == controllers.end() ? nullptr : &*found;
+}
+
+std::vector<const ControllerPlan*> Plan::training_order(const std::vector<std::string>& names) const {
+  std::vector<const ControllerPlan*> order;
+  const std::function<void(const ControllerPlan*)> visit = [&](const ControllerPlan* controller) {
+    if (controller == nullptr || std::ranges::count(order, controller) > 0) return;
+    for (const Dependency& dependency : controller->method->dependencies()) visit(find(dependency.name));
+    order.push_back(controller);
+  };
+  for (const std::string& name : names) visit(find(name));
+  return order;
+}
+
+std::vector<std::string> Plan::controller_names() const {
+  std::vector<std::string> names;
+  for (const ControllerPlan& controller : controllers) names.push_back(controller.name);
+  return names;
+}
+
+void Plan::keep_only(const std::vector<std::string>& names) {
+  for (const std::string& name : names) {
+    if (find(name) == nullptr) {
+      throw InputError({"--only " + name}, fmt::format("there is no such controller.{}", suggest(name, controller_names())));
+    }
+  }
+  const std::vector<const ControllerPlan*> wanted = training_order(names);
+  std::vector<ControllerPlan> kept;
+  for (const ControllerPlan& controller : controllers) {
+    if (std::ranges::count(wanted, &controller) > 0) {
+      kept.push_back(controller);
+    } else {
+      resolved.find("controller")->erase(controller.name);
+    }
+  }
+  controllers = std::move(kept);
+}
+
+Plan make_plan(const Tree& experiment, const Environment& environment) {
+  return Planner(experiment, environment, false).make();
+}
+
+Plan make_saved_plan(const Tree& experiment, const Environment& environment) {
+  return Planner(experiment, environment, true).make();
+}
+
+}  // namespace bellman

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "bellman/controller.hpp"
+#include "bellman/sampler.hpp"
+#include "host/plugin_library.hpp"
+
+namespace bellman {
+
+struct ControllerPlan {
+  std::string name;
+  std::shared_ptr<const ControllerMethod> method;
+};
+
+struct TestPlan {
+  std::string name;
+  std::shared_ptr<const Sampler> sampler;
+};
+
+/// An experiment that has passed every check.
+struct Plan {
+  Context context;
+  std::vector<ControllerPlan> controllers;  ///< In the file's order.
+  std::vector<TestPlan> tests;
+  Tree resolved;  ///< The experiment with every default filled in.
+
+  const System& system() const { return *context.system; }
+  const ControllerPlan* find(const std::string& name) const;
+  std::vector<std::string> controller_names() const;
+
+  /// The named controllers and all that they build on, each after those that it needs.
+  std::vector<const ControllerPlan*> training_order(const std::vector<std::string>& names) const;
+  /// Drops the controllers that training_order leaves out.
+  /// @throws InputError for an unknown name.
+  void keep_only(const std::vector<std::string>& names);
+};
+
+/// What a plan is made with, beside the experiment itself.
+struct Environment {
+  std::shared_ptr<Workers> workers;
+  std::shared_ptr<Progress> progress;
+  std::filesystem::path folder{};  ///< What the experiment's paths are relative to.
+  std::vector<std::filesystem::path> plugin_folders{};
+  std::vector<std::string> levels = cpu_levels();
+};
+
+/// Checks the whole experiment and loads its plugins. It trains nothing.
+/// @throws InputError with the place, the cause and the fix.
+Plan make_plan(const Tree& experiment, const Environment& environment);
+
+/// The same for the part of an experiment that a controller file holds. Such a plan can only load.
+Plan make_saved_plan(const Tree& experiment, const Environment& environment);
+
+}  // namespace bellman

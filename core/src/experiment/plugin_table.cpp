@@ -1,0 +1,59 @@
+#include "experiment/plugin_table.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace bellman {
+
+PluginTable::PluginTable(const Tree& table, const Tree* fallback) : entries_(Tree::table()) {
+  if (table.is(Tree::Type::text)) {
+    name_ = table;
+  } else {
+    require_table(table);
+    if (table.find("plugin") == nullptr && fallback != nullptr) {
+      entries_ = *fallback;
+      for (Tree& entry : entries_.items) entry.place = entry.key_place = table.place;
+    }
+    for (const Tree& entry : table.items) entries_.set(entry.key, entry);
+    const Tree* name = entries_.find("plugin");
+    if (name == nullptr) {
+      throw InputError(table.place, fmt::format("'{}' names no plugin. Add plugin = \"NAME\"; `bellman plugins` lists them.",
+                                                table.key));
+    }
+    if (!name->is(Tree::Type::text)) {
+      throw InputError(name->place, fmt::format("plugin cannot be {}. It must be a name in quotes.", name->describe()));
+    }
+    name_ = *name;
+    entries_.erase("plugin");
+  }
+  entries_.place = table.place;
+}
+
+const Place& PluginTable::place_of(const std::string& option) const {
+  const Tree* entry = entries_.find(option);
+  return entry != nullptr ? entry->place : place();
+}
+
+Tree PluginTable::resolved() const {
+  Tree table = Tree::table();
+  table.set("plugin", name());
+  for (const Tree& entry : option_values(options_).items) table.items.push_back(entry);
+  return table;
+}
+
+void require_table(const Tree& value) {
+  if (value.is(Tree::Type::table)) return;
+  throw InputError(value.place, fmt::format("{} cannot be {}. It must be a table: a [section] with key = value lines, "
+                                            "or {{ key = value }}.", value.key, value.describe()));
+}
+
+void require_known_keys(const Tree& table, const std::vector<std::string>& known, const std::string& owner) {
+  for (const Tree& entry : table.items) {
+    if (std::ranges::count(known, entry.key) == 0) {
+      throw InputError(entry.key_place, fmt::format("{} has no key '{}'.{}", owner, entry.key, suggest(entry.key, known)));
+    }
+  }
+}
+
+}  // namespace bellman

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+
+#include "host/option_values.hpp"
+#include "host/plugin_library.hpp"
+
+namespace bellman {
+
+/// A table that names a plugin and sets its options. A bare name stands for a table without options.
+class PluginTable {
+ public:
+  /// @param fallback  stands in, under the table's own options, if the table names no plugin.
+  explicit PluginTable(const Tree& table, const Tree* fallback = nullptr);
+
+  const std::string& name() const { return name_.text; }
+  const Place& place() const { return name_.place; }
+  /// Where an option stands, or the plugin's name if it is left at its default.
+  const Place& place_of(const std::string& option) const;
+
+  /// Makes the plugin and fills its options.
+  template <class Interface>
+  std::unique_ptr<Interface> create(const PluginLibrary& library, const std::filesystem::path& folder) {
+    std::unique_ptr<Interface> plugin = library.create<Interface>(name(), place());
+    plugin->options(options_);
+    read_options(options_, entries_, name(), folder);
+    return plugin;
+  }
+
+  /// Makes a method, fills its options and prepares it.
+  template <class Interface>
+  std::shared_ptr<const Interface> attach(const PluginLibrary& library, const std::filesystem::path& folder,
+                                          const Context& context) {
+    std::unique_ptr<Interface> method = create<Interface>(library, folder);
+    placing_errors([&] { method->attach(context); });
+    return method;
+  }
+
+  /// Runs `action`, and gives any OptionError its place.
+  template <class Action> auto placing_errors(const Action& action) const {
+    try {
+      return action();
+    } catch (const OptionError& error) {
+      throw InputError(place_of(error.option()), error.what());
+    }
+  }
+
+  /// The table with every default filled in. The plugin must still be alive.
+  Tree resolved() const;
+
+ private:
+  Tree name_;
+  Tree entries_;
+  Options options_;
+};
+
+/// @throws InputError if the value is not a table.
+void require_table(const Tree& value);
+/// @throws InputError for the first key of the table that is not known.
+void require_known_keys(const Tree& table, const std::vector<std::string>& known, const std::string& owner);
+
+}  // namespace bellman

@@ -1,0 +1,104 @@
+#include "experiment/recursion_table.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "bellman/machine.hpp"
+#include "experiment/plugin_table.hpp"
+#include "run/recursion.hpp"
+
+namespace bellman {
+namespace {
+
+const char* view_name(View view) { return view == View::linear ? "linear" : "block-linear"; }
+
+bool fits(const Ansatz& ansatz, const Regressor& regressor) {
+  return std::ranges::count(ansatz.views(), regressor.needs()) > 0;
+}
+
+std::vector<std::string> regressors_for(const Ansatz& ansatz, const PluginLibrary& library) {
+  std::vector<std::string> names = library.names(Kind::regressor);
+  std::erase_if(names, [&](const std::string& name) { return !fits(ansatz, *library.create<Regressor>(name)); });
+  return names;
+}
+
+std::vector<std::string> fitting_pairs(const PluginLibrary& library) {
+  std::vector<std::string> pairs;
+  for (const std::string& ansatz : library.names(Kind::ansatz)) {
+    for (const std::string& regressor : regressors_for(*library.create<Ansatz>(ansatz), library)) {
+      pairs.push_back(fmt::format("{} with {}", ansatz, regressor));
+    }
+  }
+  return pairs;
+}
+
+PluginTable part(const RecursionSource& source, const std::string& key, const Tree& fallback) {
+  Tree absent = Tree::table();
+  absent.place = source.table.place;
+  const Tree* given = source.table.find(key);
+  return PluginTable(given != nullptr ? *given : absent, &fallback);
+}
+
+PluginTable part(const RecursionSource& source, const std::string& key) {
+  return part(source, key, source.defaults.at(key, Tree::Type::table));
+}
+
+/// The first of the default regressors that fits the ansatz.
+const Tree& default_regressor(const RecursionSource& source, const Ansatz& ansatz) {
+  const std::vector<Tree>& candidates = source.defaults.at("regressors", Tree::Type::list).items;
+  const auto found = std::ranges::find_if(candidates, [&](const Tree& candidate) {
+    return fits(ansatz, *source.library.create<Regressor>(PluginTable(candidate).name()));
+  });
+  return found != candidates.end() ? *found : candidates.at(0);
+}
+
+std::shared_ptr<const ControllerMethod> attached(RecursionParts parts, const Context& context) {
+  auto recursion = std::make_shared<Recursion>(std::move(parts));
+  recursion->attach(context);
+  return recursion;
+}
+
+}  // namespace
+
+std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& source, Tree& resolved) {
+  require_known_keys(source.table, {"plugin", "samples", "ansatz", "solver", "regressor"},
+                     "a controller without a plugin");
+  RecursionParts parts;
+  PluginTable samples = part(source, "samples");
+  parts.sampler = samples.attach<Sampler>(source.library, source.folder, source.context);
+  PluginTable ansatz = part(source, "ansatz");
+  parts.ansatz = ansatz.attach<Ansatz>(source.library, source.folder, source.context);
+  PluginTable solver = part(source, "solver");
+  parts.solver = solver.attach<Solver>(source.library, source.folder, source.context);
+  PluginTable regressor = part(source, "regressor", default_regressor(source, *parts.ansatz));
+
+  if (const auto bare = source.library.create<Regressor>(regressor.name(), regressor.place()); !fits(*parts.ansatz, *bare)) {
+    throw InputError(regressor.place(),
+                     fmt::format("{} needs an ansatz that is {} in its parameters, and {} is not. These pairs fit: {}.",
+                                 regressor.name(), view_name(bare->needs()), ansatz.name(),
+                                 fmt::join(fitting_pairs(source.library), ", ")));
+  }
+  parts.regressor = regressor.attach<Regressor>(source.library, source.folder, source.context);
+
+  const int count = parts.sampler->count();
+  samples.placing_errors([&] {
+    constexpr int kCopies = 4;  // states and gradients, each in x and in z
+    const double per_sample = 8.0 * kCopies * source.context.system->states() + parts.ansatz->bytes_per_sample();
+    require_memory(count * per_sample, "count", fmt::format("a fit to {} samples", count), "Lower the count.");
+  });
+
+  resolved.set("samples", samples.resolved());
+  resolved.set("ansatz", ansatz.resolved());
+  resolved.set("solver", solver.resolved());
+  resolved.set("regressor", regressor.resolved());
+  return attached(std::move(parts), source.context);
+}
+
+std::shared_ptr<const ControllerMethod> read_saved_recursion(const RecursionSource& source) {
+  RecursionParts parts;
+  parts.ansatz = part(source, "ansatz").attach<Ansatz>(source.library, source.folder, source.context);
+  return attached(std::move(parts), source.context);
+}
+
+}  // namespace bellman

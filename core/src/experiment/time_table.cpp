@@ -1,0 +1,112 @@
+#include "experiment/time_table.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "experiment/plugin_table.hpp"
+#include "numerics/time_scales.hpp"
+
+namespace bellman {
+namespace {
+
+constexpr double kMostSteps = 1e6;
+
+struct TimeSettings {
+  std::optional<double> step;
+  std::optional<double> value_step;
+  std::string integrator = "auto";
+
+  Options options() {
+    Options options;
+    options.add("step", step, "the integrator's step").positive();
+    options.add("value_step", value_step, "the time between value functions").positive();
+    options.add("integrator", integrator, "rosenbrock is for stiff problems").one_of({"auto", "rk4", "rosenbrock"});
+    return options;
+  }
+};
+
+const Place& place_of(const Tree& table, const std::string& key) {
+  const Tree* entry = table.find(key);
+  return entry != nullptr ? entry->place : table.place;
+}
+
+/// How many `part`s make the `whole`.
+int require_multiple(double whole, const std::string& whole_name, double part, const std::string& part_name,
+                     const Place& place) {
+  const double count = std::max(1.0, std::round(whole / part));
+  if (count > kMostSteps) {
+    throw InputError(place, fmt::format("{} = {} makes {:.3g} steps, and the limit is {:.0f}. Raise it.", part_name, part,
+                                        count, kMostSteps));
+  }
+  if (std::abs(count * part - whole) > 1e-9 * whole) {
+    throw InputError(place, fmt::format("{} {:.12g} is no multiple of {} = {}. Change one of them; {} = {:.12g} would fit.",
+                                        whole_name, whole, part_name, part, part_name, whole / count));
+  }
+  return static_cast<int>(count);
+}
+
+/// The divisor of `steps` that is nearest to `wanted`, as a ratio.
+int nearest_divisor(int steps, double wanted) {
+  const auto distance = [&](int divisor) { return std::abs(std::log(divisor / wanted)); };
+  int best = 1;
+  for (int divisor = 2; divisor <= steps; ++divisor) {
+    if (steps % divisor == 0 && distance(divisor) < distance(best)) best = divisor;
+  }
+  return best;
+}
+
+}  // namespace
+
+TimeGrid read_time_table(const Tree& table, const Model& model) {
+  require_table(table);
+  TimeSettings given;
+  read_options(given.options(), table, "[time]", {});
+  const double horizon = model.setup().horizon;
+  if (!model.problem().has_dynamics() && given.integrator == "rosenbrock") {
+    throw InputError(place_of(table, "integrator"), "a black-box problem takes its own steps. Remove the integrator.");
+  }
+
+  TimeGrid time;
+  bool is_stiff = given.integrator == "rosenbrock";
+  if (given.step) {
+    time.step = *given.step;
+  } else {
+    const StepChoice choice = choose_step(model, given.integrator != "rk4");
+    is_stiff = is_stiff || choice.is_stiff;
+    const double whole = given.value_step.value_or(horizon);
+    time.step = whole / std::ceil(whole / choice.step - 1e-9);
+    if (std::abs(time.step - choice.step) < 1e-12 * choice.step) time.step = choice.step;
+  }
+  time.integrator = is_stiff ? Integrator::rosenbrock : Integrator::rk4;
+  if (given.step || !given.value_step) {
+    time.steps = require_multiple(horizon, "the horizon", time.step, "step", place_of(table, "step"));
+  }
+  if (given.value_step) {
+    const Place& place = place_of(table, "value_step");
+    time.stride = require_multiple(*given.value_step, "value_step =", time.step, "step", place);
+    require_multiple(horizon, "the horizon", *given.value_step, "value_step", place);
+    time.steps = require_multiple(horizon, "the horizon", time.step, "step", place);
+  } else {
+    time.stride = nearest_divisor(time.steps, preferred_value_step(model, time.step) / time.step);
+  }
+  return time;
+}
+
+Tree time_table_of(const TimeGrid& time) {
+  // Twelve digits drop the rounding error of the product, and still give the same stride.
+  TimeSettings settings{time.step, std::stod(fmt::format("{:.12g}", time.time(time.stride))),
+                        time.integrator == Integrator::rk4 ? "rk4" : "rosenbrock"};
+  return option_values(settings.options());
+}
+
+void require_stable(const Tree& table, const Model& model, const TimeGrid& time) {
+  if (time.integrator != Integrator::rk4 || !model.problem().has_dynamics()) return;
+  const double limit = rk4_step_limit(model, model.reference(0));
+  if (time.step <= limit) return;
+  throw InputError(place_of(table, "step"),
+                   fmt::format("step = {} is unstable for rk4 here (the limit is {:.3g}). Lower it, or choose the stiff "
+                               "integrator: integrator = \"rosenbrock\" in [time].", time.step, limit));
+}
+
+}  // namespace bellman

@@ -1,0 +1,17 @@
+#pragma once
+
+#include "bellman/system.hpp"
+
+namespace bellman {
+
+/// The grid that a [time] table asks for, with what it leaves open chosen to suit the model.
+/// @throws InputError if the steps do not divide the horizon.
+TimeGrid read_time_table(const Tree& table, const Model& model);
+
+/// The table that gives this grid.
+Tree time_table_of(const TimeGrid& time);
+
+/// @throws InputError if the integrator is unstable at the reference state.
+void require_stable(const Tree& table, const Model& model, const TimeGrid& time);
+
+}  // namespace bellman

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <string_view>
+
+namespace bellman {
+
+/// @throws InputError if the file cannot be read, or is longer than `limit`.
+std::string read_bytes(const std::filesystem::path& file, std::uintmax_t limit);
+
+/// Writes under a temporary name and renames, so a reader sees the old file or the new one, never a part.
+void write_atomically(const std::filesystem::path& file, std::string_view bytes);
+
+/// UTF-8 with \n line ends, from UTF-8, UTF-16, UTF-32 or Latin-1 with any line ends.
+/// @throws InputError if the bytes are not text.
+std::string decode_text(std::string bytes, const std::filesystem::path& file);
+
+}  // namespace bellman

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <filesystem>
+#include <set>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "files/folder_lock.hpp"
+
+namespace bellman {
+
+/// The folder that a run writes to. A list in it names the files that Bellman wrote; no other is ever replaced.
+class RunFolder {
+ public:
+  /// Creates and locks the folder.
+  /// @param files  all that the run will write, relative to the folder.
+  /// @throws InputError if one of them is there and is not Bellman's, or if another run holds the folder.
+  RunFolder(const std::filesystem::path& folder, const std::vector<std::string>& files);
+
+  void write(const std::string& file, std::string_view bytes);
+
+ private:
+  void require_own(const std::string& file) const;
+
+  std::filesystem::path folder_;
+  FolderLock lock_;
+  std::set<std::string> own_;
+};
+
+}  // namespace bellman

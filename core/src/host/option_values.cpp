@@ -1,0 +1,188 @@
+#include "host/option_values.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "bellman/table_file.hpp"
+
+namespace bellman {
+namespace {
+
+using Type = Tree::Type;
+using Path = std::filesystem::path;
+
+std::string range_text(const Option& option) {
+  if (option.low_excluded) return fmt::format(" above {:.10g}", option.low);
+  if (std::isfinite(option.high)) return fmt::format(" from {:.10g} to {:.10g}", option.low, option.high);
+  return std::isfinite(option.low) ? fmt::format(" of at least {:.10g}", option.low) : "";
+}
+
+/// The rule for each type of variable.
+struct Rule {
+  const Option& option;
+
+  std::string operator()(const bool* /*variable*/) const { return "true or false"; }
+  std::string operator()(const int* /*variable*/) const { return "an integer" + range_text(option); }
+  std::string operator()(const double* /*variable*/) const {
+    return "a number" + range_text(option) + (option.infinity_allowed ? ", or inf" : "");
+  }
+  std::string operator()(const std::string* /*variable*/) const {
+    return option.choices.empty() ? "a text" : fmt::format("one of \"{}\"", fmt::join(option.choices, "\", \""));
+  }
+  std::string operator()(const Path* /*variable*/) const { return "a file name"; }
+  std::string operator()(const Matrix* /*variable*/) const { return "a number, a list of rows, or a CSV or .npy file"; }
+  std::string operator()(const Tree* /*variable*/) const { return "as described"; }
+  template <class T> std::string operator()(const std::optional<T>* /*variable*/) const {
+    return (*this)(static_cast<const T*>(nullptr)) + ", or \"auto\"";
+  }
+  template <class T> std::string operator()(const std::vector<T>* /*variable*/) const {
+    return (*this)(static_cast<const T*>(nullptr)) + ", or a list of them";
+  }
+};
+
+class Reader {
+ public:
+  Reader(const Option& option, const Path& folder) : option_(option), folder_(folder) {}
+
+  void read(const Tree& value, bool& variable) const {
+    require(value, value.is(Type::boolean));
+    variable = value.boolean;
+  }
+
+  void read(const Tree& value, int& variable) const {
+    require(value, value.is(Type::integer) && in_range(value.number) &&
+                       std::abs(value.number) <= std::numeric_limits<int>::max());
+    variable = static_cast<int>(value.integer);
+  }
+
+  void read(const Tree& value, double& variable) const {
+    variable = value.is_numeric() ? value.number : kNan;
+    if (value.text == "inf") variable = kInfinity;  // as JSON has to write it
+    if (value.text == "-inf") variable = -kInfinity;
+    require(value, in_range(variable) && (std::isfinite(variable) || option_.infinity_allowed));
+  }
+
+  void read(const Tree& value, std::string& variable) const {
+    require(value, value.is(Type::text));
+    if (!option_.choices.empty() && std::ranges::count(option_.choices, value.text) == 0) {
+      throw InputError(value.place, fmt::format("{} cannot be \"{}\".{}", option_.name, value.text,
+                                                suggest(value.text, option_.choices)));
+    }
+    variable = value.text;
+  }
+
+  void read(const Tree& value, Path& variable) const {
+    require(value, value.is(Type::text) && !value.text.empty());
+    variable = folder_ / value.text;
+    if (std::error_code error; !std::filesystem::exists(variable, error)) {
+      throw InputError(value.place, fmt::format("there is no file {}. Paths are relative to the experiment file.",
+                                                variable.string()));
+    }
+  }
+
+  /// A number is 1 x 1, and a flat list is one row.
+  void read(const Tree& value, Matrix& variable) const {
+    if (value.is(Type::text)) {
+      Path file;
+      read(value, file);
+      variable = read_matrix(file);
+      return;
+    }
+    const bool has_rows = value.is(Type::list) && !value.items.empty() && value.items[0].is(Type::list);
+    const auto rows = has_rows ? std::ssize(value.items) : 1;
+    for (Eigen::Index i = 0; i < rows; ++i) {
+      const Tree& source = has_rows ? value.items[i] : value;
+      std::vector<double> row;
+      read(source, row);
+      require(source, !row.empty());
+      if (i == 0) variable.resize(rows, std::ssize(row));
+      if (std::ssize(row) != variable.cols()) {
+        throw InputError(source.place, fmt::format("row {} of {} has {} entries, and the first has {}. Give every row "
+                                                   "the same number.", i + 1, option_.name, row.size(), variable.cols()));
+      }
+      variable.row(i) = Eigen::Map<const Vector>(row.data(), variable.cols());
+    }
+  }
+
+  static void read(const Tree& value, Tree& variable) { variable = value; }
+
+  template <class T> void read(const Tree& value, std::optional<T>& variable) const {
+    variable.reset();
+    if (value.text != "auto") read(value, variable.emplace());
+  }
+
+  template <class T> void read(const Tree& value, std::vector<T>& variable) const {
+    variable.clear();
+    if (!value.is(Type::list)) read(value, variable.emplace_back());
+    for (const Tree& item : value.items) read(item, variable.emplace_back());
+  }
+
+ private:
+  bool in_range(double number) const {
+    return (option_.low_excluded ? number > option_.low : number >= option_.low) && number <= option_.high;
+  }
+
+  void require(const Tree& value, bool holds) const {
+    if (holds) return;
+    throw InputError(value.place, fmt::format("{} cannot be {}. It must be {}.", option_.name, value.describe(),
+                                              option_rule(option_)));
+  }
+
+  const Option& option_;
+  const Path& folder_;
+};
+
+struct Writer {
+  template <class T> Tree operator()(const T* variable) const { return Tree(*variable); }
+  Tree operator()(const Path* variable) const {
+    return variable->empty() ? Tree() : Tree(std::filesystem::absolute(*variable).lexically_normal().string());
+  }
+  template <class T> Tree operator()(const std::optional<T>* variable) const {
+    return *variable ? Tree(**variable) : Tree("auto");
+  }
+  template <class T> Tree operator()(const std::vector<T>* variable) const {
+    return variable->size() == 1 ? Tree(variable->front()) : Tree::list_of(*variable);
+  }
+  Tree operator()(const Matrix* variable) const {
+    if (variable->size() == 0) return {};
+    Tree rows = Tree::list();
+    for (const auto& row : variable->rowwise()) rows.items.push_back(Tree::list_of(row));
+    return rows;
+  }
+};
+
+}  // namespace
+
+void read_options(const Options& options, const Tree& table, const std::string& owner, const Path& folder) {
+  std::vector<std::string> names;
+  for (const Option& option : options.entries()) names.push_back(option.name);
+  for (const Tree& entry : table.items) {
+    const auto option = std::ranges::find(options.entries(), entry.key, &Option::name);
+    if (option == options.entries().end()) {
+      throw InputError(entry.key_place, fmt::format("{} has no option '{}'.{}", owner, entry.key, suggest(entry.key, names)));
+    }
+    std::visit([&](auto* variable) { Reader(*option, folder).read(entry, *variable); }, option->variable);
+  }
+  for (const Option& option : options.entries()) {
+    if (option.is_required && table.find(option.name) == nullptr) {
+      throw InputError(table.place, fmt::format("{} needs the option '{}' ({}). Add it.", owner, option.name, option.meaning));
+    }
+  }
+}
+
+Tree option_value(const Option& option) { return std::visit(Writer{}, option.variable); }
+
+Tree option_values(const Options& options) {
+  Tree table = Tree::table();
+  for (const Option& option : options.entries()) {
+    if (Tree value = option_value(option); !value.is(Type::null)) table.set(option.name, std::move(value));
+  }
+  return table;
+}
+
+std::string option_rule(const Option& option) { return std::visit(Rule{option}, option.variable); }
+
+}  // namespace bellman

@@ -1,0 +1,90 @@
+#include "host/plugin_projects.hpp"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <spawn.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <string>
+
+#include "bellman/errors.hpp"
+#include "files/bytes.hpp"
+#include "files/folder_lock.hpp"
+#include "host/plugin_library.hpp"
+
+namespace bellman {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::uintmax_t kTextLimit = 64U << 20U;
+
+bool file_contains(const fs::path& file, std::string_view text) {
+  return fs::is_regular_file(file) && read_bytes(file, kTextLimit).find(text) != std::string::npos;
+}
+
+/// Runs cmake with all its output in `log`.
+bool run_cmake(std::vector<std::string> words, const fs::path& log) {
+  words.insert(words.begin(), "cmake");
+  std::vector<char*> arguments;
+  arguments.reserve(words.size() + 1);
+  for (std::string& word : words) arguments.push_back(word.data());
+  arguments.push_back(nullptr);
+  posix_spawn_file_actions_t actions;
+  posix_spawn_file_actions_init(&actions);
+  posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, log.c_str(), O_WRONLY | O_CREAT | O_TRUNC, 0666);
+  posix_spawn_file_actions_adddup2(&actions, STDOUT_FILENO, STDERR_FILENO);
+  pid_t child = 0;
+  const int error = posix_spawnp(&child, "cmake", &actions, nullptr, arguments.data(), environ);
+  posix_spawn_file_actions_destroy(&actions);
+  if (error != 0) throw std::runtime_error("building a plugin needs cmake, which does not start. Install cmake and g++.");
+  int status = 0;
+  return waitpid(child, &status, 0) == child && status == 0;
+}
+
+/// Returns the folder of its libraries.
+fs::path build_project(const fs::path& source, Progress& progress) {
+  const fs::path build = source / ".build";
+  const fs::path log = build / "log.txt";
+  const fs::path stamp = build / "configured-for.txt";
+  fs::create_directories(build);
+  const FolderLock lock(build, FolderLock::Mode::wait);
+  const auto run = [&](const std::vector<std::string>& words) {
+    if (run_cmake(words, log)) return;
+    progress.note(read_bytes(log, kTextLimit));
+    throw InputError({source.string()}, "the plugin does not build. Correct the first error above.");
+  };
+
+  // A moved project, another Bellman or another CPU each need a fresh configuration.
+  const std::string package = (bundled_folder().parent_path() / "cmake" / "Bellman").string();
+  const std::string level = cpu_levels().front();
+  const std::string identity = fmt::format("{}\n{}\n{}\n", source.string(), package, level);
+  const bool is_fresh = !file_contains(stamp, identity);
+  if (is_fresh) {
+    progress.note(fmt::format("building the plugins in {}", source.string()));
+    fs::remove_all(build / "cmake");
+    run({"-S", source.string(), "-B", (build / "cmake").string(), "-DBellman_DIR=" + package, "-DBELLMAN_LEVELS=" + level,
+         "-DBELLMAN_PLUGIN_DIR=" + (build / "plugins").string()});
+    write_atomically(stamp, identity);
+  }
+  run({"--build", (build / "cmake").string()});
+  if (file_contains(log, "warning")) progress.note(read_bytes(log, kTextLimit));
+  if (!is_fresh && file_contains(log, "Linking")) progress.note(fmt::format("rebuilt the plugins in {}", source.string()));
+  return build / "plugins";
+}
+
+}  // namespace
+
+std::vector<fs::path> with_built_projects(const std::vector<fs::path>& folders, Progress& progress) {
+  std::vector<fs::path> result;
+  for (const fs::path& folder : folders) {
+    if (file_contains(folder / "CMakeLists.txt", "bellman_add_plugin")) {
+      result.push_back(build_project(fs::canonical(folder), progress));
+    }
+    result.push_back(folder);
+  }
+  return result;
+}
+
+}  // namespace bellman

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "experiment/plan.hpp"
+#include "run/results.hpp"
+
+namespace bellman {
+
+/// Makes every controller of the plan. One that fails is recorded as such, and the others go on.
+Results train_controllers(const Plan& plan);
+
+/// Runs every trained controller on every test set.
+void run_tests(const Plan& plan, Results& results);
+
+}  // namespace bellman

@@ -1,0 +1,53 @@
+#pragma once
+
+#include "bellman/batch.hpp"
+#include "shape.hpp"
+
+namespace bellman::train {
+
+inline constexpr int kUnrolledSizes = 9;
+
+/// next = K(z) vector.
+inline void contract(const PowerCore& core, const Lanes& z, const Lanes* vector, Lanes* next) {
+  with_constant<kUnrolledSizes>(core.size, [&, x = z](auto size) {
+    const double* c = core.coefficients.data();
+    for (int b = 0; b < core.out; ++b) {
+      Lanes sum = 0.0;
+      for (int a = 0; a < core.in; ++a, c += size) {
+        Lanes entry = c[size - 1];
+        for (int k = size - 2; k >= 0; --k) entry = entry * x + c[k];
+        sum += entry * vector[a];
+      }
+      next[b] = sum;
+    }
+  });
+}
+
+/// next = K(z) vector and slope = K'(z) vector. K(z) itself goes to `matrix`, as [out][in].
+inline void contract(const PowerCore& core, const Lanes& z, const Lanes* vector, Lanes* next, Lanes* slope,
+                     Lanes* matrix) {
+  with_constant<kUnrolledSizes>(core.size, [&, x = z](auto size) {
+    const double* c = core.coefficients.data();
+    Lanes* stored = matrix;
+    for (int b = 0; b < core.out; ++b) {
+      Lanes sum = 0.0;
+      Lanes slope_sum = 0.0;
+      for (int a = 0; a < core.in; ++a, c += size) {
+        // Horner's rule for a polynomial and its derivative together.
+        Lanes entry = c[size - 1];
+        Lanes derivative = 0.0;
+        for (int k = size - 2; k >= 0; --k) {
+          derivative = k == size - 2 ? entry : derivative * x + entry;
+          entry = entry * x + c[k];
+        }
+        sum += entry * vector[a];
+        slope_sum += derivative * vector[a];
+        *stored++ = entry;
+      }
+      next[b] = sum;
+      slope[b] = slope_sum;
+    }
+  });
+}
+
+}  // namespace bellman::train

@@ -1,0 +1,43 @@
+#include "gauge.hpp"
+
+#include <Eigen/QR>
+
+namespace bellman::train {
+namespace {
+
+using Unfolding = Eigen::Map<RowMatrix>;
+
+/// (left * size) x right.
+Unfolding tall(const CoreShape& core, Vector& parameters) {
+  return {parameters.data() + core.offset, Eigen::Index{core.left} * core.size, core.right};
+}
+
+/// left x (size * right).
+Unfolding wide(const CoreShape& core, Vector& parameters) {
+  return {parameters.data() + core.offset, core.left, Eigen::Index{core.size} * core.right};
+}
+
+/// Replaces a tall matrix by Q, and returns R.
+Matrix factor(Matrix& matrix) {
+  const Eigen::HouseholderQR<Matrix> qr(matrix);
+  matrix = qr.householderQ() * Matrix::Identity(matrix.rows(), matrix.cols());
+  return qr.matrixQR().topRows(matrix.cols()).triangularView<Eigen::Upper>();
+}
+
+}  // namespace
+
+void orthogonalise(const Shape& shape, Vector& parameters, int i, Towards neighbour) {
+  if (neighbour == Towards::right) {
+    Matrix q = tall(shape[i], parameters);
+    const Matrix r = factor(q);
+    tall(shape[i], parameters) = q;
+    wide(shape[i + 1], parameters) = r.lazyProduct(wide(shape[i + 1], parameters)).eval();
+  } else {
+    Matrix q = wide(shape[i], parameters).transpose();
+    const Matrix r = factor(q);
+    wide(shape[i], parameters) = q.transpose();
+    tall(shape[i - 1], parameters) = tall(shape[i - 1], parameters).lazyProduct(r.transpose()).eval();
+  }
+}
+
+}  // namespace bellman::train

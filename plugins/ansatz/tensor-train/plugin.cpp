@@ -1,0 +1,109 @@
+// A tensor train over H^2-orthonormal polynomials. Its size grows linearly with the number of states.
+//
+// In ordered coordinates the first few hold nearly all the nonlinearity, so by default the ranks and degrees fall
+// along the train. A rank is also cut to the most that the cores beside it can use.
+
+#include <fmt/core.h>
+
+#include "bellman/machine.hpp"
+#include "bellman/random.hpp"
+#include "bellman/system.hpp"
+#include "train.hpp"
+
+namespace bellman::train {
+namespace {
+
+class TensorTrain final : public Ansatz {
+ public:
+  static constexpr auto help = "A tensor train of polynomials, for many states";
+
+  void options(Options& options) override {
+    options.add("degree", degree_, "degree in each coordinate; the last of a list holds for the rest").range(1, kMaxDegree);
+    options.add("rank", rank_, "rank of each bond; the last of a list holds for the rest").range(1, kMaxRank);
+    options.add("tail_rank", tail_rank_, "a single rank falls by one per bond after the third, down to this; auto is 3 in "
+                                         "ordered coordinates, and no fall on the grid").range(1, kMaxRank);
+    coordinates_.options(options);
+  }
+
+  std::vector<View> views() const override { return {View::block_linear}; }
+
+  double bytes_per_sample() const override {
+    double numbers = 0;
+    for (int i = 0; i < shape_->cores(); ++i) numbers += 2 + 2 * (*shape_)[i].right + pairs((*shape_)[i].right);
+    return 8 * numbers;
+  }
+
+  /// The rank-2 train of the sum of squares, with noise in which the other ranks can grow.
+  std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
+    const Shape& shape = *shape_;
+    Random random = Random(context().seed).fork("tensor-train");
+    Vector parameters(shape.parameters());
+    for (double& each : parameters) each = kNoise * random.normal();
+    // z^2 = (phi_2 - basis(2, 0)) / basis(2, 2). Index 0 of a bond carries the sum so far, and index 1 carries 1.
+    const double scale = 1 / (shape.basis()(2, 2) * shape.cores());
+    for (int i = 0; i < shape.cores(); ++i) {
+      const CoreShape& core = shape[i];
+      const auto entry = [&](int a, int k, int b) -> double& {
+        return parameters[core.offset + (a * core.size + k) * core.right + b];
+      };
+      const int one = std::min(1, core.left - 1);
+      if (core.left > 1 || core.right == 1) entry(0, 0, 0) += 1;
+      if (core.right > 1) entry(one, 0, 1) += 1;
+      if (core.size > 2) {
+        entry(one, 0, 0) -= scale * shape.basis()(2, 0);
+        entry(one, 2, 0) += scale;
+      }
+    }
+    return std::make_shared<Train>(std::make_shared<Coordinates>(coordinates_.build(system(), samples)), shape_,
+                                   std::move(parameters));
+  }
+
+  std::shared_ptr<const Approximation> load(const Archive& archive,
+                                            std::shared_ptr<const Coordinates> coordinates) const override {
+    return Train::load(archive, std::move(coordinates));
+  }
+
+ private:
+  static constexpr double kNoise = 1e-3;
+  static constexpr int kFullBonds = 3;
+
+  void prepare() override {
+    coordinates_.prepare(system());
+    const int d = system().states();
+    std::vector<int> sizes = extended(degree_, d, "degree");
+    for (int& size : sizes) ++size;
+    std::vector<int> ranks = extended(rank_, d - 1, "rank");
+    if (rank_.size() == 1) {
+      const int tail = std::min(rank_[0], tail_rank_.value_or(coordinates_.is_ordered() ? 3 : kMaxRank));
+      for (int bond = kFullBonds; bond < d - 1; ++bond) ranks[bond] = std::max(tail, ranks[bond - 1] - 1);
+    }
+    ranks.insert(ranks.begin(), 1);
+    ranks.push_back(1);
+    for (int i = 0; i < d; ++i) ranks[i + 1] = std::min(ranks[i + 1], ranks[i] * sizes[i]);
+    for (int i = d - 1; i >= 0; --i) ranks[i] = std::min(ranks[i], ranks[i + 1] * sizes[i]);
+    shape_ = std::make_shared<Shape>(sizes, ranks);
+
+    double largest = 0;
+    for (int i = 0; i < d; ++i) largest = std::max<double>(largest, (*shape_)[i].entries());
+    require_memory(4 * 8 * largest * largest, "rank", fmt::format("fitting a core of {} entries", largest),
+                   "Lower the rank or the degree.");
+  }
+
+  /// A list that is longer than the train is cut, so that one file serves several dimensions.
+  static std::vector<int> extended(std::vector<int> list, int length, const std::string& option) {
+    if (list.empty()) throw OptionError(option, fmt::format("{} is an empty list. Give at least one number.", option));
+    list.resize(length, int{list.back()});
+    return list;
+  }
+
+  std::vector<int> degree_{6};
+  std::vector<int> rank_{7};
+  std::optional<int> tail_rank_;
+  CoordinateChoice coordinates_;
+  std::shared_ptr<const Shape> shape_;
+};
+
+}  // namespace
+}  // namespace bellman::train
+
+BELLMAN_PLUGIN("tensor-train", bellman::train::TensorTrain)

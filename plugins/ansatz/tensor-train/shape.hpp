@@ -1,0 +1,90 @@
+#pragma once
+
+#include <type_traits>
+#include <vector>
+
+#include "bellman/matrix.hpp"
+#include "bellman/polynomials.hpp"
+
+namespace bellman::train {
+
+inline constexpr int kMaxRank = 64;
+
+/// Entries of a symmetric n x n matrix.
+constexpr int pairs(int n) { return n * (n + 1) / 2; }
+constexpr int pair_index(int a, int b) { return a >= b ? pairs(a) + b : pairs(b) + a; }
+
+/// Calls action(n), with n as a compile-time constant if it is at most Max, so that short loops unroll.
+template <int Max, int N = 1, class Action> void with_constant(int n, const Action& action) {
+  if constexpr (N > Max) {
+    action(n);
+  } else if (n == N) {
+    action(std::integral_constant<int, N>());
+  } else {
+    with_constant<Max, N + 1>(n, action);
+  }
+}
+
+/// A core is left x size x right, in row-major order: `size` basis functions between two ranks.
+struct CoreShape {
+  int left;
+  int size;
+  int right;
+  int offset;  ///< In the parameter vector.
+
+  int entries() const { return left * size * right; }
+};
+
+/// The layout of a train, and its one-dimensional basis.
+class Shape {
+ public:
+  /// @param ranks  one more than sizes, with 1 at both ends.
+  Shape(const std::vector<int>& sizes, const std::vector<int>& ranks) : basis_(sobolev_polynomials(kMaxDegree)) {
+    for (std::size_t i = 0; i < sizes.size(); ++i) {
+      cores_.push_back({ranks[i], sizes[i], ranks[i + 1], parameters_});
+      parameters_ += cores_.back().entries();
+    }
+  }
+
+  int cores() const { return static_cast<int>(cores_.size()); }
+  const CoreShape& operator[](int i) const { return cores_[i]; }
+  int parameters() const { return parameters_; }
+  /// Row k holds phi_k in powers of z.
+  const Matrix& basis() const { return basis_; }
+
+ private:
+  std::vector<CoreShape> cores_;
+  int parameters_ = 0;
+  Matrix basis_;
+};
+
+enum class Towards { right, left };
+
+/// A core as the kernels want it: a matrix K(z) of polynomials in powers of z, which takes the interface vector on
+/// one side to the other. Its entries lie as [out][in][power].
+struct PowerCore {
+  int in = 0;
+  int out = 0;
+  int size = 0;
+  std::vector<double> coefficients;
+
+  PowerCore() = default;
+  PowerCore(const Shape& shape, int i, const Vector& parameters, Towards direction)
+      : in(direction == Towards::right ? shape[i].left : shape[i].right),
+        out(direction == Towards::right ? shape[i].right : shape[i].left),
+        size(shape[i].size),
+        coefficients(shape[i].entries()) {
+    const CoreShape& core = shape[i];
+    for (int a = 0; a < core.left; ++a) {
+      for (int b = 0; b < core.right; ++b) {
+        const int entry = direction == Towards::right ? b * in + a : a * in + b;
+        for (int k = 0; k < size; ++k) {
+          const double c = parameters[core.offset + (a * size + k) * core.right + b];
+          for (int power = k % 2; power <= k; power += 2) coefficients[entry * size + power] += c * shape.basis()(k, power);
+        }
+      }
+    }
+  }
+};
+
+}  // namespace bellman::train

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "bellman/views.hpp"
+#include "bellman/workers.hpp"
+#include "moments.hpp"
+#include "shape.hpp"
+
+namespace bellman::train {
+
+/// The blocks of samples from `first` up to `last`.
+struct Chunk {
+  int first;
+  int last;
+};
+
+/// One term of the loss during a sweep. For every sample it keeps what the cores to the left and to the right of the
+/// focus contribute. Bond i lies left of core i, and holds the side that faces away from the focus.
+class Term {
+ public:
+  virtual ~Term() = default;
+
+  virtual void begin(const LossTerm& data, Workers& workers) = 0;
+  /// Brings the bond beyond core i up to date.
+  virtual void carry(int i, const PowerCore& core, Towards direction, Chunk chunk) = 0;
+
+  /// How many numbers `accumulate` sums for core i.
+  virtual std::size_t sum_size(int i) const = 0;
+  virtual void accumulate(int i, Chunk chunk, std::span<double> sums) const = 0;
+  /// Adds the term's share to the normal equations of core i.
+  virtual void assemble(int i, std::span<const double> sums, NormalEquations& equations, Workers& workers) const = 0;
+};
+
+/// For values, with or without gradients.
+std::unique_ptr<Term> make_moment_term(const Shape& shape);
+/// For derivatives along a direction.
+std::unique_ptr<Term> make_directional_term(const Shape& shape);
+
+}  // namespace bellman::train

@@ -1,0 +1,86 @@
+#include "train.hpp"
+
+#include <array>
+
+#include "contraction.hpp"
+#include "sweep.hpp"
+
+namespace bellman::train {
+
+Train::Train(std::shared_ptr<const Coordinates> coordinates, std::shared_ptr<const Shape> shape, Vector parameters)
+    : Approximation(std::move(coordinates)), shape_(std::move(shape)), parameters_(std::move(parameters)) {
+  for (int i = 0; i < shape_->cores(); ++i) {
+    const PowerCore& core = cores_.emplace_back(*shape_, i, parameters_, Towards::right);
+    saved_size_ += core.out * (core.in + 1);
+  }
+}
+
+// One pass to the right keeps K_i and K_i' l_i; one pass back meets them with r_i. Together O(d m r^2).
+Lanes Train::evaluate_in_coordinates(ConstBlock z, Block gradient) const {
+  std::array<Lanes, kMaxRank> one;
+  std::array<Lanes, kMaxRank> other;
+  Lanes* vector = one.data();
+  Lanes* next = other.data();
+  vector[0] = 1.0;
+  if (gradient.empty()) {
+    for (int i = 0; i < z.size(); ++i, std::swap(vector, next)) contract(cores_[i], z[i], vector, next);
+    return vector[0];
+  }
+
+  Scratch scratch;
+  Lanes* saved = scratch.take(saved_size_).data();
+  for (int i = 0; i < z.size(); ++i, std::swap(vector, next)) {
+    const PowerCore& core = cores_[i];
+    contract(core, z[i], vector, next, saved, saved + core.out);
+    saved += core.out * (core.in + 1);
+  }
+  const Lanes value = vector[0];
+
+  vector[0] = 1.0;
+  for (int i = z.size() - 1; i >= 0; --i, std::swap(vector, next)) {
+    const PowerCore& core = cores_[i];
+    saved -= core.out * (core.in + 1);
+    with_constant<4>(core.out, [&](auto out) {
+      gradient[i] = dot({saved, out}, {vector, out});
+      for (int a = 0; a < core.in; ++a) {
+        Lanes sum = 0.0;
+        for (int b = 0; b < out; ++b) sum += saved[out + b * core.in + a] * vector[b];
+        next[a] = sum;
+      }
+    });
+  }
+  return value;
+}
+
+std::shared_ptr<const Approximation> Train::with_parameters(Vector parameters) const {
+  return std::make_shared<Train>(coordinates(), shape_, std::move(parameters));
+}
+
+std::unique_ptr<BlockLinearView> Train::block_linear_view(Workers& workers) const {
+  return make_sweep(shape_, workers);
+}
+
+void Train::save(Archive& archive) const {
+  std::vector<int> sizes;
+  std::vector<int> ranks{1};
+  for (int i = 0; i < shape_->cores(); ++i) {
+    sizes.push_back((*shape_)[i].size);
+    ranks.push_back((*shape_)[i].right);
+  }
+  const int largest = std::ranges::max(sizes);
+  archive.put_integers("sizes", sizes);
+  archive.put_integers("ranks", ranks);
+  archive.put_vector("cores", parameters_);
+  archive.put_matrix("basis", shape_->basis().topLeftCorner(largest, largest));
+}
+
+std::shared_ptr<const Train> Train::load(const Archive& archive, std::shared_ptr<const Coordinates> coordinates) {
+  const int d = coordinates->size();
+  const std::vector<int> ranks = archive.get_integers("ranks", d + 1, 1, kMaxRank);
+  if (ranks.front() != 1 || ranks.back() != 1) throw InputError("the ranks do not start and end with 1.");
+  auto shape = std::make_shared<const Shape>(archive.get_integers("sizes", d, 1, kMaxDegree + 1), ranks);
+  Vector parameters = archive.get_vector("cores", shape->parameters());
+  return std::make_shared<Train>(std::move(coordinates), std::move(shape), std::move(parameters));
+}
+
+}  // namespace bellman::train

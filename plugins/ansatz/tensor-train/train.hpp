@@ -1,0 +1,31 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "bellman/ansatz.hpp"
+#include "shape.hpp"
+
+namespace bellman::train {
+
+/// v(z) = K_1(z_1) K_2(z_2) ... K_d(z_d),  with  K_i(z) = sum over k of core_i[:, k, :] phi_k(z).
+class Train final : public Approximation {
+ public:
+  Train(std::shared_ptr<const Coordinates> coordinates, std::shared_ptr<const Shape> shape, Vector parameters);
+
+  static std::shared_ptr<const Train> load(const Archive& archive, std::shared_ptr<const Coordinates> coordinates);
+  void save(Archive& archive) const override;
+
+  Lanes evaluate_in_coordinates(ConstBlock z, Block gradient) const override;
+  const Vector& parameters() const override { return parameters_; }
+  std::shared_ptr<const Approximation> with_parameters(Vector parameters) const override;
+  std::unique_ptr<BlockLinearView> block_linear_view(Workers& workers) const override;
+
+ private:
+  std::shared_ptr<const Shape> shape_;
+  Vector parameters_;
+  std::vector<PowerCore> cores_;
+  int saved_size_ = 0;  // what the pass to the right keeps for the pass back
+};
+
+}  // namespace bellman::train

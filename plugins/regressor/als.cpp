@@ -1,0 +1,111 @@
+// Alternating least squares: solves for one block of the ansatz after another, with the rest held.
+//
+// The ridge follows the fit, as in Oster, Sallandt and Schneider: each sweep penalises the squared norm of the
+// function by `ridge` times the mean loss per sample. It holds back what the samples do not determine, and fades
+// as the fit becomes exact.
+
+#include <Eigen/Cholesky>
+#include <cmath>
+
+#include "bellman/toolkit/loss_settings.hpp"
+
+namespace bellman {
+namespace {
+
+struct Settings {
+  int sweeps = 4;
+  int first_sweeps = 20;
+  double tolerance = 1e-2;
+  double ridge = 1e-3;
+  std::string order = "alternating";
+  LossSettings loss;
+};
+
+class Sweeps final : public Regression {
+ public:
+  Sweeps(const Settings& settings, Workers& workers) : settings_(settings), workers_(workers) {}
+
+  Fit fit(const Targets& targets, const Start& start) override {
+    settings_.loss.build(targets, *start.function->coordinates(), workers_, loss_);
+    if (!view_) view_ = start.function->block_linear_view(workers_);
+    view_->begin(start.function->parameters(), loss_);
+
+    const int most_sweeps = start.is_cold ? settings_.first_sweeps : settings_.sweeps;
+    double loss = loss_at(view_->focus(0, equations_));
+    int sweep = 0;
+    for (double before = kInfinity; sweep < most_sweeps && std::abs(before - loss) > settings_.tolerance * loss; ++sweep) {
+      before = loss;
+      loss = run_sweep(sweep, settings_.ridge * loss / loss_.samples);
+    }
+    return {start.function->with_parameters(view_->parameters()), loss == 0 ? 0 : std::sqrt(loss / loss_.at_zero), sweep};
+  }
+
+ private:
+  /// Returns the loss after the sweep.
+  double run_sweep(int sweep, double ridge) {
+    const bool alternates = settings_.order == "alternating";
+    const int last = view_->blocks() - 1;
+    double loss = kNan;
+    for (int n = 0; n <= last; ++n) {
+      // A sweep that starts where the focus is has its equations already.
+      const bool is_in_focus = n == 0 && (sweep == 0 || alternates);
+      if (!is_in_focus) view_->focus(alternates && sweep % 2 == 1 ? last - n : n, equations_);
+      const Vector solution = solve(ridge);
+      if (!solution.allFinite()) return kNan;
+      view_->update(solution);
+      if (n == last) loss = loss_at(solution);
+    }
+    return loss;
+  }
+
+  double loss_at(const Vector& c) const {
+    const double loss =
+        loss_.at_zero + c.dot(equations_.matrix.selfadjointView<Eigen::Lower>() * c - 2 * equations_.right_side);
+    return loss < 0 ? 0 : loss;  // by rounding
+  }
+
+  /// A shift at the level of rounding, raised until the factorisation succeeds, covers a singular matrix.
+  Vector solve(double ridge) {
+    const Matrix& matrix = equations_.matrix;
+    const double scale = matrix.diagonal().mean() + 1e-300;
+    for (int attempt = 0; attempt < 6; ++attempt) {
+      factor_ = matrix;
+      factor_.diagonal().array() += ridge + 1e-15 * std::pow(100, attempt) * scale;
+      const Eigen::LLT<Eigen::Ref<Matrix>> cholesky(factor_);
+      if (cholesky.info() == Eigen::Success) return cholesky.solve(equations_.right_side);
+    }
+    return Vector::Constant(matrix.rows(), kNan);
+  }
+
+  const Settings& settings_;
+  Workers& workers_;
+  Loss loss_;
+  std::unique_ptr<BlockLinearView> view_;
+  NormalEquations equations_;
+  Matrix factor_;
+};
+
+class Als final : public Regressor {
+ public:
+  static constexpr auto help = "Alternating least squares on values and gradients";
+
+  void options(Options& options) override {
+    options.add("sweeps", settings_.sweeps, "most sweeps for a fit that starts from an earlier one").range(1, 1e5);
+    options.add("first_sweeps", settings_.first_sweeps, "most sweeps for the first fit").range(1, 1e5);
+    options.add("tolerance", settings_.tolerance, "stop when a sweep changes the loss by less than this share").range(0, 1);
+    options.add("ridge", settings_.ridge, "penalty on the squared norm, as a multiple of the mean loss").at_least(0);
+    options.add("order", settings_.order, "direction of the sweeps").one_of({"alternating", "left-to-right"});
+    settings_.loss.options(options);
+  }
+
+  View needs() const override { return View::block_linear; }
+  std::unique_ptr<Regression> begin() const override { return std::make_unique<Sweeps>(settings_, workers()); }
+
+ private:
+  Settings settings_;
+};
+
+}  // namespace
+}  // namespace bellman
+
+BELLMAN_PLUGIN("als", bellman::Als)

@@ -1,0 +1,33 @@
+// States from a table, one per row. The file is read while the experiment is checked.
+
+#include "bellman/sampler.hpp"
+#include "bellman/table_file.hpp"
+
+namespace bellman {
+namespace {
+
+class StatesFile final : public Sampler {
+ public:
+  static constexpr auto help = "States from a CSV or .npy file, one per row";
+
+  void options(Options& options) override { options.add("path", path_, "the file").required(); }
+
+  int count() const override { return states_.count(); }
+
+  void fill(const Random& /*stream*/, int first, Batch& states) const override {
+    for (int sample = 0; sample < states.count(); ++sample) {
+      for (int i = 0; i < states.width(); ++i) states.at(sample, i) = states_.at(first + sample, i);
+    }
+  }
+
+ private:
+  void prepare() override { states_ = read_states(path_, system().setup().states); }
+
+  std::filesystem::path path_;
+  Batch states_;
+};
+
+}  // namespace
+}  // namespace bellman
+
+BELLMAN_PLUGIN("file", bellman::StatesFile)

@@ -1,0 +1,53 @@
+// The test states of Oster, Sallandt and Schneider: a polynomial with a random number of normal coefficients, times
+// (s - 1)(s + 1), scaled to a fixed peak on the grid.
+
+#include "bellman/sampler.hpp"
+#include "bellman/toolkit/profile.hpp"
+
+namespace bellman {
+namespace {
+
+class RandomPolynomial final : public RandomSampler {
+ public:
+  static constexpr auto help = "Random polynomials on the problem's grid that vanish at both ends";
+
+  RandomPolynomial() : RandomSampler(1000) {}
+
+  void options(Options& options) override {
+    RandomSampler::options(options);
+    options.add("peak", peak_, "the largest |x_i| of every state; auto is 95 % of the domain").positive();
+    options.add("min_coefficients", min_coefficients_, "fewest coefficients").range(1, 1000);
+    options.add("max_coefficients", max_coefficients_, "most coefficients").range(1, 1000);
+  }
+
+ private:
+  void prepare() override {
+    if (min_coefficients_ > max_coefficients_) {
+      throw OptionError("min_coefficients", "min_coefficients is above max_coefficients. Swap them.");
+    }
+    if (system().states() < 3) {
+      throw OptionError("plugin", "polynomial states vanish at both ends, so they need 3 states or more. Use uniform.");
+    }
+    peak_ = peak_.value_or(0.95 * largest_peak(system().setup()));
+  }
+
+  void draw_state(Random& random, std::span<double> state) const override {
+    const std::vector<double>& s = system().setup().grid.nodes;
+    std::ranges::fill(state, 0.0);
+    for (int left = random.integer(min_coefficients_, max_coefficients_); left > 0; --left) {
+      const double coefficient = random.normal();
+      for (std::size_t i = 0; i < state.size(); ++i) state[i] = state[i] * s[i] + coefficient;
+    }
+    for (std::size_t i = 0; i < state.size(); ++i) state[i] *= (s[i] - 1) * (s[i] + 1);
+    scale_to_peak(state, peak_.value(), system().setup());
+  }
+
+  std::optional<double> peak_;
+  int min_coefficients_ = 2;
+  int max_coefficients_ = 19;
+};
+
+}  // namespace
+}  // namespace bellman
+
+BELLMAN_PLUGIN("polynomial", bellman::RandomPolynomial)

@@ -1,0 +1,57 @@
+// Smooth functions on the problem's grid, which is where a diffusing state spends its time. Each is a cosine series
+// whose coefficient k is normal with deviation (1 + k)^-decay, scaled to the peak  amplitude U^peak_exponent,  with
+// U uniform in [0, 1].
+
+#include <numbers>
+
+#include "bellman/sampler.hpp"
+#include "bellman/toolkit/profile.hpp"
+
+namespace bellman {
+namespace {
+
+class Smooth final : public RandomSampler {
+ public:
+  static constexpr auto help = "Random cosine series on the problem's grid";
+
+  Smooth() : RandomSampler(3000) {}
+
+  void options(Options& options) override {
+    RandomSampler::options(options);
+    options.add("amplitude", amplitude_, "the highest peak; auto reaches the edge of the domain").positive();
+    options.add("min_decay", min_decay_, "the roughest state's decay").range(0, 20);
+    options.add("max_decay", max_decay_, "the smoothest state's decay").range(0, 20);
+    options.add("peak_exponent", peak_exponent_, "below 1 favours high peaks").at_least(0);
+  }
+
+ private:
+  void prepare() override {
+    if (min_decay_ > max_decay_) throw OptionError("min_decay", "min_decay is above max_decay. Swap them.");
+    amplitude_ = amplitude_.value_or(largest_peak(system().setup()));
+    const std::vector<double>& nodes = system().setup().grid.nodes;
+    modes_.resize(system().states(), system().states());
+    for (int k = 0; k < modes_.cols(); ++k) {
+      for (int i = 0; i < modes_.rows(); ++i) modes_(i, k) = std::cos(k * std::numbers::pi * (nodes[i] + 1) / 2);
+    }
+  }
+
+  void draw_state(Random& random, std::span<double> state) const override {
+    const double decay = random.uniform(min_decay_, max_decay_);
+    const double peak = amplitude_.value() * std::pow(random.uniform(), peak_exponent_);
+    Eigen::Map<Vector> series(state.data(), modes_.rows());
+    series.setZero();
+    for (int k = 0; k < modes_.cols(); ++k) series += random.normal() * std::pow(1 + k, -decay) * modes_.col(k);
+    scale_to_peak(state, peak, system().setup());
+  }
+
+  std::optional<double> amplitude_;
+  double min_decay_ = 0.5;
+  double max_decay_ = 2.5;
+  double peak_exponent_ = 0.4;
+  Matrix modes_;
+};
+
+}  // namespace
+}  // namespace bellman
+
+BELLMAN_PLUGIN("smooth", bellman::Smooth)

@@ -1,0 +1,34 @@
+// States spread evenly over the problem's domain. In many dimensions nearly all of them are rough, and far from the
+// centre.
+
+#include "bellman/sampler.hpp"
+
+namespace bellman {
+namespace {
+
+class Uniform final : public RandomSampler {
+ public:
+  static constexpr auto help = "Uniform in the problem's domain";
+
+  Uniform() : RandomSampler(1000) {}
+
+  void options(Options& options) override {
+    RandomSampler::options(options);
+    options.add("scale", scale_, "stretches the domain about its centre").positive();
+  }
+
+ private:
+  void draw_state(Random& random, std::span<double> state) const override {
+    for (std::size_t i = 0; i < state.size(); ++i) {
+      const Interval& range = system().setup().domain[i];
+      state[i] = range.middle() + scale_ * range.radius() * random.uniform(-1, 1);
+    }
+  }
+
+  double scale_ = 1;
+};
+
+}  // namespace
+}  // namespace bellman
+
+BELLMAN_PLUGIN("uniform", bellman::Uniform)

@@ -1,0 +1,81 @@
+// From each sample, minimises the cost over the next value steps plus the value function at their end. The adjoint
+// at the start is the gradient of that minimum, so the fit gets gradients for free.
+
+#include "bellman/solver.hpp"
+#include "bellman/toolkit/control_optimiser.hpp"
+#include "bellman/workers.hpp"
+
+namespace bellman {
+namespace {
+
+struct Settings {
+  int lookahead = 1;
+  double tolerance = 1e-8;
+  int max_iterations = 50;
+};
+
+class OpenLoopSolves final : public LocalSolves {
+ public:
+  OpenLoopSolves(const Settings& settings, const System& system, Workers& workers, const Batch& samples)
+      : settings_(settings),
+        system_(system),
+        workers_(workers),
+        lookahead_(std::min(settings.lookahead, system.time().value_steps())),
+        controls_(samples.count(), lookahead_ * system.time().stride * system.controls()),
+        targets_(samples, system.states(), system.controls()) {}
+
+  std::shared_ptr<const Approximation> step(int l, const ValueFunctions& later, const Fitter& fit) override {
+    const int end = std::min(l + lookahead_, later.steps());
+    const int stride = system_.time().stride;
+    const Shooting shooting(system_, l * stride, end * stride, later[end]);
+    targets_.step = shooting.first();
+    workers_.for_each(controls_.blocks(), [&](int b) { solve(shooting, b); });
+    return fit(targets_);
+  }
+
+ private:
+  /// Starts from the controls that the same samples had one value step later.
+  void solve(const Shooting& shooting, int b) {
+    constexpr int kMemory = 5;
+    const Block controls = controls_.block(b).slice(0, shooting.unknowns());
+    const Block gradient = targets_.gradient.block(b);
+    const OptimalControls result = ControlOptimiser(shooting, {settings_.tolerance, settings_.max_iterations, kMemory})
+                                       .minimise(targets_.states->block(b), controls, gradient);
+    const Mask usable = result.converged & is_finite(gradient);
+    targets_.set_value(b, result.cost, usable);
+    targets_.control.block(b).assign(controls);
+    for (Lanes& u : controls) u = select(usable, u, 0.0);
+  }
+
+  const Settings& settings_;
+  const System& system_;
+  Workers& workers_;
+  int lookahead_;
+  Batch controls_;
+  Targets targets_;
+};
+
+class OpenLoop final : public Solver {
+ public:
+  static constexpr auto help = "Short optimal control problems, solved with the exact adjoint";
+
+  void options(Options& options) override {
+    options.add("lookahead", settings_.lookahead, "value steps that each local problem spans").at_least(1);
+    options.add("tolerance", settings_.tolerance, "share of the cost that may be left to gain").range(1e-15, 1);
+    options.add("max_iterations", settings_.max_iterations, "a sample that needs more is dropped and counted").at_least(1);
+  }
+
+  std::unique_ptr<LocalSolves> begin(const Batch& samples) const override {
+    return std::make_unique<OpenLoopSolves>(settings_, system(), workers(), samples);
+  }
+
+ private:
+  void prepare() override { system().require_dynamics("open-loop"); }
+
+  Settings settings_;
+};
+
+}  // namespace
+}  // namespace bellman
+
+BELLMAN_PLUGIN("open-loop", bellman::OpenLoop)

@@ -1,0 +1,22 @@
+#include "bellman/toolkit/reaction_diffusion.hpp"
+
+using namespace bellman;
+
+/// y_t = sigma y_ss + y^3 + u on (-0.4, 0.4).  Test 1 of Oster, Sallandt and Schneider. Without control it blows up.
+struct HeatReaction : ReactionDiffusion {
+  static constexpr auto help = "The heat equation with an unstable cubic reaction";
+  double cubic = 1;
+
+  HeatReaction() : ReactionDiffusion{.diffusion = 1, .actuator = {-0.4, 0.4}, .horizon = 0.3} {}
+
+  void options(Options& options) {
+    ReactionDiffusion::options(options);
+    options.add("cubic", cubic, "factor of y^3; 0 makes the problem linear");
+  }
+
+  template <class S> void drift(double /*t*/, In<S> y, Out<S> dy) const {
+    for (int i = 0; i < y.size(); ++i) dy[i] = diffusion_at(y, i) + cubic * pow(y[i], 3);
+  }
+};
+
+BELLMAN_PROBLEM("heat-reaction", HeatReaction)
