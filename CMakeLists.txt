@@ -20,6 +20,7 @@ include(core/cmake/BundledPlugins.cmake)
 
 add_subdirectory(plugins)
 add_subdirectory(problems)
+include(core/cmake/Install.cmake)
 if(BELLMAN_TESTS)
   enable_testing()
   add_subdirectory(tests)

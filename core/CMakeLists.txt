@@ -35,8 +35,7 @@ target_include_directories(bellman_core SYSTEM PUBLIC $<BUILD_INTERFACE:${BELLMA
 target_compile_features(bellman_core PUBLIC cxx_std_20)
 target_compile_definitions(bellman_core
   PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_MAX_STATIC_ALIGN_BYTES=16 EIGEN_DONT_PARALLELIZE
-         BELLMAN_VERSION="${PROJECT_VERSION}"
-  PRIVATE BOOST_DLL_USE_STD_FS BELLMAN_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
+  PRIVATE BELLMAN_VERSION="${PROJECT_VERSION}" BOOST_DLL_USE_STD_FS BELLMAN_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
 target_compile_options(bellman_core PRIVATE -fno-semantic-interposition "$<$<CONFIG:>:-O2;-DNDEBUG>")
 target_link_libraries(bellman_core
   PUBLIC Eigen3::Eigen fmt::fmt
@@ -48,6 +47,7 @@ set_target_properties(bellman_core PROPERTIES
 add_executable(bellman_program ${command_sources})
 add_executable(bellman::bellman ALIAS bellman_program)
 target_include_directories(bellman_program PRIVATE src)
+target_compile_definitions(bellman_program PRIVATE BELLMAN_VERSION="${PROJECT_VERSION}")
 target_link_libraries(bellman_program PRIVATE bellman::core CLI11::CLI11)
 set_target_properties(bellman_program PROPERTIES
   OUTPUT_NAME bellman EXPORT_NAME bellman RUNTIME_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/bin>

@@ -10,7 +10,8 @@ foreach(level IN LISTS BELLMAN_LEVELS)
     <Eigen/Core> <deque> <filesystem> <fmt/core.h> <map> <memory> <optional> <span> <variant> <xsimd/xsimd.hpp>)
 endforeach()
 
-# Builds every NAME.cpp and every folder NAME/ in `folder` as the plugin NAME.
+# Builds every NAME.cpp and every folder NAME/ in `folder` as the plugin NAME. With further arguments for
+# bellman_add_plugin they are not part of the product, and are not installed.
 function(bellman_add_plugins_in folder)
   file(GLOB entries CONFIGURE_DEPENDS ${folder}/*)
   foreach(entry IN LISTS entries)
@@ -27,6 +28,8 @@ function(bellman_add_plugins_in folder)
       target_precompile_headers(plugin-${name}-${level} REUSE_FROM headers-${level})
       if(NOT ARGN)
         add_dependencies(run-${level} plugin-${name}-${level})
+        install(TARGETS plugin-${name}-${level} LIBRARY DESTINATION lib/bellman/${level})
+        set_target_properties(plugin-${name}-${level} PROPERTIES INSTALL_RPATH $ORIGIN/../..)
       endif()
     endforeach()
   endforeach()

@@ -3,8 +3,10 @@
 
 build_dir=${BELLMAN_BUILD_DIR:-${root:?}/.build}
 
-build_packages=(g++ cmake ninja-build libarmadillo-dev libboost-dev libcli11-dev libeigen3-dev libfmt-dev
+build_packages=(g++ cmake make ninja-build libarmadillo-dev libboost-dev libcli11-dev libeigen3-dev libfmt-dev
   libopenblas-dev libtbb-dev libtomlplusplus-dev libxsimd-dev libzip-dev nlohmann-json3-dev)
+
+test_packages=(catch2 libbenchmark-dev git)
 
 say() { printf 'bellman: %s\n' "$*" >&2; }
 

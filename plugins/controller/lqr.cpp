@@ -3,73 +3,22 @@
 
 #include <fmt/core.h>
 
-#include "bellman/controller.hpp"
-#include "bellman/coordinates.hpp"
-#include "bellman/linearisation.hpp"
 #include "bellman/machine.hpp"
+#include "bellman/toolkit/regulator.hpp"
 
 namespace bellman {
 namespace {
-
-class Regulator final : public Controller {
- public:
-  /// @param riccati  P at every time point, with  v = [x; 1]' P [x; 1].
-  Regulator(std::shared_ptr<const System> system, Array riccati) : system_(std::move(system)), riccati_(std::move(riccati)) {
-    for (int k = 0; k <= system_->time().steps; ++k) references_.push_back(system_->reference(system_->time().time(k)));
-  }
-
-  Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override {
-    const int d = x.size();
-    const TimeGrid& time = system_->time();
-    const int k = time.step_at(t);
-    Scratch scratch;
-    const Block extended = scratch.take(d + 1);
-    const Block product = scratch.take(d + 1);
-    extended.slice(0, d).assign(x);
-    extended[d] = 1.0;
-    multiply_by_riccati(k, extended, product);
-    if (const double share = t / time.step - k; k < time.steps && share > 1e-9) {
-      const Block later = scratch.take(d + 1);
-      multiply_by_riccati(k + 1, extended, later);
-      for (int i = 0; i <= d; ++i) product[i] += share * (later[i] - product[i]);
-    }
-
-    const Block reference = scratch.take(d);
-    for (int i = 0; i < d; ++i) {
-      gradient[i] = 2 * product[i];
-      reference[i] = references_[k][i];
-    }
-    system_->feedback(t, reference, gradient, u);
-    return {dot(extended, product)};
-  }
-
-  /// Of the value function at one time.
-  std::int64_t parameters() const override { return riccati_.shape[1] * (riccati_.shape[1] + 1) / 2; }
-  void save(Archive& archive) const override { archive.put("riccati", riccati_); }
-
- private:
-  void multiply_by_riccati(int k, ConstBlock vector, Block product) const {
-    const std::ptrdiff_t n = vector.size();
-    multiply(riccati_.data.data() + k * n * n, n, 1, vector, product);
-  }
-
-  std::shared_ptr<const System> system_;
-  Array riccati_;
-  std::vector<Vector> references_;
-};
 
 class Lqr final : public ControllerMethod {
  public:
   static constexpr auto help = "The linear-quadratic regulator at the reference state";
 
   std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
-    Array riccati{shape(), {}};
-    for (const Matrix& p : riccati_values(system())) riccati.data.insert(riccati.data.end(), p.data(), p.data() + p.size());
-    return std::make_shared<Regulator>(context().system, std::move(riccati));
+    return Regulator::solve(context().system);
   }
 
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& /*dependencies*/) const override {
-    return std::make_shared<Regulator>(context().system, archive.get("riccati", shape()));
+    return std::make_shared<Regulator>(context().system, archive.get("riccati", Regulator::shape(system())));
   }
 
  private:
@@ -79,10 +28,6 @@ class Lqr final : public ControllerMethod {
     require_memory(8.0 * kCopies * square(system().states() + 1.0) * (system().time().steps + 1), "plugin",
                    fmt::format("lqr with {} states and {} steps", system().states(), system().time().steps),
                    "Raise time.step, or lower the dimension.");
-  }
-
-  std::vector<std::int64_t> shape() const {
-    return {system().time().steps + 1, system().states() + 1, system().states() + 1};
   }
 };
 

@@ -4,6 +4,7 @@
 
 #include "bellman/controller.hpp"
 #include "bellman/toolkit/control_optimiser.hpp"
+#include "bellman/toolkit/regulator.hpp"
 #include "bellman/toolkit/rollout.hpp"
 
 namespace bellman {
@@ -26,6 +27,11 @@ class Optimiser final : public Controller {
   Optimiser(std::shared_ptr<const System> system, Controllers starts, OptimiserSettings settings)
       : system_(std::move(system)), starts_(std::move(starts)), settings_(settings), terminal_(system_->problem()) {
     std::erase(starts_, nullptr);
+    try {
+      if (starts_.empty()) starts_.push_back(Regulator::solve(system_));
+    } catch (const NumericalError&) {
+      starts_.clear();  // there is no LQR for this problem, so the solve starts from no control
+    }
   }
 
   /// Solves from the start of the step that holds t.
@@ -133,7 +139,7 @@ class Optimum final : public ControllerMethod {
   static constexpr auto help = "The optimal open-loop controls over the whole horizon, which gaps are measured against";
 
   void options(Options& options) override {
-    options.add("start", starts_, "the controllers whose controls start the solve; auto takes all that stand before it");
+    options.add("start", starts_, "the controllers whose controls start the solve; auto takes all before it, and [] takes LQR");
     options.add("tolerance", settings_.tolerance, "share of the cost that may be left to gain").range(1e-15, 1);
     options.add("max_iterations", settings_.max_iterations, "a state that needs more counts as not converged").at_least(1);
     options.add("memory", settings_.memory, "curvature pairs that L-BFGS keeps").range(1, 200);

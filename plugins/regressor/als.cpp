@@ -23,15 +23,15 @@ struct Settings {
 
 class Sweeps final : public Regression {
  public:
-  Sweeps(const Settings& settings, Workers& workers) : settings_(settings), workers_(workers) {}
+  Sweeps(const Settings& settings, const System& system, Workers& workers) : settings_(settings), system_(system), workers_(workers) {}
 
   Fit fit(const Targets& targets, const Start& start) override {
-    settings_.loss.build(targets, *start.function->coordinates(), workers_, loss_);
+    settings_.loss.build(targets, *start.function->coordinates(), system_, workers_, loss_);
     if (!view_) view_ = start.function->block_linear_view(workers_);
     view_->begin(start.function->parameters(), loss_);
 
     const int most_sweeps = start.is_cold ? settings_.first_sweeps : settings_.sweeps;
-    double loss = loss_at(view_->focus(0, equations_));
+    double loss = equations_.loss_at(view_->focus(0, equations_), loss_);
     int sweep = 0;
     for (double before = kInfinity; sweep < most_sweeps && std::abs(before - loss) > settings_.tolerance * loss; ++sweep) {
       before = loss;
@@ -53,15 +53,9 @@ class Sweeps final : public Regression {
       const Vector solution = solve(ridge);
       if (!solution.allFinite()) return kNan;
       view_->update(solution);
-      if (n == last) loss = loss_at(solution);
+      if (n == last) loss = equations_.loss_at(solution, loss_);
     }
     return loss;
-  }
-
-  double loss_at(const Vector& c) const {
-    const double loss =
-        loss_.at_zero + c.dot(equations_.matrix.selfadjointView<Eigen::Lower>() * c - 2 * equations_.right_side);
-    return loss < 0 ? 0 : loss;  // by rounding
   }
 
   /// A shift at the level of rounding, raised until the factorisation succeeds, covers a singular matrix.
@@ -78,6 +72,7 @@ class Sweeps final : public Regression {
   }
 
   const Settings& settings_;
+  const System& system_;
   Workers& workers_;
   Loss loss_;
   std::unique_ptr<BlockLinearView> view_;
@@ -99,7 +94,7 @@ class Als final : public Regressor {
   }
 
   View needs() const override { return View::block_linear; }
-  std::unique_ptr<Regression> begin() const override { return std::make_unique<Sweeps>(settings_, workers()); }
+  std::unique_ptr<Regression> begin() const override { return std::make_unique<Sweeps>(settings_, system(), workers()); }
 
  private:
   Settings settings_;

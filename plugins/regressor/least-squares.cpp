@@ -49,10 +49,10 @@ arma::mat design_rows(const LinearView& view, int features, const LossTerm& term
 
 class NormalSolve final : public Regression {
  public:
-  NormalSolve(const Settings& settings, Workers& workers) : settings_(settings), workers_(workers) {}
+  NormalSolve(const Settings& settings, const System& system, Workers& workers) : settings_(settings), system_(system), workers_(workers) {}
 
   Fit fit(const Targets& targets, const Start& start) override {
-    settings_.loss.build(targets, *start.function->coordinates(), workers_, loss_);
+    settings_.loss.build(targets, *start.function->coordinates(), system_, workers_, loss_);
     const auto n = static_cast<int>(start.function->parameters().size());
     arma::mat gram(n + 1, n + 1, arma::fill::zeros);  // of the features and the target
     for (const LossTerm& term : loss_.terms) gram += gram_of(*start.function->linear_view(), n, term);
@@ -83,6 +83,7 @@ class NormalSolve final : public Regression {
   }
 
   const Settings& settings_;
+  const System& system_;
   Workers& workers_;
   Loss loss_;
 };
@@ -98,7 +99,7 @@ class LeastSquares final : public Regressor {
   }
 
   View needs() const override { return View::linear; }
-  std::unique_ptr<Regression> begin() const override { return std::make_unique<NormalSolve>(settings_, workers()); }
+  std::unique_ptr<Regression> begin() const override { return std::make_unique<NormalSolve>(settings_, system(), workers()); }
 
  private:
   Settings settings_;

@@ -1,6 +1,7 @@
 // Smooth functions on the problem's grid, which is where a diffusing state spends its time. Each is a cosine series
 // whose coefficient k is normal with deviation (1 + k)^-decay, scaled to the peak  amplitude U^peak_exponent,  with
-// U uniform in [0, 1].
+// U uniform in [0, 1]. Some are first clipped at a random height. Their plateaus reach the corners of the domain,
+// where steps and constant states lie and a plain series never comes.
 
 #include <numbers>
 
@@ -22,6 +23,7 @@ class Smooth final : public RandomSampler {
     options.add("min_decay", min_decay_, "the roughest state's decay").range(0, 20);
     options.add("max_decay", max_decay_, "the smoothest state's decay").range(0, 20);
     options.add("peak_exponent", peak_exponent_, "below 1 favours high peaks").at_least(0);
+    options.add("plateau_share", plateau_share_, "share of the states that are clipped into plateaus").range(0, 1);
   }
 
  private:
@@ -41,6 +43,10 @@ class Smooth final : public RandomSampler {
     Eigen::Map<Vector> series(state.data(), modes_.rows());
     series.setZero();
     for (int k = 0; k < modes_.cols(); ++k) series += random.normal() * std::pow(1 + k, -decay) * modes_.col(k);
+    if (random.uniform() < plateau_share_) {
+      const double ceiling = random.uniform(0.1, 1) * series.cwiseAbs().maxCoeff();
+      series = series.cwiseMin(ceiling).cwiseMax(-ceiling);
+    }
     scale_to_peak(state, peak, system().setup());
   }
 
@@ -48,6 +54,7 @@ class Smooth final : public RandomSampler {
   double min_decay_ = 0.5;
   double max_decay_ = 2.5;
   double peak_exponent_ = 0.4;
+  double plateau_share_ = 0.1;
   Matrix modes_;
 };
 

@@ -75,12 +75,14 @@ class CoordinateChoice {
   void options(Options& options);
   /// Settles "auto".
   void prepare(const System& system);
-  /// Whether the first coordinates matter most.
-  bool is_ordered() const { return name_ != "grid"; }
+  /// How many of the first coordinates hold nearly all the nonlinearity.
+  int leading() const { return leading_; }
   Coordinates build(const System& system, const Batch& samples) const;
 
  private:
   std::string name_ = "auto";
+  int cells_ = 8;
+  int leading_ = 0;
 };
 
 }  // namespace bellman

@@ -18,6 +18,10 @@ Vector reference_state(const Problem& problem, const Setup& setup, double t);
 /// Linearises at a state, and at the control that comes closest to holding that state still.
 LinearDynamics linearise(const Problem& problem, double t, const Vector& state, int controls);
 
+/// The Q for which  [x; 1]' Q [x; 1]  is a cost's second-order expansion at the reference.
+Matrix running_cost_expansion(const Model& model, double t);
+Matrix terminal_cost_expansion(const Model& model);
+
 /// The value of the linear-quadratic problem around the reference, as matrices P with  v = [x; 1]' P [x; 1].
 /// The last row and column carry tracking and an equilibrium away from the origin. Bounds are ignored.
 /// @return P at every time point of the grid.

@@ -13,12 +13,20 @@
 
 namespace bellman {
 
+struct Interval {
+  double low = -kInfinity;
+  double high = kInfinity;
+
+  double middle() const { return (low + high) / 2; }
+  double radius() const { return (high - low) / 2; }
+};
+
 /// One option of a plugin, bound to the variable that receives it. The variable's first value is the default.
 struct Option {
   /// An empty optional stands for "auto". A list also takes a single value. A matrix also takes a file's name.
   using Variable = std::variant<bool*, int*, double*, std::optional<int>*, std::optional<double>*, std::string*,
                                 std::filesystem::path*, std::vector<int>*, std::vector<double>*,
-                                std::vector<std::string>*, Matrix*, Tree*>;
+                                std::vector<std::string>*, std::vector<Interval>*, Matrix*, Tree*>;
 
   std::string name;
   Variable variable;

@@ -9,14 +9,6 @@
 
 namespace bellman {
 
-struct Interval {
-  double low = -kInfinity;
-  double high = kInfinity;
-
-  double middle() const { return (low + high) / 2; }
-  double radius() const { return (high - low) / 2; }
-};
-
 /// For states that are the values of a function on [-1, 1]: where they stand, and their quadrature weights.
 struct Grid {
   std::vector<double> nodes{};

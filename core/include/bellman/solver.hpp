@@ -24,7 +24,7 @@ class Solver : public Method {
  public:
   static constexpr Kind kind = Kind::solver;
 
-  /// The samples outlive the result.
+  /// The samples outlive the result. They may move a little from one step to the next.
   virtual std::unique_ptr<LocalSolves> begin(const Batch& samples) const = 0;
 };
 

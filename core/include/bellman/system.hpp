@@ -34,6 +34,8 @@ class Model {
   int controls() const { return static_cast<int>(setup_.controls.size()); }
   bool is_bounded() const { return is_bounded_; }
   Vector reference(double t) const;
+  /// @throws OptionError if R(t) is not symmetric positive definite.
+  Matrix control_weight(double t) const;
   /// @throws OptionError if the problem is a black box, which `method` cannot work with.
   void require_dynamics(const std::string& method) const;
 

@@ -44,6 +44,15 @@ class LinearView {
 struct NormalEquations {
   Matrix matrix;  ///< Only its lower triangle is set.
   Vector right_side;
+
+  double loss_at(const Vector& c, const Loss& loss) const {
+    double sum = loss.at_zero;
+    for (Eigen::Index j = 0; j < c.size(); ++j) {
+      const Eigen::Index below = c.size() - j - 1;
+      sum += c[j] * (matrix(j, j) * c[j] + 2 * matrix.col(j).tail(below).dot(c.tail(below)) - 2 * right_side[j]);
+    }
+    return sum < 0 ? 0 : sum;  // by rounding
+  }
 };
 
 class Approximation;

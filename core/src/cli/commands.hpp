@@ -21,6 +21,7 @@ struct Arguments {
   double time = 0;
   std::string kind;
   std::string name;
+  bool methods = false;
   bool markdown = false;
 
   Environment environment() const;
@@ -31,6 +32,7 @@ int run_command(const Arguments& arguments);
 int check_command(const Arguments& arguments);
 int simulate_command(const Arguments& arguments);
 int evaluate_command(const Arguments& arguments);
+int new_command(const Arguments& arguments);
 int plugins_command(const Arguments& arguments);
 
 }  // namespace bellman

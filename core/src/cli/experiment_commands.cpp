@@ -3,6 +3,7 @@
 #include "cli/commands.hpp"
 #include "cli/console_progress.hpp"
 #include "cli/result_table.hpp"
+#include "conformance/conformance.hpp"
 #include "experiment/overrides.hpp"
 #include "files/controller_file.hpp"
 #include "files/json.hpp"
@@ -31,6 +32,20 @@ Plan read_plan(const Arguments& arguments) {
   return plan;
 }
 
+/// Shows the warnings, and refuses the experiment if there are errors.
+void report(const conformance::Findings& findings, const Arguments& arguments, const Plan& plan) {
+  std::string errors;
+  for (const conformance::Finding& finding : findings) {
+    const std::string line = Place{arguments.file}.prefix() + finding.message;
+    if (finding.is_error) {
+      errors += (errors.empty() ? "" : "\n") + line;
+    } else {
+      plan.context.progress->warn(line);
+    }
+  }
+  if (!errors.empty()) throw InputError(errors);
+}
+
 }  // namespace
 
 Environment Arguments::environment() const {
@@ -43,6 +58,7 @@ Environment Arguments::environment() const {
 
 int run_command(const Arguments& arguments) {
   const Plan plan = read_plan(arguments);
+  report(conformance::check_model(plan), arguments, plan);
   std::vector<std::string> files{kSummaryFile};
   for (const ControllerPlan& controller : plan.controllers) files.push_back(controller_file(controller.name));
   for (const TestPlan& test : plan.tests) files.push_back(test_file(test.name));
@@ -64,7 +80,12 @@ int run_command(const Arguments& arguments) {
 
 int check_command(const Arguments& arguments) {
   const Plan plan = read_plan(arguments);
+  report(conformance::check_model(plan), arguments, plan);
+  if (arguments.methods) report(conformance::check_methods(plan), arguments, plan);
   fmt::print("{}", to_toml(plan.resolved));
+  std::fflush(stdout);
+  plan.context.progress->note(fmt::format("{}: the experiment is valid, and {} the conformance tests.", arguments.file,
+                                          arguments.methods ? "all its plugins pass" : "its problem passes"));
   return 0;
 }
 

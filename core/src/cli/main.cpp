@@ -21,7 +21,8 @@ class CommandLine {
 
     CLI::App& run = add_experiment_command("run", "Train the controllers, compare them, and print the table", run_command);
     run.add_option("--out", arguments_.out, "Folder for the results [results/ and the file's name]")->type_name("DIR");
-    add_experiment_command("check", "Validate an experiment, and print it with its defaults", check_command);
+    add_experiment_command("check", "Validate an experiment, and print it with its defaults", check_command)
+.add_flag("--methods", arguments_.methods, "Also run the conformance tests of its methods, which trains them");
 
     add_controller_command("simulate", "Run the closed loop from each state", simulate_command)
         .add_option("--controls", arguments_.controls, "Save the controls, shaped (states, steps, controls)")
@@ -32,6 +33,11 @@ class CommandLine {
     CLI::App& plugins = add_command("plugins", "List the plugins, or one plugin's options", plugins_command);
     plugins.add_option("NAME", arguments_.name, "A plugin");
     plugins.add_flag("--markdown", arguments_.markdown, "Print the reference page");
+
+    CLI::App& create = add_command("new", "Write a working plugin, with its CMake file and an experiment", new_command);
+    create.add_option("KIND", arguments_.kind, "problem, ansatz, solver, regressor, sampler or controller")->required();
+    create.add_option("NAME", arguments_.name, "The plugin's name")->required();
+    create.add_option("DIR", arguments_.out, "Folder for the files [NAME, outside the checkout]");
   }
 
   int run(int argc, char** argv) {

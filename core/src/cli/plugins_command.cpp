@@ -55,7 +55,8 @@ void print_markdown(const std::vector<const PluginEntry*>& entries) {
 
 int plugins_command(const Arguments& arguments) {
   const Environment environment = arguments.environment();
-  const PluginLibrary library(with_built_projects(environment.plugin_folders, *environment.progress));
+  build_plugin_projects(environment.plugin_folders, *environment.progress);
+  const PluginLibrary library(environment.plugin_folders);
   if (!arguments.name.empty()) {
     print_options(library.entry(arguments.name));
     return 0;

@@ -90,7 +90,8 @@ class Planner {
     }
     plan_.resolved = option_values(heading.options());
     plan_.context = {nullptr, environment_.workers, environment_.progress, static_cast<std::uint64_t>(heading.seed)};
-    return PluginLibrary(with_built_projects(folders, *environment_.progress), environment_.levels);
+    build_plugin_projects(folders, *environment_.progress);
+    return PluginLibrary(folders, environment_.levels);
   }
 
   void read_system() {
@@ -149,7 +150,8 @@ class Planner {
     if (std::ranges::count(checked_, controller.name) > 0) return;
     chain.push_back(controller.name);
     for (const Dependency& dependency : controller.method->dependencies()) {
-      const Place place = PluginTable(*tables.find(controller.name)).place_of(dependency.option);
+      const Tree& table = *tables.find(controller.name);
+      const Place& place = (table.find(dependency.option) != nullptr ? *table.find(dependency.option) : table).place;
       const ControllerPlan* other = plan_.find(dependency.name);
       if (other == nullptr && is_saved_ && dependency.is_optional) continue;
       if (other == nullptr) {

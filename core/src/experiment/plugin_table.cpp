@@ -11,7 +11,7 @@ PluginTable::PluginTable(const Tree& table, const Tree* fallback) : entries_(Tre
     name_ = table;
   } else {
     require_table(table);
-    if (table.find("plugin") == nullptr && fallback != nullptr) {
+    if (table.find("plugin") == nullptr && fallback != nullptr && fallback->is(Tree::Type::table)) {
       entries_ = *fallback;
       for (Tree& entry : entries_.items) entry.place = entry.key_place = table.place;
     }

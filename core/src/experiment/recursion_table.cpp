@@ -53,6 +53,30 @@ const Tree& default_regressor(const RecursionSource& source, const Ansatz& ansat
   return found != candidates.end() ? *found : candidates.at(0);
 }
 
+/// A file that chooses its own samples gets them as drawn, unless it also asks for a pilot.
+void read_pilot(const RecursionSource& source, RecursionParts& parts, Tree& resolved) {
+  const Tree* const given = source.table.find("pilot");
+  const Tree* const samples = source.table.find("samples");
+  const bool has_own_samples = samples != nullptr && (samples->is(Tree::Type::text) || samples->find("plugin") != nullptr);
+  const Tree& fallback = *source.defaults.find("pilot");
+  if (given != nullptr ? given->text == "none" : has_own_samples || fallback.text == "none") {
+    resolved.set("pilot", "none");
+  } else {
+    PluginTable pilot = part(source, "pilot", fallback);
+    Context on_its_own = source.context;
+    on_its_own.earlier_controllers.clear();
+    parts.pilot = pilot.attach<ControllerMethod>(source.library, source.folder, on_its_own);
+    resolved.set("pilot", pilot.resolved());
+  }
+
+  Options options;
+  options.add("pilot_share", parts.pilot_share, "share of the samples that follow the pilot").range(0, 1);
+  Tree entries = Tree::table();
+  if (const Tree* share = source.table.find("pilot_share")) entries.items.push_back(*share);
+  read_options(options, entries, "a controller", {});
+  resolved.set("pilot_share", parts.pilot_share);
+}
+
 std::shared_ptr<const ControllerMethod> attached(RecursionParts parts, const Context& context) {
   auto recursion = std::make_shared<Recursion>(std::move(parts));
   recursion->attach(context);
@@ -62,7 +86,7 @@ std::shared_ptr<const ControllerMethod> attached(RecursionParts parts, const Con
 }  // namespace
 
 std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& source, Tree& resolved) {
-  require_known_keys(source.table, {"plugin", "samples", "ansatz", "solver", "regressor"},
+  require_known_keys(source.table, {"plugin", "samples", "ansatz", "solver", "regressor", "pilot", "pilot_share"},
                      "a controller without a plugin");
   RecursionParts parts;
   PluginTable samples = part(source, "samples");
@@ -92,6 +116,7 @@ std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& so
   resolved.set("ansatz", ansatz.resolved());
   resolved.set("solver", solver.resolved());
   resolved.set("regressor", regressor.resolved());
+  read_pilot(source, parts, resolved);
   return attached(std::move(parts), source.context);
 }
 

@@ -34,6 +34,7 @@ struct Rule {
   }
   std::string operator()(const Path* /*variable*/) const { return "a file name"; }
   std::string operator()(const Matrix* /*variable*/) const { return "a number, a list of rows, or a CSV or .npy file"; }
+  std::string operator()(const Interval* /*variable*/) const { return "[low, high]"; }
   std::string operator()(const Tree* /*variable*/) const { return "as described"; }
   template <class T> std::string operator()(const std::optional<T>* /*variable*/) const {
     return (*this)(static_cast<const T*>(nullptr)) + ", or \"auto\"";
@@ -107,6 +108,18 @@ class Reader {
     }
   }
 
+  void read(const Tree& value, std::vector<Interval>& variable) const {
+    require(value, value.is(Type::list));
+    variable.clear();
+    const bool is_single = !value.items.empty() && !value.items[0].is(Type::list);
+    for (const Tree& item : is_single ? std::vector{value} : value.items) {
+      require(item, item.items.size() == 2);
+      Interval& interval = variable.emplace_back();
+      read(item.items[0], interval.low);
+      read(item.items[1], interval.high);
+    }
+  }
+
   static void read(const Tree& value, Tree& variable) { variable = value; }
 
   template <class T> void read(const Tree& value, std::optional<T>& variable) const {
@@ -145,6 +158,11 @@ struct Writer {
   }
   template <class T> Tree operator()(const std::vector<T>* variable) const {
     return variable->size() == 1 ? Tree(variable->front()) : Tree::list_of(*variable);
+  }
+  Tree operator()(const std::vector<Interval>* variable) const {
+    Tree list = Tree::list();
+    for (const Interval& each : *variable) list.items.push_back(Tree::list_of(std::vector{each.low, each.high}));
+    return list.items.size() == 1 ? list.items[0] : list;
   }
   Tree operator()(const Matrix* variable) const {
     if (variable->size() == 0) return {};

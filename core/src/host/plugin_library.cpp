@@ -18,7 +18,7 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::string_view kWhereToLook =
-    "For a plugin of your own, give its folder as plugin_path in the experiment file, or in BELLMAN_PLUGIN_PATH.";
+    "For a plugin of your own, give its folder as plugin_path in the experiment file, with --plugins, or in BELLMAN_PLUGIN_PATH.";
 
 /// Loading a library that is cut short raises SIGBUS. Its section table comes last, so that shows it beforehand.
 bool is_whole_library(const fs::path& file) {
@@ -107,7 +107,10 @@ PluginLibrary::PluginLibrary(const std::vector<fs::path>& folders, const std::ve
     }
   };
   for (const fs::path& folder : all) {
-    for (const std::string& level : levels) add_files_in(folder / level);
+    for (const std::string& level : levels) {
+      add_files_in(folder / level);
+      add_files_in(folder / kProjectPlugins / level);
+    }
     add_files_in(folder);
   }
 }

@@ -10,6 +10,9 @@
 
 namespace bellman {
 
+/// Where a folder that is a plugin project keeps what it has built.
+inline constexpr const char* kProjectPlugins = ".build/plugins";
+
 const char* kind_name(Kind kind);
 
 /// The instruction levels that this CPU runs, best first, and none above BELLMAN_CPU_LEVEL.

@@ -43,8 +43,7 @@ bool run_cmake(std::vector<std::string> words, const fs::path& log) {
   return waitpid(child, &status, 0) == child && status == 0;
 }
 
-/// Returns the folder of its libraries.
-fs::path build_project(const fs::path& source, Progress& progress) {
+void build_project(const fs::path& source, Progress& progress) {
   const fs::path build = source / ".build";
   const fs::path log = build / "log.txt";
   const fs::path stamp = build / "configured-for.txt";
@@ -64,27 +63,22 @@ fs::path build_project(const fs::path& source, Progress& progress) {
   if (is_fresh) {
     progress.note(fmt::format("building the plugins in {}", source.string()));
     fs::remove_all(build / "cmake");
+    fs::remove_all(source / kProjectPlugins);
     run({"-S", source.string(), "-B", (build / "cmake").string(), "-DBellman_DIR=" + package, "-DBELLMAN_LEVELS=" + level,
-         "-DBELLMAN_PLUGIN_DIR=" + (build / "plugins").string()});
+         "-DBELLMAN_PLUGIN_DIR=" + (source / kProjectPlugins).string()});
     write_atomically(stamp, identity);
   }
   run({"--build", (build / "cmake").string()});
   if (file_contains(log, "warning")) progress.note(read_bytes(log, kTextLimit));
   if (!is_fresh && file_contains(log, "Linking")) progress.note(fmt::format("rebuilt the plugins in {}", source.string()));
-  return build / "plugins";
 }
 
 }  // namespace
 
-std::vector<fs::path> with_built_projects(const std::vector<fs::path>& folders, Progress& progress) {
-  std::vector<fs::path> result;
+void build_plugin_projects(const std::vector<fs::path>& folders, Progress& progress) {
   for (const fs::path& folder : folders) {
-    if (file_contains(folder / "CMakeLists.txt", "bellman_add_plugin")) {
-      result.push_back(build_project(fs::canonical(folder), progress));
-    }
-    result.push_back(folder);
+    if (file_contains(folder / "CMakeLists.txt", "bellman_add_plugin")) build_project(fs::canonical(folder), progress);
   }
-  return result;
 }
 
 }  // namespace bellman

@@ -1,7 +1,7 @@
 #include "bellman/linearisation.hpp"
 
 #include "bellman/dense.hpp"
-#include "numerics/single_state.hpp"
+#include "bellman/toolkit/single_state.hpp"
 
 namespace bellman {
 namespace {
@@ -24,7 +24,51 @@ void fill_jacobians(const Problem& problem, double t, ConstBlock x, ConstBlock u
   }
 }
 
+/// Central differences of the exact gradient give the Hessian, without error if the cost is quadratic.
+template <class Cost> Matrix expand(const Model& model, const Vector& centre, const Cost& cost) {
+  const int d = model.states();
+  constexpr int kPairs = kLanes / 2;
+  const auto offset = [&](int i) { return 1e-4 * model.setup().domain[i].radius(); };
+  Matrix half_hessian(d, d);
+  for (int first = 0; first < d; first += kPairs) {
+    const int columns = std::min(kPairs, d - first);
+    Scratch scratch;
+    const Block x = broadcast(centre, scratch);
+    const Block gradient = scratch.zeros(d);
+    for (int c = 0; c < columns; ++c) {
+      x[first + c][c] += offset(first + c);
+      x[first + c][c + kPairs] -= offset(first + c);
+    }
+    cost(x, gradient);
+    for (int c = 0; c < columns; ++c) {
+      half_hessian.col(first + c) = (lane_of(gradient, c) - lane_of(gradient, c + kPairs)) / (4 * offset(first + c));
+    }
+  }
+
+  Scratch scratch;
+  const Block gradient = scratch.zeros(d);
+  const double value = cost(broadcast(centre, scratch), gradient)[0];
+  const Vector slope = lane_of(gradient);
+  Matrix q(d + 1, d + 1);
+  q.topLeftCorner(d, d) = (half_hessian + half_hessian.transpose()) / 2;
+  const Vector bent = q.topLeftCorner(d, d) * centre;
+  q.col(d).head(d) = slope / 2 - bent;
+  q.row(d).head(d) = slope / 2 - bent;
+  q(d, d) = value - slope.dot(centre) + bent.dot(centre);
+  return q;
+}
+
 }  // namespace
+
+Matrix running_cost_expansion(const Model& model, double t) {
+  return expand(model, model.reference(t),
+                [&](ConstBlock x, Block gradient) { return model.problem().running_cost(t, x, 1, gradient); });
+}
+
+Matrix terminal_cost_expansion(const Model& model) {
+  return expand(model, model.reference(model.setup().horizon),
+                [&](ConstBlock x, Block gradient) { return model.problem().terminal_cost(x, 1, gradient); });
+}
 
 Vector reference_state(const Problem& problem, const Setup& setup, double t) {
   const auto d = std::ssize(setup.states);

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <set>
 
+#include "bellman/dense.hpp"
 #include "bellman/linearisation.hpp"
 #include "bellman/system.hpp"
 
@@ -49,6 +50,21 @@ void check_intervals(const Setup& setup) {
   }
 }
 
+void check_control_weight(const Matrix& weight, int controls, double t) {
+  const auto refuse = [&](const std::string& cause) {
+    throw OptionError("control_weight", fmt::format("the control weight R at t = {:g} {}", t, cause));
+  };
+  if (weight.rows() != controls || weight.cols() != controls) {
+    refuse(fmt::format("is {} x {}. Make it {} x {}, a row for each control.", weight.rows(), weight.cols(), controls,
+                       controls));
+  }
+  if (!weight.allFinite()) refuse("is not finite. Look for a division by zero.");
+  if (!weight.isApprox(weight.transpose())) refuse("is not symmetric. Replace it by (R + R')/2.");
+  if (!dense::cholesky(weight)) {
+    refuse("is not positive definite, so the cost has no minimum in u. Give every control a positive weight.");
+  }
+}
+
 }  // namespace
 
 std::vector<std::string> numbered(const std::string& stem, int count) {
@@ -84,6 +100,12 @@ Model::Model(std::unique_ptr<Problem> problem) : setup_(problem->prepare()) {
     throw OptionError("grid", "the grid must have one node and one weight for each state.");
   }
   for (const Interval& range : setup_.bounds) is_bounded_ |= std::isfinite(range.low) || std::isfinite(range.high);
+}
+
+Matrix Model::control_weight(double t) const {
+  Matrix weight = problem_->control_weight(t);
+  check_control_weight(weight, controls(), t);
+  return weight;
 }
 
 void Model::require_dynamics(const std::string& method) const {

@@ -4,47 +4,11 @@
 
 #include "bellman/dense.hpp"
 #include "bellman/linearisation.hpp"
-#include "numerics/single_state.hpp"
 
 namespace bellman {
 namespace {
 
 using dense::product;
-
-/// The Q for which  [x; 1]' Q [x; 1]  is the second-order expansion of cost(x, gradient) at `centre`.
-/// Central differences of the exact gradient give the Hessian, without error if the cost is quadratic.
-template <class Cost> Matrix expand(const Model& model, const Vector& centre, const Cost& cost) {
-  const int d = model.states();
-  constexpr int kPairs = kLanes / 2;
-  const auto offset = [&](int i) { return 1e-4 * model.setup().domain[i].radius(); };
-  Matrix half_hessian(d, d);
-  for (int first = 0; first < d; first += kPairs) {
-    const int columns = std::min(kPairs, d - first);
-    Scratch scratch;
-    const Block x = broadcast(centre, scratch);
-    const Block gradient = scratch.zeros(d);
-    for (int c = 0; c < columns; ++c) {
-      x[first + c][c] += offset(first + c);
-      x[first + c][c + kPairs] -= offset(first + c);
-    }
-    cost(x, gradient);
-    for (int c = 0; c < columns; ++c) {
-      half_hessian.col(first + c) = (lane_of(gradient, c) - lane_of(gradient, c + kPairs)) / (4 * offset(first + c));
-    }
-  }
-
-  Scratch scratch;
-  const Block gradient = scratch.zeros(d);
-  const double value = cost(broadcast(centre, scratch), gradient)[0];
-  const Vector slope = lane_of(gradient);
-  Matrix q(d + 1, d + 1);
-  q.topLeftCorner(d, d) = (half_hessian + half_hessian.transpose()) / 2;
-  const Vector bent = q.topLeftCorner(d, d) * centre;
-  q.col(d).head(d) = slope / 2 - bent;
-  q.row(d).head(d) = slope / 2 - bent;
-  q(d, d) = value - slope.dot(centre) + bent.dot(centre);
-  return q;
-}
 
 /// [A, -B R^-1 B'; -Q, -A'] for the state [x; 1], frozen in the middle of step k.
 Matrix hamiltonian(const System& system, int k) {
@@ -59,9 +23,7 @@ Matrix hamiltonian(const System& system, int k) {
   h.bottomRightCorner(n, n) = -h.topLeftCorner(n, n).transpose();
   const Matrix r = system.step_weight(k) / system.time().step;
   h.block(0, n, d, d) = -product(linear.b, dense::solve(r, linear.b.transpose()));
-  h.bottomLeftCorner(n, n) = -expand(system, reference, [&](ConstBlock x, Block gradient) {
-    return system.problem().running_cost(t, x, 1, gradient);
-  });
+  h.bottomLeftCorner(n, n) = -running_cost_expansion(system, t);
   return h;
 }
 
@@ -103,8 +65,7 @@ struct RiccatiStep {
 std::vector<Matrix> riccati_values(const System& system) {
   const TimeGrid& time = system.time();
   std::vector<Matrix> values(time.steps + 1);
-  values.back() = expand(system, system.reference(time.horizon()),
-                         [&](ConstBlock x, Block gradient) { return system.problem().terminal_cost(x, 1, gradient); });
+  values.back() = terminal_cost_expansion(system);
   Matrix frozen;
   RiccatiStep step;
   for (int k = time.steps - 1; k >= 0; --k) {

@@ -1,26 +1,9 @@
 #include "bellman/system.hpp"
 
-#include <fmt/core.h>
-
 #include "bellman/dense.hpp"
 
 namespace bellman {
 namespace {
-
-void check_control_weight(const Matrix& weight, int controls, double t) {
-  const auto refuse = [&](const std::string& cause) {
-    throw OptionError("control_weight", fmt::format("the control weight R at t = {:g} {}", t, cause));
-  };
-  if (weight.rows() != controls || weight.cols() != controls) {
-    refuse(fmt::format("is {} x {}. Make it {} x {}, a row for each control.", weight.rows(), weight.cols(), controls,
-                       controls));
-  }
-  if (!weight.allFinite()) refuse("is not finite. Look for a division by zero.");
-  if (!weight.isApprox(weight.transpose())) refuse("is not symmetric. Replace it by (R + R')/2.");
-  if (!dense::cholesky(weight)) {
-    refuse("is not positive definite, so the cost has no minimum in u. Give every control a positive weight.");
-  }
-}
 
 /// Minimises u'Ru + p'u over the box by projected Gauss-Seidel, which converges since R is positive definite.
 /// If R is diagonal, its first pass is exact. A lane that has settled stays as it is.
@@ -46,16 +29,14 @@ void minimise_in_box(const Matrix& r, ConstBlock p, const std::vector<Interval>&
 }  // namespace
 
 System::System(Model model, TimeGrid time) : Model(std::move(model)), time_(time) {
-  const Matrix first = problem().control_weight(0);
-  check_control_weight(first, controls(), 0);
+  const Matrix first = control_weight(0);
   bool is_constant = true;
   for (int k = 1; k <= time_.steps && is_constant; ++k) {
     const Matrix later = problem().control_weight(time_.time(k));
     is_constant = later.rows() == first.rows() && later.cols() == first.cols() && later == first;
   }
   for (int k = 0; k <= (is_constant ? 0 : time_.steps); ++k) {
-    const Matrix weight = problem().control_weight(time_.time(k));
-    check_control_weight(weight, controls(), time_.time(k));
+    const Matrix weight = control_weight(time_.time(k));
     weights_.push_back({weight, dense::solve(weight, Matrix::Identity(controls(), controls())), time_.step * weight});
     if (k > 0) weights_[k - 1].over_step = time_.step / 2 * (weights_[k - 1].at_start + weight);
   }

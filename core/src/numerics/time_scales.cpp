@@ -4,6 +4,7 @@
 
 #include "bellman/dense.hpp"
 #include "bellman/linearisation.hpp"
+#include "bellman/random.hpp"
 
 namespace bellman {
 
@@ -27,13 +28,94 @@ double rk4_step_limit(const Model& model, const Vector& state) {
   return limit;
 }
 
+double feedback_rate(const Model& model) {
+  // For x' = b u, the running cost q x^2 gives the rate sqrt(q b^2 / r), and the terminal cost p x^2 gives p b^2 / r.
+  const double horizon = model.setup().horizon;
+  const auto strength = [&](double t, const Matrix& cost) {
+    const Matrix b = linearise(model.problem(), t, model.reference(t), model.controls()).b;
+    const Matrix felt = dense::product(b.transpose(), dense::product(cost.topLeftCorner(b.rows(), b.rows()), b));
+    double largest = 0;
+    for (const std::complex<double> value : dense::eigenvalues(dense::solve(model.control_weight(t), felt))) {
+      largest = std::max(largest, value.real());
+    }
+    return largest;
+  };
+  try {
+    return std::max(std::sqrt(strength(0, running_cost_expansion(model, 0))),
+                    strength(horizon, terminal_cost_expansion(model)));
+  } catch (const NumericalError&) {
+    return 0;  // the costs are not smooth at the reference
+  }
+}
+
+double integration_error(const Model& model, Integrator integrator, double step, int steps, const Batch& states) {
+  constexpr int kRefinement = 4;
+  const auto advanced = [&](int refinement) {
+    const std::unique_ptr<Flow> flow = model.problem().discretise(integrator, step / refinement);
+    Scratch scratch;
+    const ConstBlock u = scratch.zeros(model.controls());
+    const Block next = scratch.take(model.states());
+    const Block record = scratch.take(flow->record_size());
+    Batch result = states;
+    for (int b = 0; b < result.blocks(); ++b) {
+      for (int k = 0; k < steps * refinement; ++k) {
+        flow->step(k * step / refinement, result.block(b), u, next, record);
+        result.block(b).assign(next);
+      }
+    }
+    return result;
+  };
+  const Batch coarse = advanced(1);
+  const Batch fine = advanced(kRefinement);
+  double worst = 0;
+  for (int sample = 0; sample < states.count(); ++sample) {
+    for (int i = 0; i < model.states(); ++i) {
+      if (!std::isfinite(fine.at(sample, i))) continue;
+      const double scale = std::max(model.setup().domain[i].radius(), std::abs(fine.at(sample, i) - states.at(sample, i)));
+      const double error = std::abs(coarse.at(sample, i) - fine.at(sample, i)) / scale;
+      worst = std::isfinite(error) ? std::max(worst, error) : kInfinity;
+    }
+  }
+  return worst;
+}
+
+Batch domain_states(const Model& model, int count) {
+  Random random(0);
+  Batch states(count, model.states());
+  for (int sample = 0; sample < count; ++sample) {
+    for (int i = 0; i < model.states(); ++i) {
+      states.at(sample, i) = random.uniform(model.setup().domain[i].low, model.setup().domain[i].high);
+    }
+  }
+  states.pad();
+  return states;
+}
+
 StepChoice choose_step(const Model& model, bool may_be_stiff) {
-  const double step = model.setup().step > 0 ? model.setup().step : model.setup().horizon / 500;
-  return {step, may_be_stiff && model.problem().has_dynamics() && step > rk4_step_limit(model, model.reference(0))};
+  constexpr int kFewestSteps = 500;
+  constexpr int kMostSteps = 32000;
+  constexpr int kMostExplicitSteps = 4000;
+  constexpr double kAllowedError = 3e-4;
+  const Setup& setup = model.setup();
+  if (!model.problem().has_dynamics()) return {setup.step > 0 ? setup.step : setup.horizon / kFewestSteps, false};
+  const double limit = rk4_step_limit(model, model.reference(0));
+  if (setup.step > 0) return {setup.step, may_be_stiff && setup.step > 0.8 * limit};
+
+  const bool is_stiff = may_be_stiff && setup.horizon / kMostExplicitSteps > limit / 2;
+  const double longest = std::min(0.1 / feedback_rate(model), is_stiff ? kInfinity : limit / 2);
+  const Batch states = domain_states(model, 2 * kLanes);
+  const auto suffices = [&](double step) {
+    return step <= longest &&
+           integration_error(model, is_stiff ? Integrator::rosenbrock : Integrator::rk4, step, 10, states) <= kAllowedError;
+  };
+  int steps = kFewestSteps;
+  while (steps < kMostSteps && !suffices(setup.horizon / steps)) steps *= 2;
+  return {setup.horizon / steps, is_stiff};
 }
 
 double preferred_value_step(const Model& model, double step) {
-  return model.setup().value_step > 0 ? model.setup().value_step : 10 * step;
+  constexpr int kValueSteps = 100;
+  return model.setup().value_step > 0 ? model.setup().value_step : std::max(step, model.setup().horizon / kValueSteps);
 }
 
 }  // namespace bellman

@@ -5,6 +5,7 @@
 #include "bellman/controller.hpp"
 #include "bellman/sampler.hpp"
 #include "bellman/solver.hpp"
+#include "run/moving_samples.hpp"
 
 namespace bellman {
 
@@ -13,6 +14,8 @@ struct RecursionParts {
   std::shared_ptr<const Ansatz> ansatz;
   std::shared_ptr<const Solver> solver;
   std::shared_ptr<const Regressor> regressor;
+  std::shared_ptr<const ControllerMethod> pilot;  ///< Null if the samples stay where they are drawn.
+  double pilot_share = 0.5;
 };
 
 /// Steps the Bellman equation backwards in time. Loading needs the ansatz alone.
@@ -20,10 +23,16 @@ class Recursion final : public ControllerMethod {
  public:
   explicit Recursion(RecursionParts parts) : parts_(std::move(parts)) {}
 
+  const RecursionParts& parts() const { return parts_; }
+
+  /// Those of the pilot.
+  std::vector<Dependency> dependencies() const override;
   std::shared_ptr<const Controller> make(const Controllers& dependencies) const override;
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const override;
 
  private:
+  MovingSamples draw_samples(const Controllers& dependencies) const;
+
   RecursionParts parts_;
 };
 

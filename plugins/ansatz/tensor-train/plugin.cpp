@@ -1,6 +1,6 @@
 // A tensor train over H^2-orthonormal polynomials. Its size grows linearly with the number of states.
 //
-// In ordered coordinates the first few hold nearly all the nonlinearity, so by default the ranks and degrees fall
+// Most coordinates have a few leading ones that hold nearly all the nonlinearity, so a single rank or degree falls
 // along the train. A rank is also cut to the most that the cores beside it can use.
 
 #include <fmt/core.h>
@@ -20,8 +20,8 @@ class TensorTrain final : public Ansatz {
   void options(Options& options) override {
     options.add("degree", degree_, "degree in each coordinate; the last of a list holds for the rest").range(1, kMaxDegree);
     options.add("rank", rank_, "rank of each bond; the last of a list holds for the rest").range(1, kMaxRank);
-    options.add("tail_rank", tail_rank_, "a single rank falls by one per bond after the third, down to this; auto is 3 in "
-                                         "ordered coordinates, and no fall on the grid").range(1, kMaxRank);
+    options.add("tail_degree", tail_degree_, "after the leading coordinates, a single degree falls to this").range(1, kMaxDegree);
+    options.add("tail_rank", tail_rank_, "after the leading coordinates, a single rank falls by one per bond to this").range(1, kMaxRank);
     coordinates_.options(options);
   }
 
@@ -65,17 +65,19 @@ class TensorTrain final : public Ansatz {
 
  private:
   static constexpr double kNoise = 1e-3;
-  static constexpr int kFullBonds = 3;
 
   void prepare() override {
     coordinates_.prepare(system());
     const int d = system().states();
+    const int leading = coordinates_.leading();
     std::vector<int> sizes = extended(degree_, d, "degree");
+    for (int i = leading; degree_.size() == 1 && i < d; ++i) {
+      sizes[i] = std::min(degree_[0], std::max(tail_degree_, i < leading + 3 ? (2 * degree_[0] + 2) / 3 : 0));
+    }
     for (int& size : sizes) ++size;
     std::vector<int> ranks = extended(rank_, d - 1, "rank");
-    if (rank_.size() == 1) {
-      const int tail = std::min(rank_[0], tail_rank_.value_or(coordinates_.is_ordered() ? 3 : kMaxRank));
-      for (int bond = kFullBonds; bond < d - 1; ++bond) ranks[bond] = std::max(tail, ranks[bond - 1] - 1);
+    for (int bond = leading - 1; rank_.size() == 1 && bond < d - 1; ++bond) {
+      ranks[bond] = std::min(rank_[0], std::max(tail_rank_, rank_[0] - (bond - leading + 2)));
     }
     ranks.insert(ranks.begin(), 1);
     ranks.push_back(1);
@@ -98,7 +100,8 @@ class TensorTrain final : public Ansatz {
 
   std::vector<int> degree_{6};
   std::vector<int> rank_{7};
-  std::optional<int> tail_rank_;
+  int tail_degree_ = 2;
+  int tail_rank_ = 3;
   CoordinateChoice coordinates_;
   std::shared_ptr<const Shape> shape_;
 };

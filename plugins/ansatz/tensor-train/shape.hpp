@@ -1,10 +1,10 @@
 #pragma once
 
-#include <type_traits>
 #include <vector>
 
 #include "bellman/matrix.hpp"
 #include "bellman/polynomials.hpp"
+#include "bellman/toolkit/with_constant.hpp"
 
 namespace bellman::train {
 
@@ -13,17 +13,6 @@ inline constexpr int kMaxRank = 64;
 /// Entries of a symmetric n x n matrix.
 constexpr int pairs(int n) { return n * (n + 1) / 2; }
 constexpr int pair_index(int a, int b) { return a >= b ? pairs(a) + b : pairs(b) + a; }
-
-/// Calls action(n), with n as a compile-time constant if it is at most Max, so that short loops unroll.
-template <int Max, int N = 1, class Action> void with_constant(int n, const Action& action) {
-  if constexpr (N > Max) {
-    action(n);
-  } else if (n == N) {
-    action(std::integral_constant<int, N>());
-  } else {
-    with_constant<Max, N + 1>(n, action);
-  }
-}
 
 /// A core is left x size x right, in row-major order: `size` basis functions between two ranks.
 struct CoreShape {

@@ -1,0 +1,67 @@
+#pragma once
+
+#include "bellman/controller.hpp"
+#include "bellman/coordinates.hpp"
+#include "bellman/linearisation.hpp"
+
+namespace bellman {
+
+/// The optimal feedback of the problem linearised at its reference.
+class Regulator final : public Controller {
+ public:
+  /// @param riccati  P at every time point, with  v = [x; 1]' P [x; 1].
+  Regulator(std::shared_ptr<const System> system, Array riccati) : system_(std::move(system)), riccati_(std::move(riccati)) {
+    for (int k = 0; k <= system_->time().steps; ++k) references_.push_back(system_->reference(system_->time().time(k)));
+  }
+
+  static std::vector<std::int64_t> shape(const System& system) {
+    return {system.time().steps + 1, system.states() + 1, system.states() + 1};
+  }
+
+  static std::shared_ptr<const Controller> solve(const std::shared_ptr<const System>& system) {
+    Array riccati{shape(*system), {}};
+    for (const Matrix& p : riccati_values(*system)) riccati.data.insert(riccati.data.end(), p.data(), p.data() + p.size());
+    return std::make_shared<Regulator>(system, std::move(riccati));
+  }
+
+  Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override {
+    const int d = x.size();
+    const TimeGrid& time = system_->time();
+    const int k = time.step_at(t);
+    Scratch scratch;
+    const Block extended = scratch.take(d + 1);
+    const Block product = scratch.take(d + 1);
+    extended.slice(0, d).assign(x);
+    extended[d] = 1.0;
+    multiply_by_riccati(k, extended, product);
+    if (const double share = t / time.step - k; k < time.steps && share > 1e-9) {
+      const Block later = scratch.take(d + 1);
+      multiply_by_riccati(k + 1, extended, later);
+      for (int i = 0; i <= d; ++i) product[i] += share * (later[i] - product[i]);
+    }
+
+    const Block reference = scratch.take(d);
+    for (int i = 0; i < d; ++i) {
+      gradient[i] = 2 * product[i];
+      reference[i] = references_[k][i];
+    }
+    system_->feedback(t, reference, gradient, u);
+    return {dot(extended, product)};
+  }
+
+  /// Of the value function at one time.
+  std::int64_t parameters() const override { return riccati_.shape[1] * (riccati_.shape[1] + 1) / 2; }
+  void save(Archive& archive) const override { archive.put("riccati", riccati_); }
+
+ private:
+  void multiply_by_riccati(int k, ConstBlock vector, Block product) const {
+    const std::ptrdiff_t n = vector.size();
+    multiply(riccati_.data.data() + k * n * n, n, 1, vector, product);
+  }
+
+  std::shared_ptr<const System> system_;
+  Array riccati_;
+  std::vector<Vector> references_;
+};
+
+}  // namespace bellman

@@ -1,0 +1,61 @@
+#include "run/moving_samples.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "bellman/toolkit/rollout.hpp"
+
+namespace bellman {
+
+void MovingSamples::follow(const System& system, const Controller& pilot, double share, const Random& stream,
+                           Workers& workers) {
+  Batch costs(states_.count(), 1);
+  for (int b = 0; b < states_.blocks(); ++b) costs.block(b)[0] = system.problem().running_cost(0, states_.block(b), 0, {});
+  for (int sample = 0; sample < states_.count(); ++sample) {
+    Random random = stream.fork(sample);
+    if (random.uniform() >= share || !std::isfinite(costs.at(sample))) continue;
+    // Most of the motion comes early, so young ages are favoured.
+    paths_.push_back({sample, 1 + static_cast<int>(system.time().value_steps() * square(random.uniform())), {}});
+  }
+  // A block takes as long as its hardest state, so the hard ones go together.
+  std::ranges::stable_sort(paths_, {}, [&](const Path& path) { return costs.at(path.sample); });
+  const auto count = static_cast<int>(paths_.size());
+  const int blocks = (count + kLanes - 1) / kLanes;
+  workers.for_each(blocks, [&](int b) {
+    const int first = b * kLanes;
+    trace(system, pilot, std::span(paths_).subspan(first, std::min(kLanes, count - first)));
+  });
+  pilot_failures_ = static_cast<int>(std::erase_if(paths_, [](const Path& path) { return path.states.empty(); }));
+}
+
+void MovingSamples::trace(const System& system, const Controller& pilot, std::span<Path> paths) const {
+  const TimeGrid& time = system.time();
+  const auto used = static_cast<int>(paths.size());
+  Scratch scratch;
+  const Block x = scratch.take(system.states());
+  for (int i = 0; i < x.size(); ++i) {
+    for (int lane = 0; lane < kLanes; ++lane) x[i][lane] = states_.at(paths[std::min(lane, used - 1)].sample, i);
+  }
+  const std::unique_ptr<Episode> episode = pilot.begin(system, 0, x);
+  Lanes cost = roll_out(system, 0, time.steps, x, [&](int k, ConstBlock state, Block u) {
+    episode->control(k, state, u);
+    for (int lane = 0; k % time.stride == 0 && lane < used; ++lane) {
+      for (int i = 0; k <= paths[lane].age * time.stride && i < state.size(); ++i) paths[lane].states.push_back(state[i][lane]);
+    }
+  });
+  cost += system.problem().terminal_cost(x, 0, {});
+  for (int lane = 0; lane < used; ++lane) {
+    if (!(cost[lane] < system.setup().failure_cost)) paths[lane].states.clear();
+  }
+}
+
+void MovingSamples::move_to(int l) {
+  const int d = states_.width();
+  for (const Path& path : paths_) {
+    const std::size_t first = static_cast<std::size_t>(std::min(l, path.age)) * d;
+    for (int i = 0; i < d; ++i) states_.at(path.sample, i) = path.states[first + i];
+  }
+  states_.pad();
+}
+
+}  // namespace bellman

@@ -1,0 +1,125 @@
+#include <fmt/core.h>
+
+#include "bellman/toolkit/problem_adapter.hpp"
+
+using namespace bellman;
+
+/// x' = A x + B u,  with the cost  integral of e'Qe + u'Ru, plus e'(QT)e at the end,  where e = x - target.
+struct Linear {
+  static constexpr auto help = "A linear system with quadratic costs, from matrices";
+  Matrix a;
+  Matrix b;
+  Matrix q = Matrix::Ones(1, 1);
+  Matrix r = Matrix::Ones(1, 1);
+  Matrix q_final = Matrix::Zero(1, 1);
+  Setup given{.horizon = 1, .domain = {{-1, 1}}, .reference = {0}};
+
+  /// The matrices of discretised equations are mostly zero.
+  struct Entry {
+    int row;
+    int column;
+    double value;
+  };
+  using Entries = std::vector<Entry>;
+  Entries a_entries;
+  Entries b_entries;
+  Entries q_entries;
+  Entries q_final_entries;
+  Vector target;
+
+  void options(Options& options) {
+    options.add("A", a, "states x states").required();
+    options.add("B", b, "states x controls").required();
+    options.add("Q", q, "running weight of the states: a matrix, its diagonal, or a multiple of the identity");
+    options.add("R", r, "weight of the controls, in the same forms");
+    options.add("QT", q_final, "final weight of the states, in the same forms");
+    options.add("horizon", given.horizon, "final time T").positive();
+    options.add("target", given.reference, "the state that the costs are measured from");
+    options.add("domain", given.domain, "where initial states lie: for all states, or for each");
+    options.add("bounds", given.bounds, "on all controls, or on each").may_be_infinite();
+    options.add("states", given.states, "their names; x1, x2, ... if empty");
+    options.add("controls", given.controls, "their names; u1, u2, ... if empty");
+    options.add("smooth", given.smooth_states, "whether the states are a smooth function on a uniform grid");
+  }
+
+  Setup setup() {
+    const auto d = static_cast<int>(a.rows());
+    if (a.cols() != d) throw OptionError("A", fmt::format("A is {} x {}. It must be square.", d, a.cols()));
+    if (b.rows() == 1 && b.cols() == d) b.transposeInPlace();
+    if (b.rows() != d) throw OptionError("B", fmt::format("B has {} rows. Give it {}, one for each state.", b.rows(), d));
+    const auto m = static_cast<int>(b.cols());
+    a_entries = entries_of(a);
+    b_entries = entries_of(b);
+    q_entries = entries_of(state_weight(q, "Q"));
+    q_final_entries = entries_of(state_weight(q_final, "QT"));
+    r = full(r, m, "R");
+    if (!r.isApprox(r.transpose()) || !dense::cholesky(r)) {
+      throw OptionError("R", "R is not symmetric positive definite. Give every control a positive weight.");
+    }
+    if (given.reference.size() != 1) require_size(given.reference.size(), d, "target");
+    target = Vector::NullaryExpr(d, [&](Eigen::Index i) { return given.reference[i % given.reference.size()]; });
+
+    Setup result = given;
+    if (result.states.empty()) result.states = numbered("x", d);
+    if (result.controls.empty()) result.controls = numbered("u", m);
+    require_size(result.states.size(), d, "states");
+    require_size(result.controls.size(), m, "controls");
+    return result;
+  }
+
+  void drift(double /*t*/, In<Lanes> x, Out<Lanes> dx) const {
+    dx.fill(0.0);
+    for (const Entry& e : a_entries) dx[e.row] += e.value * x[e.column];
+  }
+  void drift_adjoint(double /*t*/, In<Lanes> /*x*/, In<Lanes> costate, Out<Lanes> result) const {
+    result.fill(0.0);
+    for (const Entry& e : a_entries) result[e.column] += e.value * costate[e.row];
+  }
+  template <class S> void input_gain(double /*t*/, In<S> /*x*/, Gain<S> g) const {
+    for (const Entry& e : b_entries) g(e.row, e.column) = e.value;
+  }
+
+  template <class S> S running_cost(double /*t*/, In<S> x) const { return quadratic_form(q_entries, x); }
+  template <class S> S terminal_cost(In<S> x) const { return quadratic_form(q_final_entries, x); }
+  Matrix control_weight(double /*t*/) const { return r; }
+
+  template <class S> S quadratic_form(const Entries& entries, In<S> x) const {
+    S sum = 0.0;
+    for (const Entry& e : entries) sum += e.value * (x[e.row] - target[e.row]) * (x[e.column] - target[e.column]);
+    return sum;
+  }
+
+  static Entries entries_of(const Matrix& matrix) {
+    Entries entries;
+    for (int row = 0; row < matrix.rows(); ++row) {
+      for (int column = 0; column < matrix.cols(); ++column) {
+        if (matrix(row, column) != 0) entries.push_back({row, column, matrix(row, column)});
+      }
+    }
+    return entries;
+  }
+
+  static void require_size(std::size_t size, int wanted, const std::string& name) {
+    if (static_cast<int>(size) != wanted) {
+      throw OptionError(name, fmt::format("{} has {} entries. The matrices ask for {}.", name, size, wanted));
+    }
+  }
+
+  static Matrix full(const Matrix& weight, Eigen::Index n, const std::string& name) {
+    if (weight.size() == 1) return weight(0, 0) * Matrix::Identity(n, n);
+    if (weight.size() == n && (weight.rows() == 1 || weight.cols() == 1)) return weight.reshaped().asDiagonal();
+    if (weight.rows() == n && weight.cols() == n) return weight;
+    throw OptionError(name, fmt::format("{0} is {1} x {2}. Give a {3} x {3} matrix, a diagonal of {3}, or one number.", name,
+                                        weight.rows(), weight.cols(), n));
+  }
+
+  Matrix state_weight(const Matrix& weight, const std::string& name) const {
+    Matrix matrix = full(weight, a.rows(), name);
+    if (dense::symmetric_spectrum(matrix + matrix.transpose()).values.minCoeff() < -1e-9 * matrix.norm()) {
+      throw OptionError(name, fmt::format("{} has a negative eigenvalue. Make it positive semidefinite.", name));
+    }
+    return matrix;
+  }
+};
+
+BELLMAN_PROBLEM("linear", Linear)

@@ -1,0 +1,20 @@
+find_package(Catch2 2.13 REQUIRED)
+
+set(test_plugins ${PROJECT_BINARY_DIR}/test-plugins)
+bellman_add_plugins_in(${CMAKE_CURRENT_SOURCE_DIR}/plugins DIRECTORY ${test_plugins})
+
+# The tests reach into the core's private headers, and know where the sources and the build are.
+add_library(bellman_test_setup INTERFACE)
+target_include_directories(bellman_test_setup INTERFACE ${PROJECT_SOURCE_DIR}/core/src)
+target_link_libraries(bellman_test_setup INTERFACE bellman::core)
+target_compile_definitions(bellman_test_setup INTERFACE
+  BELLMAN_SOURCE_DIR="${PROJECT_SOURCE_DIR}" BELLMAN_TEST_PLUGINS="${test_plugins}"
+  BELLMAN_PROGRAM="$<TARGET_FILE:bellman_program>")
+
+file(GLOB sources CONFIGURE_DEPENDS unit/*.cpp)
+add_executable(bellman_tests main.cpp ${sources})
+target_link_libraries(bellman_tests PRIVATE bellman_test_setup Catch2::Catch2)
+target_compile_options(bellman_tests PRIVATE -O1)
+set_target_properties(bellman_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 7)
+set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+add_test(NAME unit COMMAND bellman_tests)

@@ -1,0 +1,96 @@
+#include <fmt/core.h>
+
+#include "files/toml.hpp"
+#include "support.hpp"
+
+namespace bellman::testing {
+namespace {
+
+std::vector<std::string> bundled(Kind kind) { return PluginLibrary().names(kind); }
+
+/// The options that a plugin cannot do without are in tests/data/required-options.toml.
+std::string table_for(const std::string& name) {
+  const Tree all = read_toml(data_path("required-options.toml"));
+  Tree table = all.find(name) != nullptr ? *all.find(name) : Tree::table();
+  table.set("plugin", name);
+  return to_toml_value(table);
+}
+
+std::string method_findings(const std::string& controller, const std::string& level) {
+  const Plan plan = plan_of(fmt::format("problem.plugin = 'every-feature'\nproblem.limit = 0.7\ncontroller.own = {}", controller),
+                            test_environment(level));
+  return messages_of(conformance::check_methods(plan));
+}
+
+TEST_CASE("every problem conforms, on every instruction level") {
+  const std::string level = GENERATE(from_range(cpu_levels()));
+  std::vector<std::string> names = bundled(Kind::problem);
+  names.insert(names.end(), {"every-feature", "faulty"});
+  for (const std::string& name : names) {
+    CAPTURE(level, name);
+    const Plan plan = plan_of("problem = " + table_for(name), test_environment(level));
+    CHECK_THAT(messages_of(conformance::check_model(plan)), Catch::Equals(""));
+  }
+}
+
+TEST_CASE("every ansatz conforms with each regressor that fits it and each solver, on every instruction level") {
+  const std::string level = GENERATE(from_range(cpu_levels()));
+  const PluginLibrary library;
+  for (const std::string& ansatz : bundled(Kind::ansatz)) {
+    int pairs = 0;
+    for (const std::string& regressor : bundled(Kind::regressor)) {
+      if (std::ranges::count(library.create<Ansatz>(ansatz)->views(), library.create<Regressor>(regressor)->needs()) == 0) continue;
+      ++pairs;
+      for (const std::string& solver : bundled(Kind::solver)) {
+        CAPTURE(level, ansatz, regressor, solver);
+        CHECK_THAT(method_findings(fmt::format("{{ samples.count = 600, ansatz = {}, regressor = {}, solver = {} }}",
+                                               table_for(ansatz), table_for(regressor), table_for(solver)), level),
+                   Catch::Equals(""));
+      }
+    }
+    CHECK(pairs > 0);
+  }
+}
+
+TEST_CASE("every controller conforms, on every instruction level") {
+  const std::string level = GENERATE(from_range(cpu_levels()));
+  for (const std::string& name : bundled(Kind::controller)) {
+    CAPTURE(level, name);
+    CHECK_THAT(method_findings(table_for(name), level), Catch::Equals(""));
+  }
+}
+
+TEST_CASE("every sampler conforms") {
+  for (const std::string& name : bundled(Kind::sampler)) {
+    CAPTURE(name);
+    const Plan plan = plan_of("problem.plugin = 'heat-reaction'\ntest.own = " + table_for(name));
+    CHECK_THAT(messages_of(conformance::check_sampler(*plan.tests[0].sampler, plan.system())), Catch::Equals(""));
+  }
+}
+
+TEST_CASE("the problem checks name each fault and its fix") {
+  const auto findings = [](const std::string& fault) {
+    return messages_of(conformance::check_model(plan_of("problem = { plugin = 'faulty', fault = '" + fault + "' }")));
+  };
+  CHECK_THAT(findings("unwritten"), Contains("never assign entry 1 (q)"));
+  CHECK_THAT(findings("adjoint"), Contains("the derivative of the dynamics in q") && Contains("hand-written"));
+  CHECK_THAT(findings("nan"), Contains("the running cost is") && Contains("Shrink the domain"));
+  CHECK_THROWS_WITH(findings("weight"), Contains("at t = 0.5 is not positive definite"));
+}
+
+TEST_CASE("the time step checks find a step that is too long") {
+  const auto findings = [](const std::string& problem, const std::string& step) {
+    return messages_of(conformance::check_model(plan_of(
+        fmt::format("problem = {{ plugin = 'allen-cahn', dimension = 4, {} }}\ntime.step = {}\ntest.a = 'uniform'", problem, step))));
+  };
+  CHECK_THAT(findings("amplitude = 20", "0.01"), Contains("unstable for rk4 at some test states"));
+  CHECK_THAT(findings("amplitude = 2", "0.2"), Contains("is inaccurate"));
+  CHECK_THAT(findings("control_weight = 1e-4", "0.01"), Contains("too long for a feedback"));
+}
+
+TEST_CASE("the method checks find a regressor that learns nothing") {
+  CHECK_THAT(method_findings("{ regressor = 'breaking' }", ""), Contains("does not come closer"));
+}
+
+}  // namespace
+}  // namespace bellman::testing

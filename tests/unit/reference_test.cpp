@@ -1,0 +1,68 @@
+#include <fmt/core.h>
+
+#include "bellman/table_file.hpp"
+#include "support.hpp"
+
+namespace bellman::testing {
+namespace {
+
+std::string states_override(const std::string& name) {
+  return fmt::format("test={{ reference = {{ plugin = 'file', path = '{}' }} }}", data_path(name + "-states.csv").string());
+}
+
+TEST_CASE("lqr and the optimum match outside values, and tt is close to the optimum") {
+  const std::string name = GENERATE("heat", "allen-cahn");
+  const Results results = run_plan(shipped_plan(name, {states_override("reaction")}));
+  const TestResult& test = results.tests[0];
+  const Matrix costs = read_matrix(data_path(name + "-costs.csv"));  // optimum, lqr
+  for (int state = 0; state < costs.rows(); ++state) {
+    CAPTURE(name, state);
+    CHECK(test.outcomes.at("optimum")[state].cost == Approx(costs(state, 0)).epsilon(1e-7));
+    const Outcome& lqr = test.outcomes.at("lqr")[state];
+    CHECK((lqr.status == Status::ok ? lqr.cost : 100) == Approx(costs(state, 1)).epsilon(1e-6));
+    CHECK(test.gap("tt", state) < 0.015);
+  }
+}
+
+TEST_CASE("the optimum is found from a state where every starting controller blows up") {
+  const Results results = run_plan(plan_of(R"(
+    problem.plugin = 'heat-reaction'
+    controller = { lqr = 'lqr', optimum = 'optimum' }
+    test.edge = { plugin = 'constant', from = 2, count = 1 })"));
+  CHECK(results.tests[0].outcomes.at("lqr")[0].status == Status::blow_up);
+  CHECK(results.tests[0].outcomes.at("optimum")[0].cost == Approx(31.5511047).epsilon(1e-6));
+}
+
+TEST_CASE("an optimum that has not converged is a failure, and gives no gap") {
+  const Results results = run_plan(plan_of(R"(
+    problem.plugin = 'allen-cahn'
+    controller = { lqr = 'lqr', optimum = { plugin = 'optimum', max_iterations = 1 } }
+    test.a = { plugin = 'polynomial', count = 3 })"));
+  CHECK(results.tests[0].score("optimum").failures.at(Status::not_converged) == 3);
+  CHECK(std::isnan(results.tests[0].score("lqr").mean_gap));
+}
+
+TEST_CASE("the shipped files reach their accuracy on fresh states") {
+  const auto [name, mean_gap, max_gap] =
+      GENERATE(table<std::string, double, double>({{"heat", 5e-4, 1e-2}, {"allen-cahn", 1.2e-3, 1.5e-2}}));
+  const Results results = run_plan(shipped_plan(name, {"seed=77"}));
+  CAPTURE(name);
+  const Score random = results.tests[0].score("tt");
+  CHECK(random.succeeded == 1000);
+  CHECK(random.mean_gap < mean_gap);
+  CHECK(random.max_gap < max_gap);
+  const Score constant = results.tests[1].score("tt");
+  CHECK(constant.succeeded == constant.count);
+  CHECK(constant.max_gap < 0.25);
+}
+
+TEST_CASE("every shipped experiment passes its checks") {
+  for (const fs::directory_entry& entry : fs::directory_iterator(source_path("experiments"))) {
+    if (entry.path().extension() != ".toml") continue;
+    CAPTURE(entry.path());
+    CHECK_THAT(messages_of(conformance::check_model(shipped_plan(entry.path().stem()))), Catch::Equals(""));
+  }
+}
+
+}  // namespace
+}  // namespace bellman::testing
