@@ -8,7 +8,7 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
 endif()
 set(CMAKE_CXX_EXTENSIONS OFF)
 
-# GCC 12 raises these two falsely inside its own headers, for AVX-512 and for std::string.
+# GCC 12 raises these two falsely inside its own headers.
 add_compile_options(-Wall -Wextra -Wshadow "$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized;-Wno-restrict>"
                     $<$<BOOL:${BELLMAN_WERROR}>:-Werror>)
 

@@ -16,6 +16,10 @@ function(_bellman_compile_for_level target level)
   if(NOT level STREQUAL "plain")
     target_compile_options(${target} PRIVATE -march=${level})
   endif()
+  if(level STREQUAL "x86-64-v4" AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # GCC 12 raises these falsely inside its own AVX-512 headers.
+    target_compile_options(${target} PRIVATE -Wno-uninitialized -Wno-maybe-uninitialized)
+  endif()
   set_target_properties(${target} PROPERTIES
     DEFINE_SYMBOL "" POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 endfunction()

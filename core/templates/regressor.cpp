@@ -24,7 +24,7 @@ class MyPlugin final : public Regressor {
 
     Fit fit(const Targets& targets, const Start& start) override {
       Loss loss;
-      plugin_.loss_.build(targets, *start.function->coordinates(), plugin_.system(), plugin_.workers(), loss);
+      plugin_.loss_.build(targets, start, plugin_.system(), plugin_.workers(), loss);
       const std::unique_ptr<BlockLinearView> view = start.function->block_linear_view(plugin_.workers());
       view->begin(start.function->parameters(), loss);
       NormalEquations equations;

@@ -26,7 +26,7 @@ class Sweeps final : public Regression {
   Sweeps(const Settings& settings, const System& system, Workers& workers) : settings_(settings), system_(system), workers_(workers) {}
 
   Fit fit(const Targets& targets, const Start& start) override {
-    settings_.loss.build(targets, *start.function->coordinates(), system_, workers_, loss_);
+    settings_.loss.build(targets, start, system_, workers_, loss_);
     if (!view_) view_ = start.function->block_linear_view(workers_);
     view_->begin(start.function->parameters(), loss_);
 

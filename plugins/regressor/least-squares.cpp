@@ -52,7 +52,7 @@ class NormalSolve final : public Regression {
   NormalSolve(const Settings& settings, const System& system, Workers& workers) : settings_(settings), system_(system), workers_(workers) {}
 
   Fit fit(const Targets& targets, const Start& start) override {
-    settings_.loss.build(targets, *start.function->coordinates(), system_, workers_, loss_);
+    settings_.loss.build(targets, start, system_, workers_, loss_);
     const auto n = static_cast<int>(start.function->parameters().size());
     arma::mat gram(n + 1, n + 1, arma::fill::zeros);  // of the features and the target
     for (const LossTerm& term : loss_.terms) gram += gram_of(*start.function->linear_view(), n, term);

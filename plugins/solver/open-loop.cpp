@@ -41,10 +41,9 @@ class OpenLoopSolves final : public LocalSolves {
     const Block gradient = targets_.gradient.block(b);
     const OptimalControls result = ControlOptimiser(shooting, {settings_.tolerance, settings_.max_iterations, kMemory})
                                        .minimise(targets_.states->block(b), controls, gradient);
-    const Mask usable = result.converged & is_finite(gradient);
-    targets_.set_value(b, result.cost, usable);
+    targets_.set_value(b, result.cost, result.converged);
     targets_.control.block(b).assign(controls);
-    for (Lanes& u : controls) u = select(usable, u, 0.0);
+    for (Lanes& u : controls) u = select(result.converged, u, 0.0);
   }
 
   const Settings& settings_;

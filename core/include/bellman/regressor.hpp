@@ -13,9 +13,10 @@ struct Targets {
       : states(&samples), value(samples.count(), 1), gradient(samples.count(), gradient_width),
         control(samples.count(), control_width), usable(samples.count(), 1) {}
 
-  /// Spare lanes and values that are not finite are never usable.
+  /// Call it after the gradient is set. Spare lanes are never usable, nor are numbers whose squares would overflow.
   void set_value(int block, const Lanes& values, const Mask& is_usable) {
-    const Mask counts = is_usable & is_finite(values);
+    constexpr double kLargest = 1e100;
+    const Mask counts = is_usable & (abs(values) < kLargest) & (dot(gradient.block(block), gradient.block(block)) < kLargest * kLargest);
     value.block(block)[0] = values;
     for (int lane = 0; lane < kLanes; ++lane) {
       usable.block(block)[0][lane] = lane < usable.used_lanes(block) && counts[lane] ? 1 : 0;

@@ -79,7 +79,7 @@ class RecursionProbe {
 
   void check_views() {
     Loss loss;
-    LossSettings().build(targets_of(TerminalCost(system_.problem())), *function_->coordinates(), system_, workers_, loss);
+    LossSettings().build(targets_of(TerminalCost(system_.problem())), {function_.get(), true}, system_, workers_, loss);
     for (const View view : parts_.ansatz->views()) {
       if (view == View::linear) check_linear_view(loss.terms[0].z.block(0));
       if (view == View::block_linear) check_block_linear_view(loss);
@@ -124,7 +124,7 @@ class RecursionProbe {
     const Fit fit = regression->fit(targets, {initial_.get(), true});
     if (!std::isfinite(fit.residual)) return expect(false, "the regressor fails. Does it read samples marked unusable?");
     Loss loss;
-    LossSettings().build(targets, *function_->coordinates(), system_, workers_, loss);
+    LossSettings().build(targets, {function_.get(), true}, system_, workers_, loss);
     expect(loss_of(*fit.function, loss) < 0.5 * loss_of(*initial_, loss),
            "the regressor does not come closer to a function that lies in the ansatz.");
     expect(regression->fit(targets, {initial_.get(), true}).function->parameters() == fit.function->parameters(),

@@ -149,6 +149,7 @@ BELLMAN_DERIVATIVE(sqrt, 0.5 / y)
 BELLMAN_DERIVATIVE(square, 2 * x)
 BELLMAN_DERIVATIVE(abs, bellman::sign(x))
 BELLMAN_DERIVATIVE(sign, Lanes(0.0))
+BELLMAN_DERIVATIVE(floor, Lanes(0.0))
 #undef BELLMAN_DERIVATIVE
 
 template <class A, class B>

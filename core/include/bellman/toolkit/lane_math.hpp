@@ -1,6 +1,5 @@
 #pragma once
 
-#include <bit>
 #include <cmath>
 #include <cstdlib>
 #include <xsimd/xsimd.hpp>
@@ -45,6 +44,7 @@ BELLMAN_LANE_FUNCTION(tanh)
 BELLMAN_LANE_FUNCTION(exp)
 BELLMAN_LANE_FUNCTION(log)
 BELLMAN_LANE_FUNCTION(sqrt)
+BELLMAN_LANE_FUNCTION(floor)
 #undef BELLMAN_LANE_FUNCTION
 
 using std::abs;

@@ -1,6 +1,9 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <string>
+#include <vector>
 
 #include "bellman/regressor.hpp"
 #include "bellman/system.hpp"
@@ -21,28 +24,29 @@ class LossSettings {
     options.add("weighting", weighting_, "relative weighs a sample by 1 / (v^2 + floor^2), uniform by 1")
         .one_of({"relative", "uniform"});
     options.add("relative_floor", relative_floor_, "that floor, as a share of the mean |v| of the samples").positive();
+    options.add("outlier_ratio", outlier_ratio_, "a target this many times further from the last fit than 95 % of them are gets half its weight")
+        .at_least(1).may_be_infinite();
   }
 
   /// Reuses the memory of `loss`.
-  void build(const Targets& targets, const Coordinates& coordinates, const System& system, Workers& workers,
-             Loss& loss) const {
-    double sizes = 0;
-    double count = 0;
-    for (int b = 0; b < targets.usable.blocks(); ++b) {
-      const Lanes usable = targets.usable.block(b)[0];
-      sizes += sum_of_lanes(select(usable > 0.0, abs(targets.value.block(b)[0]), 0.0));
-      count += sum_of_lanes(usable);
-    }
-    loss.samples = static_cast<int>(count);
-    const double floor = sizes > 0 ? relative_floor_ * sizes / count : 1;
+  void build(const Targets& targets, const Start& start, const System& system, Workers& workers, Loss& loss) const {
+    const Coordinates& coordinates = *start.function->coordinates();
+    std::vector<double> sizes = usable_entries(targets.value, targets.usable);
+    loss.samples = static_cast<int>(sizes.size());
+    const double cap = quantile(sizes, 0.99);  // so that one wild target does not set the scale
+    double mean = 0;
+    for (const double size : sizes) mean += std::min(size, cap) / loss.samples;
+    const double floor = mean > 0 ? relative_floor_ * mean : 1;
 
     loss.terms.resize(1);
-    loss.at_zero = fill_values(targets, coordinates, floor, workers, loss.terms[0]);
+    fill_values(targets, coordinates, floor, workers, loss.terms[0]);
+    if (!start.is_cold && std::isfinite(outlier_ratio_)) damp_outliers(*start.function, targets.usable, workers, loss.terms[0]);
+    loss.at_zero = loss_at_zero(loss.terms[0], workers);
     for (int j = 0; control_weight_ > 0 && j < targets.control.width(); ++j) {
       loss.terms.push_back(control_term(targets, j, loss.terms[0], coordinates, system, loss.at_zero));
     }
     if (origin_weight_ > 0) {
-      const double weight = origin_weight_ * count * weight_of(0.0, floor)[0];
+      const double weight = origin_weight_ * loss.samples * weight_of(0.0, floor)[0];
       loss.terms.push_back(origin_term(system.reference(system.time().time(targets.step)), weight, coordinates));
     }
   }
@@ -52,8 +56,55 @@ class LossSettings {
     return weighting_ == "relative" ? 1 / (value * value + floor * floor) : 1.0;
   }
 
-  /// Returns the term's loss at v = 0.
-  double fill_values(const Targets& targets, const Coordinates& coordinates, double floor, Workers& workers,
+  static std::vector<double> usable_entries(const Batch& column, const Batch& usable) {
+    std::vector<double> sizes;
+    sizes.reserve(column.count());
+    for (int sample = 0; sample < column.count(); ++sample) {
+      if (usable.at(sample) > 0) sizes.push_back(std::abs(column.at(sample)));
+    }
+    return sizes;
+  }
+
+  static double quantile(std::vector<double>& values, double share) {
+    if (values.empty()) return 0;
+    const auto nth = values.begin() + static_cast<std::ptrdiff_t>(share * static_cast<double>(values.size() - 1));
+    std::ranges::nth_element(values, nth);
+    return *nth;
+  }
+
+  static double loss_at_zero(const LossTerm& term, Workers& workers) {
+    double total = 0;
+    workers.sum(term.z.blocks(), {&total, 1}, [&](int b, std::span<double> sum) {
+      const ConstBlock gradient = term.gradient.block(b);
+      sum[0] += sum_of_lanes(term.value_weight.block(b)[0] * square(term.value.block(b)[0]) +
+                             term.gradient_weight.block(b)[0] * dot(gradient, gradient));
+    });
+    return total;
+  }
+
+  /// A local solve that ends where the later value function has seen no sample can give a wild target. Fitting it
+  /// would spoil the next step's targets in turn. Value functions change little from step to step, so such a target
+  /// shows by its distance from the start, and a Cauchy weight bounds its pull.
+  void damp_outliers(const Approximation& start, const Batch& usable, Workers& workers, LossTerm& term) const {
+    Batch misfits(term.z.count(), 1);
+    workers.for_each(term.z.blocks(), [&](int b) {
+      Scratch scratch;
+      const Block gradient = scratch.take(term.gradient.width());
+      const Lanes miss = start.evaluate_in_coordinates(term.z.block(b), gradient) - term.value.block(b)[0];
+      for (int i = 0; i < gradient.size(); ++i) gradient[i] -= term.gradient.block(b)[i];
+      const Lanes misfit = term.value_weight.block(b)[0] * (miss * miss + gradient_weight_ * dot(gradient, gradient));
+      misfits.block(b)[0] = select(is_finite(misfit), misfit, kInfinity);
+    });
+    std::vector<double> usual = usable_entries(misfits, usable);
+    const double threshold = square(outlier_ratio_) * quantile(usual, 0.95);
+    for (int b = 0; threshold > 0 && b < term.z.blocks(); ++b) {
+      const Lanes damping = 1 / (1 + misfits.block(b)[0] / threshold);
+      term.value_weight.block(b)[0] *= damping;
+      term.gradient_weight.block(b)[0] *= damping;
+    }
+  }
+
+  void fill_values(const Targets& targets, const Coordinates& coordinates, double floor, Workers& workers,
                      LossTerm& term) const {
     const int count = targets.states->count();
     const bool with_gradient = gradient_weight_ > 0 && targets.gradient.width() > 0;
@@ -61,8 +112,7 @@ class LossSettings {
     term.gradient.reshape(count, with_gradient ? coordinates.size() : 0);
     for (Batch* column : {&term.value, &term.value_weight, &term.gradient_weight}) column->reshape(count, 1);
 
-    double at_zero = 0;
-    workers.sum(term.z.blocks(), {&at_zero, 1}, [&](int b, std::span<double> sum) {
+    workers.for_each(term.z.blocks(), [&](int b) {
       const Block z = term.z.block(b);
       const Block gradient = term.gradient.block(b);
       coordinates.from_state(targets.states->block(b), z);
@@ -74,9 +124,7 @@ class LossSettings {
       const Lanes value = term.value.block(b)[0] = select(usable, targets.value.block(b)[0], 0.0);
       const Lanes weight = term.value_weight.block(b)[0] = select(usable, weight_of(value, floor), 0.0);
       term.gradient_weight.block(b)[0] = gradient_weight_ * weight;
-      sum[0] += sum_of_lanes(weight * (value * value + gradient_weight_ * dot(gradient, gradient)));
     });
-    return at_zero;
   }
 
   /// Control j of the feedback is the derivative of v along  -g R^-1 e_j / 2,  wherever no bound is active.
@@ -121,6 +169,7 @@ class LossSettings {
   double origin_weight_ = 0;
   std::string weighting_ = "relative";
   double relative_floor_ = 0.5;
+  double outlier_ratio_ = 5;
 };
 
 }  // namespace bellman

@@ -1,0 +1,157 @@
+#include "equations.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "scope.hpp"
+
+namespace bellman::formula {
+namespace {
+
+using Variables = std::vector<Variable>;
+
+constexpr int kMostVariables = 4096;
+
+std::vector<Tree> as_list(const Tree& value) { return value.is(Tree::Type::list) ? value.items : std::vector{value}; }
+
+/// Gives every entry of an indexed variable its own copy, if there is one item for each declaration.
+template <class T> std::vector<T> per_entry(const std::vector<T>& items, const Variables& variables) {
+  if (items.size() != variables.size()) return items;
+  std::vector<T> result;
+  for (std::size_t n = 0; n < items.size(); ++n) result.insert(result.end(), variables[n].ids.size(), items[n]);
+  return result;
+}
+
+class EquationReader {
+ public:
+  explicit EquationReader(const Description& given) : given_(given), scope_(result_.graph) {}
+
+  Equations read() && {
+    Setup& setup = result_.setup = given_.setup;
+    result_.time = scope_.time();
+    scope_.define(read_rules(given_.parameters));
+    scope_.define(read_rules(given_.definitions));
+    states_ = declare(given_.states, Graph::Role::state, result_.x, setup.states);
+    const Variables controls = declare(given_.controls, Graph::Role::control, result_.u, setup.controls);
+    setup.domain = per_entry(setup.domain, states_);
+    setup.bounds = per_entry(setup.bounds, controls);
+    scope_.check_unused();
+    read_dynamics();
+    read_running_cost();
+    read_terminal_cost();
+    read_reference();
+    return std::move(result_);
+  }
+
+ private:
+  Variables declare(const Tree& list, Graph::Role role, Ids& ids, std::vector<std::string>& names) {
+    Variables variables;
+    for (const Tree& item : as_list(list)) {
+      if (!item.is(Tree::Type::text)) {
+        throw InputError(item.place, fmt::format("{} cannot hold {}. List names in quotes, as in [\"x\", \"y[N]\"].", list.key, item.describe()));
+      }
+      const Variable& variable = variables.emplace_back(scope_.declare(parse(item.text, item.place), role));
+      ids.insert(ids.end(), variable.ids.begin(), variable.ids.end());
+      if (ids.size() > kMostVariables) throw InputError(item.place, fmt::format("there are more than {} {}.", kMostVariables, list.key));
+      const auto own = variable.is_indexed ? numbered(variable.name, static_cast<int>(variable.ids.size())) : std::vector{variable.name};
+      names.insert(names.end(), own.begin(), own.end());
+    }
+    if (ids.empty()) throw InputError(list.place, fmt::format("{} is empty. Name at least one.", list.key));
+    return variables;
+  }
+
+  void check_target(const Syntax& target) {
+    const auto state = std::ranges::find(states_, target.text, &Variable::name);
+    if (state == states_.end()) {
+      std::vector<std::string> known;
+      for (const Variable& each : states_) known.push_back(each.name);
+      target.refuse(fmt::format("'{}' is no state.{}", target.text, suggest(target.text, known)));
+    }
+    if (target.parts.size() != (state->is_indexed ? 1 : 0)) {
+      target.refuse(fmt::format(fmt::runtime(state->is_indexed ? "{0} has one index. Write \"{0}[i]\"." : "{0} has no index."), target.text));
+    }
+    const int index = state->is_indexed ? scope_.fixed_index(target, 0).value_or(1) : 1;
+    if (index < 1 || index > std::ssize(state->ids)) {
+      target.parts[0].refuse(fmt::format("the index of {} runs from 1 to {}.", target.text, state->ids.size()));
+    }
+  }
+
+  void read_dynamics() {
+    const Rules rules = read_rules(given_.dynamics);
+    for (const Rule& rule : rules) check_target(rule.target);
+    for (const Variable& state : states_) {
+      for (int index = 1; index <= std::ssize(state.ids); ++index) {
+        const std::optional<Id> rate = scope_.apply_rules(rules, state.name, state.is_indexed ? std::vector{index} : std::vector<int>());
+        if (!rate) {
+          throw InputError(given_.dynamics.place, fmt::format("the dynamics give no rate for {}. Add a line for it.",
+                                                              state.is_indexed ? fmt::format("{}[{}]", state.name, index) : state.name));
+        }
+        if (const Syntax* culprit = scope_.culprit(*rate, Degree::affine)) {
+          culprit->refuse("the dynamics are not affine in the control here; they must read f(t, x) + g(t, x) u. Make this "
+                          "control a state, and let its rate be the new control.");
+        }
+        result_.velocity.push_back(*rate);
+      }
+    }
+  }
+
+  void read_running_cost() {
+    constexpr std::string_view kForm = "The running cost must read c(t, x) + u'R(t)u.";
+    const auto refuse = [&](std::string_view cause, std::string_view fix) {
+      throw InputError(given_.running_cost.place, fmt::format("{} {} {}", cause, kForm, fix));
+    };
+    Graph& graph = result_.graph;
+    const Id cost = scope_.build(given_.running_cost);
+    if (const Syntax* culprit = scope_.culprit(cost, Degree::quadratic)) {
+      culprit->refuse(fmt::format("this is not quadratic in the control. {} For a limit on u, use bounds.", kForm));
+    }
+    const Ids slopes = gradient(graph, {cost}, {graph.constant(1)}, result_.u);
+    const Ids slopes_at_zero = graph.at_zero(slopes, result_.u);
+    result_.state_cost = graph.at_zero({cost}, result_.u)[0];
+    for (std::size_t j = 0; j < slopes.size(); ++j) {
+      const std::string& name = result_.setup.controls[j];
+      if (!graph.is(slopes_at_zero[j], 0)) {
+        refuse(fmt::format("a term is linear in {}.", name), "Complete the square, and take the shifted control as the control.");
+      }
+      const Ids row = gradient(graph, {slopes[j]}, {graph.constant(0.5)}, result_.u);
+      if (graph.is(row[j], 0)) refuse(fmt::format("{} costs nothing, so R is not positive definite.", name), "Add a weight times its square.");
+      if (std::ranges::any_of(row, [&](Id weight) { return graph[weight].uses_state; })) {
+        refuse(fmt::format("the weight of {} depends on the state.", name), "Rescale the control, which moves that factor into g.");
+      }
+      result_.control_weight.insert(result_.control_weight.end(), row.begin(), row.end());
+    }
+  }
+
+  void read_terminal_cost() {
+    result_.terminal_cost = scope_.build(given_.terminal_cost);
+    if (result_.graph[result_.terminal_cost].degree != Degree::free) {
+      throw InputError(given_.terminal_cost.place, "the terminal cost cannot depend on a control. Remove it.");
+    }
+  }
+
+  void read_reference() {
+    for (const Tree& item : per_entry(as_list(given_.reference), states_)) {
+      const Id id = result_.reference.emplace_back(scope_.build(item));
+      if (result_.graph[id].uses_state || result_.graph[id].degree != Degree::free) {
+        throw InputError(item.place, "the reference cannot depend on states or controls. Use t and parameters.");
+      }
+    }
+    if (result_.reference.size() == 1) result_.reference.resize(result_.x.size(), Id{result_.reference[0]});
+    if (result_.reference.size() != result_.x.size()) {
+      throw OptionError("reference", fmt::format("reference has {} entries for {} states. Give one for all, or one each.",
+                                                 result_.reference.size(), result_.x.size()));
+    }
+  }
+
+  const Description& given_;
+  Equations result_;
+  Scope scope_;
+  Variables states_;
+};
+
+}  // namespace
+
+Equations read_equations(const Description& description) { return EquationReader(description).read(); }
+
+}  // namespace bellman::formula

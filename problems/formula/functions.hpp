@@ -1,0 +1,16 @@
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "graph.hpp"
+
+namespace bellman::formula {
+
+/// The functions that formulas may call, with their numbers of arguments.
+const std::map<std::string, int>& function_arities();
+
+/// The node for one of those, or for an operator.
+Id apply_named(Graph& graph, const std::string& name, const Ids& arguments);
+
+}  // namespace bellman::formula

@@ -1,0 +1,107 @@
+#include "graph.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <numeric>
+
+namespace bellman::formula {
+
+Ids Graph::inputs(int count, Role role) {
+  Ids ids(count);
+  std::iota(ids.begin(), ids.end(), size());
+  nodes_.resize(nodes_.size() + count,
+                {.op = Op::input, .degree = role == Role::control ? Degree::affine : Degree::free, .uses_state = role == Role::state});
+  return ids;
+}
+
+Id Graph::constant(double value) { return intern({.value = value + 0.0}); }  // the sum turns -0 into 0
+
+Id Graph::apply(Op op, Id a, Id b, Id c) {
+  // A constant comes first, and other operands in a fixed order, so that a b and b a are one node.
+  if ((op == Op::add || op == Op::multiply) && std::pair(!is_constant(b), b) < std::pair(!is_constant(a), a)) std::swap(a, b);
+  if (const Id simpler = simplified(op, a, b, c); simpler != kNone) return simpler;
+  Node node{.op = op, .operands = {a, b, c}};
+  node.degree = degree_of(node);
+  for (const Id operand : node.operands) node.uses_state = node.uses_state || (operand != kNone && nodes_[operand].uses_state);
+  return intern(node);
+}
+
+Id Graph::simplified(Op op, Id a, Id b, Id c) {
+  constexpr double kLargestWholePower = 1024;
+  const auto value = [&](Id id) { return id == kNone ? 0 : nodes_[id].value; };
+  if (std::ranges::all_of(std::array{a, b, c}, [&](Id id) { return id == kNone || is_constant(id); })) {
+    double result = 0;
+    with_operation(op, [&](auto f) { result = f(value(a), value(b), value(c))[0]; });
+    return constant(op == Op::power ? std::pow(value(a), value(b)) : result);
+  }
+  switch (op) {
+    case Op::add:
+      return is(a, 0) ? b : kNone;
+    case Op::guarded_multiply:
+      return is_constant(a) || is_constant(b) ? multiply(a, b) : kNone;
+    case Op::multiply:
+      if (is(a, 0)) return a;
+      if (is(a, 1)) return b;
+      if (is_constant(a) && nodes_[b].op == Op::multiply && is_constant(nodes_[b].operands[0])) {
+        return scale(value(a) * value(nodes_[b].operands[0]), nodes_[b].operands[1]);
+      }
+      return kNone;
+    case Op::divide:
+      return is_constant(b) ? scale(1 / value(b), a) : is(a, 0) ? a : kNone;
+    case Op::power:
+      if (is(b, 0.5)) return apply(Op::sqrt, a);
+      if (!is_constant(b) || value(b) != std::trunc(value(b)) || std::abs(value(b)) > kLargestWholePower) return kNone;
+      return whole_power(a, static_cast<int>(value(b)));
+    case Op::select:
+      return is(a, 0) ? c : is_constant(a) || b == c ? b : kNone;
+    default:
+      return kNone;
+  }
+}
+
+Id Graph::whole_power(Id base, int exponent) {
+  if (exponent < 0) return reciprocal(whole_power(base, -exponent));
+  if (exponent == 0) return constant(1);
+  const Id half = whole_power(base, exponent / 2);
+  const Id even = multiply(half, half);
+  return exponent % 2 == 0 ? even : multiply(even, base);
+}
+
+Degree Graph::degree_of(const Node& node) const {
+  const auto of = [&](int n) { return node.operands[n] == kNone ? Degree::free : nodes_[node.operands[n]].degree; };
+  switch (node.op) {
+    case Op::add:
+      return std::max(of(0), of(1));
+    case Op::multiply:
+    case Op::guarded_multiply:
+      return std::min(static_cast<Degree>(static_cast<int>(of(0)) + static_cast<int>(of(1))), Degree::other);
+    case Op::divide:
+      return of(1) == Degree::free ? of(0) : Degree::other;
+    case Op::select:
+      return of(0) == Degree::free ? std::max(of(1), of(2)) : Degree::other;
+    default:
+      return std::max(of(0), of(1)) == Degree::free ? Degree::free : Degree::other;
+  }
+}
+
+Id Graph::intern(const Node& node) {
+  const auto [entry, is_new] = known_.try_emplace({node.op, node.operands, std::bit_cast<std::uint64_t>(node.value)}, size());
+  if (is_new) nodes_.push_back(node);
+  return entry->second;
+}
+
+Ids Graph::at_zero(const Ids& outputs, const Ids& inputs) {
+  Ids image(std::max(std::ranges::max(outputs), std::ranges::max(inputs)) + 1);
+  std::iota(image.begin(), image.end(), 0);
+  for (const Id input : inputs) image[input] = constant(0);
+  for (Id id = 0; id < std::ssize(image); ++id) {
+    std::array<Id, 3> operands = nodes_[id].operands;
+    for (Id& operand : operands) operand = operand == kNone ? kNone : image[operand];
+    if (operands != nodes_[id].operands) image[id] = apply(nodes_[id].op, operands[0], operands[1], operands[2]);
+  }
+  Ids result;
+  for (const Id output : outputs) result.push_back(image[output]);
+  return result;
+}
+
+}  // namespace bellman::formula

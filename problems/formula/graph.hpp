@@ -1,0 +1,63 @@
+#pragma once
+
+#include <array>
+#include <map>
+#include <tuple>
+#include <vector>
+
+#include "operations.hpp"
+
+namespace bellman::formula {
+
+/// A node's number in its graph. Operands come before the nodes that use them.
+using Id = int;
+using Ids = std::vector<Id>;
+inline constexpr Id kNone = -1;
+
+/// How a node depends on the controls.
+enum class Degree : std::uint8_t { free, affine, quadratic, other };
+
+struct Node {
+  Op op = Op::constant;
+  std::array<Id, 3> operands{kNone, kNone, kNone};
+  double value = 0;  ///< Of a constant.
+  Degree degree = Degree::free;
+  bool uses_state = false;
+};
+
+/// Expressions with their common parts shared, and their constant parts worked out.
+class Graph {
+ public:
+  const Node& operator[](Id id) const { return nodes_[id]; }
+  int size() const { return static_cast<int>(nodes_.size()); }
+  bool is_constant(Id id) const { return nodes_[id].op == Op::constant; }
+  bool is(Id id, double value) const { return is_constant(id) && nodes_[id].value == value; }
+
+  enum class Role { state, control, other };
+  Ids inputs(int count, Role role);
+  Id constant(double value);
+  Id apply(Op op, Id a, Id b = kNone, Id c = kNone);
+
+  Id add(Id a, Id b) { return apply(Op::add, a, b); }
+  Id multiply(Id a, Id b) { return apply(Op::multiply, a, b); }
+  Id scale(double factor, Id a) { return multiply(constant(factor), a); }
+  Id subtract(Id a, Id b) { return add(a, scale(-1, b)); }
+  Id reciprocal(Id a) { return apply(Op::divide, constant(1), a); }
+
+  /// The outputs, with 0 in place of each of the inputs.
+  Ids at_zero(const Ids& outputs, const Ids& inputs);
+
+ private:
+  Id simplified(Op op, Id a, Id b, Id c);
+  Id whole_power(Id base, int exponent);
+  Degree degree_of(const Node& node) const;
+  Id intern(const Node& node);
+
+  std::vector<Node> nodes_;
+  std::map<std::tuple<Op, std::array<Id, 3>, std::uint64_t>, Id> known_;
+};
+
+/// Reverse-mode differentiation: the gradient in `inputs` of the sum of seeds[i] outputs[i].
+Ids gradient(Graph& graph, const Ids& outputs, const Ids& seeds, const Ids& inputs);
+
+}  // namespace bellman::formula

@@ -1,0 +1,102 @@
+#include "program.hpp"
+
+#include "bellman/toolkit/with_constant.hpp"
+#include "steps.hpp"
+
+namespace bellman::formula {
+namespace {
+
+using Run = Program::Run;
+
+Lanes& slot(Lanes* memory, std::uint32_t bytes) { return *reinterpret_cast<Lanes*>(reinterpret_cast<char*>(memory) + bytes); }
+
+template <class Linear, class Products> void execute_sums(const Run& run, Lanes* memory) {
+  const auto count = []<class Count>(Count /*type*/, int given) {
+    if constexpr (std::is_same_v<Count, int>) {
+      return given;
+    } else {
+      return Count::value;
+    }
+  };
+  const int linear = count(Linear(), run.linear);
+  const int products = count(Products(), run.products);
+  const std::uint32_t* at = run.slots.data();
+  const double* number = run.numbers.data();
+  for (int left = run.steps; left > 0; --left) {
+    const std::uint32_t result = *at++;
+    Lanes sum = *number++;
+    for (int n = 0; n < linear; ++n) sum += *number++ * slot(memory, *at++);
+    for (int n = 0; n < products; ++n, at += 2) sum += *number++ * slot(memory, at[0]) * slot(memory, at[1]);
+    slot(memory, result) = sum;
+  }
+}
+
+template <class Operation> void execute_operations(const Run& run, Lanes* memory) {
+  const std::uint32_t* at = run.slots.data();
+  for (int left = run.steps; left > 0; --left, at += 4) {
+    slot(memory, at[0]) = Operation()(slot(memory, at[1]), slot(memory, at[2]), slot(memory, at[3]));
+  }
+}
+
+Run run_for(const Step& step) {
+  Run run{.linear = static_cast<int>(step.linear.size()), .products = static_cast<int>(step.products.size())};
+  if (step.op != Op::add) {
+    with_operation(step.op, [&]<class Operation>(Operation /*f*/) { run.execute = execute_operations<Operation>; });
+    return run;
+  }
+  with_constant<5, 0>(run.linear, [&]<class Linear>(Linear /*count*/) {
+    with_constant<3, 0>(run.products, [&]<class Products>(Products /*count*/) { run.execute = execute_sums<Linear, Products>; });
+  });
+  return run;
+}
+
+}  // namespace
+
+Program::Program(const Graph& graph, const std::vector<Ids>& inputs, const Ids& outputs) {
+  const std::vector<Step> steps = plan_steps(graph, outputs);
+  std::vector<int> reads_left(graph.size());
+  for (const Id output : outputs) ++reads_left[output];
+  for (const Step& step : steps) {
+    for (const Id operand : step.operands) ++reads_left[operand];
+  }
+  std::vector<int> slot_of(graph.size());
+  for (const Ids& group : inputs) {
+    for (const Id input : group) slot_of[input] = slot_count_++;
+  }
+
+  // A slot is used again once its last reader has run, which keeps the program within the cache.
+  std::vector<int> free_slots;
+  const Step* previous = nullptr;
+  for (const Step& step : steps) {
+    if (previous == nullptr || form_of(*previous) != form_of(step)) runs_.push_back(run_for(step));
+    previous = &step;
+    for (const Id operand : step.operands) {
+      if (--reads_left[operand] == 0) free_slots.push_back(slot_of[operand]);
+    }
+    if (free_slots.empty()) free_slots.push_back(slot_count_++);
+    slot_of[step.result] = free_slots.back();
+    free_slots.pop_back();
+
+    Run& run = runs_.back();
+    ++run.steps;
+    run.slots.push_back(slot_of[step.result] * sizeof(Lanes));
+    for (const Id operand : step.operands) run.slots.push_back(slot_of[operand] * sizeof(Lanes));
+    run.numbers.push_back(step.constant);
+    for (const Term& term : step.linear) run.numbers.push_back(term.factor);
+    for (const Term& term : step.products) run.numbers.push_back(term.factor);
+  }
+  for (const Id output : outputs) outputs_.push_back(slot_of[output]);
+}
+
+Program::Results Program::run(std::initializer_list<ConstBlock> inputs, Scratch& scratch) const {
+  const Block memory = scratch.take(slot_count_);
+  int filled = 0;
+  for (const ConstBlock& group : inputs) {
+    memory.slice(filled, group.size()).assign(group);
+    filled += group.size();
+  }
+  for (const Run& each : runs_) each.execute(each, memory.data());
+  return {memory.data(), outputs_.data()};
+}
+
+}  // namespace bellman::formula

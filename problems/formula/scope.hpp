@@ -1,0 +1,81 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "bellman/tree.hpp"
+#include "graph.hpp"
+#include "syntax.hpp"
+
+namespace bellman::formula {
+
+/// An entry  name = formula,  name[i] = formula  or  name[1] = formula.  In its brackets, a new name stands for any
+/// index, and anything else for one index. Of the rules that fit, the one with most fixed indices holds.
+struct Rule {
+  Syntax target;
+  Tree value;  ///< A formula, a number, or nested lists of those.
+  std::optional<Syntax> parsed;  ///< If it is a formula.
+};
+using Rules = std::vector<Rule>;
+
+/// @throws InputError if a key is not a name with or without indices.
+Rules read_rules(const Tree& table);
+
+/// A declared state or control, x or x[N].
+struct Variable {
+  std::string name;
+  bool is_indexed;
+  Ids ids;
+};
+
+/// The names of a problem. It turns formulas into nodes of a graph, with every index and sum written out.
+class Scope {
+ public:
+  explicit Scope(Graph& graph);
+
+  Id time() const { return time_; }
+  /// Each is worked out when it is first used, so their order does not matter.
+  void define(const Rules& rules);
+  Variable declare(const Syntax& declaration, Graph::Role role);
+  /// Reports mistakes in definitions that nothing has used.
+  void check_unused();
+
+  /// A formula or a number.
+  Id build(const Tree& value);
+  /// The rule for name[indices], if one fits.
+  std::optional<Id> apply_rules(const Rules& rules, const std::string& name, const std::vector<int>& indices);
+  /// The index that a rule's target fixes at this position, if it does.
+  std::optional<int> fixed_index(const Syntax& target, std::size_t position);
+
+  /// The part of a formula at which a node's dependence on the controls first goes beyond `most`. Null if it does not.
+  const Syntax* culprit(Id id, Degree most) const;
+
+ private:
+  using Bindings = std::map<std::string, int>;
+
+  void reserve(const Syntax& name);
+  void check_call(const Syntax& call) const;
+  Id build(const Syntax& syntax, const Bindings& bindings);
+  Id build_form(const Syntax& syntax, const Bindings& bindings);
+  Id build_name(const Syntax& syntax, const Bindings& bindings);
+  static Id build_variable(const Syntax& syntax, const Variable& variable, const std::vector<int>& indices);
+  Id build_defined(const Syntax& syntax, const std::vector<int>& indices);
+  Id build_call(const Syntax& syntax, const Bindings& bindings);
+  Id build_sum(const Syntax& syntax, const Bindings& bindings);
+  int whole_number(const Syntax& syntax, const Bindings& bindings);
+
+  Graph& graph_;
+  Id time_;
+  Rules definitions_;
+  std::set<std::string> taken_;
+  std::map<std::string, Variable> variables_;
+  std::map<std::pair<std::string, std::vector<int>>, Id> defined_;  // kNone while it is being worked out
+  std::map<Id, Syntax> origins_;                                    // of the nodes that are not affine in the controls
+  long work_ = 0;
+  int depth_ = 0;
+};
+
+}  // namespace bellman::formula
