@@ -2,7 +2,7 @@
 //
 // The ridge follows the fit, as in Oster, Sallandt and Schneider: each sweep penalises the squared norm of the
 // function by `ridge` times the mean loss per sample. It holds back what the samples do not determine, and fades
-// as the fit becomes exact.
+// as the fit becomes exact. Its strength depends on the units of the cost; that of `relative_ridge` does not.
 
 #include <Eigen/Cholesky>
 #include <cmath>
@@ -17,6 +17,8 @@ struct Settings {
   int first_sweeps = 20;
   double tolerance = 1e-2;
   double ridge = 1e-3;
+  double relative_ridge = 10;
+  double extrapolation = 0;
   std::string order = "alternating";
   LossSettings loss;
 };
@@ -28,14 +30,16 @@ class Sweeps final : public Regression {
   Fit fit(const Targets& targets, const Start& start) override {
     settings_.loss.build(targets, start, system_, workers_, loss_);
     if (!view_) view_ = start.function->block_linear_view(workers_);
-    view_->begin(start.function->parameters(), loss_);
+    const Vector& latest = start.function->parameters();
+    const bool follows_trend = start.trend != nullptr && settings_.extrapolation > 0;
+    view_->begin(follows_trend ? start.function->extrapolate(start.trend->parameters(), latest, settings_.extrapolation) : latest, loss_);
 
     const int most_sweeps = start.is_cold ? settings_.first_sweeps : settings_.sweeps;
     double loss = equations_.loss_at(view_->focus(0, equations_), loss_);
     int sweep = 0;
     for (double before = kInfinity; sweep < most_sweeps && std::abs(before - loss) > settings_.tolerance * loss; ++sweep) {
       before = loss;
-      loss = run_sweep(sweep, settings_.ridge * loss / loss_.samples);
+      loss = run_sweep(sweep, (settings_.ridge + settings_.relative_ridge / square(loss_.typical_value)) * loss / loss_.samples);
     }
     return {start.function->with_parameters(view_->parameters()), loss == 0 ? 0 : std::sqrt(loss / loss_.at_zero), sweep};
   }
@@ -89,6 +93,8 @@ class Als final : public Regressor {
     options.add("first_sweeps", settings_.first_sweeps, "most sweeps for the first fit").range(1, 1e5);
     options.add("tolerance", settings_.tolerance, "stop when a sweep changes the loss by less than this share").range(0, 1);
     options.add("ridge", settings_.ridge, "penalty on the squared norm, as a multiple of the mean loss").at_least(0);
+    options.add("relative_ridge", settings_.relative_ridge, "the same for the norm of v over its mean size, so free of units").at_least(0);
+    options.add("extrapolation", settings_.extrapolation, "start this share of the last step's change ahead").range(0, 1);
     options.add("order", settings_.order, "direction of the sweeps").one_of({"alternating", "left-to-right"});
     settings_.loss.options(options);
   }

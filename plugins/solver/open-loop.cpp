@@ -2,7 +2,9 @@
 // at the start is the gradient of that minimum, so the fit gets gradients for free.
 
 #include "bellman/solver.hpp"
+#include "bellman/toolkit/box_rule.hpp"
 #include "bellman/toolkit/control_optimiser.hpp"
+#include "bellman/toolkit/rollout.hpp"
 #include "bellman/workers.hpp"
 
 namespace bellman {
@@ -12,6 +14,7 @@ struct Settings {
   int lookahead = 1;
   double tolerance = 1e-8;
   int max_iterations = 50;
+  BoxRule box;
 };
 
 class OpenLoopSolves final : public LocalSolves {
@@ -29,7 +32,10 @@ class OpenLoopSolves final : public LocalSolves {
     const int stride = system_.time().stride;
     const Shooting shooting(system_, l * stride, end * stride, later[end]);
     targets_.step = shooting.first();
-    workers_.for_each(controls_.blocks(), [&](int b) { solve(shooting, b); });
+    workers_.for_each(controls_.blocks(), [&](int b) {
+      solve(shooting, b);
+      if (settings_.box.is_active()) settings_.box.apply(leaves_domain(shooting, b), later[l + 1], b, targets_);
+    });
     return fit(targets_);
   }
 
@@ -44,6 +50,18 @@ class OpenLoopSolves final : public LocalSolves {
     targets_.set_value(b, result.cost, result.converged);
     targets_.control.block(b).assign(controls);
     for (Lanes& u : controls) u = select(result.converged, u, 0.0);
+  }
+
+  Mask leaves_domain(const Shooting& shooting, int b) const {
+    Scratch scratch;
+    const Block x = scratch.take(system_.states());
+    x.assign(targets_.states->block(b));
+    Mask has_left{};
+    roll_out(system_, shooting.first(), shooting.first() + shooting.steps(), x, [&](int k, ConstBlock state, Block u) {
+      has_left = has_left | BoxRule::is_outside(system_, state);
+      u.assign(controls_.block(b).slice((k - shooting.first()) * u.size(), u.size()));
+    });
+    return has_left | BoxRule::is_outside(system_, x);
   }
 
   const Settings& settings_;
@@ -62,6 +80,7 @@ class OpenLoop final : public Solver {
     options.add("lookahead", settings_.lookahead, "value steps that each local problem spans").at_least(1);
     options.add("tolerance", settings_.tolerance, "share of the cost that may be left to gain").range(1e-15, 1);
     options.add("max_iterations", settings_.max_iterations, "a sample that needs more is dropped and counted").at_least(1);
+    settings_.box.options(options);
   }
 
   std::unique_ptr<LocalSolves> begin(const Batch& samples) const override {

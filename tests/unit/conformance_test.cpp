@@ -25,7 +25,7 @@ std::string method_findings(const std::string& controller, const std::string& le
 TEST_CASE("every problem conforms, on every instruction level") {
   const std::string level = GENERATE(from_range(cpu_levels()));
   std::vector<std::string> names = bundled(Kind::problem);
-  names.insert(names.end(), {"every-feature", "faulty"});
+  names.insert(names.end(), {"every-feature", "faulty", "black-box"});
   for (const std::string& name : names) {
     CAPTURE(level, name);
     const Plan plan = plan_of("problem = " + table_for(name), test_environment(level));
@@ -43,7 +43,7 @@ TEST_CASE("every ansatz conforms with each regressor that fits it and each solve
       ++pairs;
       for (const std::string& solver : bundled(Kind::solver)) {
         CAPTURE(level, ansatz, regressor, solver);
-        CHECK_THAT(method_findings(fmt::format("{{ samples.count = 600, ansatz = {}, regressor = {}, solver = {} }}",
+        CHECK_THAT(method_findings(fmt::format("{{ samples.count = 1000, ansatz = {}, regressor = {}, solver = {} }}",
                                                table_for(ansatz), table_for(regressor), table_for(solver)), level),
                    Catch::Equals(""));
       }

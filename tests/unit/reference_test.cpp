@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include "bellman/table_file.hpp"
+#include "bellman/toolkit/single_state.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {
@@ -22,6 +23,31 @@ TEST_CASE("lqr and the optimum match outside values, and tt is close to the opti
     CHECK((lqr.status == Status::ok ? lqr.cost : 100) == Approx(costs(state, 1)).epsilon(1e-6));
     CHECK(test.gap("tt", state) < 0.015);
   }
+}
+
+TEST_CASE("on Burgers and the satellite, the optimum and its gradient match the boundary value solutions") {
+  const std::string name = GENERATE("burgers", "satellite");
+  const Plan plan = plan_of(fmt::format("problem.plugin = '{}'\ncontroller.optimum = 'optimum'", name));
+  const Batch states = read_states(data_path(name + "-states.csv"), plan.system().setup().states);
+  const Matrix expected = read_matrix(data_path(name + "-costs.csv"));  // the cost, then its gradient
+  Scratch scratch;
+  const Block gradient = scratch.take(states.width());
+  const Prediction optimum =
+      train_controllers(plan).controllers[0].controller->evaluate(0, states.block(0), gradient, scratch.take(plan.system().controls()));
+  CAPTURE(name);
+  CHECK(!any(optimum.unsolved));
+  for (int lane = 0; lane < kLanes; ++lane) {
+    const Vector slope = expected.row(lane).tail(states.width());
+    CHECK(optimum.cost[lane] == Approx(expected(lane, 0)).epsilon(2e-3));
+    CHECK((lane_of(gradient, lane) - slope).norm() < 1e-2 * slope.norm());
+  }
+}
+
+TEST_CASE("the stiff Burgers equation with 30 points has the published optimum") {
+  const Plan plan = plan_of("problem = { plugin = 'burgers', dimension = 30 }\ncontroller.optimum = 'optimum'");
+  const Vector x = Vector::NullaryExpr(30, [&](Eigen::Index i) { return -2 * std::sin(std::numbers::pi * plan.system().setup().grid.nodes[i]); });
+  CHECK(plan.system().time().integrator == Integrator::rosenbrock);
+  CHECK(answer_at(*train_controllers(plan).controllers[0].controller, plan.system(), 0, x).value == Approx(1.217261).epsilon(5e-4));
 }
 
 TEST_CASE("the optimum is found from a state where every starting controller blows up") {

@@ -162,6 +162,30 @@ TEST_CASE("the moment form gives the plain normal equations, on every instructio
   }
 }
 
+TEST_CASE("extrapolation does not depend on the gauge of either train") {
+  const Plan plan = train_plan("degree = 3, rank = 3");
+  const Batch z = conformance::first_states(*parts_of(plan).sampler, plan.system(), kLanes);
+  const auto older = random_train(plan, z);
+  const Loss loss{{random_term(z, "values")}};
+  const auto view = older->block_linear_view(*plan.context.workers);
+  NormalEquations unused;
+  view->begin(older->parameters(), loss);
+  view->update(1.001 * view->focus(3, unused));  // the same function, a little larger and in another gauge
+  const auto ahead = older->with_parameters(older->extrapolate(older->parameters(), view->parameters(), 1));
+  CHECK(conformance::agree(ahead->evaluate(z.block(0), {}), 1.002 * older->evaluate(z.block(0), {}), 1e-9));
+}
+
+TEST_CASE("one wild target does not spoil a fit") {
+  const Plan plan = train_plan("degree = 2, rank = 2");
+  const Batch samples = parts_of(plan).sampler->draw(Random(8));
+  const auto start = parts_of(plan).ansatz->initial(samples);
+  Targets targets(samples, 0, 0);
+  for (int b = 0; b < samples.blocks(); ++b) targets.set_value(b, 1.1 * start->evaluate(samples.block(b), {}), !Mask{});
+  const Lanes expected = targets.value.block(0)[0];
+  targets.value.at(100) = -0.5;
+  CHECK(conformance::agree(parts_of(plan).regressor->begin()->fit(targets, {start.get()}).function->evaluate(samples.block(0), {}), expected, 3e-3));
+}
+
 TEST_CASE("ALS recovers a function of rank 3 from its samples") {
   const std::string regressor = GENERATE("gradient_weight = 1", "gradient_weight = 0", "order = 'left-to-right'");
   const Plan plan = train_plan("degree = 3, rank = 3", regressor + ", first_sweeps = 300, tolerance = 1e-6");

@@ -118,10 +118,17 @@ inline Lanes square(const Lanes& a) { return a * a; }
 inline double square(double a) { return a * a; }
 
 inline bool any(const Mask& mask) {
-  for (int lane = 0; lane < kLanes; ++lane) {
-    if (mask[lane]) return true;
+  std::int64_t bits = 0;
+  for (const MaskRegister& part : mask.part) {
+    for (int lane = 0; lane < kRegisterLanes; ++lane) bits |= part[lane];
   }
-  return false;
+  return bits != 0;
+}
+
+inline double max_of_lanes(const Lanes& a) {
+  double largest = a[0];
+  for (int lane = 1; lane < kLanes; ++lane) largest = a[lane] > largest ? a[lane] : largest;
+  return largest;
 }
 
 inline double sum_of_lanes(const Lanes& a) {

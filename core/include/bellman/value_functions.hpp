@@ -8,6 +8,17 @@
 
 namespace bellman {
 
+/// (1 - share) earlier + share later, and its gradient unless that is empty.
+inline Lanes blend(const Function& earlier, const Function& later, double share, ConstBlock x, Block gradient) {
+  const Lanes value = earlier.evaluate(x, gradient);
+  if (share < 1e-12 || &earlier == &later) return value;
+  Scratch scratch;
+  const Block later_gradient = scratch.take(gradient.size());
+  const Lanes later_value = later.evaluate(x, later_gradient);
+  for (int i = 0; i < gradient.size(); ++i) gradient[i] += share * (later_gradient[i] - gradient[i]);
+  return value + share * (later_value - value);
+}
+
 /// v_0 ... v_L at the value steps, and linear in time between them. v_L is the terminal cost.
 class ValueFunctions {
  public:
@@ -27,14 +38,7 @@ class ValueFunctions {
   Lanes evaluate(double t, ConstBlock x, Block gradient) const {
     const int l = time_.step_at(t) / time_.stride;
     const double share = t / time_.time(time_.stride) - l;
-    const Lanes earlier = (*this)[l].evaluate(x, gradient);
-    if (l == steps() || share < 1e-12) return earlier;
-
-    Scratch scratch;
-    const Block later_gradient = scratch.take(gradient.size());
-    const Lanes later = (*this)[l + 1].evaluate(x, later_gradient);
-    for (int i = 0; i < gradient.size(); ++i) gradient[i] += share * (later_gradient[i] - gradient[i]);
-    return earlier + share * (later - earlier);
+    return blend((*this)[l], (*this)[l + 1], l < steps() ? share : 0, x, gradient);
   }
 
  private:

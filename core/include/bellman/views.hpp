@@ -29,6 +29,7 @@ struct LossTerm {
 struct Loss {
   std::vector<LossTerm> terms;
   double at_zero = 0;  ///< The loss of v = 0.
+  double typical_value = 1;  ///< About the mean |v|, and never 0.
   int samples = 0;     ///< How many count.
 };
 
@@ -70,7 +71,6 @@ class BlockLinearView {
   virtual Vector focus(int block, NormalEquations& equations) = 0;
   /// Replaces the block in focus.
   virtual void update(const Vector& coefficients) = 0;
-  /// Nearby functions get nearby parameters.
   virtual Vector parameters() const = 0;
 };
 

@@ -117,6 +117,7 @@ class Planner {
     const auto overlay = [&](const char* key) {
       for (const Tree& entry : Tree(defaults_.at(key, Tree::Type::table)).items) defaults_.set(entry.key, entry);
     };
+    if (plan_.system().states() <= 3) overlay("few_states");
     if (plan_.system().setup().smooth_states) overlay("smooth_states");
     if (!plan_.system().problem().has_dynamics()) overlay("black_box");
   }

@@ -90,9 +90,8 @@ void CoordinateChoice::options(Options& options) {
 }
 
 void CoordinateChoice::prepare(const System& system) {
-  if (name_ == "auto") {
-    name_ = system.setup().smooth_states ? "cells" : "grid";
-  }
+  if (name_ == "auto" && system.setup().smooth_states) name_ = "cells";
+  if (name_ == "auto") name_ = system.problem().has_dynamics() ? "chained" : "grid";
   if (name_ == "chained" || name_ == "riccati" || name_ == "active") system.require_dynamics(name_);
   cells_ = std::min(cells_, system.states());
   leading_ = name_ == "cells" ? cells_ : 4;
@@ -105,7 +104,13 @@ Coordinates CoordinateChoice::build(const System& system, const Batch& samples) 
   if (name_ == "grid") return scaled;
   if (name_ == "cosine") return then(cosine_modes(system.setup().grid));
   if (name_ == "cells") return then(cells_and_modes(system.setup().grid, cells_));
-  if (name_ == "chained") return then(chained_states(riccati_matrix(system, scaled)));
+  if (name_ == "chained") {
+    try {
+      return then(chained_states(riccati_matrix(system, scaled)));
+    } catch (const NumericalError&) {
+      return scaled;  // without an LQR value, the problem's own order is as good as any
+    }
+  }
 
   const Matrix points = scaled_samples(samples, scaled);
   if (name_ == "principal") return then(eigenvector_rows(dense::product(points, points.transpose()), points));

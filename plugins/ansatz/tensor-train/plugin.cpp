@@ -22,6 +22,7 @@ class TensorTrain final : public Ansatz {
     options.add("rank", rank_, "rank of each bond; the last of a list holds for the rest").range(1, kMaxRank);
     options.add("tail_degree", tail_degree_, "after the leading coordinates, a single degree falls to this").range(1, kMaxDegree);
     options.add("tail_rank", tail_rank_, "after the leading coordinates, a single rank falls by one per bond to this").range(1, kMaxRank);
+    options.add("continuation", continuation_, "how a polynomial goes on beyond the samples").one_of({"linear", "polynomial"});
     coordinates_.options(options);
   }
 
@@ -54,7 +55,8 @@ class TensorTrain final : public Ansatz {
         entry(one, 2, 0) += scale;
       }
     }
-    return std::make_shared<Train>(std::make_shared<Coordinates>(coordinates_.build(system(), samples)), shape_,
+    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples));
+    return std::make_shared<Train>(coordinates, continuation_ == "linear" ? shape_within(samples, *coordinates) : shape_,
                                    std::move(parameters));
   }
 
@@ -91,6 +93,23 @@ class TensorTrain final : public Ansatz {
                    "Lower the rank or the degree.");
   }
 
+  /// Each polynomial holds as far as the samples reach, and at least on [-2, 2]. A quadratic is tame everywhere.
+  std::shared_ptr<const Shape> shape_within(const Batch& samples, const Coordinates& coordinates) const {
+    Scratch scratch;
+    const Block z = scratch.take(coordinates.size());
+    const Block reach = scratch.take(coordinates.size());
+    reach.fill(Coordinates::kRadius);
+    for (int b = 0; b < samples.blocks(); ++b) {
+      coordinates.from_state(samples.block(b), z);
+      for (int i = 0; i < z.size(); ++i) reach[i] = max(reach[i], abs(z[i]));
+    }
+    auto shape = std::make_shared<Shape>(*shape_);
+    for (int i = 0; i < z.size(); ++i) {
+      if ((*shape)[i].size > 3) shape->set_reach(i, max_of_lanes(reach[i]));
+    }
+    return shape;
+  }
+
   /// A list that is longer than the train is cut, so that one file serves several dimensions.
   static std::vector<int> extended(std::vector<int> list, int length, const std::string& option) {
     if (list.empty()) throw OptionError(option, fmt::format("{} is an empty list. Give at least one number.", option));
@@ -102,6 +121,7 @@ class TensorTrain final : public Ansatz {
   std::vector<int> rank_{7};
   int tail_degree_ = 2;
   int tail_rank_ = 3;
+  std::string continuation_ = "linear";
   CoordinateChoice coordinates_;
   std::shared_ptr<const Shape> shape_;
 };

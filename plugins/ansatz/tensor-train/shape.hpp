@@ -1,5 +1,6 @@
 #pragma once
 
+#include <limits>
 #include <vector>
 
 #include "bellman/matrix.hpp"
@@ -20,6 +21,7 @@ struct CoreShape {
   int size;
   int right;
   int offset;  ///< In the parameter vector.
+  double reach = std::numeric_limits<double>::max();  ///< Beyond |z| = reach, the basis functions go on as straight lines.
 
   int entries() const { return left * size * right; }
 };
@@ -37,6 +39,7 @@ class Shape {
 
   int cores() const { return static_cast<int>(cores_.size()); }
   const CoreShape& operator[](int i) const { return cores_[i]; }
+  void set_reach(int i, double reach) { cores_[i].reach = reach; }
   int parameters() const { return parameters_; }
   /// Row k holds phi_k in powers of z.
   const Matrix& basis() const { return basis_; }

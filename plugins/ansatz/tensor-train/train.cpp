@@ -3,6 +3,7 @@
 #include <array>
 
 #include "contraction.hpp"
+#include "gauge.hpp"
 #include "sweep.hpp"
 
 namespace bellman::train {
@@ -22,7 +23,11 @@ Lanes Train::evaluate_in_coordinates(ConstBlock z, Block gradient) const {
   Lanes* vector = one.data();
   Lanes* next = other.data();
   vector[0] = 1.0;
-  if (gradient.empty()) {
+  const auto inside = [&](int i) { return clamp(z[i], -(*shape_)[i].reach, (*shape_)[i].reach); };
+  Mask outside{};
+  for (int i = 0; i < z.size(); ++i) outside = outside | (abs(z[i]) > (*shape_)[i].reach);
+  const bool any_outside = any(outside);
+  if (gradient.empty() && !any_outside) {
     for (int i = 0; i < z.size(); ++i, std::swap(vector, next)) contract(cores_[i], z[i], vector, next);
     return vector[0];
   }
@@ -31,10 +36,15 @@ Lanes Train::evaluate_in_coordinates(ConstBlock z, Block gradient) const {
   Lanes* saved = scratch.take(saved_size_).data();
   for (int i = 0; i < z.size(); ++i, std::swap(vector, next)) {
     const PowerCore& core = cores_[i];
-    contract(core, z[i], vector, next, saved, saved + core.out);
+    if (any_outside && any(inside(i) != z[i])) {
+      contract_beyond(core, inside(i), z[i] - inside(i), vector, next, saved, saved + core.out);
+    } else {
+      contract(core, z[i], vector, next, saved, saved + core.out);
+    }
     saved += core.out * (core.in + 1);
   }
   const Lanes value = vector[0];
+  if (gradient.empty()) return value;
 
   vector[0] = 1.0;
   for (int i = z.size() - 1; i >= 0; --i, std::swap(vector, next)) {
@@ -56,6 +66,13 @@ std::shared_ptr<const Approximation> Train::with_parameters(Vector parameters) c
   return std::make_shared<Train>(coordinates(), shape_, std::move(parameters));
 }
 
+Vector Train::extrapolate(const Vector& from, const Vector& to, double share) const {
+  Vector newer = to;
+  Vector older = from;
+  line_up(*shape_, newer, older);
+  return newer + share * (newer - older);
+}
+
 std::unique_ptr<BlockLinearView> Train::block_linear_view(Workers& workers) const {
   return make_sweep(shape_, workers);
 }
@@ -63,13 +80,16 @@ std::unique_ptr<BlockLinearView> Train::block_linear_view(Workers& workers) cons
 void Train::save(Archive& archive) const {
   std::vector<int> sizes;
   std::vector<int> ranks{1};
+  Vector reach(shape_->cores());
   for (int i = 0; i < shape_->cores(); ++i) {
     sizes.push_back((*shape_)[i].size);
     ranks.push_back((*shape_)[i].right);
+    reach[i] = (*shape_)[i].reach;
   }
   const int largest = std::ranges::max(sizes);
   archive.put_integers("sizes", sizes);
   archive.put_integers("ranks", ranks);
+  archive.put_vector("reach", reach);
   archive.put_vector("cores", parameters_);
   archive.put_matrix("basis", shape_->basis().topLeftCorner(largest, largest));
 }
@@ -78,7 +98,9 @@ std::shared_ptr<const Train> Train::load(const Archive& archive, std::shared_ptr
   const int d = coordinates->size();
   const std::vector<int> ranks = archive.get_integers("ranks", d + 1, 1, kMaxRank);
   if (ranks.front() != 1 || ranks.back() != 1) throw InputError("the ranks do not start and end with 1.");
-  auto shape = std::make_shared<const Shape>(archive.get_integers("sizes", d, 1, kMaxDegree + 1), ranks);
+  auto shape = std::make_shared<Shape>(archive.get_integers("sizes", d, 1, kMaxDegree + 1), ranks);
+  const Vector reach = archive.get_vector("reach", d);
+  for (int i = 0; i < d; ++i) shape->set_reach(i, reach[i]);
   Vector parameters = archive.get_vector("cores", shape->parameters());
   return std::make_shared<Train>(std::move(coordinates), std::move(shape), std::move(parameters));
 }

@@ -36,7 +36,8 @@ class LossSettings {
     const double cap = quantile(sizes, 0.99);  // so that one wild target does not set the scale
     double mean = 0;
     for (const double size : sizes) mean += std::min(size, cap) / loss.samples;
-    const double floor = mean > 0 ? relative_floor_ * mean : 1;
+    loss.typical_value = mean > 1e-100 ? mean : 1;
+    const double floor = relative_floor_ * loss.typical_value;
 
     loss.terms.resize(1);
     fill_values(targets, coordinates, floor, workers, loss.terms[0]);
