@@ -58,12 +58,8 @@ struct Burgers {
     for (const int i : actuated) g(i, 0) = 1.0;
   }
 
-  template <class S> S running_cost(double /*t*/, In<S> x) const { return terminal_cost(x); }
-  template <class S> S terminal_cost(In<S> x) const {
-    S sum = 0.0;
-    for (int i = 0; i < x.size(); ++i) sum += 0.5 * grid.weights[i] * square(x[i]);
-    return sum;
-  }
+  template <class S> auto running_cost(double /*t*/, In<S> x) const { return 0.5 * weighted_squares(grid.weights, x); }
+  template <class S> auto terminal_cost(In<S> x) const { return running_cost(horizon, x); }
   double control_weight(double /*t*/) const { return control_penalty; }
 
   static double node(int j, int n) { return cos(j * std::numbers::pi / n); }

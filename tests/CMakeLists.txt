@@ -18,3 +18,18 @@ target_compile_options(bellman_tests PRIVATE -O1)
 set_target_properties(bellman_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 7)
 set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_test(NAME unit COMMAND bellman_tests)
+
+find_package(benchmark REQUIRED)
+file(GLOB sources CONFIGURE_DEPENDS benchmarks/*.cpp)
+add_executable(bellman_benchmarks ${sources})
+target_link_libraries(bellman_benchmarks PRIVATE bellman_test_setup benchmark::benchmark ${BELLMAN_OPENBLAS_LIBRARY})
+set_target_properties(bellman_benchmarks PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+
+foreach(script own-plugins tutorial)
+  add_test(NAME ${script} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/scripts/${script}.sh ${PROJECT_SOURCE_DIR} ${PROJECT_BINARY_DIR})
+endforeach()
+
+# own-plugins.sh builds the templates. This target only shows them to the linter and to editors.
+file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/core/templates/*.cpp)
+add_library(bellman_templates OBJECT EXCLUDE_FROM_ALL ${sources})
+target_link_libraries(bellman_templates PRIVATE bellman::core)

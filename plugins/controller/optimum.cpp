@@ -104,9 +104,9 @@ class Optimiser final : public Controller {
   /// Continuation: solves from  reference + reach (x - reference)  as reach grows to 1, in steps that shrink on failure.
   void walk_out(const Shooting& shooting, ConstBlock x, Mask walking, Block controls) const {
     constexpr int kMostRounds = 100;
-    constexpr double kShortestStride = 1e-4;
+    constexpr double kShortestStride = 1e-3;
     const Vector reference = system_->reference(system_->time().time(shooting.first()));
-    ControlOptimiser optimiser(shooting, {1e-6, 50, settings_.memory});
+    ControlOptimiser optimiser(shooting, {std::max(1e-3, settings_.tolerance), 20, settings_.memory});
     Scratch scratch;
     const Block state = scratch.take(x.size());
     const Block costate = scratch.take(x.size());
@@ -114,17 +114,18 @@ class Optimiser final : public Controller {
     const Block trend = scratch.zeros(controls.size());
     controls.fill(0.0);
     Lanes reach = 0.0;
-    Lanes stride = 0.1;
+    Lanes stride = 0.5;
     for (int round = 0; round < kMostRounds && any(walking); ++round) {
       const Lanes next = min(reach + stride, 1.0);
       for (int i = 0; i < x.size(); ++i) state[i] = select(walking, reference[i] + next * (x[i] - reference[i]), kNan);
       for (int i = 0; i < trial.size(); ++i) trial[i] = controls[i] + (next - reach) * trend[i];
-      const Mask moved = walking & optimiser.minimise(state, trial, costate).converged;
+      const Lanes cost = optimiser.minimise(state, trial, costate).cost;
+      const Mask moved = walking & is_finite(cost);
       for (int i = 0; i < trial.size(); ++i) trend[i] = select(moved, (trial[i] - controls[i]) / (next - reach), trend[i]);
       assign_where(moved, trial, controls);
+      stride = select(moved, 1.2 * stride, (next - reach) / 2);
       reach = select(moved, next, reach);
-      stride = select(moved, min(1.5 * stride, 0.25), stride / 2);
-      walking = walking & (reach < 1.0) & (stride > kShortestStride);
+      walking = walking & (reach < 1.0) & (stride > kShortestStride) & !(moved & (cost >= system_->setup().failure_cost));
     }
   }
 

@@ -18,7 +18,6 @@ struct Settings {
   double tolerance = 1e-2;
   double ridge = 1e-3;
   double relative_ridge = 10;
-  double extrapolation = 0;
   std::string order = "alternating";
   LossSettings loss;
 };
@@ -30,9 +29,7 @@ class Sweeps final : public Regression {
   Fit fit(const Targets& targets, const Start& start) override {
     settings_.loss.build(targets, start, system_, workers_, loss_);
     if (!view_) view_ = start.function->block_linear_view(workers_);
-    const Vector& latest = start.function->parameters();
-    const bool follows_trend = start.trend != nullptr && settings_.extrapolation > 0;
-    view_->begin(follows_trend ? start.function->extrapolate(start.trend->parameters(), latest, settings_.extrapolation) : latest, loss_);
+    view_->begin(start.function->parameters(), loss_);
 
     const int most_sweeps = start.is_cold ? settings_.first_sweeps : settings_.sweeps;
     double loss = equations_.loss_at(view_->focus(0, equations_), loss_);
@@ -94,7 +91,6 @@ class Als final : public Regressor {
     options.add("tolerance", settings_.tolerance, "stop when a sweep changes the loss by less than this share").range(0, 1);
     options.add("ridge", settings_.ridge, "penalty on the squared norm, as a multiple of the mean loss").at_least(0);
     options.add("relative_ridge", settings_.relative_ridge, "the same for the norm of v over its mean size, so free of units").at_least(0);
-    options.add("extrapolation", settings_.extrapolation, "start this share of the last step's change ahead").range(0, 1);
     options.add("order", settings_.order, "direction of the sweeps").one_of({"alternating", "left-to-right"});
     settings_.loss.options(options);
   }

@@ -162,17 +162,19 @@ TEST_CASE("the moment form gives the plain normal equations, on every instructio
   }
 }
 
-TEST_CASE("extrapolation does not depend on the gauge of either train") {
-  const Plan plan = train_plan("degree = 3, rank = 3");
-  const Batch z = conformance::first_states(*parts_of(plan).sampler, plan.system(), kLanes);
-  const auto older = random_train(plan, z);
-  const Loss loss{{random_term(z, "values")}};
-  const auto view = older->block_linear_view(*plan.context.workers);
-  NormalEquations unused;
-  view->begin(older->parameters(), loss);
-  view->update(1.001 * view->focus(3, unused));  // the same function, a little larger and in another gauge
-  const auto ahead = older->with_parameters(older->extrapolate(older->parameters(), view->parameters(), 1));
-  CHECK(conformance::agree(ahead->evaluate(z.block(0), {}), 1.002 * older->evaluate(z.block(0), {}), 1e-9));
+TEST_CASE("beyond its samples a train goes on along its tangent") {
+  const Plan plan = train_plan("degree = 4, rank = 3", "", GENERATE(from_range(cpu_levels())));
+  const auto train = random_train(plan, conformance::first_states(*parts_of(plan).sampler, plan.system(), kLanes));
+  Random random(12);
+  Scratch scratch;
+  const Block z = conformance::random_block(5, random, scratch);
+  const Block gradient = scratch.take(5);
+  z[2] = 2.0;
+  const Lanes at_edge = train->evaluate(z, gradient);
+  const Lanes expected = at_edge + 3 * gradient[2];
+  z[2] = 5.0;
+  CHECK(conformance::agree(train->evaluate(z, gradient), expected, 1e-12));
+  CHECK(!conformance::compare_gradient([&](ConstBlock x) { return train->evaluate(x, {}); }, z, gradient, [](int /*i*/) { return 1.0; }));
 }
 
 TEST_CASE("one wild target does not spoil a fit") {

@@ -31,9 +31,6 @@ class Approximation : public Function {
   virtual const Vector& parameters() const = 0;
   /// The function of the same shape with other parameters.
   virtual std::shared_ptr<const Approximation> with_parameters(Vector parameters) const = 0;
-  /// Parameters for about  to + share (to - from),  as functions. An ansatz in which many parameters give the same
-  /// function must line the two up first.
-  virtual Vector extrapolate(const Vector& from, const Vector& to, double share) const { return to + share * (to - from); }
   /// Writes all that Ansatz::load needs, but for the coordinates.
   virtual void save(Archive& archive) const = 0;
 

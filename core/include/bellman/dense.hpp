@@ -20,9 +20,6 @@ std::vector<std::complex<double>> eigenvalues(const Matrix& a);
 /// The lower triangular l with a = l l', if a is positive definite.
 std::optional<Matrix> cholesky(const Matrix& a);
 
-/// The orthogonal factor of the polar decomposition of a square matrix.
-Matrix nearest_orthogonal(const Matrix& a);
-
 struct Spectrum {
   Vector values;   ///< Largest first.
   Matrix vectors;  ///< In columns, each with its largest entry positive.

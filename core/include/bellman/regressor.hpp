@@ -34,8 +34,6 @@ struct Targets {
 struct Start {
   const Approximation* function = nullptr;
   bool is_cold = false;  ///< No fit has touched it yet.
-  /// If set, `function` is one value step later than the targets, and this one is two.
-  const Approximation* trend = nullptr;
 };
 
 struct Fit {

@@ -1,4 +1,5 @@
 #include <fmt/core.h>
+#include <malloc.h>
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
@@ -108,6 +109,9 @@ int fail(const char* message, int status) {
 }  // namespace bellman
 
 int main(int argc, char** argv) {
+  // A sweep frees and takes megabyte matrices many times a second. Handing them back to the kernel costs page faults.
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 64 << 20);
   try {
     const int status = bellman::CommandLine().run(argc, argv);
     if (std::fflush(stdout) == 0 && std::ferror(stdout) == 0) return status;

@@ -16,7 +16,7 @@ struct NumberTable {
   int first_line = 0;  ///< Of the first row of numbers.
 };
 
-/// Parses a table as spreadsheets, pandas, MATLAB and people write it. docs/files.md lists the forms.
+/// Parses a table as spreadsheets, pandas, MATLAB and people write it. docs/commands.md lists the forms.
 /// @throws InputError with the line and the cause.
 NumberTable parse_table(std::string_view text, const std::string& file);
 

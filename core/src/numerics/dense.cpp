@@ -66,14 +66,6 @@ std::optional<Matrix> cholesky(const Matrix& a) {
   return to_eigen(lower);
 }
 
-Matrix nearest_orthogonal(const Matrix& a) {
-  arma::mat u;
-  arma::vec values;
-  arma::mat v;
-  require(arma::svd(u, values, v, to_arma(a), "std"), "a singular value decomposition");
-  return to_eigen(u * v.t());
-}
-
 Spectrum symmetric_spectrum(const Matrix& a) {
   arma::vec values;
   arma::mat vectors;

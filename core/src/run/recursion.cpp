@@ -16,7 +16,7 @@ std::shared_ptr<const Controller> Recursion::make(const Controllers& dependencie
   ValueFunctions v(system());  // v_L = c_T
   std::shared_ptr<const Approximation> latest = parts_.ansatz->initial(samples.states());
   for (int l = v.steps() - 1; l >= 0; --l) {
-    Start start{latest.get(), l == v.steps() - 1, v.fitted(l + 2)};
+    Start start{latest.get(), l == v.steps() - 1};
     const Fitter fit = [&](const Targets& targets) {
       log.check_targets(l, targets);
       const Fit result = regression->fit(targets, start);

@@ -2,8 +2,6 @@
 
 #include <Eigen/QR>
 
-#include "bellman/dense.hpp"
-
 namespace bellman::train {
 namespace {
 
@@ -39,16 +37,6 @@ void orthogonalise(const Shape& shape, Vector& parameters, int i, Towards neighb
     const Matrix r = factor(q);
     wide(shape[i], parameters) = q.transpose();
     tall(shape[i - 1], parameters) = tall(shape[i - 1], parameters).lazyProduct(r.transpose()).eval();
-  }
-}
-
-void line_up(const Shape& shape, Vector& own, Vector& other) {
-  for (int i = shape.cores() - 1; i > 0; --i) {
-    orthogonalise(shape, own, i, Towards::left);
-    orthogonalise(shape, other, i, Towards::left);
-    const Matrix rotation = dense::nearest_orthogonal(wide(shape[i], own).lazyProduct(wide(shape[i], other).transpose()));
-    wide(shape[i], other) = rotation.lazyProduct(wide(shape[i], other)).eval();
-    tall(shape[i - 1], other) = tall(shape[i - 1], other).lazyProduct(rotation.transpose()).eval();
   }
 }
 

@@ -3,7 +3,6 @@
 #include <array>
 
 #include "contraction.hpp"
-#include "gauge.hpp"
 #include "sweep.hpp"
 
 namespace bellman::train {
@@ -64,13 +63,6 @@ Lanes Train::evaluate_in_coordinates(ConstBlock z, Block gradient) const {
 
 std::shared_ptr<const Approximation> Train::with_parameters(Vector parameters) const {
   return std::make_shared<Train>(coordinates(), shape_, std::move(parameters));
-}
-
-Vector Train::extrapolate(const Vector& from, const Vector& to, double share) const {
-  Vector newer = to;
-  Vector older = from;
-  line_up(*shape_, newer, older);
-  return newer + share * (newer - older);
 }
 
 std::unique_ptr<BlockLinearView> Train::block_linear_view(Workers& workers) const {

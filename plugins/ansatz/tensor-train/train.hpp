@@ -19,7 +19,6 @@ class Train final : public Approximation {
   Lanes evaluate_in_coordinates(ConstBlock z, Block gradient) const override;
   const Vector& parameters() const override { return parameters_; }
   std::shared_ptr<const Approximation> with_parameters(Vector parameters) const override;
-  Vector extrapolate(const Vector& from, const Vector& to, double share) const override;
   std::unique_ptr<BlockLinearView> block_linear_view(Workers& workers) const override;
 
  private:

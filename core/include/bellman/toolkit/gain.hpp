@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bellman/toolkit/autodiff.hpp"
+#include "bellman/toolkit/active_vectors.hpp"
 
 namespace bellman {
 

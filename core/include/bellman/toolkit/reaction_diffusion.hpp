@@ -70,15 +70,9 @@ struct ReactionDiffusion {
     for (const int i : actuated) g(i, 0) = 1.0;
   }
 
-  template <class S> auto running_cost(double /*t*/, In<S> y) const { return state_weight * squared_norm(y); }
-  template <class S> auto terminal_cost(In<S> y) const { return terminal_weight * squared_norm(y); }
+  template <class S> auto running_cost(double /*t*/, In<S> y) const { return state_weight * weighted_squares(grid.weights, y); }
+  template <class S> auto terminal_cost(In<S> y) const { return terminal_weight * weighted_squares(grid.weights, y); }
   double control_weight(double /*t*/) const { return control_penalty; }
-
-  template <class S> S squared_norm(In<S> y) const {
-    S sum = 0.0;
-    for (int i = 0; i < y.size(); ++i) sum += grid.weights[i] * square(y[i]);
-    return sum;
-  }
 };
 
 }  // namespace bellman

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <benchmark/benchmark.h>
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "experiment/plan.hpp"
+#include "run/recursion.hpp"
+
+namespace bellman::benchmarks {
+
+/// A plan from a file of the repository, or from no file, with --set overrides.
+Plan load_plan(const std::string& file, const std::vector<std::string>& overrides = {}, int threads = 1,
+               const std::string& level = "");
+const RecursionParts& recursion_parts(const Plan& plan, const std::string& controller);
+
+/// Registers a benchmark that is timed by the wall clock.
+benchmark::internal::Benchmark* add(const std::string& name, const std::function<void(benchmark::State&)>& body);
+
+/// A line of the closing table: the quotient of two benchmarks' medians.
+struct Ratio {
+  std::string label;
+  std::string numerator;
+  std::string denominator;
+  std::string counter{};  ///< Compares this counter instead of the times.
+};
+using Ratios = std::vector<Ratio>;
+
+void add_sweep_benchmarks(Ratios& ratios);
+void add_kernel_benchmarks(Ratios& ratios);
+void add_training_benchmarks(Ratios& ratios);
+
+/// How often this thread has called malloc.
+long allocations();
+
+}  // namespace bellman::benchmarks

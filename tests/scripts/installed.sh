@@ -1,0 +1,52 @@
+#!/usr/bin/env bash
+# An installation, the Debian package and FetchContent each run the main job and build a user's plugin.
+# Usage: installed.sh ROOT BUILD
+# shellcheck source=tests/scripts/common.sh
+source "$1/tests/scripts/common.sh"
+root=$1
+# shellcheck source=core/cmake/build.sh
+source "$root/core/cmake/build.sh"
+
+try_prefix() {
+  local prefix=$1 level
+  if grep -rlF "$root" "$prefix"; then fail "the files above refer to the checkout"; fi
+  for level in $(cpu_levels); do
+    expect 0 "$(near_optimal tt 200)" env BELLMAN_CPU_LEVEL="$level" "$prefix/bin/bellman" run "$prefix/share/bellman/experiments/small.toml"
+  done
+  expect 0 "$(near_optimal tt 1000)" "$prefix/bin/bellman" run "$prefix/share/bellman/experiments/heat.toml"
+  expect 0 "mine.cpp" "$prefix/bin/bellman" new problem mine "$prefix-plugin"
+  expect 0 "$(near_optimal tt 200)" "$prefix/bin/bellman" run "$prefix-plugin/mine.toml"
+}
+
+echo "cmake --install, moved afterwards"
+cmake --install "$2" --prefix "$scratch/first" >/dev/null
+mv first moved
+try_prefix "$scratch/moved"
+
+echo "the Debian package"
+expect 0 "generated" cpack --config "$2/CPackConfig.cmake" -B package
+expect 0 "libtbb12" dpkg-deb --field package/bellman_*.deb Depends
+dpkg-deb --extract package/bellman_*.deb unpacked
+try_prefix "$scratch/unpacked/usr"
+
+echo "FetchContent, with the repository gone afterwards"
+mkdir repository project
+(cd "$root" && cp -r CMakeLists.txt LICENSE README.md core docs experiments plugins problems "$scratch/repository")
+git -C repository init --quiet --initial-branch main
+git -C repository add .
+git -C repository -c user.name=test -c user.email=test commit --quiet --message test
+cp moved-plugin/mine.cpp project
+sed '/plugin_path/d' moved-plugin/mine.toml >mine.toml
+cat >project/CMakeLists.txt <<END
+cmake_minimum_required(VERSION 3.25)
+project(mine LANGUAGES CXX)
+include(FetchContent)
+FetchContent_Declare(Bellman GIT_REPOSITORY file://$scratch/repository GIT_TAG main)
+FetchContent_MakeAvailable(Bellman)
+bellman_add_plugin(mine mine.cpp)
+END
+expect 0 "Generating done" cmake -S project -B build -G Ninja -DBELLMAN_LEVELS="$(cpu_levels | tail -n 1)"
+rm -rf repository
+expect 0 "Linking" cmake --build build --parallel "$(nproc)"
+expect 0 "$(near_optimal tt 200)" build/_deps/bellman-build/bin/bellman run mine.toml --plugins build/plugins
+expect 0 "$(near_optimal tt 1000)" build/_deps/bellman-build/bin/bellman run build/_deps/bellman-src/experiments/heat.toml
