@@ -42,11 +42,18 @@ struct Burgers {
       const double s = node(j, dimension + 1);
       grid.nodes.push_back(s);
       grid.weights.push_back(clenshaw_curtis_weight(j, dimension + 1));
-      if (std::ranges::any_of(actuator, [&](const Interval& on) { return on.low < s && s < on.high; })) actuated.push_back(j - 1);
+      if (std::ranges::any_of(actuator, [&](const Interval& on) { return on.low < s && s < on.high; }))
+        actuated.push_back(j - 1);
     }
-    if (actuated.empty()) throw OptionError("actuator", "no point lies inside the actuator. Widen it, or change the dimension.");
-    return {.states = numbered("x", dimension), .controls = {"u"}, .horizon = horizon, .domain = {{-amplitude, amplitude}},
-            .grid = grid, .step = 0.004, .value_step = 0.1};
+    if (actuated.empty())
+      throw OptionError("actuator", "no point lies inside the actuator. Widen it, or change the dimension.");
+    return {.states = numbered("x", dimension),
+            .controls = {"u"},
+            .horizon = horizon,
+            .domain = {{-amplitude, amplitude}},
+            .grid = grid,
+            .step = 0.004,
+            .value_step = 0.1};
   }
 
   template <class S> void drift(double /*t*/, In<S> x, Out<S> dx) const {

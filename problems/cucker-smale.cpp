@@ -2,8 +2,8 @@
 
 using namespace bellman;
 
-/// N agents on a line that align their velocities:  x_i' = v_i,  v_i' = mean over j of (v_j - v_i) / (1 + (x_i - x_j)^2) + u_i.
-/// The states are all positions, then all velocities.
+/// N agents on a line that align their velocities:  x_i' = v_i,  v_i' = mean over j of (v_j - v_i) / (1 + (x_i -
+/// x_j)^2) + u_i. The states are all positions, then all velocities.
 struct CuckerSmale {
   static constexpr auto help = "A flock of agents, each with its own control";
   int agents = 10;
@@ -21,8 +21,12 @@ struct CuckerSmale {
   Setup setup() const {
     std::vector<std::string> states = numbered("x", agents);
     for (const std::string& name : numbered("v", agents)) states.push_back(name);
-    return {.states = states, .controls = numbered("u", agents), .horizon = horizon, .domain = {{-amplitude, amplitude}},
-            .step = 0.01, .value_step = 0.1};
+    return {.states = states,
+            .controls = numbered("u", agents),
+            .horizon = horizon,
+            .domain = {{-amplitude, amplitude}},
+            .step = 0.01,
+            .value_step = 0.1};
   }
 
   template <class S> void drift(double /*t*/, In<S> state, Out<S> rate) const {

@@ -46,7 +46,8 @@ struct Linear {
     const auto d = static_cast<int>(a.rows());
     if (a.cols() != d) throw OptionError("A", fmt::format("A is {} x {}. It must be square.", d, a.cols()));
     if (b.rows() == 1 && b.cols() == d) b.transposeInPlace();
-    if (b.rows() != d) throw OptionError("B", fmt::format("B has {} rows. Give it {}, one for each state.", b.rows(), d));
+    if (b.rows() != d)
+      throw OptionError("B", fmt::format("B has {} rows. Give it {}, one for each state.", b.rows(), d));
     const auto m = static_cast<int>(b.cols());
     a_entries = entries_of(a);
     b_entries = entries_of(b);
@@ -109,8 +110,8 @@ struct Linear {
     if (weight.size() == 1) return weight(0, 0) * Matrix::Identity(n, n);
     if (weight.size() == n && (weight.rows() == 1 || weight.cols() == 1)) return weight.reshaped().asDiagonal();
     if (weight.rows() == n && weight.cols() == n) return weight;
-    throw OptionError(name, fmt::format("{0} is {1} x {2}. Give a {3} x {3} matrix, a diagonal of {3}, or one number.", name,
-                                        weight.rows(), weight.cols(), n));
+    throw OptionError(name, fmt::format("{0} is {1} x {2}. Give a {3} x {3} matrix, a diagonal of {3}, or one number.",
+                                        name, weight.rows(), weight.cols(), n));
   }
 
   Matrix state_weight(const Matrix& weight, const std::string& name) const {

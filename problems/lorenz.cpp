@@ -22,8 +22,12 @@ struct Lorenz {
   }
 
   Setup setup() const {
-    return {.states = {"x", "y", "z"}, .controls = {"u"}, .horizon = horizon, .domain = {{-amplitude, amplitude}},
-            .step = 0.001, .value_step = 0.01};
+    return {.states = {"x", "y", "z"},
+            .controls = {"u"},
+            .horizon = horizon,
+            .domain = {{-amplitude, amplitude}},
+            .step = 0.001,
+            .value_step = 0.01};
   }
 
   template <class S> void drift(double /*t*/, In<S> x, Out<S> dx) const {

@@ -38,8 +38,12 @@ struct Satellite {
     if (wheels.rows() != 3 || wheels.cols() != 3) throw OptionError("wheels", "wheels must be 3 rows of 3 numbers.");
     const Interval angle{-max_angle, max_angle};
     const Interval rate{-max_rate, max_rate};
-    return {.states = {"phi", "theta", "psi", "omega1", "omega2", "omega3"}, .controls = numbered("u", 3), .horizon = horizon,
-            .domain = {angle, angle, angle, rate, rate, rate}, .step = 0.02, .value_step = 0.4};
+    return {.states = {"phi", "theta", "psi", "omega1", "omega2", "omega3"},
+            .controls = numbered("u", 3),
+            .horizon = horizon,
+            .domain = {angle, angle, angle, rate, rate, rate},
+            .step = 0.02,
+            .value_step = 0.4};
   }
 
   template <class S> void drift(double /*t*/, In<S> x, Out<S> dx) const {
@@ -76,7 +80,9 @@ struct Satellite {
   template <class S> S running_cost(double /*t*/, In<S> x) const {
     return angle_weight * squared_norm(x, 0) + rate_weight * squared_norm(x, 3);
   }
-  template <class S> S terminal_cost(In<S> x) const { return terminal_weight * (squared_norm(x, 0) + squared_norm(x, 3)); }
+  template <class S> S terminal_cost(In<S> x) const {
+    return terminal_weight * (squared_norm(x, 0) + squared_norm(x, 3));
+  }
   double control_weight(double /*t*/) const { return control_penalty; }
 };
 

@@ -20,8 +20,13 @@ struct VanDerPol {
   }
 
   Setup setup() const {
-    return {.states = {"x1", "x2"}, .controls = {"u"}, .horizon = horizon, .domain = {{-3, 3}, {-4, 4}},
-            .bounds = {{-limit, limit}}, .step = 0.01, .value_step = 0.05};
+    return {.states = {"x1", "x2"},
+            .controls = {"u"},
+            .horizon = horizon,
+            .domain = {{-3, 3}, {-4, 4}},
+            .bounds = {{-limit, limit}},
+            .step = 0.01,
+            .value_step = 0.05};
   }
 
   template <class S> void drift(double /*t*/, In<S> x, Out<S> dx) const {

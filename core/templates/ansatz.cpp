@@ -8,7 +8,8 @@ namespace {
 /// v(z) = c_0 + sum over i <= j of c_ij z_i z_j. It is linear in c, so the regressor least-squares fits it.
 class Quadratic final : public Approximation, LinearView {
  public:
-  Quadratic(std::shared_ptr<const Coordinates> coordinates, Vector c) : Approximation(std::move(coordinates)), c_(std::move(c)) {}
+  Quadratic(std::shared_ptr<const Coordinates> coordinates, Vector c)
+      : Approximation(std::move(coordinates)), c_(std::move(c)) {}
 
   // A block holds eight states, and a Lanes one number for each of them.
   Lanes evaluate_in_coordinates(ConstBlock z, Block gradient) const override {
@@ -59,9 +60,11 @@ class MyPlugin final : public Ansatz {
   std::vector<View> views() const override { return {View::linear}; }
 
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
-    return std::make_shared<Quadratic>(std::make_shared<Coordinates>(coordinates_.build(system(), samples)), Vector::Zero(terms()));
+    return std::make_shared<Quadratic>(std::make_shared<Coordinates>(coordinates_.build(system(), samples)),
+                                       Vector::Zero(terms()));
   }
-  std::shared_ptr<const Approximation> load(const Archive& archive, std::shared_ptr<const Coordinates> coordinates) const override {
+  std::shared_ptr<const Approximation> load(const Archive& archive,
+                                            std::shared_ptr<const Coordinates> coordinates) const override {
     return std::make_shared<Quadratic>(std::move(coordinates), archive.get_vector("c", terms()));
   }
 

@@ -37,7 +37,8 @@ class MyPlugin final : public Regressor {
         c = dense::solve(matrix, equations.right_side + pull * c);
         view->update(c);
       }
-      return {start.function->with_parameters(view->parameters()), std::sqrt(equations.loss_at(c, loss) / loss.at_zero), plugin_.sweeps_};
+      return {start.function->with_parameters(view->parameters()), std::sqrt(equations.loss_at(c, loss) / loss.at_zero),
+              plugin_.sweeps_};
     }
 
    private:

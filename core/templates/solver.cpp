@@ -9,7 +9,8 @@ namespace {
 /// The target at a sample is the cost of following the next value function's feedback for one value step.
 class Rollouts final : public LocalSolves {
  public:
-  Rollouts(const System& system, Workers& workers, const Batch& samples) : system_(system), workers_(workers), targets_(samples, 0, 0) {}
+  Rollouts(const System& system, Workers& workers, const Batch& samples)
+      : system_(system), workers_(workers), targets_(samples, 0, 0) {}
 
   std::shared_ptr<const Approximation> step(int l, const ValueFunctions& later, const Fitter& fit) override {
     const TimeGrid& time = system_.time();
@@ -21,10 +22,11 @@ class Rollouts final : public LocalSolves {
       const Block x = scratch.take(system_.states());
       const Block gradient = scratch.take(system_.states());
       x.assign(targets_.states->block(b));
-      const Lanes cost = roll_out(system_, targets_.step, targets_.step + time.stride, x, [&](int k, ConstBlock y, Block u) {
-        next.evaluate(y, gradient);
-        system_.feedback(time.time(k), y, gradient, u);
-      });
+      const Lanes cost =
+          roll_out(system_, targets_.step, targets_.step + time.stride, x, [&](int k, ConstBlock y, Block u) {
+            next.evaluate(y, gradient);
+            system_.feedback(time.time(k), y, gradient, u);
+          });
       targets_.set_value(b, cost + next.evaluate(x, {}), is_finite(x));
     });
     return fit(targets_);

@@ -68,7 +68,8 @@ class Polynomial final : public Approximation, LinearView {
       slope[0] = 0.0;
       for (int n = 1; n < values.size(); ++n) {
         const auto [parent, factor] = terms_->steps[n];
-        slope[n] = factor / terms_->size == i ? values[parent] * factors.slopes[factor] : slope[parent] * factors.values[factor];
+        slope[n] = factor / terms_->size == i ? values[parent] * factors.slopes[factor]
+                                              : slope[parent] * factors.values[factor];
       }
     }
   }
@@ -95,7 +96,8 @@ class Polynomial final : public Approximation, LinearView {
       }
     }
     values[0] = 1.0;
-    for (int n = 1; n < values.size(); ++n) values[n] = values[terms_->steps[n].parent] * factors.values[terms_->steps[n].factor];
+    for (int n = 1; n < values.size(); ++n)
+      values[n] = values[terms_->steps[n].parent] * factors.values[terms_->steps[n].factor];
     return factors;
   }
 
@@ -123,7 +125,8 @@ class FullPolynomial final : public Ansatz {
 
   std::shared_ptr<const Approximation> load(const Archive& archive,
                                             std::shared_ptr<const Coordinates> coordinates) const override {
-    return std::make_shared<Polynomial>(std::move(coordinates), terms_, archive.get_vector("coefficients", terms_->count()));
+    return std::make_shared<Polynomial>(std::move(coordinates), terms_,
+                                        archive.get_vector("coefficients", terms_->count()));
   }
 
  private:
@@ -134,7 +137,8 @@ class FullPolynomial final : public Ansatz {
     double count = is_total ? 1 : std::pow(degree_ + 1.0, d);
     for (int k = 1; is_total && k <= degree_; ++k) count = count * (d + k) / k;
     constexpr int kMatrices = 6;  // the normal matrix, its partial sums and its factor
-    require_memory(8 * kMatrices * count * count, "degree", fmt::format("fitting a full polynomial of {:.6g} terms", count),
+    require_memory(8 * kMatrices * count * count, "degree",
+                   fmt::format("fitting a full polynomial of {:.6g} terms", count),
                    fmt::format("Lower the degree, {}or use the ansatz tensor-train.",
                                is_total ? "" : "set terms = \"total-degree\", "));
     terms_ = std::make_shared<Terms>(d, degree_, is_total ? degree_ : d * degree_);

@@ -14,7 +14,9 @@ class Replay final : public Episode {
  public:
   Replay(int first, int size) : controls(size, 0.0), first_(first) {}
 
-  void control(int k, ConstBlock /*x*/, Block u) override { u.assign({&controls[std::size_t{1} * (k - first_) * u.size()], u.size()}); }
+  void control(int k, ConstBlock /*x*/, Block u) override {
+    u.assign({&controls[std::size_t{1} * (k - first_) * u.size()], u.size()});
+  }
 
   std::vector<Lanes> controls;
 
@@ -91,17 +93,19 @@ class Optimiser final : public Controller {
       const Block state = scratch.take(x.size());
       state.assign(x);
       const std::unique_ptr<Episode> episode = start->begin(*system_, shooting.first(), x);
-      Lanes cost = roll_out(*system_, shooting.first(), system_->time().steps, state, [&](int k, ConstBlock y, Block u) {
-        episode->control(k, y, u);
-        candidate.slice((k - shooting.first()) * m, m).assign(u);
-      });
+      Lanes cost =
+          roll_out(*system_, shooting.first(), system_->time().steps, state, [&](int k, ConstBlock y, Block u) {
+            episode->control(k, y, u);
+            candidate.slice((k - shooting.first()) * m, m).assign(u);
+          });
       cost += terminal_.evaluate(state, {});
       assign_where(cost < best, candidate, controls);
       best = select(cost < best, cost, best);
     }
   }
 
-  /// Continuation: solves from  reference + reach (x - reference)  as reach grows to 1, in steps that shrink on failure.
+  /// Continuation: solves from  reference + reach (x - reference)  as reach grows to 1, in steps that shrink on
+  /// failure.
   void walk_out(const Shooting& shooting, ConstBlock x, Mask walking, Block controls) const {
     constexpr int kMostRounds = 100;
     constexpr double kShortestStride = 1e-3;
@@ -121,11 +125,13 @@ class Optimiser final : public Controller {
       for (int i = 0; i < trial.size(); ++i) trial[i] = controls[i] + (next - reach) * trend[i];
       const Lanes cost = optimiser.minimise(state, trial, costate).cost;
       const Mask moved = walking & is_finite(cost);
-      for (int i = 0; i < trial.size(); ++i) trend[i] = select(moved, (trial[i] - controls[i]) / (next - reach), trend[i]);
+      for (int i = 0; i < trial.size(); ++i)
+        trend[i] = select(moved, (trial[i] - controls[i]) / (next - reach), trend[i]);
       assign_where(moved, trial, controls);
       stride = select(moved, 1.2 * stride, (next - reach) / 2);
       reach = select(moved, next, reach);
-      walking = walking & (reach < 1.0) & (stride > kShortestStride) & !(moved & (cost >= system_->setup().failure_cost));
+      walking =
+          walking & (reach < 1.0) & (stride > kShortestStride) & !(moved & (cost >= system_->setup().failure_cost));
     }
   }
 
@@ -140,9 +146,11 @@ class Optimum final : public ControllerMethod {
   static constexpr auto help = "The optimal open-loop controls over the whole horizon, which gaps are measured against";
 
   void options(Options& options) override {
-    options.add("start", starts_, "the controllers whose controls start the solve; auto takes all before it, and [] takes LQR");
+    options.add("start", starts_,
+                "the controllers whose controls start the solve; auto takes all before it, and [] takes LQR");
     options.add("tolerance", settings_.tolerance, "share of the cost that may be left to gain").range(1e-15, 1);
-    options.add("max_iterations", settings_.max_iterations, "a state that needs more counts as not converged").at_least(1);
+    options.add("max_iterations", settings_.max_iterations, "a state that needs more counts as not converged")
+        .at_least(1);
     options.add("memory", settings_.memory, "curvature pairs that L-BFGS keeps").range(1, 200);
   }
 

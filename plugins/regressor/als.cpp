@@ -24,7 +24,8 @@ struct Settings {
 
 class Sweeps final : public Regression {
  public:
-  Sweeps(const Settings& settings, const System& system, Workers& workers) : settings_(settings), system_(system), workers_(workers) {}
+  Sweeps(const Settings& settings, const System& system, Workers& workers)
+      : settings_(settings), system_(system), workers_(workers) {}
 
   Fit fit(const Targets& targets, const Start& start) override {
     settings_.loss.build(targets, start, system_, workers_, loss_);
@@ -34,11 +35,14 @@ class Sweeps final : public Regression {
     const int most_sweeps = start.is_cold ? settings_.first_sweeps : settings_.sweeps;
     double loss = equations_.loss_at(view_->focus(0, equations_), loss_);
     int sweep = 0;
-    for (double before = kInfinity; sweep < most_sweeps && std::abs(before - loss) > settings_.tolerance * loss; ++sweep) {
+    for (double before = kInfinity; sweep < most_sweeps && std::abs(before - loss) > settings_.tolerance * loss;
+         ++sweep) {
       before = loss;
-      loss = run_sweep(sweep, (settings_.ridge + settings_.relative_ridge / square(loss_.typical_value)) * loss / loss_.samples);
+      loss = run_sweep(
+          sweep, (settings_.ridge + settings_.relative_ridge / square(loss_.typical_value)) * loss / loss_.samples);
     }
-    return {start.function->with_parameters(view_->parameters()), loss == 0 ? 0 : std::sqrt(loss / loss_.at_zero), sweep};
+    return {start.function->with_parameters(view_->parameters()), loss == 0 ? 0 : std::sqrt(loss / loss_.at_zero),
+            sweep};
   }
 
  private:
@@ -88,15 +92,21 @@ class Als final : public Regressor {
   void options(Options& options) override {
     options.add("sweeps", settings_.sweeps, "most sweeps for a fit that starts from an earlier one").range(1, 1e5);
     options.add("first_sweeps", settings_.first_sweeps, "most sweeps for the first fit").range(1, 1e5);
-    options.add("tolerance", settings_.tolerance, "stop when a sweep changes the loss by less than this share").range(0, 1);
+    options.add("tolerance", settings_.tolerance, "stop when a sweep changes the loss by less than this share")
+        .range(0, 1);
     options.add("ridge", settings_.ridge, "penalty on the squared norm, as a multiple of the mean loss").at_least(0);
-    options.add("relative_ridge", settings_.relative_ridge, "the same for the norm of v over its mean size, so free of units").at_least(0);
+    options
+        .add("relative_ridge", settings_.relative_ridge,
+             "the same for the norm of v over its mean size, so free of units")
+        .at_least(0);
     options.add("order", settings_.order, "direction of the sweeps").one_of({"alternating", "left-to-right"});
     settings_.loss.options(options);
   }
 
   View needs() const override { return View::block_linear; }
-  std::unique_ptr<Regression> begin() const override { return std::make_unique<Sweeps>(settings_, system(), workers()); }
+  std::unique_ptr<Regression> begin() const override {
+    return std::make_unique<Sweeps>(settings_, system(), workers());
+  }
 
  private:
   Settings settings_;

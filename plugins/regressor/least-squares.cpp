@@ -49,7 +49,8 @@ arma::mat design_rows(const LinearView& view, int features, const LossTerm& term
 
 class NormalSolve final : public Regression {
  public:
-  NormalSolve(const Settings& settings, const System& system, Workers& workers) : settings_(settings), system_(system), workers_(workers) {}
+  NormalSolve(const Settings& settings, const System& system, Workers& workers)
+      : settings_(settings), system_(system), workers_(workers) {}
 
   Fit fit(const Targets& targets, const Start& start) override {
     settings_.loss.build(targets, start, system_, workers_, loss_);
@@ -93,13 +94,16 @@ class LeastSquares final : public Regressor {
   static constexpr auto help = "One linear least-squares solve on values and gradients";
 
   void options(Options& options) override {
-    options.add("ridge", settings_.ridge, "penalty on the squared norm, as a share of the normal matrix's mean diagonal")
+    options
+        .add("ridge", settings_.ridge, "penalty on the squared norm, as a share of the normal matrix's mean diagonal")
         .at_least(0);
     settings_.loss.options(options);
   }
 
   View needs() const override { return View::linear; }
-  std::unique_ptr<Regression> begin() const override { return std::make_unique<NormalSolve>(settings_, system(), workers()); }
+  std::unique_ptr<Regression> begin() const override {
+    return std::make_unique<NormalSolve>(settings_, system(), workers());
+  }
 
  private:
   Settings settings_;

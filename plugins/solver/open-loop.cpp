@@ -79,7 +79,8 @@ class OpenLoop final : public Solver {
   void options(Options& options) override {
     options.add("lookahead", settings_.lookahead, "value steps that each local problem spans").at_least(1);
     options.add("tolerance", settings_.tolerance, "share of the cost that may be left to gain").range(1e-15, 1);
-    options.add("max_iterations", settings_.max_iterations, "a sample that needs more is dropped and counted").at_least(1);
+    options.add("max_iterations", settings_.max_iterations, "a sample that needs more is dropped and counted")
+        .at_least(1);
     settings_.box.options(options);
   }
 

@@ -24,8 +24,14 @@ struct Settings {
 
 class PolicySolves final : public LocalSolves {
  public:
-  PolicySolves(const Settings& settings, const System& system, Workers& workers, Progress& progress, const Batch& samples)
-      : settings_(settings), system_(system), workers_(workers), progress_(progress), targets_(samples, 0, 0), fitted_(samples.count(), 1) {}
+  PolicySolves(const Settings& settings, const System& system, Workers& workers, Progress& progress,
+               const Batch& samples)
+      : settings_(settings),
+        system_(system),
+        workers_(workers),
+        progress_(progress),
+        targets_(samples, 0, 0),
+        fitted_(samples.count(), 1) {}
 
   std::shared_ptr<const Approximation> step(int l, const ValueFunctions& later, const Fitter& fit) override {
     targets_.step = l * system_.time().stride;
@@ -39,7 +45,8 @@ class PolicySolves final : public LocalSolves {
       if (change_to(*current) <= settings_.tolerance && iteration > 0) return current;
     }
     if (settings_.max_iterations > 1) {
-      progress_.warn(fmt::format("policy iteration has not settled at value step {}. Raise max_iterations, or shorten time.value_step.", l));
+      progress_.warn(fmt::format(
+          "policy iteration has not settled at value step {}. Raise max_iterations, or shorten time.value_step.", l));
     }
     return current;
   }
@@ -92,7 +99,8 @@ class PolicyIteration final : public Solver {
 
   void options(Options& options) override {
     options.add("lookahead", settings_.lookahead, "value steps that each rollout spans").at_least(1);
-    options.add("tolerance", settings_.tolerance, "stop when a fit changes the values by less than this share").range(0, 1);
+    options.add("tolerance", settings_.tolerance, "stop when a fit changes the values by less than this share")
+        .range(0, 1);
     options.add("max_iterations", settings_.max_iterations, "most fits in one value step").at_least(1);
     settings_.box.options(options);
   }

@@ -49,12 +49,15 @@ class EquationReader {
     Variables variables;
     for (const Tree& item : as_list(list)) {
       if (!item.is(Tree::Type::text)) {
-        throw InputError(item.place, fmt::format("{} cannot hold {}. List names in quotes, as in [\"x\", \"y[N]\"].", list.key, item.describe()));
+        throw InputError(item.place, fmt::format("{} cannot hold {}. List names in quotes, as in [\"x\", \"y[N]\"].",
+                                                 list.key, item.describe()));
       }
       const Variable& variable = variables.emplace_back(scope_.declare(parse(item.text, item.place), role));
       ids.insert(ids.end(), variable.ids.begin(), variable.ids.end());
-      if (ids.size() > kMostVariables) throw InputError(item.place, fmt::format("there are more than {} {}.", kMostVariables, list.key));
-      const auto own = variable.is_indexed ? numbered(variable.name, static_cast<int>(variable.ids.size())) : std::vector{variable.name};
+      if (ids.size() > kMostVariables)
+        throw InputError(item.place, fmt::format("there are more than {} {}.", kMostVariables, list.key));
+      const auto own = variable.is_indexed ? numbered(variable.name, static_cast<int>(variable.ids.size()))
+                                           : std::vector{variable.name};
       names.insert(names.end(), own.begin(), own.end());
     }
     if (ids.empty()) throw InputError(list.place, fmt::format("{} is empty. Name at least one.", list.key));
@@ -69,7 +72,8 @@ class EquationReader {
       target.refuse(fmt::format("'{}' is no state.{}", target.text, suggest(target.text, known)));
     }
     if (target.parts.size() != (state->is_indexed ? 1 : 0)) {
-      target.refuse(fmt::format(fmt::runtime(state->is_indexed ? "{0} has one index. Write \"{0}[i]\"." : "{0} has no index."), target.text));
+      target.refuse(fmt::format(
+          fmt::runtime(state->is_indexed ? "{0} has one index. Write \"{0}[i]\"." : "{0} has no index."), target.text));
     }
     const int index = state->is_indexed ? scope_.fixed_index(target, 0).value_or(1) : 1;
     if (index < 1 || index > std::ssize(state->ids)) {
@@ -82,14 +86,17 @@ class EquationReader {
     for (const Rule& rule : rules) check_target(rule.target);
     for (const Variable& state : states_) {
       for (int index = 1; index <= std::ssize(state.ids); ++index) {
-        const std::optional<Id> rate = scope_.apply_rules(rules, state.name, state.is_indexed ? std::vector{index} : std::vector<int>());
+        const std::optional<Id> rate =
+            scope_.apply_rules(rules, state.name, state.is_indexed ? std::vector{index} : std::vector<int>());
         if (!rate) {
-          throw InputError(given_.dynamics.place, fmt::format("the dynamics give no rate for {}. Add a line for it.",
-                                                              state.is_indexed ? fmt::format("{}[{}]", state.name, index) : state.name));
+          throw InputError(given_.dynamics.place,
+                           fmt::format("the dynamics give no rate for {}. Add a line for it.",
+                                       state.is_indexed ? fmt::format("{}[{}]", state.name, index) : state.name));
         }
         if (const Syntax* culprit = scope_.culprit(*rate, Degree::affine)) {
-          culprit->refuse("the dynamics are not affine in the control here; they must read f(t, x) + g(t, x) u. Make this "
-                          "control a state, and let its rate be the new control.");
+          culprit->refuse(
+              "the dynamics are not affine in the control here; they must read f(t, x) + g(t, x) u. Make this "
+              "control a state, and let its rate be the new control.");
         }
         result_.velocity.push_back(*rate);
       }
@@ -112,12 +119,15 @@ class EquationReader {
     for (std::size_t j = 0; j < slopes.size(); ++j) {
       const std::string& name = result_.setup.controls[j];
       if (!graph.is(slopes_at_zero[j], 0)) {
-        refuse(fmt::format("a term is linear in {}.", name), "Complete the square, and take the shifted control as the control.");
+        refuse(fmt::format("a term is linear in {}.", name),
+               "Complete the square, and take the shifted control as the control.");
       }
       const Ids row = gradient(graph, {slopes[j]}, {graph.constant(0.5)}, result_.u);
-      if (graph.is(row[j], 0)) refuse(fmt::format("{} costs nothing, so R is not positive definite.", name), "Add a weight times its square.");
+      if (graph.is(row[j], 0))
+        refuse(fmt::format("{} costs nothing, so R is not positive definite.", name), "Add a weight times its square.");
       if (std::ranges::any_of(row, [&](Id weight) { return graph[weight].uses_state; })) {
-        refuse(fmt::format("the weight of {} depends on the state.", name), "Rescale the control, which moves that factor into g.");
+        refuse(fmt::format("the weight of {} depends on the state.", name),
+               "Rescale the control, which moves that factor into g.");
       }
       result_.control_weight.insert(result_.control_weight.end(), row.begin(), row.end());
     }
@@ -139,8 +149,9 @@ class EquationReader {
     }
     if (result_.reference.size() == 1) result_.reference.resize(result_.x.size(), Id{result_.reference[0]});
     if (result_.reference.size() != result_.x.size()) {
-      throw OptionError("reference", fmt::format("reference has {} entries for {} states. Give one for all, or one each.",
-                                                 result_.reference.size(), result_.x.size()));
+      throw OptionError("reference",
+                        fmt::format("reference has {} entries for {} states. Give one for all, or one each.",
+                                    result_.reference.size(), result_.x.size()));
     }
   }
 

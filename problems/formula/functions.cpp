@@ -11,9 +11,13 @@ struct Direct {
 /// The functions that are one operation of the graph.
 const std::map<std::string, Direct>& direct_functions() {
 #define BELLMAN_ENTRY(name) {#name, {Op::name, 1}},
-  static const std::map<std::string, Direct> functions{
-      {"pow", {Op::power, 2}}, {"atan2", {Op::atan2, 2}}, {"min", {Op::min, 2}}, {"max", {Op::max, 2}},
-      {"select", {Op::select, 3}}, {"floor", {Op::floor, 1}}, BELLMAN_FORMULA_FUNCTIONS(BELLMAN_ENTRY)};
+  static const std::map<std::string, Direct> functions{{"pow", {Op::power, 2}},
+                                                       {"atan2", {Op::atan2, 2}},
+                                                       {"min", {Op::min, 2}},
+                                                       {"max", {Op::max, 2}},
+                                                       {"select", {Op::select, 3}},
+                                                       {"floor", {Op::floor, 1}},
+                                                       BELLMAN_FORMULA_FUNCTIONS(BELLMAN_ENTRY)};
 #undef BELLMAN_ENTRY
   return functions;
 }
@@ -25,8 +29,9 @@ Id apply_operator(Graph& graph, const std::string& symbol, Id a, Id b) {
   if (symbol == "&&") return negation(graph.add(negation(a), negation(b)));
   if (symbol == "||") return negation(graph.multiply(negation(a), negation(b)));
   if (symbol[0] == '>') return graph.apply(symbol == ">" ? Op::less : Op::less_equal, b, a);
-  static const std::map<std::string, Op> operators{{"+", Op::add}, {"*", Op::multiply}, {"/", Op::divide}, {"^", Op::power},
-                                                   {"<", Op::less}, {"<=", Op::less_equal}, {"==", Op::equal}};
+  static const std::map<std::string, Op> operators{{"+", Op::add},   {"*", Op::multiply}, {"/", Op::divide},
+                                                   {"^", Op::power}, {"<", Op::less},     {"<=", Op::less_equal},
+                                                   {"==", Op::equal}};
   return graph.apply(operators.at(symbol), a, b);
 }
 
@@ -45,7 +50,8 @@ Id apply_named(Graph& graph, const std::string& name, const Ids& arguments) {
   const Id a = arguments[0];
   const Id b = arguments.size() > 1 ? arguments[1] : kNone;
   const Id c = arguments.size() > 2 ? arguments[2] : kNone;
-  if (const auto direct = direct_functions().find(name); direct != direct_functions().end()) return graph.apply(direct->second.op, a, b, c);
+  if (const auto direct = direct_functions().find(name); direct != direct_functions().end())
+    return graph.apply(direct->second.op, a, b, c);
   if (name == "square") return graph.multiply(a, a);
   if (name == "clamp") return graph.apply(Op::min, graph.apply(Op::max, a, b), c);
   if (name == "mod") return graph.subtract(a, graph.multiply(b, graph.apply(Op::floor, graph.apply(Op::divide, a, b))));

@@ -14,29 +14,50 @@ Id slope(Graph& g, Id y, int n) {
   const auto squared = [&](Id x) { return g.multiply(x, x); };
   const auto truth = [&](Id condition, bool wanted) { return wanted ? condition : g.subtract(one, condition); };
   switch (op) {
-    case Op::add: return one;
+    case Op::add:
+      return one;
     case Op::multiply:
-    case Op::guarded_multiply: return n == 0 ? b : a;
-    case Op::divide: return n == 0 ? g.reciprocal(b) : g.scale(-1, g.multiply(y, g.reciprocal(b)));
-    case Op::power: return n == 0 ? g.multiply(b, g.apply(Op::power, a, g.subtract(b, one))) : g.multiply(y, g.apply(Op::log, a));
-    case Op::atan2: return g.multiply(n == 0 ? b : g.scale(-1, a), g.reciprocal(g.add(squared(a), squared(b))));
-    case Op::min: return truth(g.apply(Op::less, b, a), n == 1);
-    case Op::max: return truth(g.apply(Op::less, a, b), n == 1);
-    case Op::select: return n == 0 ? g.constant(0) : truth(g.apply(Op::equal, a, g.constant(0)), n == 2);
-    case Op::sin: return g.apply(Op::cos, a);
-    case Op::cos: return g.scale(-1, g.apply(Op::sin, a));
-    case Op::tan: return g.add(one, squared(y));
+    case Op::guarded_multiply:
+      return n == 0 ? b : a;
+    case Op::divide:
+      return n == 0 ? g.reciprocal(b) : g.scale(-1, g.multiply(y, g.reciprocal(b)));
+    case Op::power:
+      return n == 0 ? g.multiply(b, g.apply(Op::power, a, g.subtract(b, one))) : g.multiply(y, g.apply(Op::log, a));
+    case Op::atan2:
+      return g.multiply(n == 0 ? b : g.scale(-1, a), g.reciprocal(g.add(squared(a), squared(b))));
+    case Op::min:
+      return truth(g.apply(Op::less, b, a), n == 1);
+    case Op::max:
+      return truth(g.apply(Op::less, a, b), n == 1);
+    case Op::select:
+      return n == 0 ? g.constant(0) : truth(g.apply(Op::equal, a, g.constant(0)), n == 2);
+    case Op::sin:
+      return g.apply(Op::cos, a);
+    case Op::cos:
+      return g.scale(-1, g.apply(Op::sin, a));
+    case Op::tan:
+      return g.add(one, squared(y));
     case Op::asin:
-    case Op::acos: return g.scale(op == Op::asin ? 1 : -1, g.reciprocal(g.apply(Op::sqrt, g.subtract(one, squared(a)))));
-    case Op::atan: return g.reciprocal(g.add(one, squared(a)));
-    case Op::sinh: return g.apply(Op::cosh, a);
-    case Op::cosh: return g.apply(Op::sinh, a);
-    case Op::tanh: return g.subtract(one, squared(y));
-    case Op::exp: return y;
-    case Op::log: return g.reciprocal(a);
-    case Op::sqrt: return g.scale(0.5, g.reciprocal(y));
-    case Op::abs: return g.apply(Op::sign, a);
-    default: return g.constant(0);
+    case Op::acos:
+      return g.scale(op == Op::asin ? 1 : -1, g.reciprocal(g.apply(Op::sqrt, g.subtract(one, squared(a)))));
+    case Op::atan:
+      return g.reciprocal(g.add(one, squared(a)));
+    case Op::sinh:
+      return g.apply(Op::cosh, a);
+    case Op::cosh:
+      return g.apply(Op::sinh, a);
+    case Op::tanh:
+      return g.subtract(one, squared(y));
+    case Op::exp:
+      return y;
+    case Op::log:
+      return g.reciprocal(a);
+    case Op::sqrt:
+      return g.scale(0.5, g.reciprocal(y));
+    case Op::abs:
+      return g.apply(Op::sign, a);
+    default:
+      return g.constant(0);
   }
 }
 
@@ -67,8 +88,9 @@ Ids gradient(Graph& graph, const Ids& outputs, const Ids& seeds, const Ids& inpu
       const Id operand = node.operands[n];
       if (operand == kNone || !matters[operand]) continue;
       const Id local = slope(graph, id, n);
-      const Id amount = branches ? graph.apply(Op::guarded_multiply, local, adjoints[id])
-                                 : graph.apply(is_in_branch[id] ? Op::guarded_multiply : Op::multiply, adjoints[id], local);
+      const Id amount = branches
+                            ? graph.apply(Op::guarded_multiply, local, adjoints[id])
+                            : graph.apply(is_in_branch[id] ? Op::guarded_multiply : Op::multiply, adjoints[id], local);
       adjoints[operand] = graph.add(adjoints[operand], amount);
       is_in_branch[operand] = is_in_branch[operand] || is_in_branch[id] || branches;
     }

@@ -9,8 +9,9 @@ namespace bellman::formula {
 Ids Graph::inputs(int count, Role role) {
   Ids ids(count);
   std::iota(ids.begin(), ids.end(), size());
-  nodes_.resize(nodes_.size() + count,
-                {.op = Op::input, .degree = role == Role::control ? Degree::affine : Degree::free, .uses_state = role == Role::state});
+  nodes_.resize(nodes_.size() + count, {.op = Op::input,
+                                        .degree = role == Role::control ? Degree::affine : Degree::free,
+                                        .uses_state = role == Role::state});
   return ids;
 }
 
@@ -18,11 +19,13 @@ Id Graph::constant(double value) { return intern({.value = value + 0.0}); }  // 
 
 Id Graph::apply(Op op, Id a, Id b, Id c) {
   // A constant comes first, and other operands in a fixed order, so that a b and b a are one node.
-  if ((op == Op::add || op == Op::multiply) && std::pair(!is_constant(b), b) < std::pair(!is_constant(a), a)) std::swap(a, b);
+  if ((op == Op::add || op == Op::multiply) && std::pair(!is_constant(b), b) < std::pair(!is_constant(a), a))
+    std::swap(a, b);
   if (const Id simpler = simplified(op, a, b, c); simpler != kNone) return simpler;
   Node node{.op = op, .operands = {a, b, c}};
   node.degree = degree_of(node);
-  for (const Id operand : node.operands) node.uses_state = node.uses_state || (operand != kNone && nodes_[operand].uses_state);
+  for (const Id operand : node.operands)
+    node.uses_state = node.uses_state || (operand != kNone && nodes_[operand].uses_state);
   return intern(node);
 }
 
@@ -85,7 +88,8 @@ Degree Graph::degree_of(const Node& node) const {
 }
 
 Id Graph::intern(const Node& node) {
-  const auto [entry, is_new] = known_.try_emplace({node.op, node.operands, std::bit_cast<std::uint64_t>(node.value)}, size());
+  const auto [entry, is_new] =
+      known_.try_emplace({node.op, node.operands, std::bit_cast<std::uint64_t>(node.value)}, size());
   if (is_new) nodes_.push_back(node);
   return entry->second;
 }

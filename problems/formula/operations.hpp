@@ -11,7 +11,19 @@ namespace bellman::formula {
 
 /// A truth value is 1 or 0.
 enum class Op : std::uint8_t {
-  constant, input, add, multiply, divide, power, atan2, min, max, less, less_equal, equal, select,
+  constant,
+  input,
+  add,
+  multiply,
+  divide,
+  power,
+  atan2,
+  min,
+  max,
+  less,
+  less_equal,
+  equal,
+  select,
   guarded_multiply,  ///< a b, and 0 where a is 0 even if b is not finite.
   floor,
 #define BELLMAN_ENUMERATE(name) name,
@@ -21,9 +33,11 @@ enum class Op : std::uint8_t {
 
 /// Calls use(f), where f(a, b, c) computes the operation on lanes. So a loop in `use` is compiled for each one.
 template <class Use> void with_operation(Op op, const Use& use) {
-#define BELLMAN_CASE(name, formula) \
-  case Op::name:                    \
-    return use([]([[maybe_unused]] const Lanes& a, [[maybe_unused]] const Lanes& b, [[maybe_unused]] const Lanes& c) { return formula; });
+#define BELLMAN_CASE(name, formula)                                                                                    \
+  case Op::name:                                                                                                       \
+    return use([]([[maybe_unused]] const Lanes& a, [[maybe_unused]] const Lanes& b, [[maybe_unused]] const Lanes& c) { \
+      return formula;                                                                                                  \
+    });
 #define BELLMAN_FUNCTION_CASE(name) BELLMAN_CASE(name, bellman::name(a))
   switch (op) {
     BELLMAN_CASE(add, a + b)

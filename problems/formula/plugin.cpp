@@ -16,8 +16,7 @@ Ids joined(Ids first, const Ids& second) {
 class Cost {
  public:
   Cost() = default;
-  Cost(Equations& equations, Id cost)
-      : value_(equations.graph, {{equations.time}, equations.x}, {cost}) {
+  Cost(Equations& equations, Id cost) : value_(equations.graph, {{equations.time}, equations.x}, {cost}) {
     const Ids slopes = gradient(equations.graph, {cost}, {equations.graph.constant(1)}, equations.x);
     with_gradient_ = Program(equations.graph, {{equations.time}, equations.x}, joined({cost}, slopes));
   }
@@ -51,7 +50,9 @@ class Formula final : public Problem {
     options.add("bounds", given_.setup.bounds, "on all controls, each name, or each control").may_be_infinite();
     options.add("reference", given_.reference, "the state to linearise at, as numbers or formulas in t");
     options.add("smooth", given_.setup.smooth_states, "whether the states are a smooth function on a uniform grid");
-    options.add("failure_cost", given_.setup.failure_cost, "a run that costs this much is a failure").positive().may_be_infinite();
+    options.add("failure_cost", given_.setup.failure_cost, "a run that costs this much is a failure")
+        .positive()
+        .may_be_infinite();
   }
 
   Setup prepare() override {

@@ -8,7 +8,9 @@ namespace {
 
 using Run = Program::Run;
 
-Lanes& slot(Lanes* memory, std::uint32_t bytes) { return *reinterpret_cast<Lanes*>(reinterpret_cast<char*>(memory) + bytes); }
+Lanes& slot(Lanes* memory, std::uint32_t bytes) {
+  return *reinterpret_cast<Lanes*>(reinterpret_cast<char*>(memory) + bytes);
+}
 
 template <class Linear, class Products> void execute_sums(const Run& run, Lanes* memory) {
   const auto count = []<class Count>(Count /*type*/, int given) {
@@ -45,7 +47,8 @@ Run run_for(const Step& step) {
     return run;
   }
   with_constant<5, 0>(run.linear, [&]<class Linear>(Linear /*count*/) {
-    with_constant<3, 0>(run.products, [&]<class Products>(Products /*count*/) { run.execute = execute_sums<Linear, Products>; });
+    with_constant<3, 0>(run.products,
+                        [&]<class Products>(Products /*count*/) { run.execute = execute_sums<Linear, Products>; });
   });
   return run;
 }

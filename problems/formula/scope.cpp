@@ -33,12 +33,14 @@ const Tree* list_entry(const Tree& list, const std::vector<int>& indices) {
 
 Rules read_rules(const Tree& table) {
   if (!table.is(Tree::Type::table)) {
-    throw InputError(table.place, fmt::format("{} cannot be {}. It must be a table of name = \"formula\".", table.key, table.describe()));
+    throw InputError(table.place, fmt::format("{} cannot be {}. It must be a table of name = \"formula\".", table.key,
+                                              table.describe()));
   }
   Rules rules;
   for (const Tree& entry : table.items) {
     Place key_place = entry.key_place;
-    if (entry.key.find('[') == std::string::npos) key_place.column = std::max(0, key_place.column - 1);  // it has no quote
+    if (entry.key.find('[') == std::string::npos)
+      key_place.column = std::max(0, key_place.column - 1);  // it has no quote
     Syntax target = parse(entry.key, key_place);
     if (target.form != Syntax::Form::name) target.refuse("the left side must be a name, as in x or \"x[i]\".");
     rules.push_back({std::move(target), entry, std::nullopt});
@@ -83,7 +85,8 @@ void Scope::check_unused() {
 Id Scope::build(const Tree& value) {
   if (value.is(Tree::Type::text)) return build(parse(value.text, value.place), {});
   if (value.is_numeric() && std::isfinite(value.number)) return graph_.constant(value.number);
-  throw InputError(value.place, fmt::format("a formula cannot be {}. Write a finite number, or a formula in quotes.", value.describe()));
+  throw InputError(value.place, fmt::format("a formula cannot be {}. Write a finite number, or a formula in quotes.",
+                                            value.describe()));
 }
 
 std::optional<int> Scope::fixed_index(const Syntax& target, std::size_t position) {
@@ -107,7 +110,8 @@ std::optional<Id> Scope::apply_rules(const Rules& rules, const std::string& name
     }
     if (!fits || (best != nullptr && bindings.size() > best_bindings.size())) continue;
     if (best != nullptr && bindings.size() == best_bindings.size()) {
-      rule.target.refuse(fmt::format("an earlier line also gives {}. Remove one of them.", with_indices(name, indices)));
+      rule.target.refuse(
+          fmt::format("an earlier line also gives {}. Remove one of them.", with_indices(name, indices)));
     }
     best = &rule;
     best_bindings = bindings;
@@ -121,7 +125,8 @@ const Syntax* Scope::culprit(Id id, Degree most) const {
   while (id != kNone && graph_[id].degree > most) {
     if (const auto origin = origins_.find(id); origin != origins_.end()) deepest = &origin->second;
     const auto& operands = graph_[id].operands;
-    const auto* const next = std::ranges::find_if(operands, [&](Id operand) { return operand != kNone && graph_[operand].degree > most; });
+    const auto* const next =
+        std::ranges::find_if(operands, [&](Id operand) { return operand != kNone && graph_[operand].degree > most; });
     id = next == operands.end() ? kNone : *next;
   }
   return deepest;
@@ -129,15 +134,18 @@ const Syntax* Scope::culprit(Id id, Degree most) const {
 
 Id Scope::build(const Syntax& syntax, const Bindings& bindings) {
   if (++work_ > kMostWork || graph_.size() > kMostNodes) {
-    syntax.refuse(fmt::format("written out, the formulas exceed {} operations. Shorten the sums, or write the problem in C++.", kMostNodes));
+    syntax.refuse(fmt::format(
+        "written out, the formulas exceed {} operations. Shorten the sums, or write the problem in C++.", kMostNodes));
   }
-  if (++depth_ > kMostBuildDepth) syntax.refuse("the definitions refer to each other without end. Give the recursion a start.");
+  if (++depth_ > kMostBuildDepth)
+    syntax.refuse("the definitions refer to each other without end. Give the recursion a start.");
   const Id id = build_form(syntax, bindings);
   --depth_;
   if (graph_.is_constant(id) && !std::isfinite(graph_[id].value)) {
     syntax.refuse(fmt::format("this comes to {}. Check the parameters.", graph_[id].value));
   }
-  if (graph_[id].degree > Degree::affine) origins_.try_emplace(id, Syntax{.source = syntax.source, .offset = syntax.offset});
+  if (graph_[id].degree > Degree::affine)
+    origins_.try_emplace(id, Syntax{.source = syntax.source, .offset = syntax.offset});
   return id;
 }
 
@@ -151,7 +159,8 @@ Id Scope::build_name(const Syntax& syntax, const Bindings& bindings) {
   const std::string& name = syntax.text;
   std::vector<int> indices;
   for (const Syntax& part : syntax.parts) indices.push_back(whole_number(part, bindings));
-  if (const auto variable = variables_.find(name); variable != variables_.end()) return build_variable(syntax, variable->second, indices);
+  if (const auto variable = variables_.find(name); variable != variables_.end())
+    return build_variable(syntax, variable->second, indices);
   if (bindings.contains(name) || name == "t" || name == "pi") {
     if (!indices.empty()) syntax.refuse(fmt::format("{} takes no index. Remove the brackets.", name));
     return name == "t" ? time_ : graph_.constant(name == "pi" ? std::numbers::pi : bindings.at(name));
@@ -171,8 +180,9 @@ Id Scope::build_variable(const Syntax& syntax, const Variable& variable, const s
   }
   const int index = variable.is_indexed ? indices[0] : 1;
   if (index < 1 || index > std::ssize(variable.ids)) {
-    syntax.refuse(fmt::format("there is no {}: its index runs from 1 to {}. Give the ends a line of their own, or use select.",
-                              with_indices(variable.name, indices), variable.ids.size()));
+    syntax.refuse(
+        fmt::format("there is no {}: its index runs from 1 to {}. Give the ends a line of their own, or use select.",
+                    with_indices(variable.name, indices), variable.ids.size()));
   }
   return variable.ids[index - 1];
 }
@@ -181,10 +191,13 @@ Id Scope::build_defined(const Syntax& syntax, const std::vector<int>& indices) {
   const auto [entry, is_new] = defined_.try_emplace({syntax.text, indices}, kNone);
   if (is_new) {
     const std::optional<Id> id = apply_rules(definitions_, syntax.text, indices);
-    if (!id) syntax.refuse(fmt::format("nothing defines {}. Check the indices; they count from 1.", with_indices(syntax.text, indices)));
+    if (!id)
+      syntax.refuse(
+          fmt::format("nothing defines {}. Check the indices; they count from 1.", with_indices(syntax.text, indices)));
     entry->second = *id;
   }
-  if (entry->second == kNone) syntax.refuse(fmt::format("{} is defined by itself. Break the circle.", with_indices(syntax.text, indices)));
+  if (entry->second == kNone)
+    syntax.refuse(fmt::format("{} is defined by itself. Break the circle.", with_indices(syntax.text, indices)));
   return entry->second;
 }
 
@@ -194,7 +207,8 @@ Id Scope::build_call(const Syntax& syntax, const Bindings& bindings) {
   for (const Syntax& part : syntax.parts) {
     arguments.push_back(build(part, bindings));
     // A constant condition leaves the other branch unread, so that may hold an index out of range.
-    if (syntax.text == "select" && graph_.is_constant(arguments[0])) return build(syntax.parts[graph_.is(arguments[0], 0) ? 2 : 1], bindings);
+    if (syntax.text == "select" && graph_.is_constant(arguments[0]))
+      return build(syntax.parts[graph_.is(arguments[0], 0) ? 2 : 1], bindings);
   }
   return apply_named(graph_, syntax.text, arguments);
 }
@@ -204,11 +218,13 @@ void Scope::check_call(const Syntax& call) const {
   if (function == function_arities().end()) {
     std::vector<std::string> known{"sum"};
     for (const auto& [name, arity] : function_arities()) known.push_back(name);
-    call.refuse(fmt::format("there is no function '{}'.{}", call.text,
-                            taken_.contains(call.text) ? " Write an index in [ ], and a product with *." : suggest(call.text, known)));
+    call.refuse(fmt::format(
+        "there is no function '{}'.{}", call.text,
+        taken_.contains(call.text) ? " Write an index in [ ], and a product with *." : suggest(call.text, known)));
   }
   if (function->second != std::ssize(call.parts)) {
-    call.refuse(fmt::format("{} takes {} argument{}, not {}.", call.text, function->second, function->second == 1 ? "" : "s", call.parts.size()));
+    call.refuse(fmt::format("{} takes {} argument{}, not {}.", call.text, function->second,
+                            function->second == 1 ? "" : "s", call.parts.size()));
   }
 }
 

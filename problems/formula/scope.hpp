@@ -16,7 +16,7 @@ namespace bellman::formula {
 /// index, and anything else for one index. Of the rules that fit, the one with most fixed indices holds.
 struct Rule {
   Syntax target;
-  Tree value;  ///< A formula, a number, or nested lists of those.
+  Tree value;                    ///< A formula, a number, or nested lists of those.
   std::optional<Syntax> parsed;  ///< If it is a formula.
 };
 using Rules = std::vector<Rule>;

@@ -26,7 +26,8 @@ class StepPlanner {
     for (Id id = graph_.size() - 1; id >= 0; --id) {
       const Node& node = graph_[id];
       if (!is_stored_[id] || node.op == Op::input) continue;
-      Step step = node.op == Op::add || node.op == Op::multiply || node.op == Op::constant ? sum_step(id) : Step{id, node.op};
+      Step step =
+          node.op == Op::add || node.op == Op::multiply || node.op == Op::constant ? sum_step(id) : Step{id, node.op};
       for (const Id operand : node.operands) {
         if (step.op != Op::add) step.operands.push_back(operand == kNone ? node.operands[0] : operand);
       }

@@ -22,8 +22,20 @@ struct Infix {
 
 constexpr int kPower = 6;
 // A symbol stands before any that it starts with.
-constexpr std::array<Infix, 14> kInfixes{{{"||", 1}, {"&&", 2}, {"<=", 3}, {">=", 3}, {"==", 3}, {"!=", 3}, {"<", 3}, {">", 3},
-                                          {"**", kPower}, {"^", kPower}, {"+", 4}, {"-", 4}, {"*", 5}, {"/", 5}}};
+constexpr std::array<Infix, 14> kInfixes{{{"||", 1},
+                                          {"&&", 2},
+                                          {"<=", 3},
+                                          {">=", 3},
+                                          {"==", 3},
+                                          {"!=", 3},
+                                          {"<", 3},
+                                          {">", 3},
+                                          {"**", kPower},
+                                          {"^", kPower},
+                                          {"+", 4},
+                                          {"-", 4},
+                                          {"*", 5},
+                                          {"/", 5}}};
 
 /// Letters beyond ASCII count, so that a state can be called by its Greek name.
 bool is_letter(unsigned char byte) { return std::isalpha(byte) != 0 || byte == '_' || (byte >= 0x80 && byte != 0xE2); }
@@ -36,7 +48,8 @@ class Parser {
   Syntax whole() {
     Syntax result = expression(0);
     if (peek() == 0) return result;
-    if (is_letter(peek()) || is_digit(peek()) || peek() == '(') fail("an operator is missing here. Write products with *.");
+    if (is_letter(peek()) || is_digit(peek()) || peek() == '(')
+      fail("an operator is missing here. Write products with *.");
     fail(peek() == ')' || peek() == ']' ? "this bracket closes nothing. Remove it."
                                         : "this is no operator. Use + - * / ^, a comparison, && or ||.");
   }
@@ -74,7 +87,8 @@ class Parser {
     if (++nesting_ > kMostNesting) fail("the formula is nested too deeply. Split it into definitions.");
     Syntax left = operand();
     while (peek() != 0) {
-      const auto* const infix = std::ranges::find_if(kInfixes, [&](const Infix& each) { return text_.substr(at_).starts_with(each.symbol); });
+      const auto* const infix =
+          std::ranges::find_if(kInfixes, [&](const Infix& each) { return text_.substr(at_).starts_with(each.symbol); });
       if (infix == kInfixes.end() || infix->precedence < least) break;
       const bool is_power = infix->precedence == kPower;  // which groups to the right
       Syntax operation = node(Syntax::Form::operation, at_, is_power ? "^" : infix->symbol);
@@ -102,7 +116,8 @@ class Parser {
     }
     if (is_digit(first) || first == '.') return number();
     if (is_letter(first)) return named();
-    fail(first == 0 ? "the formula ends too early. Add a number, a name or a bracket." : "a number, a name or a bracket must stand here.");
+    fail(first == 0 ? "the formula ends too early. Add a number, a name or a bracket."
+                    : "a number, a name or a bracket must stand here.");
   }
 
   Syntax number() {
@@ -168,7 +183,8 @@ void Source::refuse(std::size_t offset, const std::string& message) const {
 
   Place exact = place;
   if (place.column > 0 && text.find('\n') == std::string::npos) exact.column += 1 + characters(0);
-  throw InputError(exact, fmt::format("{}\n    {}\n    {:>{}}", message, text.substr(first, last - first), '^', characters(first) + 1));
+  throw InputError(exact, fmt::format("{}\n    {}\n    {:>{}}", message, text.substr(first, last - first), '^',
+                                      characters(first) + 1));
 }
 
 Syntax parse(const std::string& text, const Place& place) {

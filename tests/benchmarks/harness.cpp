@@ -43,8 +43,10 @@ class RatioReporter final : public benchmark::ConsoleReporter {
       if (run.error_occurred) {
         skipped_[run.run_name.function_name] = run.error_message;
       } else if (run.run_type == Run::RT_Iteration) {
-        figures_[{run.run_name.function_name, ""}].push_back(run.real_accumulated_time / static_cast<double>(run.iterations));
-        for (const auto& [name, counter] : run.counters) figures_[{run.run_name.function_name, name}].push_back(counter.value);
+        figures_[{run.run_name.function_name, ""}].push_back(run.real_accumulated_time /
+                                                             static_cast<double>(run.iterations));
+        for (const auto& [name, counter] : run.counters)
+          figures_[{run.run_name.function_name, name}].push_back(counter.value);
       }
       if (run.aggregate_name == "median" || (run.repetitions <= 1 && !run.error_occurred)) shown.push_back(run);
     }
@@ -52,7 +54,8 @@ class RatioReporter final : public benchmark::ConsoleReporter {
   }
 
   void print(const Ratio& ratio) {
-    if (skipped_.contains(ratio.numerator)) fmt::print("{:>8}  {}: {}\n", "skipped", ratio.label, skipped_[ratio.numerator]);
+    if (skipped_.contains(ratio.numerator))
+      fmt::print("{:>8}  {}: {}\n", "skipped", ratio.label, skipped_[ratio.numerator]);
     const double quotient = median(ratio.numerator, ratio.counter) / median(ratio.denominator, ratio.counter);
     if (!std::isnan(quotient)) fmt::print("{:8.2f}  {}\n", quotient, ratio.label);
   }
@@ -70,9 +73,11 @@ class RatioReporter final : public benchmark::ConsoleReporter {
 
 }  // namespace
 
-Plan load_plan(const std::string& file, const std::vector<std::string>& overrides, int threads, const std::string& level) {
+Plan load_plan(const std::string& file, const std::vector<std::string>& overrides, int threads,
+               const std::string& level) {
   const std::filesystem::path path = std::filesystem::path(BELLMAN_SOURCE_DIR) / file;
-  Environment environment{std::make_shared<Workers>(threads), std::make_shared<Progress>(), path.parent_path(), {BELLMAN_TEST_PLUGINS}};
+  Environment environment{
+      std::make_shared<Workers>(threads), std::make_shared<Progress>(), path.parent_path(), {BELLMAN_TEST_PLUGINS}};
   if (!level.empty()) environment.levels = {level};
   Tree experiment = file.empty() ? Tree::table() : read_toml(path);
   for (const std::string& assignment : overrides) apply_override(experiment, assignment);

@@ -18,7 +18,8 @@ void local_solves(benchmark::State& state, const std::string& level) {
   const std::shared_ptr<const Approximation> train = parts.ansatz->initial(samples);
   ValueFunctions later(plan.system());
   later.set(1, train);
-  while (state.KeepRunning()) parts.solver->begin(samples)->step(0, later, [&](const Targets& /*targets*/) { return train; });
+  while (state.KeepRunning())
+    parts.solver->begin(samples)->step(0, later, [&](const Targets& /*targets*/) { return train; });
 }
 
 void value_and_gradient(benchmark::State& state, const std::string& level) {
@@ -60,7 +61,8 @@ void adjoint(benchmark::State& state, const std::string& problem) {
   const Block u = scratch.zeros(system.controls());
   const Block state_gradient = scratch.take(system.states());
   const Block control_gradient = scratch.zeros(system.controls());
-  while (state.KeepRunning()) system.problem().velocity_adjoint(0, x.block(0), u, x.block(1), state_gradient, control_gradient);
+  while (state.KeepRunning())
+    system.problem().velocity_adjoint(0, x.block(0), u, x.block(1), state_gradient, control_gradient);
 }
 
 /// The cost of ten steps and its gradient, which is all that a solver asks of a problem.
@@ -76,12 +78,14 @@ void shooting(benchmark::State& state, const Plan& plan) {
   while (state.KeepRunning()) steps.evaluate(x.block(0), controls, gradient, costate);
 }
 
-void add_level_benchmarks(Ratios& ratios, const std::string& name, void (*body)(benchmark::State&, const std::string&)) {
+void add_level_benchmarks(Ratios& ratios, const std::string& name,
+                          void (*body)(benchmark::State&, const std::string&)) {
   const std::string plain = cpu_levels().back();
   for (const std::string& level : cpu_levels()) {
     add(fmt::format("{}/{}", name, level), [=](benchmark::State& state) { body(state, level); });
     if (level == plain) continue;
-    ratios.push_back({fmt::format("{}: {} over {}", name, plain, level), fmt::format("{}/{}", name, plain), fmt::format("{}/{}", name, level)});
+    ratios.push_back({fmt::format("{}: {} over {}", name, plain, level), fmt::format("{}/{}", name, plain),
+                      fmt::format("{}/{}", name, level)});
   }
 }
 
@@ -94,12 +98,16 @@ void add_kernel_benchmarks(Ratios& ratios) {
 
   using Pair = std::pair<std::string, std::string>;
   for (const Pair& pair : {Pair{"heat-reaction", "heat-by-hand"}, Pair{"cucker-smale", "flock-by-hand"}}) {
-    for (const std::string& name : {pair.first, pair.second}) add("adjoint/" + name, [=](benchmark::State& state) { adjoint(state, name); });
-    ratios.push_back({pair.first + ": the automatic adjoint over a hand-written one", "adjoint/" + pair.first, "adjoint/" + pair.second});
+    for (const std::string& name : {pair.first, pair.second})
+      add("adjoint/" + name, [=](benchmark::State& state) { adjoint(state, name); });
+    ratios.push_back({pair.first + ": the automatic adjoint over a hand-written one", "adjoint/" + pair.first,
+                      "adjoint/" + pair.second});
   }
-  for (const Pair& pair : {Pair{"heat-reaction", "tests/data/formula-heat.toml"}, Pair{"van-der-pol", "experiments/van-der-pol.toml"},
-                           Pair{"cucker-smale", "tests/data/formula-cucker-smale.toml"}}) {
-    add("compiled/" + pair.first, [=](benchmark::State& state) { shooting(state, load_plan("", {"problem.plugin=" + pair.first})); });
+  for (const Pair& pair :
+       {Pair{"heat-reaction", "tests/data/formula-heat.toml"}, Pair{"van-der-pol", "experiments/van-der-pol.toml"},
+        Pair{"cucker-smale", "tests/data/formula-cucker-smale.toml"}}) {
+    add("compiled/" + pair.first,
+        [=](benchmark::State& state) { shooting(state, load_plan("", {"problem.plugin=" + pair.first})); });
     add("formula/" + pair.first, [=](benchmark::State& state) { shooting(state, load_plan(pair.second)); });
     ratios.push_back({pair.first + ": formulas over C++", "formula/" + pair.first, "compiled/" + pair.first});
   }

@@ -10,17 +10,18 @@
 #include "harness.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming): the BLAS name.
-extern "C" void dgemm_(const char*, const char*, const int*, const int*, const int*, const double*, const double*, const int*,
-                       const double*, const int*, const double*, double*, const int*);
+extern "C" void dgemm_(const char*, const char*, const int*, const int*, const int*, const double*, const double*,
+                       const int*, const double*, const int*, const double*, double*, const int*);
 
 namespace bellman::benchmarks {
 namespace {
 
 /// The paper's samples, ranks and degree, with a target of the kind that it fits.
 struct PaperFit {
-  Plan plan = load_plan("experiments/heat-paper.toml",
-                        {"controller.open-loop.regressor={ gradient_weight = 0, weighting = 'uniform', order = 'left-to-right', "
-                         "first_sweeps = 1, tolerance = 0 }"});
+  Plan plan = load_plan(
+      "experiments/heat-paper.toml",
+      {"controller.open-loop.regressor={ gradient_weight = 0, weighting = 'uniform', order = 'left-to-right', "
+       "first_sweeps = 1, tolerance = 0 }"});
   const RecursionParts& parts = recursion_parts(plan, "open-loop");
   Batch samples = parts.sampler->draw(Random(1));
   std::shared_ptr<const Approximation> start = parts.ansatz->initial(samples);
@@ -61,7 +62,8 @@ void dgemm(benchmark::State& state) {
   const Matrix a = Matrix::Constant(kSize, kSize, 0.5);
   Matrix c = a;
   const double one = 1;
-  while (state.KeepRunning()) dgemm_("N", "N", &kSize, &kSize, &kSize, &one, a.data(), &kSize, a.data(), &kSize, &one, c.data(), &kSize);
+  while (state.KeepRunning())
+    dgemm_("N", "N", &kSize, &kSize, &kSize, &one, a.data(), &kSize, a.data(), &kSize, &one, c.data(), &kSize);
   state.counters["flops"] = rate(2.0 * kSize * kSize * kSize);
 }
 
@@ -72,11 +74,13 @@ void teneva_sweep(benchmark::State& state) {
     for (int i = 0; i < fit.samples.width(); ++i) table.data.push_back(fit.samples.at(s, i));
     table.data.push_back(fit.targets.value.at(s));
   }
-  const std::filesystem::path file = std::filesystem::temp_directory_path() / fmt::format("bellman-sweep-{}.npy", getpid());
+  const std::filesystem::path file =
+      std::filesystem::temp_directory_path() / fmt::format("bellman-sweep-{}.npy", getpid());
   write_atomically(file, encode_npy(table));
   const std::string command =
-      fmt::format("\"${{PYTHON:-python3}}\" '{}/tests/benchmarks/teneva_sweep.py' '{}' {} {}", BELLMAN_SOURCE_DIR, file.string(),
-                  fit.shape.get_integers("sizes", Archive::kAny, 1, 64)[0], fmt::join(fit.shape.get_integers("ranks", Archive::kAny, 1, 64), " "));
+      fmt::format("\"${{PYTHON:-python3}}\" '{}/tests/benchmarks/teneva_sweep.py' '{}' {} {}", BELLMAN_SOURCE_DIR,
+                  file.string(), fit.shape.get_integers("sizes", Archive::kAny, 1, 64)[0],
+                  fmt::join(fit.shape.get_integers("ranks", Archive::kAny, 1, 64), " "));
   while (state.KeepRunning()) {
     double seconds = 0;
     const std::unique_ptr<FILE, decltype(&pclose)> output(popen(command.c_str(), "r"), pclose);
@@ -94,7 +98,10 @@ void teneva_sweep(benchmark::State& state) {
 void add_sweep_benchmarks(Ratios& ratios) {
   add("sweep/bellman", own_sweep);
   add("sweep/dgemm", dgemm);
-  benchmark::RegisterBenchmark("sweep/teneva", teneva_sweep)->UseManualTime()->Iterations(1)->Unit(benchmark::kMicrosecond);  // NOLINT
+  benchmark::RegisterBenchmark("sweep/teneva", teneva_sweep)
+      ->UseManualTime()
+      ->Iterations(1)
+      ->Unit(benchmark::kMicrosecond);  // NOLINT
   ratios.push_back({"a sweep of teneva's als_func, over ours", "sweep/teneva", "sweep/bellman"});
   ratios.push_back({"the sweep's arithmetic rate, over dgemm's", "sweep/bellman", "sweep/dgemm", "flops"});
 }

@@ -10,11 +10,15 @@
 namespace bellman::benchmarks {
 namespace {
 
-void training(benchmark::State& state, const std::string& experiment, const std::string& controller, const std::string& flags) {
-  const std::filesystem::path out = std::filesystem::temp_directory_path() / fmt::format("bellman-training-{}", getpid());
+void training(benchmark::State& state, const std::string& experiment, const std::string& controller,
+              const std::string& flags) {
+  const std::filesystem::path out =
+      std::filesystem::temp_directory_path() / fmt::format("bellman-training-{}", getpid());
   const std::string command = fmt::format(
-      "mkdir -p '{0}' && command time -f %M -o '{0}/peak' '{1}' run '{2}/experiments/{3}.toml' --out '{0}' --only {4} {5} "
-      "--set 'test={{ one = {{ count = 1 }} }}' >/dev/null 2>&1", out.string(), BELLMAN_PROGRAM, BELLMAN_SOURCE_DIR, experiment, controller, flags);
+      "mkdir -p '{0}' && command time -f %M -o '{0}/peak' '{1}' run '{2}/experiments/{3}.toml' --out '{0}' --only {4} "
+      "{5} "
+      "--set 'test={{ one = {{ count = 1 }} }}' >/dev/null 2>&1",
+      out.string(), BELLMAN_PROGRAM, BELLMAN_SOURCE_DIR, experiment, controller, flags);
   while (state.KeepRunning()) {
     if (std::system(command.c_str()) != 0) {
       state.SkipWithError("the run failed");
@@ -27,9 +31,13 @@ void training(benchmark::State& state, const std::string& experiment, const std:
   std::filesystem::remove_all(out);
 }
 
-void add_training(const std::string& name, const std::string& experiment, const std::string& controller, const std::string& flags) {
+void add_training(const std::string& name, const std::string& experiment, const std::string& controller,
+                  const std::string& flags) {
   const auto body = [=](benchmark::State& state) { training(state, experiment, controller, flags); };
-  benchmark::RegisterBenchmark(("train/" + name).c_str(), body)->UseManualTime()->Iterations(1)->Unit(benchmark::kMillisecond);  // NOLINT
+  benchmark::RegisterBenchmark(("train/" + name).c_str(), body)
+      ->UseManualTime()
+      ->Iterations(1)
+      ->Unit(benchmark::kMillisecond);  // NOLINT
 }
 
 }  // namespace
@@ -38,15 +46,18 @@ void add_training_benchmarks(Ratios& ratios) {
   const auto add_scaling = [&](const std::string& experiment, const std::string& controller, const std::string& flags) {
     add_training(experiment + "/1", experiment, controller, flags + " --threads 1");
     add_training(experiment + "/2", experiment, controller, flags + " --threads 2");
-    ratios.push_back({experiment + ": one thread over two", fmt::format("train/{}/1", experiment), fmt::format("train/{}/2", experiment)});
+    ratios.push_back({experiment + ": one thread over two", fmt::format("train/{}/1", experiment),
+                      fmt::format("train/{}/2", experiment)});
   };
   add_scaling("heat", "tt", "");
   add_scaling("allen-cahn", "tt", "");
-  add_scaling("heat-paper", "open-loop", "--set problem.horizon=0.02 --set controller.open-loop.regressor.first_sweeps=8 "
-                                         "--set controller.open-loop.regressor.sweeps=8");
+  add_scaling("heat-paper", "open-loop",
+              "--set problem.horizon=0.02 --set controller.open-loop.regressor.first_sweeps=8 "
+              "--set controller.open-loop.regressor.sweeps=8");
 
   const int usual = recursion_parts(load_plan("experiments/heat.toml"), "tt").sampler->count();
-  add_training("heat/tenfold", "heat", "tt", fmt::format("--threads 2 --set controller.tt.samples.count={}", 10 * usual));
+  add_training("heat/tenfold", "heat", "tt",
+               fmt::format("--threads 2 --set controller.tt.samples.count={}", 10 * usual));
   ratios.push_back({"heat with ten times the samples: time", "train/heat/tenfold", "train/heat/2"});
   ratios.push_back({"heat with ten times the samples: peak memory", "train/heat/tenfold", "train/heat/2", "peak_MB"});
 }

@@ -6,7 +6,9 @@ using namespace bellman;
 struct BlackBox {
   static constexpr auto help = "A test problem that offers only a step";
 
-  static Setup setup() { return {.states = {"x"}, .controls = {"u"}, .horizon = 1, .domain = {{-1, 1}}, .step = 0.002}; }
+  static Setup setup() {
+    return {.states = {"x"}, .controls = {"u"}, .horizon = 1, .domain = {{-1, 1}}, .step = 0.002};
+  }
 
   static void step(double /*t*/, double dt, In<Lanes> x, In<Lanes> u, Out<Lanes> next) {
     for (int lane = 0; lane < kLanes; ++lane) next[0][lane] = std::exp(dt) * x[0][lane] + std::expm1(dt) * u[0][lane];

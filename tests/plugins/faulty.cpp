@@ -11,7 +11,9 @@ struct Faulty {
     options.add("fault", fault, "what to get wrong").one_of({"none", "unwritten", "adjoint", "nan", "weight"});
   }
 
-  static Setup setup() { return {.states = {"p", "q"}, .controls = {"u"}, .horizon = 1, .domain = {{-1, 1}}, .step = 0.01}; }
+  static Setup setup() {
+    return {.states = {"p", "q"}, .controls = {"u"}, .horizon = 1, .domain = {{-1, 1}}, .step = 0.01};
+  }
 
   void drift(double /*t*/, In<Lanes> x, Out<Lanes> dx) const {
     dx[0] = -pow(x[0], 3);

@@ -8,7 +8,11 @@ struct FlockByHand {
   int n = 10;
 
   Setup setup() const {
-    return {.states = numbered("x", 2 * n), .controls = numbered("u", n), .horizon = 5, .domain = {{-0.5, 0.5}}, .step = 0.01};
+    return {.states = numbered("x", 2 * n),
+            .controls = numbered("u", n),
+            .horizon = 5,
+            .domain = {{-0.5, 0.5}},
+            .step = 0.01};
   }
 
   void drift(double /*t*/, In<Lanes> x, Out<Lanes> dx) const {

@@ -20,8 +20,8 @@ std::string line_of(const std::string& text, int number) {
 TEST_CASE("run, simulate and evaluate agree with each other") {
   const Sandbox sandbox;
   const fs::path states = sandbox.write("states.csv", "1,0.5,-0.5,0.2\n0,0,0,0\n50,50,50,50\n");
-  const auto run = sandbox.bellman(fmt::format("run {} --out out --threads 2 --set 'test={{own={{plugin=\"file\",path=\"{}\"}}}}'",
-                                               small(), states.string()));
+  const auto run = sandbox.bellman(fmt::format(
+      "run {} --out out --threads 2 --set 'test={{own={{plugin=\"file\",path=\"{}\"}}}}'", small(), states.string()));
   REQUIRE(run.status == 0);
   CHECK_THAT(run.out, Contains("mean gap") && Contains("2/3") && Contains("1 blow-up"));
   CHECK_THAT(run.err, Contains("tt: step") && Contains("residual") && Contains("left") && !Contains("\r"));
@@ -69,20 +69,21 @@ TEST_CASE("run replaces its own files, and no others") {
 
 TEST_CASE("a failed controller gives status 1, and the others their results") {
   const Sandbox sandbox;
-  const auto run = sandbox.bellman(fmt::format("run {} --out out --plugins '{}' --set controller.tt.regressor=breaking", small(),
-                                               BELLMAN_TEST_PLUGINS));
+  const auto run = sandbox.bellman(fmt::format("run {} --out out --plugins '{}' --set controller.tt.regressor=breaking",
+                                               small(), BELLMAN_TEST_PLUGINS));
   CHECK(run.status == 1);
   CHECK_THAT(run.out, Contains("tt failed: the fit went NaN"));
-  CHECK(parse_json(sandbox.read("out/summary.json"), {}).find("controllers")->find("tt")->find("status")->text == "failed");
+  CHECK(parse_json(sandbox.read("out/summary.json"), {}).find("controllers")->find("tt")->find("status")->text ==
+        "failed");
   sandbox.write("x.csv", "1 1 1 1");
   CHECK_THAT(sandbox.bellman("simulate out/controllers/optimum.npz --states x.csv").out, Contains(",ok"));
 }
 
 TEST_CASE("bad input gives status 2, and writes nothing") {
   const Sandbox sandbox;
-  const std::string arguments = GENERATE(as<std::string>(), "", "rnu", "run", "run absent.toml", "run .", "plugins nothing",
-                                         "run " + small() + " --threads 0", "run " + small() + " --set seed=-1",
-                                         "simulate " + small() + " --states x");
+  const std::string arguments = GENERATE(as<std::string>(), "", "rnu", "run", "run absent.toml", "run .",
+                                         "plugins nothing", "run " + small() + " --threads 0",
+                                         "run " + small() + " --set seed=-1", "simulate " + small() + " --states x");
   CAPTURE(arguments);
   const auto exit = sandbox.bellman(arguments);
   CHECK(exit.status == 2);

@@ -17,8 +17,9 @@ std::string table_for(const std::string& name) {
 }
 
 std::string method_findings(const std::string& controller, const std::string& level) {
-  const Plan plan = plan_of(fmt::format("problem.plugin = 'every-feature'\nproblem.limit = 0.7\ncontroller.own = {}", controller),
-                            test_environment(level));
+  const Plan plan =
+      plan_of(fmt::format("problem.plugin = 'every-feature'\nproblem.limit = 0.7\ncontroller.own = {}", controller),
+              test_environment(level));
   return messages_of(conformance::check_methods(plan));
 }
 
@@ -39,12 +40,15 @@ TEST_CASE("every ansatz conforms with each regressor that fits it and each solve
   for (const std::string& ansatz : bundled(Kind::ansatz)) {
     int pairs = 0;
     for (const std::string& regressor : bundled(Kind::regressor)) {
-      if (std::ranges::count(library.create<Ansatz>(ansatz)->views(), library.create<Regressor>(regressor)->needs()) == 0) continue;
+      if (std::ranges::count(library.create<Ansatz>(ansatz)->views(), library.create<Regressor>(regressor)->needs()) ==
+          0)
+        continue;
       ++pairs;
       for (const std::string& solver : bundled(Kind::solver)) {
         CAPTURE(level, ansatz, regressor, solver);
         CHECK_THAT(method_findings(fmt::format("{{ samples.count = 1000, ansatz = {}, regressor = {}, solver = {} }}",
-                                               table_for(ansatz), table_for(regressor), table_for(solver)), level),
+                                               table_for(ansatz), table_for(regressor), table_for(solver)),
+                                   level),
                    Catch::Equals(""));
       }
     }
@@ -81,7 +85,8 @@ TEST_CASE("the problem checks name each fault and its fix") {
 TEST_CASE("the time step checks find a step that is too long") {
   const auto findings = [](const std::string& problem, const std::string& step) {
     return messages_of(conformance::check_model(plan_of(
-        fmt::format("problem = {{ plugin = 'allen-cahn', dimension = 4, {} }}\ntime.step = {}\ntest.a = 'uniform'", problem, step))));
+        fmt::format("problem = {{ plugin = 'allen-cahn', dimension = 4, {} }}\ntime.step = {}\ntest.a = 'uniform'",
+                    problem, step))));
   };
   CHECK_THAT(findings("amplitude = 20", "0.01"), Contains("unstable for rk4 at some test states"));
   CHECK_THAT(findings("amplitude = 2", "0.2"), Contains("is inaccurate"));

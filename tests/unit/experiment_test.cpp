@@ -15,7 +15,8 @@ TEST_CASE("bad input is refused with its place, cause and fix") {
       {"[controller.a]\nansatz = { rnak = 3 }", "4:12: tensor-train has no option 'rnak'. Did you mean 'rank'?"},
       {"[controller.a]\nansazt = {}", "4:1: a controller without a plugin has no key 'ansazt'. Did you mean 'ansatz'?"},
       {"[controller.a]\nplugin = 'lgr'", "4:10: there is no controller plugin 'lgr'. Did you mean 'lqr'?"},
-      {"[controller.a]\nplugin = 'als'", "4:10: 'als' is a plugin of the kind regressor, and this place takes the kind controller"},
+      {"[controller.a]\nplugin = 'als'",
+       "4:10: 'als' is a plugin of the kind regressor, and this place takes the kind controller"},
       {"[controller.a]\nplugin = 'wrong-abi'", "it has ABI version 2, and this Bellman has 1. Build it again."},
       {"[controller.a]\nplugin = '../lqr'", "there is no controller plugin '../lqr'"},
       {"[controller.'../a']", "'../a' cannot name a controller"},
@@ -33,7 +34,8 @@ TEST_CASE("bad input is refused with its place, cause and fix") {
       {"dimension = 64\n[time]\nstep = 0.001", "5:8: step = 0.001 is unstable for rk4 here (the limit is 0.000702)"},
       {"[controller.a]\nregressor = 'least-squares'", "4:13: least-squares needs an ansatz that is linear"},
       {"[controller.a]\nregressor = 'least-squares'", "full-polynomial with least-squares"},
-      {"[controller.a]\nansatz = { plugin = 'full-polynomial', degree = 3 }", "4:49: fitting a full polynomial of 1.84467e+19 terms"},
+      {"[controller.a]\nansatz = { plugin = 'full-polynomial', degree = 3 }",
+       "4:49: fitting a full polynomial of 1.84467e+19 terms"},
       {"[controller.a]\nansatz.coordinates = 'cosin'", "Did you mean 'cosine'?"},
       {"[controller.a]\nplugin = 'optimum'\nstart = 'b'", "5:9: there is no controller 'b'"},
       {"[controller.a]\nplugin = 'optimum'\nstart = 'a'", "5:9: controllers build on each other in a circle: a -> a"},
@@ -58,7 +60,8 @@ TEST_CASE("a library that is cut short is refused") {
 }
 
 TEST_CASE("controllers and tests keep the file's order") {
-  const Plan plan = plan_of(heat_with("[controller.z]\nplugin = 'optimum'\nstart = 'a'\n[test.y]\n[controller.a]\n[test.b]"));
+  const Plan plan =
+      plan_of(heat_with("[controller.z]\nplugin = 'optimum'\nstart = 'a'\n[test.y]\n[controller.a]\n[test.b]"));
   CHECK(plan.controller_names() == std::vector<std::string>{"z", "a"});
   CHECK(plan.tests[0].name == "y");
   CHECK(plan.training_order({"z"})[0]->name == "a");
@@ -75,10 +78,12 @@ TEST_CASE("--set takes TOML or a bare word, and an error names the flag") {
   apply_override(document, "controller.tt.ansatz.rank=[2, 3]");
   apply_override(document, "controller.tt.solver.lookahead=2");
   apply_override(document, "title=two words");
-  CHECK(to_toml_value(document) == "{ controller = { tt = { solver = { plugin = \"open-loop\", lookahead = 2 }, "
-                                   "ansatz = { rank = [2, 3] } } }, title = \"two words\" }");
+  CHECK(to_toml_value(document) ==
+        "{ controller = { tt = { solver = { plugin = \"open-loop\", lookahead = 2 }, "
+        "ansatz = { rank = [2, 3] } } }, title = \"two words\" }");
   CHECK_THROWS_WITH(apply_override(document, "seed"), Contains("Write KEY=VALUE"));
-  CHECK_THROWS_WITH(shipped_plan("heat", {"problem.dimension=x"}), Contains("--set problem.dimension=x: dimension cannot be"));
+  CHECK_THROWS_WITH(shipped_plan("heat", {"problem.dimension=x"}),
+                    Contains("--set problem.dimension=x: dimension cannot be"));
 }
 
 TEST_CASE("--only keeps a controller and those that it builds on") {

@@ -10,8 +10,10 @@ namespace bellman::testing {
 namespace {
 
 Plan every_feature(const std::string& integrator, double step, const std::string& level = "") {
-  return plan_of(fmt::format("problem.plugin = 'every-feature'\ntime = {{ integrator = '{}', step = {}, value_step = 1 }}",
-                             integrator, step), test_environment(level));
+  return plan_of(
+      fmt::format("problem.plugin = 'every-feature'\ntime = {{ integrator = '{}', step = {}, value_step = 1 }}",
+                  integrator, step),
+      test_environment(level));
 }
 
 TEST_CASE("the adjoint of each integrator matches finite differences, on every instruction level") {
@@ -32,8 +34,8 @@ TEST_CASE("the adjoint of each integrator matches finite differences, on every i
     Scratch inner;
     const Block state = inner.take(3);
     state.assign(from);
-    const Lanes running =
-        roll_out(plan.system(), 2, 9, state, [&](int k, ConstBlock /*x*/, Block u) { u.assign(with.slice(2 * (k - 2), 2)); });
+    const Lanes running = roll_out(plan.system(), 2, 9, state,
+                                   [&](int k, ConstBlock /*x*/, Block u) { u.assign(with.slice(2 * (k - 2), 2)); });
     return running + terminal.evaluate(state, {});
   };
   const auto unit = [](int /*i*/) { return 1.0; };
@@ -65,8 +67,9 @@ TEST_CASE("both integrators solve the same equation when it depends on time") {
 }
 
 TEST_CASE("the Rosenbrock method damps a mode a thousand times faster than its step") {
-  const Plan plan = plan_of("problem = { plugin = 'heat-reaction', dimension = 256, cubic = 0 }\n"
-                            "time = { integrator = 'rosenbrock', step = 0.01 }");
+  const Plan plan = plan_of(
+      "problem = { plugin = 'heat-reaction', dimension = 256, cubic = 0 }\n"
+      "time = { integrator = 'rosenbrock', step = 0.01 }");
   Scratch scratch;
   const Block x = scratch.take(256);
   for (int i = 0; i < 256; ++i) x[i] = 1.0 + (i % 2 == 0 ? 1 : -1);
@@ -84,13 +87,14 @@ TEST_CASE("the lane functions match the standard library, on every instruction l
     const double a = states.at(lane, 0);
     const double b = states.at(lane, 1);
     const double c = states.at(lane, 2);
-    const Vector plain{{(std::sin(a) * std::cos(b) + std::tan(0.1 * c)) * std::tanh(b) / (2 + a * a) - a + std::sin(1.2) +
-                            0.1 * std::atan2(b, 3 + a),
-                        0.3 * a - 0.2 * b + 0.1 * c - std::exp(0.2 * b) + std::log(4 + a * a) - std::sqrt(1 + c * c) +
-                            0.1 * (std::asin(0.1 * a) + std::acos(0.1 * b) + std::atan(c) + std::pow(2 + std::cos(a), std::sin(b))),
-                        0.1 * (std::sinh(0.3 * a) + std::cosh(0.3 * b) + std::pow(3 + std::sin(c), -1.5)) - c -
-                            0.1 * (square(a - 0.1) + square(std::min(b, 0.4)) + square(std::max(a - c, 0.0))) +
-                            0.1 * (a > 0.3 ? std::pow(a - 0.3, 2.5) : 0)}};
+    const Vector plain{
+        {(std::sin(a) * std::cos(b) + std::tan(0.1 * c)) * std::tanh(b) / (2 + a * a) - a + std::sin(1.2) +
+             0.1 * std::atan2(b, 3 + a),
+         0.3 * a - 0.2 * b + 0.1 * c - std::exp(0.2 * b) + std::log(4 + a * a) - std::sqrt(1 + c * c) +
+             0.1 * (std::asin(0.1 * a) + std::acos(0.1 * b) + std::atan(c) + std::pow(2 + std::cos(a), std::sin(b))),
+         0.1 * (std::sinh(0.3 * a) + std::cosh(0.3 * b) + std::pow(3 + std::sin(c), -1.5)) - c -
+             0.1 * (square(a - 0.1) + square(std::min(b, 0.4)) + square(std::max(a - c, 0.0))) +
+             0.1 * (a > 0.3 ? std::pow(a - 0.3, 2.5) : 0)}};
     CHECK((lane_of(dx, lane) - plain).norm() < 1e-13);
   }
 }

@@ -33,26 +33,38 @@ std::vector<Lanes> outputs_of(const System& system) {
 
 TEST_CASE("formulas compute what the same problem in C++ does, on every instruction level") {
   const Environment environment = test_environment(GENERATE(from_range(cpu_levels())));
-  const auto [file, plugin] = GENERATE(table<std::string, std::string>({{"tests/data/formula-heat.toml", "heat-reaction"},
-                                                                        {"tests/data/formula-cucker-smale.toml", "cucker-smale"},
-                                                                        {"tests/data/formula-every-feature.toml", "every-feature"},
-                                                                        {"experiments/van-der-pol.toml", "van-der-pol"}}));
+  const auto [file, plugin] =
+      GENERATE(table<std::string, std::string>({{"tests/data/formula-heat.toml", "heat-reaction"},
+                                                {"tests/data/formula-cucker-smale.toml", "cucker-smale"},
+                                                {"tests/data/formula-every-feature.toml", "every-feature"},
+                                                {"experiments/van-der-pol.toml", "van-der-pol"}}));
   const auto written = outputs_of(plan_of(read_bytes(source_path(file), 1U << 20U), environment).system());
   const auto compiled = outputs_of(plan_of(fmt::format("problem.plugin = '{}'", plugin), environment).system());
   CAPTURE(file);
-  CHECK(conformance::agree({written.data(), static_cast<int>(written.size())}, {compiled.data(), static_cast<int>(compiled.size())}, 1e-11));
+  CHECK(conformance::agree({written.data(), static_cast<int>(written.size())},
+                           {compiled.data(), static_cast<int>(compiled.size())}, 1e-11));
 }
 
 std::string with_rate(const std::string& rate, const std::string& cost = "x^2 + u^2") {
-  return fmt::format("[problem]\nplugin = 'formula'\ndynamics.x = '{}'\nrunning_cost = '{}'\nstates = ['x', 'y[2]']\n"
-                     "dynamics.'y[i]' = '-y[i]'\ncontrols = 'u'\nhorizon = 1\ndefinitions = {{ k = 3, 'loop[i]' = 'loop[i]', "
-                     "'endless[i]' = 'endless[i+1]', 'table' = [[1, 2], [3, 4]] }}\n[time]\nstep = 0.001", rate, cost);
+  return fmt::format(
+      "[problem]\nplugin = 'formula'\ndynamics.x = '{}'\nrunning_cost = '{}'\nstates = ['x', 'y[2]']\n"
+      "dynamics.'y[i]' = '-y[i]'\ncontrols = 'u'\nhorizon = 1\ndefinitions = {{ k = 3, 'loop[i]' = 'loop[i]', "
+      "'endless[i]' = 'endless[i+1]', 'table' = [[1, 2], [3, 4]] }}\n[time]\nstep = 0.001",
+      rate, cost);
 }
 
 TEST_CASE("operators bind as they do in mathematics") {
-  const auto [text, expected] = GENERATE(table<std::string, double>({{"-2^2", -4}, {"2^3^2", 512}, {"2^-1*4", 2}, {"8/4/2", 1},
-      {"1 - 2 - 3", -4}, {"2*-k", -6}, {"1 < 2 && 2 >= 3 || k != 4", 1}, {"mod(-1, k) + mod(49, 49)", 2}, {"clamp(7, 0, k) + floor(1.5)", 4},
-      {"sum(i = 1:2, sum(j = i:2, table[i, j]))", 7}, {"sum(i = 1:0, i) + cos(pi)", -1}}));
+  const auto [text, expected] = GENERATE(table<std::string, double>({{"-2^2", -4},
+                                                                     {"2^3^2", 512},
+                                                                     {"2^-1*4", 2},
+                                                                     {"8/4/2", 1},
+                                                                     {"1 - 2 - 3", -4},
+                                                                     {"2*-k", -6},
+                                                                     {"1 < 2 && 2 >= 3 || k != 4", 1},
+                                                                     {"mod(-1, k) + mod(49, 49)", 2},
+                                                                     {"clamp(7, 0, k) + floor(1.5)", 4},
+                                                                     {"sum(i = 1:2, sum(j = i:2, table[i, j]))", 7},
+                                                                     {"sum(i = 1:0, i) + cos(pi)", -1}}));
   const Plan plan = plan_of(with_rate(text));
   Scratch scratch;
   const Block dx = scratch.take(3);
@@ -62,7 +74,8 @@ TEST_CASE("operators bind as they do in mathematics") {
 }
 
 TEST_CASE("a mistake in a formula is shown at its character") {
-  CHECK(refusal_of(with_rate("x + sni(x)")) == "test.toml:3:19: there is no function 'sni'. Did you mean 'sin'?\n    x + sni(x)\n        ^");
+  CHECK(refusal_of(with_rate("x + sni(x)")) ==
+        "test.toml:3:19: there is no function 'sni'. Did you mean 'sin'?\n    x + sni(x)\n        ^");
   const auto [rate, expected] = GENERATE(table<std::string, std::string>({
       {"2x", "3:16: an operator is missing"},
       {"(x + 1", "3:21: ')' is missing"},
@@ -87,14 +100,19 @@ TEST_CASE("a mistake in a formula is shown at its character") {
 }
 
 TEST_CASE("a running cost of another form than c + u'Ru is refused") {
-  const auto [cost, expected] = GENERATE(table<std::string, std::string>({{"x^2 + abs(u)", "4:23: this is not quadratic"},
-      {"(u - 1)^2", "a term is linear in u"}, {"(1 + x^2)*u^2", "depends on the state"}, {"x^2", "u costs nothing"},
-      {"x^2 - u^2", "not positive definite"}}));
+  const auto [cost, expected] =
+      GENERATE(table<std::string, std::string>({{"x^2 + abs(u)", "4:23: this is not quadratic"},
+                                                {"(u - 1)^2", "a term is linear in u"},
+                                                {"(1 + x^2)*u^2", "depends on the state"},
+                                                {"x^2", "u costs nothing"},
+                                                {"x^2 - u^2", "not positive definite"}}));
   CHECK_THAT(refusal_of(with_rate("u", cost)), Contains(expected));
 }
 
 TEST_CASE("a state without a rate, and a rate without a state, are refused") {
-  const std::string start = "problem = { plugin = 'formula', states = ['p', 'q'], controls = 'u', horizon = 1, running_cost = 'u^2', dynamics = ";
+  const std::string start =
+      "problem = { plugin = 'formula', states = ['p', 'q'], controls = 'u', horizon = 1, running_cost = 'u^2', "
+      "dynamics = ";
   CHECK_THAT(refusal_of(start + "{ p = 'u' } }"), Contains("no rate for q"));
   CHECK_THAT(refusal_of(start + "{ p = 'u', q = 0, r = 1 } }"), Contains("'r' is no state"));
 }
@@ -108,9 +126,11 @@ TEST_CASE("a saved controller needs neither the experiment nor its matrix files"
   const Plan plan = plan_of(problem + "\n[controller.lqr]\nplugin = 'lqr'");
   const Results results = train_controllers(plan);
   fs::remove(sandbox / "a.csv");
-  const SavedController saved = read_controller(sandbox.write("c.npz", encode_controller(plan, results, "lqr")), test_environment());
+  const SavedController saved =
+      read_controller(sandbox.write("c.npz", encode_controller(plan, results, "lqr")), test_environment());
   const Vector x{{-0.5, 0.2, 0.1}};
-  CHECK(answer_at(*saved.controller, saved.plan.system(), 0.3, x).control == answer_at(*results.controllers[0].controller, plan.system(), 0.3, x).control);
+  CHECK(answer_at(*saved.controller, saved.plan.system(), 0.3, x).control ==
+        answer_at(*results.controllers[0].controller, plan.system(), 0.3, x).control);
 }
 
 }  // namespace

@@ -8,7 +8,8 @@ namespace bellman::testing {
 namespace {
 
 std::string states_override(const std::string& name) {
-  return fmt::format("test={{ reference = {{ plugin = 'file', path = '{}' }} }}", data_path(name + "-states.csv").string());
+  return fmt::format("test={{ reference = {{ plugin = 'file', path = '{}' }} }}",
+                     data_path(name + "-states.csv").string());
 }
 
 TEST_CASE("lqr and the optimum match outside values, and tt is close to the optimum") {
@@ -32,8 +33,8 @@ TEST_CASE("on Burgers and the satellite, the optimum and its gradient match the 
   const Matrix expected = read_matrix(data_path(name + "-costs.csv"));  // the cost, then its gradient
   Scratch scratch;
   const Block gradient = scratch.take(states.width());
-  const Prediction optimum =
-      train_controllers(plan).controllers[0].controller->evaluate(0, states.block(0), gradient, scratch.take(plan.system().controls()));
+  const Prediction optimum = train_controllers(plan).controllers[0].controller->evaluate(
+      0, states.block(0), gradient, scratch.take(plan.system().controls()));
   CAPTURE(name);
   CHECK(!any(optimum.unsolved));
   for (int lane = 0; lane < kLanes; ++lane) {
@@ -45,9 +46,11 @@ TEST_CASE("on Burgers and the satellite, the optimum and its gradient match the 
 
 TEST_CASE("the stiff Burgers equation with 30 points has the published optimum") {
   const Plan plan = plan_of("problem = { plugin = 'burgers', dimension = 30 }\ncontroller.optimum = 'optimum'");
-  const Vector x = Vector::NullaryExpr(30, [&](Eigen::Index i) { return -2 * std::sin(std::numbers::pi * plan.system().setup().grid.nodes[i]); });
+  const Vector x = Vector::NullaryExpr(
+      30, [&](Eigen::Index i) { return -2 * std::sin(std::numbers::pi * plan.system().setup().grid.nodes[i]); });
   CHECK(plan.system().time().integrator == Integrator::rosenbrock);
-  CHECK(answer_at(*train_controllers(plan).controllers[0].controller, plan.system(), 0, x).value == Approx(1.217261).epsilon(5e-4));
+  CHECK(answer_at(*train_controllers(plan).controllers[0].controller, plan.system(), 0, x).value ==
+        Approx(1.217261).epsilon(5e-4));
 }
 
 TEST_CASE("the optimum is found from a state where every starting controller blows up") {

@@ -6,15 +6,16 @@
 #include <cstdlib>
 
 #include "bellman/progress.hpp"
+#include "bellman/toolkit/single_state.hpp"
 #include "experiment/overrides.hpp"
 #include "files/bytes.hpp"
 #include "files/toml.hpp"
-#include "bellman/toolkit/single_state.hpp"
 
 namespace bellman::testing {
 
 Environment test_environment(const std::string& level, int threads) {
-  Environment environment{std::make_shared<Workers>(threads), std::make_shared<Progress>(), data_path(""), {BELLMAN_TEST_PLUGINS}};
+  Environment environment{
+      std::make_shared<Workers>(threads), std::make_shared<Progress>(), data_path(""), {BELLMAN_TEST_PLUGINS}};
   if (!level.empty()) environment.levels = {level};
   return environment;
 }
@@ -85,7 +86,8 @@ fs::path Sandbox::write(const std::string& name, const std::string& bytes) const
 std::string Sandbox::read(const std::string& name) const { return read_bytes(path_ / name, 1U << 30U); }
 
 Sandbox::Exit Sandbox::bellman(const std::string& arguments) const {
-  const std::string command = fmt::format("cd '{}' && '{}' {} >.out 2>.err", path_.string(), BELLMAN_PROGRAM, arguments);
+  const std::string command =
+      fmt::format("cd '{}' && '{}' {} >.out 2>.err", path_.string(), BELLMAN_PROGRAM, arguments);
   const int status = std::system(command.c_str());
   return {WEXITSTATUS(status), read(".out"), read(".err")};
 }

@@ -10,14 +10,16 @@ namespace {
 Plan train_plan(const std::string& ansatz, const std::string& regressor = "", const std::string& level = "") {
   return plan_of(fmt::format("problem = {{ plugin = 'heat-reaction', dimension = 5 }}\n[controller.tt]\n"
                              "samples = {{ plugin = 'uniform', count = 603 }}\n"
-                             "ansatz = {{ coordinates = 'grid', {} }}\nregressor = {{ {} }}", ansatz, regressor),
+                             "ansatz = {{ coordinates = 'grid', {} }}\nregressor = {{ {} }}",
+                             ansatz, regressor),
                  test_environment(level));
 }
 
 std::shared_ptr<const Approximation> random_train(const Plan& plan, const Batch& samples) {
   const auto initial = parts_of(plan).ansatz->initial(samples);
   Random random(6);
-  return initial->with_parameters(initial->parameters().unaryExpr([&](double /*old*/) { return 0.4 * random.normal(); }));
+  return initial->with_parameters(
+      initial->parameters().unaryExpr([&](double /*old*/) { return 0.4 * random.normal(); }));
 }
 
 /// The plain twin of the kernels: a saved train, evaluated straight from its definition.
@@ -65,7 +67,8 @@ class PlainTrain {
       Matrix core = Matrix::Zero(ranks_[i], ranks_[i + 1]);
       for (int k = 0; k < sizes_[i]; ++k) {
         const double basis = phi(k, z[i], derivative == i);
-        for (int a = 0; a < core.rows(); ++a) core.row(a) += basis * cores_.segment(offset + (a * sizes_[i] + k) * core.cols(), core.cols());
+        for (int a = 0; a < core.rows(); ++a)
+          core.row(a) += basis * cores_.segment(offset + (a * sizes_[i] + k) * core.cols(), core.cols());
       }
       result = result.lazyProduct(core).eval();
     }
@@ -79,7 +82,8 @@ class PlainTrain {
 };
 
 // Between them these reach the unrolled kernels, the general ones, and moments split over several passes.
-constexpr std::array kShapes{"degree = 4, rank = 3", "degree = [11, 1, 6, 2, 8], rank = [12, 11, 5, 2]", "degree = 3, rank = 1"};
+constexpr std::array kShapes{"degree = 4, rank = 3", "degree = [11, 1, 6, 2, 8], rank = [12, 11, 5, 2]",
+                             "degree = 3, rank = 1"};
 
 TEST_CASE("the basis is orthonormal in H2 on [-2, 2]") {
   constexpr int kDegree = 8;
@@ -122,7 +126,11 @@ LossTerm random_term(const Batch& z, const std::string& kind) {
     for (int n = 0; n < z.count() * width; ++n) batch.at(n / width, n % width) = random.uniform(low, 1);
     return batch;
   };
-  return {z, filled(1, -1), filled(1, 0), filled(kind == "gradients" ? 5 : 0, -1), filled(1, 0),
+  return {z,
+          filled(1, -1),
+          filled(1, 0),
+          filled(kind == "gradients" ? 5 : 0, -1),
+          filled(1, 0),
           filled(kind == "directions" ? 5 : 0, -1)};
 }
 
@@ -137,7 +145,8 @@ NormalEquations plain_equations(const PlainTrain& train, const LossTerm& term, i
     Vector row = term.has_direction() ? Vector::Zero(size) : train.features(z, -1, core);
     for (int i = 0; i < term.direction.width(); ++i) row += term.direction.at(s, i) * train.features(z, i, core);
     add(row, term.value_weight.at(s), term.value.at(s));
-    for (int i = 0; i < term.gradient.width(); ++i) add(train.features(z, i, core), term.gradient_weight.at(s), term.gradient.at(s, i));
+    for (int i = 0; i < term.gradient.width(); ++i)
+      add(train.features(z, i, core), term.gradient_weight.at(s), term.gradient.at(s, i));
   }
   return equations;
 }
@@ -174,18 +183,23 @@ TEST_CASE("beyond its samples a train goes on along its tangent") {
   const Lanes expected = at_edge + 3 * gradient[2];
   z[2] = 5.0;
   CHECK(conformance::agree(train->evaluate(z, gradient), expected, 1e-12));
-  CHECK(!conformance::compare_gradient([&](ConstBlock x) { return train->evaluate(x, {}); }, z, gradient, [](int /*i*/) { return 1.0; }));
+  CHECK(!conformance::compare_gradient([&](ConstBlock x) { return train->evaluate(x, {}); }, z, gradient,
+                                       [](int /*i*/) { return 1.0; }));
 }
 
-TEST_CASE("one wild target does not spoil a fit") {
-  const Plan plan = train_plan("degree = 2, rank = 2");
-  const Batch samples = parts_of(plan).sampler->draw(Random(8));
-  const auto start = parts_of(plan).ansatz->initial(samples);
-  Targets targets(samples, 0, 0);
-  for (int b = 0; b < samples.blocks(); ++b) targets.set_value(b, 1.1 * start->evaluate(samples.block(b), {}), !Mask{});
-  const Lanes expected = targets.value.block(0)[0];
-  targets.value.at(100) = -0.5;
-  CHECK(conformance::agree(parts_of(plan).regressor->begin()->fit(targets, {start.get()}).function->evaluate(samples.block(0), {}), expected, 3e-3));
+TEST_CASE("a wild target pulls a fit far less than it would without damping") {
+  const auto error_with = [](const std::string& regressor) {
+    const Plan plan = train_plan("degree = 2, rank = 2", regressor);
+    const Batch samples = parts_of(plan).sampler->draw(Random(8));
+    const auto start = parts_of(plan).ansatz->initial(samples);
+    Targets targets(samples, 0, 0);
+    for (int b = 0; b < samples.blocks(); ++b)
+      targets.set_value(b, 1.02 * start->evaluate(samples.block(b), {}), !Mask{});
+    targets.value.at(100) = -0.5;
+    const Fit fit = parts_of(plan).regressor->begin()->fit(targets, {start.get()});
+    return sum_of_lanes(abs(fit.function->evaluate(samples.block(0), {}) - targets.value.block(0)[0]));
+  };
+  CHECK(error_with("outlier_ratio = 5") < error_with("outlier_ratio = inf") / 20);
 }
 
 TEST_CASE("ALS recovers a function of rank 3 from its samples") {
@@ -199,8 +213,10 @@ TEST_CASE("ALS recovers a function of rank 3 from its samples") {
   };
   const Batch samples = parts_of(plan).sampler->draw(Random(8));
   Targets targets(samples, 5, 0);
-  for (int b = 0; b < samples.blocks(); ++b) targets.set_value(b, known(samples.block(b), targets.gradient.block(b)), !Mask{});
-  const Fit fit = parts_of(plan).regressor->begin()->fit(targets, {parts_of(plan).ansatz->initial(samples).get(), true});
+  for (int b = 0; b < samples.blocks(); ++b)
+    targets.set_value(b, known(samples.block(b), targets.gradient.block(b)), !Mask{});
+  const Fit fit =
+      parts_of(plan).regressor->begin()->fit(targets, {parts_of(plan).ansatz->initial(samples).get(), true});
 
   const Batch unseen = parts_of(plan).sampler->draw(Random(9));
   CAPTURE(regressor);

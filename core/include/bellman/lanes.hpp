@@ -68,8 +68,8 @@ struct Lanes : Registers<Register> {
 
 static_assert(!std::is_trivially_copyable_v<Lanes> && !std::is_trivially_copyable_v<Mask>);
 
-#define BELLMAN_LANE_OPERATOR(Result, op, Operand)                             \
-  inline Result operator op(const Operand& a, const Operand& b) {              \
+#define BELLMAN_LANE_OPERATOR(Result, op, Operand)                              \
+  inline Result operator op(const Operand& a, const Operand& b) {               \
     return per_register<Result>([&](int p) { return a.part[p] op b.part[p]; }); \
   }
 BELLMAN_LANE_OPERATOR(Lanes, +, Lanes)

@@ -76,10 +76,10 @@ template <class T> constexpr const char* help_of() {
 }  // namespace bellman
 
 /// Exports a class as the plugin of its library. The library's file is named after the plugin.
-#define BELLMAN_PLUGIN(name, ...)                                                                       \
-  extern "C" {                                                                                          \
-  [[gnu::visibility("default")]] extern const int bellman_abi_version = ::bellman::kAbiVersion;         \
-  [[gnu::visibility("default")]] extern const ::bellman::PluginEntry bellman_plugin = {                 \
-      __VA_ARGS__::kind, name, ::bellman::help_of<__VA_ARGS__>(),                                       \
-      []() -> ::bellman::Plugin* { return std::make_unique<__VA_ARGS__>().release(); }};                \
+#define BELLMAN_PLUGIN(name, ...)                                                               \
+  extern "C" {                                                                                  \
+  [[gnu::visibility("default")]] extern const int bellman_abi_version = ::bellman::kAbiVersion; \
+  [[gnu::visibility("default")]] extern const ::bellman::PluginEntry bellman_plugin = {         \
+      __VA_ARGS__::kind, name, ::bellman::help_of<__VA_ARGS__>(),                               \
+      []() -> ::bellman::Plugin* { return std::make_unique<__VA_ARGS__>().release(); }};        \
   }

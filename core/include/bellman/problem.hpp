@@ -23,10 +23,10 @@ struct Setup {
   std::vector<std::string> states{};    ///< Their names.
   std::vector<std::string> controls{};  ///< Their names.
   double horizon = 0;
-  std::vector<Interval> domain{};  ///< Where initial states lie: one interval for all states, or one each.
-  std::vector<Interval> bounds{};  ///< On the controls: none, one for all, or one each.
+  std::vector<Interval> domain{};   ///< Where initial states lie: one interval for all states, or one each.
+  std::vector<Interval> bounds{};   ///< On the controls: none, one for all, or one each.
   std::vector<double> reference{};  ///< The state to linearise at. None means the origin.
-  Grid grid{};  ///< None means the uniform grid.
+  Grid grid{};                      ///< None means the uniform grid.
   bool smooth_states = false;       ///< Initial states are smooth functions on the grid, and do not fill the domain.
   double failure_cost = kInfinity;  ///< A run that costs this much or more counts as a failure.
   double step = 0;                  ///< The default of time.step. 0 lets the host choose.

@@ -10,13 +10,17 @@ namespace bellman {
 struct Targets {
   /// A width of 0 says that the solver gives no gradients, or no controls.
   Targets(const Batch& samples, int gradient_width, int control_width)
-      : states(&samples), value(samples.count(), 1), gradient(samples.count(), gradient_width),
-        control(samples.count(), control_width), usable(samples.count(), 1) {}
+      : states(&samples),
+        value(samples.count(), 1),
+        gradient(samples.count(), gradient_width),
+        control(samples.count(), control_width),
+        usable(samples.count(), 1) {}
 
   /// Call it after the gradient is set. Spare lanes are never usable, nor are numbers whose squares would overflow.
   void set_value(int block, const Lanes& values, const Mask& is_usable) {
     constexpr double kLargest = 1e100;
-    const Mask counts = is_usable & (abs(values) < kLargest) & (dot(gradient.block(block), gradient.block(block)) < kLargest * kLargest);
+    const Mask counts = is_usable & (abs(values) < kLargest) &
+                        (dot(gradient.block(block), gradient.block(block)) < kLargest * kLargest);
     value.block(block)[0] = values;
     for (int lane = 0; lane < kLanes; ++lane) {
       usable.block(block)[0][lane] = lane < usable.used_lanes(block) && counts[lane] ? 1 : 0;

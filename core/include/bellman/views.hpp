@@ -28,9 +28,9 @@ struct LossTerm {
 
 struct Loss {
   std::vector<LossTerm> terms;
-  double at_zero = 0;  ///< The loss of v = 0.
+  double at_zero = 0;        ///< The loss of v = 0.
   double typical_value = 1;  ///< About the mean |v|, and never 0.
-  int samples = 0;     ///< How many count.
+  int samples = 0;           ///< How many count.
 };
 
 /// v(z) = sum of parameter_n feature_n(z).

@@ -10,8 +10,9 @@ template <class... Arguments> class Task {
  public:
   template <class Callable>
   Task(const Callable& callable)
-      : callable_(&callable),
-        call_([](const void* target, Arguments... arguments) { (*static_cast<const Callable*>(target))(arguments...); }) {}
+      : callable_(&callable), call_([](const void* target, Arguments... arguments) {
+          (*static_cast<const Callable*>(target))(arguments...);
+        }) {}
 
   void operator()(Arguments... arguments) const { call_(callable_, arguments...); }
 

@@ -55,7 +55,8 @@ std::vector<int> Archive::get_integers(const std::string& name, std::int64_t siz
   std::vector<int> integers;
   for (const double value : get(name, {size}).data) {
     if (value != std::trunc(value) || value < low || value > high) {
-      throw InputError(fmt::format("the array '{}' holds {}, not a whole number from {} to {}.", name, value, low, high));
+      throw InputError(
+          fmt::format("the array '{}' holds {}, not a whole number from {} to {}.", name, value, low, high));
     }
     integers.push_back(static_cast<int>(value));
   }

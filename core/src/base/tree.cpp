@@ -83,7 +83,8 @@ std::string Tree::describe() const {
     case Type::integer:
       return fmt::format("the number {}", integer);
     case Type::number:
-      return fmt::format("the number {}{}", number, number == std::trunc(number) && std::abs(number) < 1e15 ? ".0" : "");
+      return fmt::format("the number {}{}", number,
+                         number == std::trunc(number) && std::abs(number) < 1e15 ? ".0" : "");
     case Type::text:
       return fmt::format("the text \"{:.60}\"", text);
     case Type::list:
@@ -101,7 +102,8 @@ std::string suggest(std::string_view name, const std::vector<std::string>& known
   const std::string_view typed = name.substr(0, 100);
   const auto distance = [&](const std::string& candidate) { return edit_distance(typed, candidate); };
   const std::string& nearest = *std::ranges::min_element(known, {}, distance);
-  if (distance(nearest) <= std::max<std::size_t>(2, typed.size() / 3)) return fmt::format(" Did you mean '{}'?", nearest);
+  if (distance(nearest) <= std::max<std::size_t>(2, typed.size() / 3))
+    return fmt::format(" Did you mean '{}'?", nearest);
   constexpr std::size_t kMostListed = 24;
   const auto end = known.begin() + static_cast<std::ptrdiff_t>(std::min(known.size(), kMostListed));
   return fmt::format(" Choose from: {}{}.", fmt::join(known.begin(), end, ", "), end == known.end() ? "" : ", ..");

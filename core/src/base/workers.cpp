@@ -27,7 +27,8 @@ int group_count(int items, std::size_t size) {
 
 struct Workers::Pool {
   explicit Pool(int count) : threads(count), arena(count) {
-    if (count > tbb::info::default_concurrency()) allowance.emplace(tbb::global_control::max_allowed_parallelism, count);
+    if (count > tbb::info::default_concurrency())
+      allowance.emplace(tbb::global_control::max_allowed_parallelism, count);
   }
 
   template <class Partitioner> void run(int count, Task<int> task, const Partitioner& partitioner) {

@@ -50,9 +50,12 @@ void report(const conformance::Findings& findings, const Arguments& arguments, c
 
 Environment Arguments::environment() const {
   for (const std::string& folder : plugin_folders) {
-    if (!fs::is_directory(folder)) throw InputError({"--plugins " + folder}, "there is no such folder. Check the path.");
+    if (!fs::is_directory(folder))
+      throw InputError({"--plugins " + folder}, "there is no such folder. Check the path.");
   }
-  return {std::make_shared<Workers>(threads), std::make_shared<ConsoleProgress>(), {},
+  return {std::make_shared<Workers>(threads),
+          std::make_shared<ConsoleProgress>(),
+          {},
           {plugin_folders.begin(), plugin_folders.end()}};
 }
 

@@ -20,10 +20,11 @@ class CommandLine {
     app_.set_version_flag("--version", "bellman " BELLMAN_VERSION);
     app_.require_subcommand(1);
 
-    CLI::App& run = add_experiment_command("run", "Train the controllers, compare them, and print the table", run_command);
+    CLI::App& run =
+        add_experiment_command("run", "Train the controllers, compare them, and print the table", run_command);
     run.add_option("--out", arguments_.out, "Folder for the results [results/ and the file's name]")->type_name("DIR");
     add_experiment_command("check", "Validate an experiment, and print it with its defaults", check_command)
-.add_flag("--methods", arguments_.methods, "Also run the conformance tests of its methods, which trains them");
+        .add_flag("--methods", arguments_.methods, "Also run the conformance tests of its methods, which trains them");
 
     add_controller_command("simulate", "Run the closed loop from each state", simulate_command)
         .add_option("--controls", arguments_.controls, "Save the controls, shaped (states, steps, controls)")
@@ -83,8 +84,8 @@ class CommandLine {
     return app;
   }
 
-  static void add_list(CLI::App& app, const std::string& flag, const std::string& type, std::vector<std::string>& values,
-                       const std::string& help) {
+  static void add_list(CLI::App& app, const std::string& flag, const std::string& type,
+                       std::vector<std::string>& values, const std::string& help) {
     app.add_option(flag, values, help + "; may be repeated")->type_name(type)->allow_extra_args(false);
   }
 

@@ -31,22 +31,26 @@ std::string class_name(const std::string& name, const std::string& kind) {
 
 void check_kind_and_name(const Arguments& arguments) {
   std::vector<std::string> kinds;
-  for (int kind = 0; kind <= static_cast<int>(Kind::controller); ++kind) kinds.emplace_back(kind_name(static_cast<Kind>(kind)));
+  for (int kind = 0; kind <= static_cast<int>(Kind::controller); ++kind)
+    kinds.emplace_back(kind_name(static_cast<Kind>(kind)));
   if (std::ranges::count(kinds, arguments.kind) == 0) {
     throw InputError(fmt::format("there is no plugin kind '{}'.{}", arguments.kind, suggest(arguments.kind, kinds)));
   }
   if (!is_plain_name(arguments.name) || std::isalpha(static_cast<unsigned char>(arguments.name[0])) == 0) {
-    throw InputError(fmt::format("'{}' cannot name a plugin. Start with a letter, and use letters, digits, '-' and '_'.", arguments.name));
+    throw InputError(fmt::format(
+        "'{}' cannot name a plugin. Start with a letter, and use letters, digits, '-' and '_'.", arguments.name));
   }
   if (fs::exists(bundled_folder() / cpu_levels().front() / (arguments.name + ".so"))) {
-    throw InputError(fmt::format("a bundled plugin is called '{0}'. Choose another name, such as my-{0}.", arguments.name));
+    throw InputError(
+        fmt::format("a bundled plugin is called '{0}'. Choose another name, such as my-{0}.", arguments.name));
   }
 }
 
 /// NAME in the working folder, or beside the checkout if the working folder lies in that.
 fs::path default_folder(const std::string& name) {
   const char* const checkout = std::getenv("BELLMAN_CHECKOUT");
-  const bool is_inside = checkout != nullptr && (fs::current_path() / "").string().starts_with((fs::path(checkout) / "").string());
+  const bool is_inside =
+      checkout != nullptr && (fs::current_path() / "").string().starts_with((fs::path(checkout) / "").string());
   return is_inside ? fs::path(checkout).parent_path() / name : fs::path(name);
 }
 
@@ -61,7 +65,8 @@ int new_command(const Arguments& arguments) {
                                                      {"CMakeLists.txt", "project.cmake"}};
   for (const auto& [file, source] : templates) {
     if (fs::exists(fs::symlink_status(folder / file))) {
-      throw InputError({(folder / file).string()}, "this file is there already, and will not be replaced. Choose another folder.");
+      throw InputError({(folder / file).string()},
+                       "this file is there already, and will not be replaced. Choose another folder.");
     }
   }
   if (std::error_code error; !fs::create_directories(folder, error) && error) {

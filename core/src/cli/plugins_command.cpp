@@ -39,7 +39,8 @@ std::string markdown_cell(std::string text) {
 }
 
 void print_markdown(const std::vector<const PluginEntry*>& entries) {
-  fmt::print("# Plugin reference\n\n`bellman plugins --markdown` writes this page from the plugins' own descriptions.\n");
+  fmt::print(
+      "# Plugin reference\n\n`bellman plugins --markdown` writes this page from the plugins' own descriptions.\n");
   const PluginEntry* previous = nullptr;
   for (const PluginEntry* entry : entries) {
     if (previous == nullptr || previous->kind != entry->kind) fmt::print("\n## Kind: {}\n", kind_name(entry->kind));
@@ -47,7 +48,8 @@ void print_markdown(const std::vector<const PluginEntry*>& entries) {
     fmt::print("\n### {}\n\n{}.\n", entry->name, entry->help);
     const Rows rows = option_rows(*entry);
     if (!rows.empty()) fmt::print("\n| option | default | takes | meaning |\n| --- | --- | --- | --- |\n");
-    for (const auto& row : rows) fmt::print("| `{}` | `{}` | {} | {} |\n", row[0], row[1], row[2], markdown_cell(row[3]));
+    for (const auto& row : rows)
+      fmt::print("| `{}` | `{}` | {} | {} |\n", row[0], row[1], row[2], markdown_cell(row[3]));
   }
 }
 

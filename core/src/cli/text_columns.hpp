@@ -20,7 +20,8 @@ inline std::string in_columns(const Rows& rows, std::string_view alignment) {
   std::string text;
   for (const auto& row : rows) {
     for (std::size_t c = 0; c < row.size(); ++c) {
-      text += alignment[c] == 'l' ? fmt::format("{:<{}}  ", row[c], widths[c]) : fmt::format("{:>{}}  ", row[c], widths[c]);
+      text +=
+          alignment[c] == 'l' ? fmt::format("{:<{}}  ", row[c], widths[c]) : fmt::format("{:>{}}  ", row[c], widths[c]);
     }
     text.erase(text.find_last_not_of(' ') + 1);
     text += '\n';

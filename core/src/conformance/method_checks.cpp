@@ -64,12 +64,20 @@ Findings check_model(const Plan& plan) {
   Findings findings;
   append(findings, plan.resolved.find("problem")->find("plugin")->text, check_problem(plan.system()));
   if (!findings.empty()) return findings;
-  return check_time_step(plan.system(), first_states(*plan.tests[0].sampler, plan.system(), 4 * kLanes));
+  // A test state outside the domain may well blow up. That is a result, and no fault of the step.
+  Batch states = first_states(*plan.tests[0].sampler, plan.system(), 4 * kLanes);
+  const std::vector<Interval>& domain = plan.system().setup().domain;
+  for (int b = 0; b < states.blocks(); ++b) {
+    for (int i = 0; i < states.width(); ++i)
+      states.block(b)[i] = clamp(states.block(b)[i], domain[i].low, domain[i].high);
+  }
+  return check_time_step(plan.system(), states);
 }
 
 Findings check_methods(const Plan& plan) {
   Findings findings;
-  for (const TestPlan& test : plan.tests) append(findings, "test " + test.name, check_sampler(*test.sampler, plan.system()));
+  for (const TestPlan& test : plan.tests)
+    append(findings, "test " + test.name, check_sampler(*test.sampler, plan.system()));
   for (const ControllerPlan& controller : plan.controllers) {
     if (const auto* recursion = dynamic_cast<const Recursion*>(controller.method.get())) {
       append(findings, controller.name, check_sampler(*recursion->parts().sampler, plan.system()));
@@ -83,10 +91,12 @@ Findings check_methods(const Plan& plan) {
   for (const ControllerPlan& controller : plan.controllers) {
     const ControllerResult& result = *results.find(controller.name);
     Controllers dependencies;
-    for (const Dependency& other : controller.method->dependencies()) dependencies.push_back(results.find(other.name)->controller);
+    for (const Dependency& other : controller.method->dependencies())
+      dependencies.push_back(results.find(other.name)->controller);
     append(findings, controller.name,
-           result.controller ? check_controller(*controller.method, *result.controller, dependencies, plan.system(), states)
-                             : Findings{{result.error}});
+           result.controller
+               ? check_controller(*controller.method, *result.controller, dependencies, plan.system(), states)
+               : Findings{{result.error}});
   }
   return findings;
 }

@@ -3,9 +3,9 @@
 #include <bit>
 #include <cmath>
 
+#include "bellman/toolkit/single_state.hpp"
 #include "conformance/conformance.hpp"
 #include "conformance/probes.hpp"
-#include "bellman/toolkit/single_state.hpp"
 #include "numerics/time_scales.hpp"
 
 namespace bellman::conformance {
@@ -36,12 +36,15 @@ class ProblemProbe {
     }
     for (int i = 0; i < x_.size(); ++i) {
       if (std::bit_cast<std::uint64_t>(output_[i][0]) == kUnwritten) {
-        return fmt::format("the dynamics never assign entry {} ({}). Write every entry with =, even a zero.", i, name(i));
+        return fmt::format("the dynamics never assign entry {} ({}). Write every entry with =, even a zero.", i,
+                           name(i));
       }
       if (any(!is_finite(output_[i]))) return not_finite("the rate of " + name(i), output_[i]);
     }
-    if (const Lanes c = problem_.running_cost(t_, x_, 0, {}); any(!is_finite(c))) return not_finite("the running cost", c);
-    if (const Lanes c = problem_.terminal_cost(x_, 0, {}); any(!is_finite(c))) return not_finite("the terminal cost", c);
+    if (const Lanes c = problem_.running_cost(t_, x_, 0, {}); any(!is_finite(c)))
+      return not_finite("the running cost", c);
+    if (const Lanes c = problem_.terminal_cost(x_, 0, {}); any(!is_finite(c)))
+      return not_finite("the terminal cost", c);
     return "";
   }
 
@@ -51,10 +54,11 @@ class ProblemProbe {
     const Block terminal = scratch.zeros(x_.size());
     problem_.running_cost(t_, x_, 1, running);
     problem_.terminal_cost(x_, 1, terminal);
-    std::string fault =
-        compare("the running cost", [&](ConstBlock x) { return problem_.running_cost(t_, x, 0, {}); }, running);
+    std::string fault = compare(
+        "the running cost", [&](ConstBlock x) { return problem_.running_cost(t_, x, 0, {}); }, running);
     if (fault.empty()) {
-      fault = compare("the terminal cost", [&](ConstBlock x) { return problem_.terminal_cost(x, 0, {}); }, terminal);
+      fault = compare(
+          "the terminal cost", [&](ConstBlock x) { return problem_.terminal_cost(x, 0, {}); }, terminal);
     }
     return fault.empty() && problem_.has_dynamics() ? check_adjoint() : fault;
   }
@@ -66,17 +70,21 @@ class ProblemProbe {
     int lane = 0;
     while (std::isfinite(values[lane])) ++lane;
     const Vector state = lane_of(x_.slice(0, std::min(x_.size(), 6)), lane);
-    return fmt::format("{} is {} inside the domain, at t = {:g} and x = ({:.4g}{}). Shrink the domain, or guard the "
-                       "formula with max or select.", what, values[lane], t_, fmt::join(state.begin(), state.end(), ", "),
-                       x_.size() > state.size() ? ", ..." : "");
+    return fmt::format(
+        "{} is {} inside the domain, at t = {:g} and x = ({:.4g}{}). Shrink the domain, or guard the "
+        "formula with max or select.",
+        what, values[lane], t_, fmt::join(state.begin(), state.end(), ", "), x_.size() > state.size() ? ", ..." : "");
   }
 
-  std::string compare(const std::string& what, const std::function<Lanes(ConstBlock)>& function, ConstBlock gradient) const {
-    const auto mismatch = compare_gradient(function, x_, gradient, [&](int i) { return system_.setup().domain[i].radius(); });
+  std::string compare(const std::string& what, const std::function<Lanes(ConstBlock)>& function,
+                      ConstBlock gradient) const {
+    const auto mismatch =
+        compare_gradient(function, x_, gradient, [&](int i) { return system_.setup().domain[i].radius(); });
     if (!mismatch) return "";
-    return fmt::format("the derivative of {} in {} is {:.6g}, and finite differences give {:.6g}. Correct a hand-written "
-                       "adjoint or remove it; otherwise look for a point where the formula has no derivative.", what,
-                       name(mismatch->index), mismatch->claimed, mismatch->measured);
+    return fmt::format(
+        "the derivative of {} in {} is {:.6g}, and finite differences give {:.6g}. Correct a hand-written "
+        "adjoint or remove it; otherwise look for a point where the formula has no derivative.",
+        what, name(mismatch->index), mismatch->claimed, mismatch->measured);
   }
 
   std::string check_adjoint() const {
@@ -95,7 +103,8 @@ class ProblemProbe {
         compare_gradient([&](ConstBlock u) { return hamiltonian(x_, u); }, u_, gain, [](int) { return 100.0; })) {
       return "the input gain differs between the dynamics, their adjoint and its transpose. Use one g in all three.";
     }
-    return compare("the dynamics", [&](ConstBlock x) { return hamiltonian(x, u_); }, state_gradient);
+    return compare(
+        "the dynamics", [&](ConstBlock x) { return hamiltonian(x, u_); }, state_gradient);
   }
 
   Scratch scratch_;

@@ -52,8 +52,8 @@ class RecursionProbe {
     const Block gradient = scratch.take(term.z.width());
     double sum = 0;
     for (int b = 0; b < term.z.blocks(); ++b) {
-      Lanes part = term.value_weight.block(b)[0] * square(function.evaluate_in_coordinates(term.z.block(b), gradient) -
-                                                          term.value.block(b)[0]);
+      Lanes part = term.value_weight.block(b)[0] *
+                   square(function.evaluate_in_coordinates(term.z.block(b), gradient) - term.value.block(b)[0]);
       for (int i = 0; i < gradient.size(); ++i) {
         part += term.gradient_weight.block(b)[0] * square(gradient[i] - term.gradient.block(b)[i]);
       }
@@ -99,7 +99,8 @@ class RecursionProbe {
       multiply(function_->parameters().data(), n, 1, features.slice(i * n, n), combined.slice(i, 1));
     }
     direct[0] = function_->evaluate_in_coordinates(z, direct.slice(1, z.size()));
-    expect(agree(direct, combined, 1e-9), "the features of the ansatz, weighted by its parameters, are not the function.");
+    expect(agree(direct, combined, 1e-9),
+           "the features of the ansatz, weighted by its parameters, are not the function.");
   }
 
   void check_block_linear_view(const Loss& loss) {
@@ -122,7 +123,8 @@ class RecursionProbe {
     const Targets targets = targets_of(*function_);
     const std::unique_ptr<Regression> regression = parts_.regressor->begin();
     const Fit fit = regression->fit(targets, {initial_.get(), true});
-    if (!std::isfinite(fit.residual)) return expect(false, "the regressor fails. Does it read samples marked unusable?");
+    if (!std::isfinite(fit.residual))
+      return expect(false, "the regressor fails. Does it read samples marked unusable?");
     Loss loss;
     LossSettings().build(targets, {function_.get(), true}, system_, workers_, loss);
     expect(loss_of(*fit.function, loss) < 0.5 * loss_of(*initial_, loss),
@@ -155,9 +157,11 @@ class RecursionProbe {
       Scratch scratch;
       const Block x = scratch.take(system_.states());
       x.assign(samples_.block(b));
-      Lanes cost = roll_out(system_, time.steps - time.stride, time.steps, x, [&](int /*k*/, ConstBlock /*x*/, Block u) {
-        for (int j = 0; j < u.size(); ++j) u[j] = clamp(0.0, system_.setup().bounds[j].low, system_.setup().bounds[j].high);
-      });
+      Lanes cost =
+          roll_out(system_, time.steps - time.stride, time.steps, x, [&](int /*k*/, ConstBlock /*x*/, Block u) {
+            for (int j = 0; j < u.size(); ++j)
+              u[j] = clamp(0.0, system_.setup().bounds[j].low, system_.setup().bounds[j].high);
+          });
       cost += system_.problem().terminal_cost(x, 0, {});
       const Mask counts = (targets.usable.block(b)[0] > 0.0) & is_finite(cost);
       solved += sum_of_lanes(select(counts, targets.value.block(b)[0], 0.0));
@@ -177,6 +181,8 @@ class RecursionProbe {
 
 }  // namespace
 
-Findings check_recursion(const RecursionParts& parts, const Context& context) { return RecursionProbe(parts, context).run(); }
+Findings check_recursion(const RecursionParts& parts, const Context& context) {
+  return RecursionProbe(parts, context).run();
+}
 
 }  // namespace bellman::conformance

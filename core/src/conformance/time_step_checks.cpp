@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "conformance/conformance.hpp"
 #include "bellman/toolkit/single_state.hpp"
+#include "conformance/conformance.hpp"
 #include "numerics/time_scales.hpp"
 
 namespace bellman::conformance {
@@ -17,8 +17,10 @@ void check_stability(const System& system, const Batch& states, Findings& findin
     limit = std::min(limit, rk4_step_limit(system, lane_of(states.block(0), lane)));
   }
   if (system.time().step <= limit) return;
-  findings.push_back({fmt::format("step = {} is unstable for rk4 at some test states (the limit is {:.3g}). Lower "
-                                  "time.step.", system.time().step, limit)});
+  findings.push_back(
+      {fmt::format("step = {} is unstable for rk4 at some test states (the limit is {:.3g}). Lower "
+                   "time.step.",
+                   system.time().step, limit)});
 }
 
 void check_accuracy(const System& system, const Batch& states, Findings& findings) {
@@ -28,13 +30,16 @@ void check_accuracy(const System& system, const Batch& states, Findings& finding
   const double error = integration_error(system, system.time().integrator, step, system.time().stride, states);
   if (error <= kNoticeable) return;
   if (!std::isfinite(error)) {
-    findings.push_back({fmt::format("with step = {}, some test states blow up within one value step, and with shorter "
-                                    "steps they do not. Lower time.step.", step)});
+    findings.push_back(
+        {fmt::format("with step = {}, some test states blow up within one value step, and with shorter "
+                     "steps they do not. Lower time.step.",
+                     step)});
     return;
   }
   findings.push_back({fmt::format("step = {} is inaccurate: within one value step a state is off by {:.2g} % of its "
-                                  "domain. Lower time.step to about {:.1g}.", step, 100 * error,
-                                  step * std::cbrt(kNoticeable / error) / 2), error > kRuinous});
+                                  "domain. Lower time.step to about {:.1g}.",
+                                  step, 100 * error, step * std::cbrt(kNoticeable / error) / 2),
+                      error > kRuinous});
 }
 
 /// The control is held over a step, so a feedback of rate r overshoots once r dt passes 1, and diverges from 2.
@@ -43,7 +48,8 @@ void check_hold(const System& system, Findings& findings) {
   const double step = system.time().step;
   if (step * rate <= 0.5) return;
   findings.push_back({fmt::format("step = {} is too long for a feedback that acts at the rate {:.3g}. Lower time.step "
-                                  "to about {:.1g}, or raise the control weight.", step, rate, 0.1 / rate),
+                                  "to about {:.1g}, or raise the control weight.",
+                                  step, rate, 0.1 / rate),
                       step * rate > 2});
 }
 

@@ -52,7 +52,8 @@ void apply_override(Tree& document, const std::string& assignment) {
       inner->set("plugin", Tree(*inner));
       inner->type = Tree::Type::table;
     } else if (!inner->is(Tree::Type::table)) {
-      throw InputError(place, fmt::format("'{}' is {}, which has no keys. Shorten the path.", inner->key, inner->describe()));
+      throw InputError(place,
+                       fmt::format("'{}' is {}, which has no keys. Shorten the path.", inner->key, inner->describe()));
     }
     table = inner;
   }

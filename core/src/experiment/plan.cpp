@@ -63,8 +63,10 @@ class Planner {
         throw InputError(entry.key_place, fmt::format("each {0} needs a name. Head it [{0}.NAME].", key));
       }
       if (!is_plain_name(entry.key) || entry.key == "auto") {
-        throw InputError(entry.key_place, fmt::format("'{}' cannot name a {}. The name becomes a file name: use letters, "
-                                                      "digits, '-' and '_', and not the word auto.", entry.key, key));
+        throw InputError(entry.key_place,
+                         fmt::format("'{}' cannot name a {}. The name becomes a file name: use letters, "
+                                     "digits, '-' and '_', and not the word auto.",
+                                     entry.key, key));
       }
     }
     return tables.items.empty() ? defaults_.at(key, Tree::Type::table) : tables;
@@ -82,8 +84,9 @@ class Planner {
     for (std::string& name : heading.plugin_path) {
       const fs::path folder = fs::absolute(environment_.folder / name).lexically_normal();
       if (std::error_code error; !fs::is_directory(folder, error)) {
-        throw InputError(entries.find("plugin_path")->place,
-                         fmt::format("there is no folder {}. Paths are relative to the experiment file.", folder.string()));
+        throw InputError(
+            entries.find("plugin_path")->place,
+            fmt::format("there is no folder {}. Paths are relative to the experiment file.", folder.string()));
       }
       folders.push_back(folder);
       name = folder.string();
@@ -96,8 +99,9 @@ class Planner {
 
   void read_system() {
     if (experiment_.find("problem") == nullptr) {
-      throw InputError(experiment_.place, fmt::format("there is no [problem]. Add that table, with plugin = one of: {}.",
-                                                      fmt::join(library_.names(Kind::problem), ", ")));
+      throw InputError(experiment_.place,
+                       fmt::format("there is no [problem]. Add that table, with plugin = one of: {}.",
+                                   fmt::join(library_.names(Kind::problem), ", ")));
     }
     PluginTable problem(section("problem"));
     const Tree time_table = section("time");
@@ -130,11 +134,13 @@ class Planner {
       Tree filled = Tree::table();
       if (!table.is(Tree::Type::table) || table.find("plugin") != nullptr) {
         PluginTable method(table);
-        plan_.controllers.push_back({table.key, method.attach<ControllerMethod>(library_, environment_.folder, context)});
+        plan_.controllers.push_back(
+            {table.key, method.attach<ControllerMethod>(library_, environment_.folder, context)});
         filled = method.resolved();
       } else {
         const RecursionSource source{table, defaults_, library_, environment_.folder, context};
-        plan_.controllers.push_back({table.key, is_saved_ ? read_saved_recursion(source) : read_recursion(source, filled)});
+        plan_.controllers.push_back(
+            {table.key, is_saved_ ? read_saved_recursion(source) : read_recursion(source, filled)});
       }
       resolved.set(table.key, filled);
       context.earlier_controllers.push_back(table.key);
@@ -156,7 +162,8 @@ class Planner {
       const ControllerPlan* other = plan_.find(dependency.name);
       if (other == nullptr && is_saved_ && dependency.is_optional) continue;
       if (other == nullptr) {
-        throw InputError(place, fmt::format("there is no controller '{}'.{}", dependency.name, suggest(dependency.name, names)));
+        throw InputError(
+            place, fmt::format("there is no controller '{}'.{}", dependency.name, suggest(dependency.name, names)));
       }
       if (std::ranges::count(chain, other->name) > 0) {
         throw InputError(place, fmt::format("controllers build on each other in a circle: {} -> {}. Change this {}.",
@@ -220,7 +227,8 @@ std::vector<std::string> Plan::controller_names() const {
 void Plan::keep_only(const std::vector<std::string>& names) {
   for (const std::string& name : names) {
     if (find(name) == nullptr) {
-      throw InputError({"--only " + name}, fmt::format("there is no such controller.{}", suggest(name, controller_names())));
+      throw InputError({"--only " + name},
+                       fmt::format("there is no such controller.{}", suggest(name, controller_names())));
     }
   }
   const std::vector<const ControllerPlan*> wanted = training_order(names);

@@ -18,8 +18,9 @@ PluginTable::PluginTable(const Tree& table, const Tree* fallback) : entries_(Tre
     for (const Tree& entry : table.items) entries_.set(entry.key, entry);
     const Tree* name = entries_.find("plugin");
     if (name == nullptr) {
-      throw InputError(table.place, fmt::format("'{}' names no plugin. Add plugin = \"NAME\"; `bellman plugins` lists them.",
-                                                table.key));
+      throw InputError(
+          table.place,
+          fmt::format("'{}' names no plugin. Add plugin = \"NAME\"; `bellman plugins` lists them.", table.key));
     }
     if (!name->is(Tree::Type::text)) {
       throw InputError(name->place, fmt::format("plugin cannot be {}. It must be a name in quotes.", name->describe()));
@@ -45,13 +46,15 @@ Tree PluginTable::resolved() const {
 void require_table(const Tree& value) {
   if (value.is(Tree::Type::table)) return;
   throw InputError(value.place, fmt::format("{} cannot be {}. It must be a table: a [section] with key = value lines, "
-                                            "or {{ key = value }}.", value.key, value.describe()));
+                                            "or {{ key = value }}.",
+                                            value.key, value.describe()));
 }
 
 void require_known_keys(const Tree& table, const std::vector<std::string>& known, const std::string& owner) {
   for (const Tree& entry : table.items) {
     if (std::ranges::count(known, entry.key) == 0) {
-      throw InputError(entry.key_place, fmt::format("{} has no key '{}'.{}", owner, entry.key, suggest(entry.key, known)));
+      throw InputError(entry.key_place,
+                       fmt::format("{} has no key '{}'.{}", owner, entry.key, suggest(entry.key, known)));
     }
   }
 }

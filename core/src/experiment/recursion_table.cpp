@@ -57,7 +57,8 @@ const Tree& default_regressor(const RecursionSource& source, const Ansatz& ansat
 void read_pilot(const RecursionSource& source, RecursionParts& parts, Tree& resolved) {
   const Tree* const given = source.table.find("pilot");
   const Tree* const samples = source.table.find("samples");
-  const bool has_own_samples = samples != nullptr && (samples->is(Tree::Type::text) || samples->find("plugin") != nullptr);
+  const bool has_own_samples =
+      samples != nullptr && (samples->is(Tree::Type::text) || samples->find("plugin") != nullptr);
   const Tree& fallback = *source.defaults.find("pilot");
   if (given != nullptr ? given->text == "none" : has_own_samples || fallback.text == "none") {
     resolved.set("pilot", "none");
@@ -97,7 +98,8 @@ std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& so
   parts.solver = solver.attach<Solver>(source.library, source.folder, source.context);
   PluginTable regressor = part(source, "regressor", default_regressor(source, *parts.ansatz));
 
-  if (const auto bare = source.library.create<Regressor>(regressor.name(), regressor.place()); !fits(*parts.ansatz, *bare)) {
+  if (const auto bare = source.library.create<Regressor>(regressor.name(), regressor.place());
+      !fits(*parts.ansatz, *bare)) {
     throw InputError(regressor.place(),
                      fmt::format("{} needs an ansatz that is {} in its parameters, and {} is not. These pairs fit: {}.",
                                  regressor.name(), view_name(bare->needs()), ansatz.name(),

@@ -36,12 +36,13 @@ int require_multiple(double whole, const std::string& whole_name, double part, c
                      const Place& place) {
   const double count = std::max(1.0, std::round(whole / part));
   if (count > kMostSteps) {
-    throw InputError(place, fmt::format("{} = {} makes {:.3g} steps, and the limit is {:.0f}. Raise it.", part_name, part,
-                                        count, kMostSteps));
+    throw InputError(place, fmt::format("{} = {} makes {:.3g} steps, and the limit is {:.0f}. Raise it.", part_name,
+                                        part, count, kMostSteps));
   }
   if (std::abs(count * part - whole) > 1e-9 * whole) {
-    throw InputError(place, fmt::format("{} {:.12g} is no multiple of {} = {}. Change one of them; {} = {:.12g} would fit.",
-                                        whole_name, whole, part_name, part, part_name, whole / count));
+    throw InputError(place,
+                     fmt::format("{} {:.12g} is no multiple of {} = {}. Change one of them; {} = {:.12g} would fit.",
+                                 whole_name, whole, part_name, part, part_name, whole / count));
   }
   return static_cast<int>(count);
 }
@@ -104,9 +105,11 @@ void require_stable(const Tree& table, const Model& model, const TimeGrid& time)
   if (time.integrator != Integrator::rk4 || !model.problem().has_dynamics()) return;
   const double limit = rk4_step_limit(model, model.reference(0));
   if (time.step <= limit) return;
-  throw InputError(place_of(table, "step"),
-                   fmt::format("step = {} is unstable for rk4 here (the limit is {:.3g}). Lower it, or choose the stiff "
-                               "integrator: integrator = \"rosenbrock\" in [time].", time.step, limit));
+  throw InputError(
+      place_of(table, "step"),
+      fmt::format("step = {} is unstable for rk4 here (the limit is {:.3g}). Lower it, or choose the stiff "
+                  "integrator: integrator = \"rosenbrock\" in [time].",
+                  time.step, limit));
 }
 
 }  // namespace bellman

@@ -25,7 +25,8 @@ template <class Action> auto reading(const std::filesystem::path& file, const Ac
     std::string_view cause = error.what();
     const Place place{file.string()};
     if (cause.starts_with(place.prefix())) cause.remove_prefix(place.prefix().size());
-    throw InputError(place, fmt::format("this is not a whole controller file: {} Copy it again, or train it again.", cause));
+    throw InputError(place,
+                     fmt::format("this is not a whole controller file: {} Copy it again, or train it again.", cause));
   }
 }
 
@@ -41,7 +42,8 @@ std::shared_ptr<const Controller> load(const Plan& plan, const std::string& name
   std::map<std::string, std::shared_ptr<const Controller>> loaded;
   for (const ControllerPlan* controller : plan.training_order({name})) {
     Controllers dependencies;
-    for (const Dependency& dependency : controller->method->dependencies()) dependencies.push_back(loaded[dependency.name]);
+    for (const Dependency& dependency : controller->method->dependencies())
+      dependencies.push_back(loaded[dependency.name]);
     loaded[controller->name] = controller->method->load(archive.get_folder(controller->name), dependencies);
   }
   if (!loaded[name]) throw InputError(fmt::format("the controller '{}' is missing.", name));
@@ -83,8 +85,9 @@ SavedController read_controller(const std::filesystem::path& file, const Environ
   });
   const std::int64_t format = reading(file, [&] { return meta.at("format", Type::integer).integer; });
   if (format < 1 || format > kControllerFormat) {
-    throw InputError(place, fmt::format("it has format {}, and this Bellman reads up to format {}. Use a newer Bellman.",
-                                        format, kControllerFormat));
+    throw InputError(
+        place, fmt::format("it has format {}, and this Bellman reads up to format {}. Use a newer Bellman.", format,
+                           kControllerFormat));
   }
 
   // Only these keys are taken over: a file must never choose where code is loaded from.

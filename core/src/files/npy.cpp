@@ -68,7 +68,8 @@ const ElementType& element_type(std::string_view description) {
                                                        {"u2", read_element<std::uint16_t>},
                                                        {"u1", read_element<std::uint8_t>}}};
   for (const ElementType& type : kTypes) {
-    if (description.size() > 4 && description.substr(2, 2) == type.code && description[4] == description[0]) return type;
+    if (description.size() > 4 && description.substr(2, 2) == type.code && description[4] == description[0])
+      return type;
   }
   throw InputError("the array holds neither 32- or 64-bit floats nor integers. Convert it with astype(float).");
 }

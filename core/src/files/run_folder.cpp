@@ -19,8 +19,8 @@ const fs::path& created(const fs::path& folder) {
   fs::create_directories(folder, error);
   if (!error && access(folder.c_str(), W_OK) != 0) error.assign(errno, std::generic_category());
   if (error) {
-    throw InputError({folder.string()}, fmt::format("cannot write results here: {}. Choose another folder with --out.",
-                                                    error.message()));
+    throw InputError({folder.string()},
+                     fmt::format("cannot write results here: {}. Choose another folder with --out.", error.message()));
   }
   return folder;
 }
@@ -30,7 +30,8 @@ const fs::path& created(const fs::path& folder) {
 RunFolder::RunFolder(const fs::path& folder, const std::vector<std::string>& files)
     : folder_(created(folder)), lock_(folder_, FolderLock::Mode::give_up) {
   if (lock_.is_busy()) {
-    throw InputError({folder_.string()}, "another run is writing here. Wait for it, or choose another folder with --out.");
+    throw InputError({folder_.string()},
+                     "another run is writing here. Wait for it, or choose another folder with --out.");
   }
   std::ifstream list(folder_ / kList);
   for (std::string file; std::getline(list, file);) own_.insert(file);
@@ -41,8 +42,9 @@ RunFolder::RunFolder(const fs::path& folder, const std::vector<std::string>& fil
 void RunFolder::require_own(const std::string& file) const {
   std::error_code error;
   if (!own_.contains(file) && fs::exists(fs::symlink_status(folder_ / file, error))) {
-    throw InputError({(folder_ / file).string()},
-                     "Bellman did not write this file, and will not replace it. Move it, or choose another folder with --out.");
+    throw InputError(
+        {(folder_ / file).string()},
+        "Bellman did not write this file, and will not replace it. Move it, or choose another folder with --out.");
   }
 }
 

@@ -26,8 +26,8 @@ NumberTable read_npy_table(std::string_view bytes) {
   const auto bad = std::ranges::find_if(table.numbers.data, [](double value) { return !std::isfinite(value); });
   if (bad != table.numbers.data.end()) {
     const std::ptrdiff_t index = bad - table.numbers.data.begin();
-    throw InputError(fmt::format("entry [{}, {}] is {}. Correct it, or delete the row.", index / shape[1],
-                                 index % shape[1], *bad));
+    throw InputError(
+        fmt::format("entry [{}, {}] is {}. Correct it, or delete the row.", index / shape[1], index % shape[1], *bad));
   }
   return table;
 }
@@ -64,7 +64,8 @@ std::vector<int> match_columns(const NumberTable& table, const std::vector<std::
   // x0, x1, ... is the usual numbering from zero, not a shuffle.
   const auto counts_up = [&](int i) { return lower_case(table.header[i]) == fmt::format("x{}", i); };
   if (any_moved && !std::ranges::all_of(in_order, counts_up)) {
-    throw InputError(place, fmt::format("the header names some states, but not '{}'. Name all of them, or none.", *missing));
+    throw InputError(place,
+                     fmt::format("the header names some states, but not '{}'. Name all of them, or none.", *missing));
   }
   return in_order;
 }
@@ -81,10 +82,11 @@ Batch read_states(const std::filesystem::path& file, const std::vector<std::stri
   const auto rows = static_cast<int>(table.numbers.shape[0]);
   const auto width = static_cast<int>(names.size());
   if (table.numbers.shape[1] != width) {
-    throw InputError({file.string(), table.first_line},
-                     fmt::format("a row has {} numbers, and the problem has {} states. {}", table.numbers.shape[1], width,
-                                 rows == width ? "The table looks transposed: write one state per row."
-                                               : "Write one state per row, and nothing else."));
+    throw InputError(
+        {file.string(), table.first_line},
+        fmt::format("a row has {} numbers, and the problem has {} states. {}", table.numbers.shape[1], width,
+                    rows == width ? "The table looks transposed: write one state per row."
+                                  : "Write one state per row, and nothing else."));
   }
   const std::vector<int> columns = match_columns(table, names, {file.string(), table.header_line});
   Batch states(rows, width);

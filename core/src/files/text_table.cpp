@@ -146,7 +146,8 @@ class Parser {
   void begin_rows(const Cells& cells, int line) {
     table_.first_line = line;
     if (table_.header.size() != width_) width_ = cells.size();
-    if (table_.header.size() != width_ && comment_) consider_header(split(comment_->text, separator_), comment_->number);
+    if (table_.header.size() != width_ && comment_)
+      consider_header(split(comment_->text, separator_), comment_->number);
     if (table_.header.size() != width_) table_.header.clear();
     if (table_.header.empty() && width_ >= 4 && counts_from_zero(cells, 0)) {
       refuse(line, "0, 1, 2, ... could be column numbers or a row of data. Delete the line, or write 0.0, 1.0, ...");
@@ -168,13 +169,15 @@ class Parser {
       if (cell.empty()) refuse(line, fmt::format("column {} is empty. Fill in a number.", column + 1));
       const std::optional<double> value = parse_number(cell);
       if (!value || !std::isfinite(*value)) {
-        refuse(line, fmt::format("column {} holds '{:.40}', which is not a finite number. Correct it, or delete the row.",
-                                 column + 1, cell));
+        refuse(line,
+               fmt::format("column {} holds '{:.40}', which is not a finite number. Correct it, or delete the row.",
+                           column + 1, cell));
       }
       if (const std::size_t at = cell.find_first_of(".,"); at != std::string_view::npos) {
         if (decimal_mark_ != 0 && decimal_mark_ != cell[at]) {
           refuse(line, fmt::format("column {} holds '{:.40}', but earlier numbers have the decimal mark '{}'. Use one "
-                                   "mark, and no thousands separator.", column + 1, cell, decimal_mark_));
+                                   "mark, and no thousands separator.",
+                                   column + 1, cell, decimal_mark_));
         }
         decimal_mark_ = cell[at];
       }

@@ -87,7 +87,8 @@ Tree parse_toml(const std::string& text, const std::string& source) {
   } catch (const toml::parse_error& error) {
     throw InputError(place_of(error.source(), source),
                      fmt::format("this is not valid TOML: {}. Lines read key = value, with text in \"straight quotes\" "
-                                 "and numbers like 0.5.", error.description()));
+                                 "and numbers like 0.5.",
+                                 error.description()));
   }
 }
 

@@ -102,7 +102,8 @@ class Reader {
       if (i == 0) variable.resize(rows, std::ssize(row));
       if (std::ssize(row) != variable.cols()) {
         throw InputError(source.place, fmt::format("row {} of {} has {} entries, and the first has {}. Give every row "
-                                                   "the same number.", i + 1, option_.name, row.size(), variable.cols()));
+                                                   "the same number.",
+                                                   i + 1, option_.name, row.size(), variable.cols()));
       }
       variable.row(i) = Eigen::Map<const Vector>(row.data(), variable.cols());
     }
@@ -180,13 +181,15 @@ void read_options(const Options& options, const Tree& table, const std::string& 
   for (const Tree& entry : table.items) {
     const auto option = std::ranges::find(options.entries(), entry.key, &Option::name);
     if (option == options.entries().end()) {
-      throw InputError(entry.key_place, fmt::format("{} has no option '{}'.{}", owner, entry.key, suggest(entry.key, names)));
+      throw InputError(entry.key_place,
+                       fmt::format("{} has no option '{}'.{}", owner, entry.key, suggest(entry.key, names)));
     }
     std::visit([&](auto* variable) { Reader(*option, folder).read(entry, *variable); }, option->variable);
   }
   for (const Option& option : options.entries()) {
     if (option.is_required && table.find(option.name) == nullptr) {
-      throw InputError(table.place, fmt::format("{} needs the option '{}' ({}). Add it.", owner, option.name, option.meaning));
+      throw InputError(table.place,
+                       fmt::format("{} needs the option '{}' ({}). Add it.", owner, option.name, option.meaning));
     }
   }
 }

@@ -18,7 +18,8 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::string_view kWhereToLook =
-    "For a plugin of your own, give its folder as plugin_path in the experiment file, with --plugins, or in BELLMAN_PLUGIN_PATH.";
+    "For a plugin of your own, give its folder as plugin_path in the experiment file, with --plugins, or in "
+    "BELLMAN_PLUGIN_PATH.";
 
 /// Loading a library that is cut short raises SIGBUS. Its section table comes last, so that shows it beforehand.
 bool is_whole_library(const fs::path& file) {
@@ -76,7 +77,8 @@ std::vector<std::string> cpu_levels() {
 #endif
   if (const char* cap = std::getenv("BELLMAN_CPU_LEVEL"); cap != nullptr && *cap != 0) {
     const auto capped = std::ranges::find(all, cap);
-    if (capped == all.end()) throw InputError(fmt::format("BELLMAN_CPU_LEVEL cannot be '{}'.{}", cap, suggest(cap, all)));
+    if (capped == all.end())
+      throw InputError(fmt::format("BELLMAN_CPU_LEVEL cannot be '{}'.{}", cap, suggest(cap, all)));
     best = std::max(best, capped);
   }
   return {best, all.end()};
@@ -85,7 +87,9 @@ std::vector<std::string> cpu_levels() {
 fs::path bundled_folder() { return fs::canonical(boost::dll::this_line_location()).parent_path() / "bellman"; }
 
 bool is_plain_name(const std::string& name) {
-  const auto is_plain = [](unsigned char letter) { return std::isalnum(letter) != 0 || letter == '-' || letter == '_'; };
+  const auto is_plain = [](unsigned char letter) {
+    return std::isalnum(letter) != 0 || letter == '-' || letter == '_';
+  };
   return !name.empty() && name.size() <= 100 && std::ranges::all_of(name, is_plain);
 }
 

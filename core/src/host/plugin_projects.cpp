@@ -38,7 +38,8 @@ bool run_cmake(std::vector<std::string> words, const fs::path& log) {
   pid_t child = 0;
   const int error = posix_spawnp(&child, "cmake", &actions, nullptr, arguments.data(), environ);
   posix_spawn_file_actions_destroy(&actions);
-  if (error != 0) throw std::runtime_error("building a plugin needs cmake, which does not start. Install cmake and g++.");
+  if (error != 0)
+    throw std::runtime_error("building a plugin needs cmake, which does not start. Install cmake and g++.");
   int status = 0;
   return waitpid(child, &status, 0) == child && status == 0;
 }
@@ -64,13 +65,14 @@ void build_project(const fs::path& source, Progress& progress) {
     progress.note(fmt::format("building the plugins in {}", source.string()));
     fs::remove_all(build / "cmake");
     fs::remove_all(source / kProjectPlugins);
-    run({"-S", source.string(), "-B", (build / "cmake").string(), "-DBellman_DIR=" + package, "-DBELLMAN_LEVELS=" + level,
-         "-DBELLMAN_PLUGIN_DIR=" + (source / kProjectPlugins).string()});
+    run({"-S", source.string(), "-B", (build / "cmake").string(), "-DBellman_DIR=" + package,
+         "-DBELLMAN_LEVELS=" + level, "-DBELLMAN_PLUGIN_DIR=" + (source / kProjectPlugins).string()});
     write_atomically(stamp, identity);
   }
   run({"--build", (build / "cmake").string()});
   if (file_contains(log, "warning")) progress.note(read_bytes(log, kTextLimit));
-  if (!is_fresh && file_contains(log, "Linking")) progress.note(fmt::format("rebuilt the plugins in {}", source.string()));
+  if (!is_fresh && file_contains(log, "Linking"))
+    progress.note(fmt::format("rebuilt the plugins in {}", source.string()));
 }
 
 }  // namespace

@@ -25,7 +25,8 @@ Coordinates grid_coordinates(const System& system) {
 Matrix cosine_modes(const Grid& grid) {
   const auto d = std::ssize(grid.nodes);
   return Matrix::NullaryExpr(d, d, [&](Eigen::Index k, Eigen::Index i) {
-    return grid.weights[i] * std::cos(static_cast<double>(k) * std::numbers::pi * (grid.nodes[i] + 1) / 2) / (k == 0 ? 2 : 1.2);
+    return grid.weights[i] * std::cos(static_cast<double>(k) * std::numbers::pi * (grid.nodes[i] + 1) / 2) /
+           (k == 0 ? 2 : 1.2);
   });
 }
 
@@ -43,7 +44,8 @@ Matrix cells_and_modes(const Grid& grid, int cells) {
 /// The quadratic part of the LQR value at t = 0, in the scaled states.
 Matrix riccati_matrix(const System& system, const Coordinates& scaled) {
   const Vector unscale = scaled.map().diagonal().cwiseInverse();
-  return unscale.asDiagonal() * riccati_values(system)[0].topLeftCorner(system.states(), system.states()) * unscale.asDiagonal();
+  return unscale.asDiagonal() * riccati_values(system)[0].topLeftCorner(system.states(), system.states()) *
+         unscale.asDiagonal();
 }
 
 /// A permutation that chains the states: each is followed by the one that the value couples most strongly to it and
@@ -100,7 +102,9 @@ void CoordinateChoice::prepare(const System& system) {
 
 Coordinates CoordinateChoice::build(const System& system, const Batch& samples) const {
   Coordinates scaled = grid_coordinates(system);
-  const auto then = [&](const Matrix& map) { return Coordinates(map * scaled.map().diagonal().asDiagonal(), scaled.centre()); };
+  const auto then = [&](const Matrix& map) {
+    return Coordinates(map * scaled.map().diagonal().asDiagonal(), scaled.centre());
+  };
   if (name_ == "grid") return scaled;
   if (name_ == "cosine") return then(cosine_modes(system.setup().grid));
   if (name_ == "cells") return then(cells_and_modes(system.setup().grid, cells_));

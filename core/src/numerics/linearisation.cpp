@@ -94,7 +94,8 @@ LinearDynamics linearise(const Problem& problem, double t, const Vector& state, 
                       "the dynamics or their derivatives are not finite at the reference state. Write every entry of "
                       "dx, and choose a reference at which the equations are smooth.");
   }
-  if (!drift.isZero(0)) fill_jacobians(problem, t, x, broadcast(dense::pseudo_solve(linear.b, -drift), scratch), linear);
+  if (!drift.isZero(0))
+    fill_jacobians(problem, t, x, broadcast(dense::pseudo_solve(linear.b, -drift), scratch), linear);
   linear.drift = drift - linear.a * state;
   return linear;
 }

@@ -111,7 +111,8 @@ Matrix Model::control_weight(double t) const {
 void Model::require_dynamics(const std::string& method) const {
   if (problem_->has_dynamics()) return;
   throw OptionError("plugin", fmt::format("{} needs derivatives of the dynamics, and this problem offers only a step. "
-                                          "Give the problem a drift, or choose a method that needs none.", method));
+                                          "Give the problem a drift, or choose a method that needs none.",
+                                          method));
 }
 
 Vector Model::reference(double t) const { return reference_state(*problem_, setup_, t); }

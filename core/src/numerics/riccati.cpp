@@ -54,7 +54,8 @@ struct RiccatiStep {
   }
 
   Matrix apply(const Matrix& later) const {
-    const Matrix closed = dense::solve(Matrix::Identity(later.rows(), later.cols()) + product(reach, later), transition);
+    const Matrix closed =
+        dense::solve(Matrix::Identity(later.rows(), later.cols()) + product(reach, later), transition);
     const Matrix earlier = cost + product(transition.transpose(), product(later, closed));
     return (earlier + earlier.transpose()) / 2;
   }
@@ -76,8 +77,10 @@ std::vector<Matrix> riccati_values(const System& system) {
       }
       values[k] = step.apply(values[k + 1]);
     } catch (const NumericalError& error) {
-      throw NumericalError(fmt::format("the Riccati equation broke down at t = {:g}: {}. The costs must be smooth and "
-                                       "convex at the reference state.", time.time(k), error.what()));
+      throw NumericalError(
+          fmt::format("the Riccati equation broke down at t = {:g}: {}. The costs must be smooth and "
+                      "convex at the reference state.",
+                      time.time(k), error.what()));
     }
   }
   return values;

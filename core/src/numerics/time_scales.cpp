@@ -71,7 +71,8 @@ double integration_error(const Model& model, Integrator integrator, double step,
   for (int sample = 0; sample < states.count(); ++sample) {
     for (int i = 0; i < model.states(); ++i) {
       if (!std::isfinite(fine.at(sample, i))) continue;
-      const double scale = std::max(model.setup().domain[i].radius(), std::abs(fine.at(sample, i) - states.at(sample, i)));
+      const double scale =
+          std::max(model.setup().domain[i].radius(), std::abs(fine.at(sample, i) - states.at(sample, i)));
       const double error = std::abs(coarse.at(sample, i) - fine.at(sample, i)) / scale;
       worst = std::isfinite(error) ? std::max(worst, error) : kInfinity;
     }
@@ -105,8 +106,8 @@ StepChoice choose_step(const Model& model, bool may_be_stiff) {
   const double longest = std::min(0.1 / feedback_rate(model), is_stiff ? kInfinity : limit / 2);
   const Batch states = domain_states(model, 2 * kLanes);
   const auto suffices = [&](double step) {
-    return step <= longest &&
-           integration_error(model, is_stiff ? Integrator::rosenbrock : Integrator::rk4, step, 10, states) <= kAllowedError;
+    return step <= longest && integration_error(model, is_stiff ? Integrator::rosenbrock : Integrator::rk4, step, 10,
+                                                states) <= kAllowedError;
   };
   int steps = kFewestSteps;
   while (steps < kMostSteps && !suffices(setup.horizon / steps)) steps *= 2;

@@ -30,7 +30,8 @@ Controllers gather_dependencies(const ControllerMethod& method, const Results& r
   for (const Dependency& dependency : method.dependencies()) {
     controllers.push_back(results.find(dependency.name)->controller);
     if (controllers.back()) continue;
-    if (!dependency.is_optional) throw std::runtime_error(fmt::format("it builds on '{}', which failed.", dependency.name));
+    if (!dependency.is_optional)
+      throw std::runtime_error(fmt::format("it builds on '{}', which failed.", dependency.name));
     progress.warn(fmt::format("going on without '{}', which failed.", dependency.name));
   }
   return controllers;

@@ -10,7 +10,8 @@ namespace bellman {
 void MovingSamples::follow(const System& system, const Controller& pilot, double share, const Random& stream,
                            Workers& workers) {
   Batch costs(states_.count(), 1);
-  for (int b = 0; b < states_.blocks(); ++b) costs.block(b)[0] = system.problem().running_cost(0, states_.block(b), 0, {});
+  for (int b = 0; b < states_.blocks(); ++b)
+    costs.block(b)[0] = system.problem().running_cost(0, states_.block(b), 0, {});
   for (int sample = 0; sample < states_.count(); ++sample) {
     Random random = stream.fork(sample);
     if (random.uniform() >= share || !std::isfinite(costs.at(sample))) continue;
@@ -40,7 +41,8 @@ void MovingSamples::trace(const System& system, const Controller& pilot, std::sp
   Lanes cost = roll_out(system, 0, time.steps, x, [&](int k, ConstBlock state, Block u) {
     episode->control(k, state, u);
     for (int lane = 0; k % time.stride == 0 && lane < used; ++lane) {
-      for (int i = 0; k <= paths[lane].age * time.stride && i < state.size(); ++i) paths[lane].states.push_back(state[i][lane]);
+      for (int i = 0; k <= paths[lane].age * time.stride && i < state.size(); ++i)
+        paths[lane].states.push_back(state[i][lane]);
     }
   });
   cost += system.problem().terminal_cost(x, 0, {});

@@ -36,12 +36,15 @@ MovingSamples Recursion::draw_samples(const Controllers& dependencies) const {
   const Random random(context().seed);
   MovingSamples samples(parts_.sampler->draw(random.fork("training")));
   try {
-    if (parts_.pilot) samples.follow(system(), *parts_.pilot->make(dependencies), parts_.pilot_share, random.fork("pilot"), workers());
+    if (parts_.pilot)
+      samples.follow(system(), *parts_.pilot->make(dependencies), parts_.pilot_share, random.fork("pilot"), workers());
   } catch (const NumericalError& error) {
-    context().progress->warn(fmt::format("there is no pilot, so the samples stay where they were drawn: {}", error.what()));
+    context().progress->warn(
+        fmt::format("there is no pilot, so the samples stay where they were drawn: {}", error.what()));
   }
   if (samples.pilot_failures() > 0) {
-    context().progress->note(fmt::format("the pilot failed from {} samples, which stay where they were drawn.", samples.pilot_failures()));
+    context().progress->note(
+        fmt::format("the pilot failed from {} samples, which stay where they were drawn.", samples.pilot_failures()));
   }
   samples.move_to(system().time().value_steps() - 1);
   return samples;

@@ -15,15 +15,19 @@ void TrainingLog::check_targets(int l, const Targets& targets) {
   int& dropped = steps_[l].dropped = 0;
   for (int sample = 0; sample < samples_; ++sample) dropped += targets.usable.at(sample) > 0 ? 0 : 1;
   if (dropped == samples_) {
-    throw NumericalError(fmt::format("at {}, every sample blew up or did not converge. Shorten time.step or "
-                                     "time.value_step, or draw the samples from a smaller region.", where(l)));
+    throw NumericalError(
+        fmt::format("at {}, every sample blew up or did not converge. Shorten time.step or "
+                    "time.value_step, or draw the samples from a smaller region.",
+                    where(l)));
   }
 }
 
 void TrainingLog::check_fit(int l, const Fit& fit) {
   if (!std::isfinite(fit.residual) || !fit.function->parameters().allFinite()) {
-    throw NumericalError(fmt::format("the fit went NaN at {}. Raise the regressor's ridge or the number of samples, "
-                                     "or lower the degree.", where(l)));
+    throw NumericalError(
+        fmt::format("the fit went NaN at {}. Raise the regressor's ridge or the number of samples, "
+                    "or lower the degree.",
+                    where(l)));
   }
   steps_[l].residual = fit.residual;
   steps_[l].iterations += fit.iterations;
@@ -33,7 +37,8 @@ void TrainingLog::check_fit(int l, const Fit& fit) {
 void TrainingLog::finish_step(int l) {
   const Step& step = steps_[l];
   const std::string dropped = step.dropped > 0 ? fmt::format(", {} samples dropped", step.dropped) : "";
-  progress_.advance(time_.value_steps() - l, time_.value_steps(), fmt::format("residual {:.2e}{}", step.residual, dropped));
+  progress_.advance(time_.value_steps() - l, time_.value_steps(),
+                    fmt::format("residual {:.2e}{}", step.residual, dropped));
 }
 
 Tree TrainingLog::finish() {

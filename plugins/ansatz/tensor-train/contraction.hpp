@@ -51,8 +51,8 @@ inline void contract(const PowerCore& core, const Lanes& z, const Lanes* vector,
 }
 
 /// The same, with K continued along its tangent from z to z + beyond. Few states need it, so it is left plain.
-inline void contract_beyond(const PowerCore& core, const Lanes& z, const Lanes& beyond, const Lanes* vector, Lanes* next,
-                            Lanes* slope, Lanes* matrix) {
+inline void contract_beyond(const PowerCore& core, const Lanes& z, const Lanes& beyond, const Lanes* vector,
+                            Lanes* next, Lanes* slope, Lanes* matrix) {
   contract(core, z, vector, next, slope, matrix);
   for (int b = 0; b < core.out; ++b) next[b] += beyond * slope[b];
   for (int entry = 0; entry < core.out * core.in; ++entry) {

@@ -32,13 +32,15 @@ class DirectionalTerm final : public Term {
       const Block to = bonds_[direction == Towards::right ? i + 1 : i].block(s);
       contract(core, data_->z.block(s)[i], from.data(), to.data(), slope.data(), matrix.data());
       for (int b = 0; b < core.out; ++b) {
-        to[core.out + b] =
-            data_->direction.block(s)[i] * slope[b] + dot(matrix.slice(b * core.in, core.in), from.slice(core.in, core.in));
+        to[core.out + b] = data_->direction.block(s)[i] * slope[b] +
+                           dot(matrix.slice(b * core.in, core.in), from.slice(core.in, core.in));
       }
     }
   }
 
-  std::size_t sum_size(int i) const override { return std::size_t{1} * shape_[i].entries() * (shape_[i].entries() + 1); }
+  std::size_t sum_size(int i) const override {
+    return std::size_t{1} * shape_[i].entries() * (shape_[i].entries() + 1);
+  }
 
   void accumulate(int i, Chunk chunk, std::span<double> sums) const override {
     const int n = shape_[i].entries();
@@ -50,10 +52,12 @@ class DirectionalTerm final : public Term {
     for (int s = chunk.first, row = 0; s < chunk.last; ++s, ++row) {
       write_features(i, s, &features[row], blocks);
       targets[row] = data_->value.block(s)[0];
-      for (int f = 0; f < n; ++f) weighted[f * blocks + row] = data_->value_weight.block(s)[0] * features[f * blocks + row];
+      for (int f = 0; f < n; ++f)
+        weighted[f * blocks + row] = data_->value_weight.block(s)[0] * features[f * blocks + row];
     }
     const auto as_matrix = [&](Block lanes, int columns) {
-      return Eigen::Map<const Matrix>(reinterpret_cast<const double*>(lanes.data()), Eigen::Index{blocks} * kLanes, columns);
+      return Eigen::Map<const Matrix>(reinterpret_cast<const double*>(lanes.data()), Eigen::Index{blocks} * kLanes,
+                                      columns);
     };
     Eigen::Map<Matrix> system(sums.data(), n, n + 1);
     system.leftCols(n).triangularView<Eigen::Lower>() += as_matrix(weighted, n).transpose() * as_matrix(features, n);
@@ -82,7 +86,8 @@ class DirectionalTerm final : public Term {
         const Lanes moved = l[core.left + a] * phi + l[a] * slope;
         const Lanes still = l[a] * phi;
         for (int b = 0; b < core.right; ++b) {
-          features[std::ptrdiff_t{(a * core.size + k) * core.right + b} * stride] = moved * r[b] + still * r[core.right + b];
+          features[std::ptrdiff_t{(a * core.size + k) * core.right + b} * stride] =
+              moved * r[b] + still * r[core.right + b];
         }
       }
     }

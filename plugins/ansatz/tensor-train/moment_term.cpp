@@ -153,7 +153,8 @@ class MomentTerm final : public Term {
       add_moments(factors, powers.from(), count, blocks, sums.data() + at);
     };
     add(0, core.left, 0, core.right, core.size, layout.targets, layout.slope_size, layout.slope_targets);
-    add(core.left, pairs(core.left), core.right, pairs(core.right), layout.powers, 0, layout.slope_powers, layout.slopes);
+    add(core.left, pairs(core.left), core.right, pairs(core.right), layout.powers, 0, layout.slope_powers,
+        layout.slopes);
   }
 
   void assemble(int i, std::span<const double> sums, NormalEquations& equations, Workers& workers) const override {
@@ -239,19 +240,21 @@ class MomentTerm final : public Term {
   }
 
   /// The columns (a, :, :), from the diagonal block down.
-  void add_matrix_columns(const CoreShape& core, const Layout& layout, const double* sums, int a, Matrix& matrix) const {
+  void add_matrix_columns(const CoreShape& core, const Layout& layout, const double* sums, int a,
+                          Matrix& matrix) const {
     const int right_pairs = pairs(core.right);
     const int width = core.size * core.right;
     Scratch scratch;
-    Eigen::Map<RowMatrix> block(reinterpret_cast<double*>(scratch.take(pairs(core.size) * right_pairs / kLanes + 1).data()),
-                                pairs(core.size), right_pairs);
+    Eigen::Map<RowMatrix> block(
+        reinterpret_cast<double*>(scratch.take(pairs(core.size) * right_pairs / kLanes + 1).data()), pairs(core.size),
+        right_pairs);
     for (int other = a; other < core.left; ++other) {
       const std::size_t first = std::size_t{1} * pair_index(other, a) * right_pairs;
       using Moments = Eigen::Map<const Matrix>;
       block.noalias() = value_products_[core.size] * Moments(sums + first * layout.powers, layout.powers, right_pairs);
       if (layout.slope_powers > 0) {
-        block.noalias() += slope_products_[core.size] *
-                           Moments(sums + layout.slopes + first * layout.slope_powers, layout.slope_powers, right_pairs);
+        block.noalias() += slope_products_[core.size] * Moments(sums + layout.slopes + first * layout.slope_powers,
+                                                                layout.slope_powers, right_pairs);
       }
       for (int column = 0; column < width; ++column) {
         const int k = column / core.right;
@@ -265,12 +268,14 @@ class MomentTerm final : public Term {
     }
   }
 
-  void add_right_side(const CoreShape& core, const Layout& layout, const double* sums, int a, Vector& right_side) const {
+  void add_right_side(const CoreShape& core, const Layout& layout, const double* sums, int a,
+                      Vector& right_side) const {
     for (int b = 0; b < core.right; ++b) {
       const std::size_t entry = std::size_t{1} * a * core.right + b;
       for (int power = 0; power < core.size; ++power) {
         double moment = sums[layout.targets + entry * core.size + power];
-        if (has_gradient_ && power > 0) moment += power * sums[layout.slope_targets + entry * layout.slope_size + power - 1];
+        if (has_gradient_ && power > 0)
+          moment += power * sums[layout.slope_targets + entry * layout.slope_size + power - 1];
         for (int k = power; k < core.size; k += 2) {
           right_side[(a * core.size + k) * core.right + b] += shape_.basis()(k, power) * moment;
         }

@@ -37,7 +37,8 @@ template <int Count, int Width = kRegisterLanes>
   if constexpr (Width == 1) {
     return first < Count ? sums[first] : Register{};
   } else {
-    return fold<Width / 2>(lane_sums<Count, Width / 2>(sums, first), lane_sums<Count, Width / 2>(sums, first + Width / 2));
+    return fold<Width / 2>(lane_sums<Count, Width / 2>(sums, first),
+                           lane_sums<Count, Width / 2>(sums, first + Width / 2));
   }
 }
 
@@ -86,8 +87,9 @@ void add_tiles(const Factors& factors, int first, const Lanes* powers, int count
   const auto row = [](const Lanes* rows, std::ptrdiff_t index) { return rows[index * kRowStride].part; };
   for (; first + Height <= factors.rights; first += Height) {
     for (int i = 0; i < factors.lefts; ++i) {
-      add_tile<Powers, Height, Two>(row(factors.left, i), row(factors.right, first), Two ? row(factors.left2, i) : nullptr,
-                                    Two ? row(factors.right2, first) : nullptr, powers->part, blocks * kRegistersPerBlock,
+      add_tile<Powers, Height, Two>(row(factors.left, i), row(factors.right, first),
+                                    Two ? row(factors.left2, i) : nullptr, Two ? row(factors.right2, first) : nullptr,
+                                    powers->part, blocks * kRegistersPerBlock,
                                     moments + (std::ptrdiff_t{i} * factors.rights + first) * count, count);
     }
   }

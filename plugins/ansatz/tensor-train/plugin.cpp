@@ -18,11 +18,15 @@ class TensorTrain final : public Ansatz {
   static constexpr auto help = "A tensor train of polynomials, for many states";
 
   void options(Options& options) override {
-    options.add("degree", degree_, "degree in each coordinate; the last of a list holds for the rest").range(1, kMaxDegree);
+    options.add("degree", degree_, "degree in each coordinate; the last of a list holds for the rest")
+        .range(1, kMaxDegree);
     options.add("rank", rank_, "rank of each bond; the last of a list holds for the rest").range(1, kMaxRank);
-    options.add("tail_degree", tail_degree_, "after the leading coordinates, a single degree falls to this").range(1, kMaxDegree);
-    options.add("tail_rank", tail_rank_, "after the leading coordinates, a single rank falls by one per bond to this").range(1, kMaxRank);
-    options.add("continuation", continuation_, "how a polynomial goes on beyond the samples").one_of({"linear", "polynomial"});
+    options.add("tail_degree", tail_degree_, "after the leading coordinates, a single degree falls to this")
+        .range(1, kMaxDegree);
+    options.add("tail_rank", tail_rank_, "after the leading coordinates, a single rank falls by one per bond to this")
+        .range(1, kMaxRank);
+    options.add("continuation", continuation_, "how a polynomial goes on beyond the samples")
+        .one_of({"linear", "polynomial"});
     coordinates_.options(options);
   }
 
@@ -56,8 +60,8 @@ class TensorTrain final : public Ansatz {
       }
     }
     const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples));
-    return std::make_shared<Train>(coordinates, continuation_ == "linear" ? shape_within(samples, *coordinates) : shape_,
-                                   std::move(parameters));
+    return std::make_shared<Train>(
+        coordinates, continuation_ == "linear" ? shape_within(samples, *coordinates) : shape_, std::move(parameters));
   }
 
   std::shared_ptr<const Approximation> load(const Archive& archive,

@@ -21,7 +21,8 @@ struct CoreShape {
   int size;
   int right;
   int offset;  ///< In the parameter vector.
-  double reach = std::numeric_limits<double>::max();  ///< Beyond |z| = reach, the basis functions go on as straight lines.
+  double reach =
+      std::numeric_limits<double>::max();  ///< Beyond |z| = reach, the basis functions go on as straight lines.
 
   int entries() const { return left * size * right; }
 };
@@ -72,7 +73,8 @@ struct PowerCore {
         const int entry = direction == Towards::right ? b * in + a : a * in + b;
         for (int k = 0; k < size; ++k) {
           const double c = parameters[core.offset + (a * size + k) * core.right + b];
-          for (int power = k % 2; power <= k; power += 2) coefficients[entry * size + power] += c * shape.basis()(k, power);
+          for (int power = k % 2; power <= k; power += 2)
+            coefficients[entry * size + power] += c * shape.basis()(k, power);
         }
       }
     }

@@ -67,8 +67,8 @@ template <> class Out<autodiff::Active> {
 
 /// The sum of weights[j] x[j], for a vector or a matrix row of doubles. Its derivative needs no tape.
 template <class Weights>
-  requires std::convertible_to<decltype(std::declval<const Weights&>()[0]), double>
-Lanes dot(const Weights& weights, In<Lanes> x) {
+requires std::convertible_to<decltype(std::declval<const Weights&>()[0]), double> Lanes dot(const Weights& weights,
+                                                                                            In<Lanes> x) {
   Lanes even = 0.0;
   Lanes odd = 0.0;
   int j = 0;
@@ -96,9 +96,11 @@ inline Lanes weighted_squares(const std::vector<double>& weights, In<Lanes> x) {
 }
 
 inline auto weighted_squares(const std::vector<double>& weights, In<autodiff::Active> x) {
-  return autodiff::Expression{weighted_squares(weights, x.values()), [&weights, x](const Lanes& seed, const auto& sink) {
+  return autodiff::Expression{weighted_squares(weights, x.values()),
+                              [&weights, x](const Lanes& seed, const auto& sink) {
                                 const Lanes twice = 2 * seed;
-                                for (int j = 0; j < x.size(); ++j) sink(&x.gradient()[j], weights[j] * x.values()[j] * twice);
+                                for (int j = 0; j < x.size(); ++j)
+                                  sink(&x.gradient()[j], weights[j] * x.values()[j] * twice);
                               }};
 }
 

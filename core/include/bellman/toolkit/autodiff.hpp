@@ -28,13 +28,15 @@ struct Leaf {
 inline constexpr auto kAccumulate = [](Lanes* adjoint, const Lanes& amount) { *adjoint += amount; };
 
 template <class T>
-concept Varying = requires(const T& a) { a.pull; };
+concept Varying = requires(const T& a) {
+  a.pull;
+};
 template <class T>
 concept Constant = std::is_arithmetic_v<T> || std::same_as<T, Lanes>;
 template <class T>
 concept Operand = Varying<T> || Constant<T>;
 template <class A, class B>
-concept Operands = Operand<A> && Operand<B> && (Varying<A> || Varying<B>);
+concept Operands = Operand<A> && Operand<B> &&(Varying<A> || Varying<B>);
 
 template <Operand T> Lanes value_of(const T& a) {
   if constexpr (Varying<T>) {
@@ -80,7 +82,7 @@ template <Varying A> auto operator-(const A& a) {
 template <Varying A> A operator+(const A& a) { return a; }
 
 template <class A, class B>
-  requires Operands<A, B>
+requires Operands<A, B>
 auto operator+(const A& a, const B& b) {
   return Expression{value_of(a) + value_of(b),
                     [pull_a = pull_of(a), pull_b = pull_of(b)](const Lanes& seed, const auto& sink) {
@@ -90,7 +92,7 @@ auto operator+(const A& a, const B& b) {
 }
 
 template <class A, class B>
-  requires Operands<A, B>
+requires Operands<A, B>
 auto operator-(const A& a, const B& b) {
   if constexpr (Varying<B>) {
     return a + -b;
@@ -100,25 +102,20 @@ auto operator-(const A& a, const B& b) {
 }
 
 template <class A, class B>
-  requires Operands<A, B>
-auto operator*(const A& a, const B& b) {
-  return chain(value_of(a) * value_of(b), a, value_of(b), b, value_of(a));
-}
+requires Operands<A, B>
+auto operator*(const A& a, const B& b) { return chain(value_of(a) * value_of(b), a, value_of(b), b, value_of(a)); }
 
 template <class A, class B>
-  requires Operands<A, B>
+requires Operands<A, B>
 auto operator/(const A& a, const B& b) {
   const Lanes inverse = 1.0 / value_of(b);
   const Lanes quotient = value_of(a) * inverse;
   return chain(quotient, a, inverse, b, -quotient * inverse);
 }
 
-#define BELLMAN_COMPARISON(op)                \
-  template <class A, class B>                 \
-    requires Operands<A, B>                   \
-  Mask operator op(const A& a, const B& b) {  \
-    return value_of(a) op value_of(b);        \
-  }
+#define BELLMAN_COMPARISON(op) \
+  template <class A, class B>  \
+  requires Operands<A, B> Mask operator op(const A& a, const B& b) { return value_of(a) op value_of(b); }
 BELLMAN_COMPARISON(<)
 BELLMAN_COMPARISON(<=)
 BELLMAN_COMPARISON(>)
@@ -126,11 +123,11 @@ BELLMAN_COMPARISON(>=)
 #undef BELLMAN_COMPARISON
 
 // `slope` is a formula in the argument x and the value y.
-#define BELLMAN_DERIVATIVE(name, slope)               \
-  template <Varying A> auto name(const A& a) {        \
-    const Lanes x = a.value;                          \
-    const Lanes y = bellman::name(x);                 \
-    return chain(y, a, slope);                        \
+#define BELLMAN_DERIVATIVE(name, slope)        \
+  template <Varying A> auto name(const A& a) { \
+    const Lanes x = a.value;                   \
+    const Lanes y = bellman::name(x);          \
+    return chain(y, a, slope);                 \
   }
 BELLMAN_DERIVATIVE(sin, bellman::cos(x))
 BELLMAN_DERIVATIVE(cos, -bellman::sin(x))
@@ -151,7 +148,7 @@ BELLMAN_DERIVATIVE(floor, Lanes(0.0))
 #undef BELLMAN_DERIVATIVE
 
 template <class A, class B>
-  requires Operands<A, B>
+requires Operands<A, B>
 auto pow(const A& a, const B& b) {
   const Lanes base = value_of(a);
   if constexpr (std::is_arithmetic_v<B>) {
@@ -165,7 +162,7 @@ auto pow(const A& a, const B& b) {
 }
 
 template <class A, class B>
-  requires Operands<A, B>
+requires Operands<A, B>
 auto atan2(const A& a, const B& b) {
   const Lanes y = value_of(a);
   const Lanes x = value_of(b);
@@ -175,7 +172,7 @@ auto atan2(const A& a, const B& b) {
 
 /// The branch not taken is masked at its variables, so an infinite slope inside it does no harm.
 template <class A, class B>
-  requires Operands<A, B>
+requires Operands<A, B>
 auto select(const Mask& condition, const A& a, const B& b) {
   return Expression{
       bellman::select(condition, value_of(a), value_of(b)),
@@ -186,11 +183,11 @@ auto select(const Mask& condition, const A& a, const B& b) {
 }
 
 template <class A, class B>
-  requires Operands<A, B>
+requires Operands<A, B>
 auto min(const A& a, const B& b) { return select(b < a, b, a); }
 
 template <class A, class B>
-  requires Operands<A, B>
+requires Operands<A, B>
 auto max(const A& a, const B& b) { return select(b > a, b, a); }
 
 template <Varying A, Operand Low, Operand High> auto clamp(const A& a, const Low& low, const High& high) {

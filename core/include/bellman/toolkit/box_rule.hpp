@@ -12,7 +12,9 @@ namespace bellman {
 class BoxRule {
  public:
   void options(Options& options) {
-    options.add("leaving", rule_, "if a trajectory leaves the domain: keep its target, hold the later value at the sample, or drop it")
+    options
+        .add("leaving", rule_,
+             "if a trajectory leaves the domain: keep its target, hold the later value at the sample, or drop it")
         .one_of({"keep", "hold", "drop"});
   }
 

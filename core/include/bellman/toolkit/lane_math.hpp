@@ -22,15 +22,13 @@ inline Register from_simd(const Simd& value) {
 
 // Each name also takes a double, so that equations need no std::. The lane versions are pure and stay out of
 // line: the compiler then computes a repeated sin(x) once, and drops one whose result is unused.
-#define BELLMAN_LANE_FUNCTION(name)                                                                       \
-  using std::name;                                                                                        \
-  namespace detail {                                                                                      \
-  [[gnu::const, gnu::noinline]] inline Register name##_of(Register a) {                                   \
-    return from_simd(xsimd::name(to_simd(a)));                                                            \
-  }                                                                                                       \
-  }                                                                                                       \
-  inline Lanes name(const Lanes& a) {                                                                     \
-    return per_register<Lanes>([&](int p) { return detail::name##_of(a.part[p]); });                      \
+#define BELLMAN_LANE_FUNCTION(name)                                                                                  \
+  using std::name;                                                                                                   \
+  namespace detail {                                                                                                 \
+  [[gnu::const, gnu::noinline]] inline Register name##_of(Register a) { return from_simd(xsimd::name(to_simd(a))); } \
+  }                                                                                                                  \
+  inline Lanes name(const Lanes& a) {                                                                                \
+    return per_register<Lanes>([&](int p) { return detail::name##_of(a.part[p]); });                                 \
   }
 BELLMAN_LANE_FUNCTION(sin)
 BELLMAN_LANE_FUNCTION(cos)

@@ -16,16 +16,23 @@ namespace bellman {
 class LossSettings {
  public:
   void options(Options& options) {
-    options.add("gradient_weight", gradient_weight_, "weight of the gradients beside the values, if the solver gives any")
+    options
+        .add("gradient_weight", gradient_weight_, "weight of the gradients beside the values, if the solver gives any")
         .at_least(0);
-    options.add("control_weight", control_weight_, "weight of |u - feedback|^2 at the samples, if the solver gives controls")
+    options
+        .add("control_weight", control_weight_,
+             "weight of |u - feedback|^2 at the samples, if the solver gives controls")
         .at_least(0);
-    options.add("origin_weight", origin_weight_, "weight of v^2 + |grad v|^2 at the reference state, per sample").at_least(0);
+    options.add("origin_weight", origin_weight_, "weight of v^2 + |grad v|^2 at the reference state, per sample")
+        .at_least(0);
     options.add("weighting", weighting_, "relative weighs a sample by 1 / (v^2 + floor^2), uniform by 1")
         .one_of({"relative", "uniform"});
     options.add("relative_floor", relative_floor_, "that floor, as a share of the mean |v| of the samples").positive();
-    options.add("outlier_ratio", outlier_ratio_, "a target this many times further from the last fit than 95 % of them are gets half its weight")
-        .at_least(1).may_be_infinite();
+    options
+        .add("outlier_ratio", outlier_ratio_,
+             "a target this many times further from the last fit than 95 % of them are gets half its weight")
+        .at_least(1)
+        .may_be_infinite();
   }
 
   /// Reuses the memory of `loss`.
@@ -41,7 +48,8 @@ class LossSettings {
 
     loss.terms.resize(1);
     fill_values(targets, coordinates, floor, workers, loss.terms[0]);
-    if (!start.is_cold && std::isfinite(outlier_ratio_)) damp_outliers(*start.function, targets.usable, workers, loss.terms[0]);
+    if (!start.is_cold && std::isfinite(outlier_ratio_))
+      damp_outliers(*start.function, targets.usable, workers, loss.terms[0]);
     loss.at_zero = loss_at_zero(loss.terms[0], workers);
     for (int j = 0; control_weight_ > 0 && j < targets.control.width(); ++j) {
       loss.terms.push_back(control_term(targets, j, loss.terms[0], coordinates, system, loss.at_zero));
@@ -106,7 +114,7 @@ class LossSettings {
   }
 
   void fill_values(const Targets& targets, const Coordinates& coordinates, double floor, Workers& workers,
-                     LossTerm& term) const {
+                   LossTerm& term) const {
     const int count = targets.states->count();
     const bool with_gradient = gradient_weight_ > 0 && targets.gradient.width() > 0;
     term.z.reshape(count, coordinates.size());
@@ -151,14 +159,16 @@ class LossSettings {
       for (int i = 0; i < drift.size(); ++i) pushed[i] = select(counts, pushed[i] - drift[i], 0.0);
       coordinates.from_direction(pushed, term.direction.block(b));
       const Lanes control = term.value.block(b)[0] = select(counts, u[j], 0.0);
-      const Lanes weight = term.value_weight.block(b)[0] = select(counts, control_weight_ * values.value_weight.block(b)[0], 0.0);
+      const Lanes weight = term.value_weight.block(b)[0] =
+          select(counts, control_weight_ * values.value_weight.block(b)[0], 0.0);
       at_zero += sum_of_lanes(weight * control * control);
     }
     return term;
   }
 
   static LossTerm origin_term(const Vector& origin, double weight, const Coordinates& coordinates) {
-    LossTerm term{Batch(1, coordinates.size()), Batch(1, 1), Batch(1, 1), Batch(1, coordinates.size()), Batch(1, 1), {}};
+    LossTerm term{Batch(1, coordinates.size()), Batch(1, 1), Batch(1, 1),
+                  Batch(1, coordinates.size()), Batch(1, 1), {}};
     Scratch scratch;
     coordinates.from_state(broadcast(origin, scratch), term.z.block(0));
     term.value_weight.at(0) = term.gradient_weight.at(0) = weight;

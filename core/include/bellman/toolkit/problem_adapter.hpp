@@ -13,10 +13,12 @@ template <class Equations> class ProblemAdapter final : public Problem {
   using Active = autodiff::Active;
   using Tape = autodiff::Tape;
 
-  static constexpr bool kBlackBox =
-      requires(const Equations& e, ConstBlock in, Block out) { e.step(0.0, 0.0, in, in, out); };
-  static constexpr bool kHandWrittenAdjoint =
-      requires(const Equations& e, ConstBlock in, Block out) { e.drift_adjoint(0.0, in, in, out); };
+  static constexpr bool kBlackBox = requires(const Equations& e, ConstBlock in, Block out) {
+    e.step(0.0, 0.0, in, in, out);
+  };
+  static constexpr bool kHandWrittenAdjoint = requires(const Equations& e, ConstBlock in, Block out) {
+    e.drift_adjoint(0.0, in, in, out);
+  };
   static constexpr bool kHasTerminalCost = requires(const Equations& e, ConstBlock x) { e.terminal_cost(x); };
 
  public:

@@ -56,7 +56,7 @@ struct ReactionDiffusion {
             .smooth_states = true,
             .failure_cost = failure_cost,
             .step = 0.001,
-            .value_step = 0.01};
+            .value_step = 0.025};
   }
 
   /// sigma y_ss at node i. A ghost point mirrors the inner neighbour.
@@ -70,7 +70,9 @@ struct ReactionDiffusion {
     for (const int i : actuated) g(i, 0) = 1.0;
   }
 
-  template <class S> auto running_cost(double /*t*/, In<S> y) const { return state_weight * weighted_squares(grid.weights, y); }
+  template <class S> auto running_cost(double /*t*/, In<S> y) const {
+    return state_weight * weighted_squares(grid.weights, y);
+  }
   template <class S> auto terminal_cost(In<S> y) const { return terminal_weight * weighted_squares(grid.weights, y); }
   double control_weight(double /*t*/) const { return control_penalty; }
 };

@@ -10,7 +10,8 @@ namespace bellman {
 class Regulator final : public Controller {
  public:
   /// @param riccati  P at every time point, with  v = [x; 1]' P [x; 1].
-  Regulator(std::shared_ptr<const System> system, Array riccati) : system_(std::move(system)), riccati_(std::move(riccati)) {
+  Regulator(std::shared_ptr<const System> system, Array riccati)
+      : system_(std::move(system)), riccati_(std::move(riccati)) {
     for (int k = 0; k <= system_->time().steps; ++k) references_.push_back(system_->reference(system_->time().time(k)));
   }
 
@@ -20,7 +21,8 @@ class Regulator final : public Controller {
 
   static std::shared_ptr<const Controller> solve(const std::shared_ptr<const System>& system) {
     Array riccati{shape(*system), {}};
-    for (const Matrix& p : riccati_values(*system)) riccati.data.insert(riccati.data.end(), p.data(), p.data() + p.size());
+    for (const Matrix& p : riccati_values(*system))
+      riccati.data.insert(riccati.data.end(), p.data(), p.data() + p.size());
     return std::make_shared<Regulator>(system, std::move(riccati));
   }
 
