@@ -17,7 +17,7 @@ struct AllenCahn : ReactionDiffusion {
   }
 
   template <class S> void drift(double /*t*/, In<S> y, Out<S> dy) const {
-    for (int i = 0; i < y.size(); ++i) dy[i] = diffusion_at(y, i) + linear * y[i] + cubic * pow(y[i], 3);
+    diffuse_and_react(y, dy, [a = linear, c = cubic](const S& v) { return a * v + c * pow(v, 3); });
   }
 };
 

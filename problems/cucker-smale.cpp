@@ -36,7 +36,7 @@ struct CuckerSmale {
       rate[i] = v[i];
       rate[agents + i] = 0.0;
       for (int j = 0; j < i; ++j) {
-        const S pull = (v[j] - v[i]) / (agents * (1 + square(x[i] - x[j])));
+        const auto pull = (v[j] - v[i]) / (agents * (1 + square(x[i] - x[j])));
         rate[agents + i] += pull;
         rate[agents + j] -= pull;
       }

@@ -15,7 +15,7 @@ struct HeatReaction : ReactionDiffusion {
   }
 
   template <class S> void drift(double /*t*/, In<S> y, Out<S> dy) const {
-    for (int i = 0; i < y.size(); ++i) dy[i] = diffusion_at(y, i) + cubic * pow(y[i], 3);
+    diffuse_and_react(y, dy, [c = cubic](const S& v) { return c * pow(v, 3); });
   }
 };
 

@@ -12,7 +12,7 @@ namespace {
 
 struct Settings {
   int lookahead = 1;
-  double tolerance = 1e-8;
+  double tolerance = 1e-6;
   int max_iterations = 50;
   BoxRule box;
 };

@@ -9,7 +9,7 @@ struct HeatByHand : ReactionDiffusion {
   HeatByHand() : ReactionDiffusion{.diffusion = 1, .actuator = {-0.4, 0.4}, .horizon = 0.3} {}
 
   void drift(double /*t*/, In<Lanes> y, Out<Lanes> dy) const {
-    for (int i = 0; i < y.size(); ++i) dy[i] = diffusion_at(y, i) + pow(y[i], 3);
+    diffuse_and_react(y, dy, [](const Lanes& v) { return pow(v, 3); });
   }
 
   void drift_adjoint(double /*t*/, In<Lanes> y, In<Lanes> costate, Out<Lanes> result) const {

@@ -9,8 +9,13 @@ struct Scratch::Stack {
   std::size_t used = 0;
 
   static Stack* of_this_thread() {
-    thread_local Stack stack;
-    return &stack;
+    // Every call on a block takes a Scratch, so this look-up must not be a function call.
+    [[gnu::tls_model("initial-exec")]] static thread_local Stack* known = nullptr;
+    if (known == nullptr) {
+      thread_local Stack stack;
+      known = &stack;
+    }
+    return known;
   }
 };
 

@@ -13,7 +13,7 @@ using Polynomial = std::vector<long double>;
 
 long double sobolev_product(const Polynomial& p, const Polynomial& q) {
   const auto mean_of_power = [](int n) {
-    return n < 0 || n % 2 != 0 ? 0 : std::pow(static_cast<long double>(Coordinates::kRadius), n) / (n + 1);
+    return n < 0 || n % 2 != 0 ? 0 : static_cast<long double>(std::pow(Coordinates::kRadius, n)) / (n + 1);
   };
   long double sum = 0;
   for (int i = 0; i < std::ssize(p); ++i) {

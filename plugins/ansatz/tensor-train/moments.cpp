@@ -1,8 +1,8 @@
 #include "moments.hpp"
 
 #include <algorithm>
-#include <cstring>
 
+#include "bellman/batch.hpp"
 #include "shape.hpp"
 
 namespace bellman::train {
@@ -12,6 +12,12 @@ namespace {
 constexpr int kRegisters = kRegisterLanes == 8 ? 32 : 16;
 constexpr int kMostPowers = 13;
 constexpr int tile_height(int powers) { return std::clamp((kRegisters - 2) / (powers + 1), 1, 4); }
+
+[[gnu::always_inline]] inline void keep_in_register([[maybe_unused]] Register& value) {
+#if defined(__x86_64__) && !defined(__clang__)
+  asm("" : "+v"(value));
+#endif
+}
 
 /// Lane 2n of the result is a[2n] + a[2n+1], and lane 2n+1 is the same of b. `Span` lanes move as one.
 template <int Span> Register fold(Register a, Register b) {
@@ -58,13 +64,15 @@ void add_tile(const Register* left, const Register* right, const Register* left2
       products[j] = left[s] * right[j * kStride + s];
       if constexpr (Two) products[j] += left2[s] * right2[j * kStride + s];
     }
+#pragma GCC unroll 4
+    for (int j = 0; j < Height; ++j) {
+      keep_in_register(products[j]);  // an addition can go to another port than the multiplications
+      sums[j * Powers] += products[j];
+    }
 #pragma GCC unroll 16
-    for (int q = 0; q < Powers; ++q) {
+    for (int q = 1; q < Powers; ++q) {
       Register power = powers[q * kStride + s];
-#if defined(__x86_64__) && !defined(__clang__)
-      // Without this, GCC loads the power again for every product.
-      if constexpr (Height > 1) asm("" : "+v"(power));
-#endif
+      if constexpr (Height > 1) keep_in_register(power);  // or GCC loads it again for every product
 #pragma GCC unroll 4
       for (int j = 0; j < Height; ++j) sums[j * Powers + q] += products[j] * power;
     }
@@ -96,20 +104,35 @@ void add_tiles(const Factors& factors, int first, const Lanes* powers, int count
   if constexpr (Height > 1) add_tiles<Powers, Height - 1, Two>(factors, first, powers, count, blocks, moments);
 }
 
+const Lanes* scaled_rows(const Lanes* rows, int count, const Lanes* factors, int blocks, Scratch& scratch) {
+  const Block result = scratch.take(count * kRowStride);
+  for (int row = 0; row < count; ++row) {
+    for (int n = 0; n < blocks; ++n) result[row * kRowStride + n] = rows[row * kRowStride + n] * factors[n];
+  }
+  return result.data();
+}
+
 }  // namespace
 
 void add_moments(const Factors& factors, const Lanes* powers, int count, int blocks, double* moments) {
   const int passes = (count + kMostPowers - 1) / kMostPowers;
-  for (int pass = 0; pass < passes; ++pass) {
-    const int first = count * pass / passes;
-    with_constant<kMostPowers>(count * (pass + 1) / passes - first, [&](auto size) {
-      if constexpr (!std::is_same_v<decltype(size), int>) {
-        constexpr int kPowers = decltype(size)::value;
+  for (int first = 0, pass = 1; first < count; ++pass) {
+    const int size = count * pass / passes - first;
+    with_constant<kMostPowers>(size, [&](auto constant) {
+      if constexpr (!std::is_same_v<decltype(constant), int>) {
+        constexpr int kPowers = decltype(constant)::value;
         const auto add = factors.left2 != nullptr ? add_tiles<kPowers, tile_height(kPowers), true>
                                                   : add_tiles<kPowers, tile_height(kPowers), false>;
-        add(factors, 0, powers + std::ptrdiff_t{first} * kRowStride, count, blocks, moments + first);
+        // A tile starts at the power 0, so a later pass takes its first power into the left factors.
+        Scratch scratch;
+        Factors shifted = factors;
+        for (const Lanes** rows : {&shifted.left, &shifted.left2}) {
+          if (first > 0 && *rows != nullptr) *rows = scaled_rows(*rows, factors.lefts, &powers[first * kRowStride], blocks, scratch);
+        }
+        add(shifted, 0, powers, count, blocks, moments + first);
       }
     });
+    first += size;
   }
 }
 

@@ -201,9 +201,9 @@ struct Active {
 
   Active() : Active(0.0) {}
   Active(const Lanes& input, Lanes* adjoint) : value(input), pull{adjoint} {}
-  template <Constant T> Active(const T& constant) : Active(value_of(constant), Tape::of_this_thread().discard()) {}
+  template <Constant T> Active(const T& constant) : Active(value_of(constant), Tape::current().discard()) {}
   template <class Pull> Active(const Expression<Pull>& expression) : value(expression.value), pull{nullptr} {
-    Tape& tape = Tape::of_this_thread();
+    Tape& tape = Tape::current();
     pull.adjoint = tape.new_variable();
     expression.pull(1.0, [&](Lanes* operand, const Lanes& slope) { tape.add_edge(pull.adjoint, operand, slope); });
   }

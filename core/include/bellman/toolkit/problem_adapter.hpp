@@ -50,12 +50,11 @@ template <class Equations> class ProblemAdapter final : public Problem {
     if constexpr (kBlackBox) {
       throw std::logic_error("a black-box problem has no adjoint");
     } else {
-      Tape& tape = Tape::of_this_thread();
+      const Tape& tape = Tape::begin();
       if constexpr (kHandWrittenAdjoint) {
-        tape.clear();
         equations_.drift_adjoint(t, x, costate, state_gradient);
       } else {
-        record_drift(tape, t, x, costate, state_gradient);
+        record_drift(t, x, costate, state_gradient);
       }
       equations_.input_gain(t, In<Active>(x, state_gradient), Gain<Active>(costate, u, control_gradient));
       tape.play_backwards();
@@ -117,25 +116,24 @@ template <class Equations> class ProblemAdapter final : public Problem {
 
   /// An output that is assigned twice must pull back its last value alone. The first pass finds such outputs,
   /// and only if there are any does a second one run.
-  void record_drift(Tape& tape, double t, ConstBlock x, ConstBlock costate, Block gradient) const {
+  void record_drift(double t, ConstBlock x, ConstBlock costate, Block gradient) const {
     thread_local std::vector<Out<Active>::Assignments> storage;
     storage.assign(x.size(), {});
     Out<Active>::Assignments* const assignments = storage.data();
     for (bool is_first_pass = true;; is_first_pass = false) {
-      tape.clear();
       gradient.fill(0.0);
       equations_.drift(t, In<Active>(x, gradient), Out<Active>(costate, assignments));
       int repeats = 0;
       for (int i = 0; i < x.size(); ++i) repeats |= assignments[i].seen - 1;
       if (repeats == 0 || !is_first_pass) return;
       for (int i = 0; i < x.size(); ++i) assignments[i] = {0, assignments[i].seen - 1};
+      Tape::begin();
     }
   }
 
   static Lanes cost(const auto& formula, ConstBlock x, double weight, Block gradient) {
     if (gradient.empty()) return formula(x);
-    Tape& tape = Tape::of_this_thread();
-    tape.clear();
+    const Tape& tape = Tape::begin();
     const auto result = formula(In<Active>(x, gradient));
     autodiff::pull_of(result)(weight, autodiff::kAccumulate);
     tape.play_backwards();
