@@ -28,11 +28,27 @@ class Sweeps final : public Regression {
       : settings_(settings), system_(system), workers_(workers) {}
 
   Fit fit(const Targets& targets, const Start& start) override {
-    settings_.loss.build(targets, start, system_, workers_, loss_);
+    // Under a stiff penalty no single block can move, and the sweeps stall. So they run under a soft one, which is
+    // then tightened by degrees, with a sweep each.
+    constexpr double kSoftPenalty = 1e-2;
+    const double wanted = settings_.loss.origin_weight();
+    double penalty = std::min(wanted, kSoftPenalty);
+    Fit result = minimise(penalty, targets, start, start.is_cold ? settings_.first_sweeps : settings_.sweeps);
+    while (penalty < wanted && std::isfinite(result.residual)) {
+      penalty = std::min(wanted, 30 * penalty);
+      const Fit softer = result;
+      result = minimise(penalty, targets, {softer.function.get()}, 1);
+      result.iterations += softer.iterations;
+    }
+    return result;
+  }
+
+ private:
+  Fit minimise(double origin_weight, const Targets& targets, const Start& start, int most_sweeps) {
+    settings_.loss.with_origin_weight(origin_weight).build(targets, start, system_, workers_, loss_);
     if (!view_) view_ = start.function->block_linear_view(workers_);
     view_->begin(start.function->parameters(), loss_);
 
-    const int most_sweeps = start.is_cold ? settings_.first_sweeps : settings_.sweeps;
     double loss = equations_.loss_at(view_->focus(0, equations_), loss_);
     int sweep = 0;
     for (double before = kInfinity; sweep < most_sweeps && std::abs(before - loss) > settings_.tolerance * loss;
@@ -45,7 +61,6 @@ class Sweeps final : public Regression {
             sweep};
   }
 
- private:
   /// Returns the loss after the sweep.
   double run_sweep(int sweep, double ridge) {
     const bool alternates = settings_.order == "alternating";

@@ -35,6 +35,13 @@ class LossSettings {
         .may_be_infinite();
   }
 
+  double origin_weight() const { return origin_weight_; }
+  LossSettings with_origin_weight(double weight) const {
+    LossSettings changed = *this;
+    changed.origin_weight_ = weight;
+    return changed;
+  }
+
   /// Reuses the memory of `loss`.
   void build(const Targets& targets, const Start& start, const System& system, Workers& workers, Loss& loss) const {
     const Coordinates& coordinates = *start.function->coordinates();
