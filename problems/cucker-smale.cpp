@@ -35,7 +35,10 @@ struct CuckerSmale {
     for (int i = 0; i < agents; ++i) {
       rate[i] = v[i];
       rate[agents + i] = 0.0;
-      for (int j = 0; j < i; ++j) {
+    }
+    // Pair by pair along the diagonals, so that one step does not wait for the sums of the step before.
+    for (int apart = 1; apart < agents; ++apart) {
+      for (int j = 0, i = apart; i < agents; ++j, ++i) {
         const auto pull = (v[j] - v[i]) / (agents * (1 + square(x[i] - x[j])));
         rate[agents + i] += pull;
         rate[agents + j] -= pull;

@@ -85,6 +85,45 @@ TEST_CASE("the shipped files reach their accuracy on fresh states") {
   CHECK(constant.max_gap < 0.25);
 }
 
+TEST_CASE("the paper's recipe, made small, is near the optimum with both solvers") {
+  const std::string name = GENERATE("heat-paper", "allen-cahn-paper");
+  std::vector<std::string> overrides{"problem.dimension=6", "problem.horizon=0.3",
+                                     "test={ small = { plugin = 'polynomial', count = 100, peak = 1.2 } }"};
+  for (const char* solver : {"open-loop", "policy-iteration"}) {
+    overrides.push_back(fmt::format("controller.{}.samples.count=2000", solver));
+    overrides.push_back(fmt::format("controller.{}.regressor.sweeps=6", solver));
+  }
+  const Results results = run_plan(shipped_plan(name, overrides));
+  for (const char* solver : {"open-loop", "policy-iteration"}) {
+    CAPTURE(name, solver);
+    CHECK(results.tests[0].score(solver).succeeded == 100);
+    CHECK(results.tests[0].score(solver).mean_gap < 5e-3);
+    CHECK(results.tests[0].score(solver).mean_gap < results.tests[0].score("lqr").mean_gap);
+  }
+}
+
+TEST_CASE("the paper's train has 5395 parameters") {
+  const Plan plan = shipped_plan("heat-paper");
+  CHECK(parts_of(plan, "open-loop").ansatz->initial(Batch(1, 32))->parameters().size() == 5395);
+}
+
+TEST_CASE("on the further problems, the shipped controller never fails and beats LQR") {
+  const std::string name = GENERATE("satellite", "van-der-pol", "lorenz", "cucker-smale", "burgers");
+  const Results results = run_plan(shipped_plan(name, {"seed=78", "test.random.count=48"}));
+  const Score score = results.tests[0].score("tt");
+  CAPTURE(name);
+  CHECK(score.succeeded == 48);
+  CHECK(score.mean_gap < 0.02);
+  CHECK(score.mean_gap < results.tests[0].score("lqr").mean_gap);
+}
+
+TEST_CASE("heat-reaction with 128 states trains and controls with the stiff integrator") {
+  const Results results =
+      run_plan(shipped_plan("heat", {"problem.dimension=128", "time.integrator=rosenbrock", "test.random.count=48"}));
+  CHECK(results.tests[0].score("tt").succeeded == 48);
+  CHECK(results.tests[0].score("tt").mean_gap < 2e-3);
+}
+
 TEST_CASE("every shipped experiment passes its checks") {
   for (const fs::directory_entry& entry : fs::directory_iterator(source_path("experiments"))) {
     if (entry.path().extension() != ".toml") continue;

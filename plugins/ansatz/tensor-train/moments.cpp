@@ -127,7 +127,8 @@ void add_moments(const Factors& factors, const Lanes* powers, int count, int blo
         Scratch scratch;
         Factors shifted = factors;
         for (const Lanes** rows : {&shifted.left, &shifted.left2}) {
-          if (first > 0 && *rows != nullptr) *rows = scaled_rows(*rows, factors.lefts, &powers[first * kRowStride], blocks, scratch);
+          if (first > 0 && *rows != nullptr)
+            *rows = scaled_rows(*rows, factors.lefts, &powers[first * kRowStride], blocks, scratch);
         }
         add(shifted, 0, powers, count, blocks, moments + first);
       }

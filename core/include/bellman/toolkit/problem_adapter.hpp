@@ -19,7 +19,13 @@ template <class Equations> class ProblemAdapter final : public Problem {
   static constexpr bool kHandWrittenAdjoint = requires(const Equations& e, ConstBlock in, Block out) {
     e.drift_adjoint(0.0, in, in, out);
   };
-  static constexpr bool kHasTerminalCost = requires(const Equations& e, ConstBlock x) { e.terminal_cost(x); };
+  // By its name alone, which is then ambiguous in Probe. So a wrong signature fails to compile, and is not ignored.
+  struct Decoy {
+    int terminal_cost;
+  };
+  struct Probe : Equations, Decoy {};
+  template <class T> static constexpr bool kFindsOnlyDecoy = requires { &T::terminal_cost; };
+  static constexpr bool kHasTerminalCost = !kFindsOnlyDecoy<Probe>;
 
  public:
   static constexpr const char* help = help_of<Equations>();
@@ -33,7 +39,7 @@ template <class Equations> class ProblemAdapter final : public Problem {
   bool has_dynamics() const override { return !kBlackBox; }
 
   void reference([[maybe_unused]] double t, Vector& state) const override {
-    if constexpr (requires { equations_.reference(t, state); }) equations_.reference(t, state);
+    if constexpr (requires(Equations & e) { e.reference(t, state); }) equations_.reference(t, state);
   }
 
   [[gnu::flatten]] void velocity([[maybe_unused]] double t, ConstBlock x, ConstBlock u, Block dx) const override {

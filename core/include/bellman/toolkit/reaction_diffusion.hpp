@@ -62,7 +62,9 @@ struct ReactionDiffusion {
   /// dy = sigma y_ss + reaction(y). At each end, a ghost point mirrors the inner neighbour.
   template <class S> void diffuse_and_react(In<S> y, Out<S> dy, const auto& reaction) const {
     const int last = y.size() - 1;
-    const auto rate = [&, c = coupling](int left, int i, int right) { return c * (y[left] + y[right] - 2 * y[i]) + reaction(y[i]); };
+    const auto rate = [&, c = coupling](int left, int i, int right) {
+      return c * (y[left] + y[right] - 2 * y[i]) + reaction(y[i]);
+    };
     dy[0] = rate(1, 0, 1);
     for (int i = 1; i < last; ++i) dy[i] = rate(i - 1, i, i + 1);
     dy[last] = rate(last - 1, last, last - 1);
