@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2034
 # What the launcher, the test scripts and CI share: installing packages, and building. Set `root` before sourcing.
 
 build_dir=${BELLMAN_BUILD_DIR:-${root:?}/.build}

@@ -26,7 +26,7 @@ class Archive {
   void put_vector(const std::string& name, const Vector& vector);
   void put_matrix(const std::string& name, const Matrix& matrix);
   void put_integers(const std::string& name, const std::vector<int>& integers);
-  void put_folder(const std::string& name, Archive folder);
+  void put_folder(const std::string& name, const Archive& folder);
 
   bool has(const std::string& name) const { return arrays_.contains(name); }
   const Array& get(const std::string& name, const std::vector<std::int64_t>& shape) const;

@@ -104,9 +104,11 @@ inline Lanes select(const Mask& condition, const Lanes& a, const Lanes& b) {
   });
 }
 
+inline Mask is_nan(const Lanes& a) { return !(a <= kInfinity); }
+
 // A NaN in either argument comes through, so that a bound never hides a blow-up.
-inline Lanes min(const Lanes& a, const Lanes& b) { return select((b < a) | (b != b), b, a); }
-inline Lanes max(const Lanes& a, const Lanes& b) { return select((b > a) | (b != b), b, a); }
+inline Lanes min(const Lanes& a, const Lanes& b) { return select((b < a) | is_nan(b), b, a); }
+inline Lanes max(const Lanes& a, const Lanes& b) { return select((b > a) | is_nan(b), b, a); }
 inline Lanes clamp(const Lanes& a, const Lanes& low, const Lanes& high) { return min(max(a, low), high); }
 
 inline Lanes abs(const Lanes& a) {

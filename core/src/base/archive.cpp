@@ -22,8 +22,8 @@ void Archive::put_integers(const std::string& name, const std::vector<int>& inte
   put(name, {{std::ssize(integers)}, {integers.begin(), integers.end()}});
 }
 
-void Archive::put_folder(const std::string& name, Archive folder) {
-  for (auto& [inner, array] : folder.arrays_) put(fmt::format("{}/{}", name, inner), std::move(array));
+void Archive::put_folder(const std::string& name, const Archive& folder) {
+  for (const auto& [inner, array] : folder.arrays_) put(fmt::format("{}/{}", name, inner), array);
 }
 
 const Array& Archive::get(const std::string& name, const std::vector<std::int64_t>& shape) const {

@@ -22,7 +22,7 @@ void replace_all(std::string& text, std::string_view from, const std::string& to
 std::string class_name(const std::string& name, const std::string& kind) {
   std::string result;
   bool starts_word = true;
-  for (const unsigned char letter : name + "-" + kind) {
+  for (const unsigned char letter : fmt::format("{}-{}", name, kind)) {
     if (std::isalnum(letter) != 0) result += static_cast<char>(starts_word ? std::toupper(letter) : letter);
     starts_word = std::isalnum(letter) == 0;
   }

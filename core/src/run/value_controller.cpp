@@ -21,11 +21,11 @@ std::int64_t ValueController::parameters() const { return values_.fitted(0)->par
 void ValueController::save(Archive& archive) const {
   Archive coordinates;
   values_.fitted(0)->coordinates()->save(coordinates);
-  archive.put_folder("coordinates", std::move(coordinates));
+  archive.put_folder("coordinates", coordinates);
   for (int l = 0; l < values_.steps(); ++l) {
     Archive function;
     values_.fitted(l)->save(function);
-    archive.put_folder(step_folder(l), std::move(function));
+    archive.put_folder(step_folder(l), function);
   }
 }
 
