@@ -12,7 +12,8 @@ install(FILES ${package_dir}/BellmanConfigVersion.cmake DESTINATION lib/cmake/Be
 
 file(GLOB templates CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/core/templates/*)
 foreach(file IN LISTS templates)
-  configure_file(${file} ${BELLMAN_PLUGIN_DIR}/templates/ COPYONLY)
+  cmake_path(GET file FILENAME name)
+  configure_file(${file} ${BELLMAN_PLUGIN_DIR}/templates/${name} COPYONLY)
 endforeach()
 
 install(TARGETS bellman_core bellman_program EXPORT BellmanTargets LIBRARY DESTINATION lib RUNTIME DESTINATION bin)

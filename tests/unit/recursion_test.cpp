@@ -15,6 +15,7 @@ TEST_CASE("on a linear-quadratic problem the recursion reproduces Riccati, with 
                                       "plugin = 'full-polynomial', degree = 2, terms = 'total-degree'");
   const Plan plan = plan_of(fmt::format(R"(
     problem = {{ plugin = 'heat-reaction', dimension = 4, cubic = 0, actuator = [-0.5, 0] }}
+    time.value_step = 0.01
     controller.lqr = 'lqr'
     controller.tt = {{ samples = {{ plugin = 'uniform', count = 500 }}, ansatz = {{ {} }} }})",
                                         ansatz));
