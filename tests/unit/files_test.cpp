@@ -45,6 +45,8 @@ TEST_CASE("a wrong states file is refused with the line and the cause") {
       {"1,2\n3\n5,6\n", "states.csv:2: this row has 1 cells"},
       {"1,2\n,4\n", "states.csv:2: column 1 is empty"},
       {"1,2\n3,NaN\n", "states.csv:2: column 2 holds 'NaN'"},
+      {"1,2\n#DIV/0!,4\n", "states.csv:2: column 1 holds '#DIV/0!'"},
+      {"#N/A;2\n3;4\n", "states.csv:1: column 1 holds '#N/A'"},
       {"1,2x\n3,4\n", "states.csv:1: column 2 holds '2x'"},
       {"NA,NA\n3,4\n", "states.csv:1: column 1 holds 'NA'"},
       {"1,2,3\n", "a row has 3 numbers, and the problem has 2 states"},

@@ -34,6 +34,11 @@ std::string_view trim(std::string_view text, std::string_view unwanted = " \t") 
 
 bool is_comment(const Line& line) {
   const std::string_view text = trim(line.text, " \t\"");
+  // A spreadsheet's error in the first cell starts like a comment, and its row must not vanish.
+  const std::string_view word = text.substr(0, text.find_first_of(" \t,;|\""));
+  const bool is_error = word.find_first_not_of("#/0ABCDEFGHIJKLMNOPQRSTUVWXYZ") == word.size() - 1 && word.size() > 3 &&
+                        (word.ends_with('!') || word.ends_with('?'));
+  if (is_error || word == "#N/A" || word == "#NV") return false;
   return text.starts_with('#') || text.starts_with('%') || text.starts_with("//");
 }
 
