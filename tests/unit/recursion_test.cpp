@@ -17,7 +17,10 @@ TEST_CASE("on a linear-quadratic problem the recursion reproduces Riccati, with 
     problem = {{ plugin = 'heat-reaction', dimension = 4, cubic = 0, actuator = [-0.5, 0] }}
     time.value_step = 0.01
     controller.lqr = 'lqr'
-    controller.tt = {{ samples = {{ plugin = 'uniform', count = 500 }}, ansatz = {{ {} }} }})",
+    [controller.tt]
+    samples = {{ plugin = 'uniform', count = 500 }}
+    solver.tolerance = 1e-10  # gradients are only as good as its root
+    ansatz = {{ {} }})",
                                         ansatz));
   const Results results = train_controllers(plan);
   CAPTURE(ansatz);
