@@ -29,6 +29,13 @@ foreach(script own-plugins tutorial)
   add_test(NAME ${script} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/scripts/${script}.sh ${PROJECT_SOURCE_DIR} ${PROJECT_BINARY_DIR})
 endforeach()
 
+# Debian's own Python, which has its packages.
+file(GLOB scripts CONFIGURE_DEPENDS python/*_test.py)
+foreach(script IN LISTS scripts)
+  cmake_path(GET script STEM name)
+  add_test(NAME ${name} COMMAND /usr/bin/python3 -B ${script} ${PROJECT_BINARY_DIR})
+endforeach()
+
 # own-plugins.sh builds the templates. This target only shows them to the linter and to editors.
 file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/core/templates/*.cpp)
 add_library(bellman_templates OBJECT EXCLUDE_FROM_ALL ${sources})

@@ -34,6 +34,9 @@ class Approximation : public Function {
   /// Writes all that Ansatz::load needs, but for the coordinates.
   virtual void save(Archive& archive) const = 0;
 
+  /// For the report, if it has any.
+  virtual std::vector<int> ranks() const { return {}; }
+
   /// The views that Ansatz::views names; the others are null.
   virtual const LinearView* linear_view() const { return nullptr; }
   virtual std::unique_ptr<BlockLinearView> block_linear_view(Workers& /*workers*/) const { return nullptr; }

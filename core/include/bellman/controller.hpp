@@ -35,6 +35,7 @@ class Controller {
   /// The value at (t, x), its gradient in x, and the control.
   virtual Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const = 0;
   /// Starts a closed loop from x at step `first`. By default every step calls `evaluate`.
+  /// `system` is the model. Only an optimal controller is given the true plant, with the disturbances to come.
   virtual std::unique_ptr<Episode> begin(const System& system, int first, ConstBlock x) const;
 
   /// How many numbers it has learned.

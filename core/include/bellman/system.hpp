@@ -33,6 +33,8 @@ class Model {
   int states() const { return static_cast<int>(setup_.states.size()); }
   int controls() const { return static_cast<int>(setup_.controls.size()); }
   bool is_bounded() const { return is_bounded_; }
+  /// Whether the states are the values of one function, so that a picture of them over the grid makes sense.
+  bool is_on_grid() const { return is_on_grid_; }
   Vector reference(double t) const;
   /// @throws OptionError if R(t) is not symmetric positive definite.
   Matrix control_weight(double t) const;
@@ -43,6 +45,7 @@ class Model {
   std::shared_ptr<const Problem> problem_;
   Setup setup_;
   bool is_bounded_ = false;
+  bool is_on_grid_ = false;
 };
 
 /// A model on a time grid. Every method works on this one discrete problem, whose cost is
@@ -51,6 +54,9 @@ class System : public Model {
  public:
   /// @throws InputError if R is not symmetric positive definite at some step.
   System(Model model, TimeGrid time);
+  /// The same costs and times with another flow, such as a disturbed one.
+  System(const System& base, std::shared_ptr<const Flow> flow)
+      : Model(base), time_(base.time_), flow_(std::move(flow)), weights_(base.weights_) {}
 
   const TimeGrid& time() const { return time_; }
   const Flow& flow() const { return *flow_; }
@@ -88,11 +94,11 @@ class System : public Model {
     Matrix inverse;
     Matrix over_step;
   };
-  const Weights& weights_at(int k) const { return weights_[weights_.size() == 1 ? 0 : k]; }
+  const Weights& weights_at(int k) const { return (*weights_)[weights_->size() == 1 ? 0 : k]; }
 
   TimeGrid time_;
-  std::unique_ptr<Flow> flow_;
-  std::vector<Weights> weights_;  // one for each time point, or one for all if R is constant
+  std::shared_ptr<const Flow> flow_;
+  std::shared_ptr<const std::vector<Weights>> weights_;  // one for each time point, or one for all if R is constant
 };
 
 }  // namespace bellman

@@ -11,6 +11,7 @@ namespace bellman {
 /// Everything that the command line can say. Each command reads its own part.
 struct Arguments {
   std::string file;
+  std::vector<std::string> sources;
   std::string out;
   std::vector<std::string> overrides;
   std::vector<std::string> only;
@@ -30,6 +31,8 @@ struct Arguments {
 // Each returns the exit status, or throws.
 int run_command(const Arguments& arguments);
 int check_command(const Arguments& arguments);
+int report_command(const Arguments& arguments);
+int compare_command(const Arguments& arguments);
 int simulate_command(const Arguments& arguments);
 int evaluate_command(const Arguments& arguments);
 int new_command(const Arguments& arguments);

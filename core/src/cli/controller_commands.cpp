@@ -11,7 +11,7 @@
 #include "files/bytes.hpp"
 #include "files/controller_file.hpp"
 #include "files/npy.hpp"
-#include "files/summary.hpp"
+#include "files/test_csv.hpp"
 
 namespace bellman {
 namespace {
@@ -38,7 +38,7 @@ void warn_of_failures(const Plan& plan, std::int64_t failures, int count, std::s
 }  // namespace
 
 int simulate_command(const Arguments& arguments) {
-  const auto [plan, controller] = read_controller(arguments.file, arguments.environment());
+  const auto [plan, name, controller] = read_controller(arguments.file, arguments.environment());
   const System& system = plan.system();
   const Batch states = read_states(arguments.states, system.setup().states);
   const bool keep_controls = !arguments.controls.empty();
@@ -50,7 +50,7 @@ int simulate_command(const Arguments& arguments) {
 
   Array controls;
   const std::vector<Outcome> outcomes =
-      simulate(system, *controller, states, *plan.context.workers, keep_controls ? &controls : nullptr);
+      ClosedLoop{system, *controller}.run(states, 0, *plan.context.workers, keep_controls ? &controls : nullptr);
   fmt::print("cost,predicted,status\n");
   for (const Outcome& outcome : outcomes) {
     fmt::print("{},{},{}\n", exact(outcome.cost), exact(outcome.predicted), status_name(outcome.status));

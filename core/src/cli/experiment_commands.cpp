@@ -5,45 +5,28 @@
 #include "cli/result_table.hpp"
 #include "conformance/conformance.hpp"
 #include "experiment/overrides.hpp"
-#include "files/controller_file.hpp"
-#include "files/json.hpp"
-#include "files/run_folder.hpp"
 #include "files/summary.hpp"
 #include "files/toml.hpp"
-#include "run/comparison.hpp"
+#include "jobs/jobs.hpp"
 
 namespace bellman {
 namespace {
 
 namespace fs = std::filesystem;
 
-constexpr const char* kSummaryFile = "summary.json";
-
-std::string controller_file(const std::string& name) { return fmt::format("controllers/{}.npz", name); }
-std::string test_file(const std::string& name) { return fmt::format("tests/{}.csv", name); }
-
-Plan read_plan(const Arguments& arguments) {
-  Tree experiment = read_toml(arguments.file);
-  for (const std::string& assignment : arguments.overrides) apply_override(experiment, assignment);
-  Environment environment = arguments.environment();
-  environment.folder = fs::path(arguments.file).parent_path();
-  Plan plan = make_plan(experiment, environment);
-  if (!arguments.only.empty()) plan.keep_only(arguments.only);
-  return plan;
+RunRequest read_request(const Arguments& arguments) {
+  RunRequest request{read_toml(arguments.file), arguments.environment(), arguments.only, arguments.out};
+  for (const std::string& assignment : arguments.overrides) apply_override(request.experiment, assignment);
+  request.environment.folder = fs::path(arguments.file).parent_path();
+  if (request.out.empty()) request.out = "results" / fs::path(arguments.file).stem();
+  return request;
 }
 
-/// Shows the warnings, and refuses the experiment if there are errors.
-void report(const conformance::Findings& findings, const Arguments& arguments, const Plan& plan) {
-  std::string errors;
-  for (const conformance::Finding& finding : findings) {
-    const std::string line = Place{arguments.file}.prefix() + finding.message;
-    if (finding.is_error) {
-      errors += (errors.empty() ? "" : "\n") + line;
-    } else {
-      plan.context.progress->warn(line);
-    }
-  }
-  if (!errors.empty()) throw InputError(errors);
+int show_results(const Tree& summary, const fs::path& folder, Progress& progress) {
+  fmt::print("{}", result_table(summary));
+  std::fflush(stdout);
+  progress.note(fmt::format("results are in {}; open report.html there", folder.string()));
+  return is_complete(summary) ? 0 : 1;
 }
 
 }  // namespace
@@ -60,35 +43,34 @@ Environment Arguments::environment() const {
 }
 
 int run_command(const Arguments& arguments) {
-  const Plan plan = read_plan(arguments);
-  report(conformance::check_model(plan), arguments, plan);
-  std::vector<std::string> files{kSummaryFile};
-  for (const ControllerPlan& controller : plan.controllers) files.push_back(controller_file(controller.name));
-  for (const TestPlan& test : plan.tests) files.push_back(test_file(test.name));
-  const fs::path out = arguments.out.empty() ? "results" / fs::path(arguments.file).stem() : fs::path(arguments.out);
-  RunFolder folder(out, files);
+  const RunRequest request = read_request(arguments);
+  return show_results(run_experiment(request), request.out, *request.environment.progress);
+}
 
-  Results results = train_controllers(plan);
-  for (const ControllerResult& result : results.controllers) {
-    if (result.controller) folder.write(controller_file(result.name), encode_controller(plan, results, result.name));
-  }
-  run_tests(plan, results);
-  fmt::print("{}", result_table(plan.resolved.find("title")->text, results));
-  for (const TestResult& test : results.tests) folder.write(test_file(test.name), test_csv(results, test));
-  folder.write(kSummaryFile, to_json(summarise(plan, results)));
-  std::fflush(stdout);
-  plan.context.progress->note(fmt::format("results are in {}", out.string()));
-  return results.is_complete() ? 0 : 1;
+int report_command(const Arguments& arguments) {
+  show_results(redraw_report(arguments.file), arguments.file, *arguments.environment().progress);
+  return 0;
+}
+
+int compare_command(const Arguments& arguments) {
+  const ComparisonRequest request{arguments.sources, arguments.states, arguments.environment(),
+                                  arguments.out.empty() ? "results/comparison" : arguments.out};
+  return show_results(compare_saved(request), request.out, *request.environment.progress);
 }
 
 int check_command(const Arguments& arguments) {
-  const Plan plan = read_plan(arguments);
-  report(conformance::check_model(plan), arguments, plan);
-  if (arguments.methods) report(conformance::check_methods(plan), arguments, plan);
-  fmt::print("{}", to_toml(plan.resolved));
+  RunRequest request = read_request(arguments);
+  Progress& progress = *request.environment.progress;
+  const Tree resolved =
+      request.experiment.find("sweep") != nullptr ? check_sweep(request) : checked_plan(request).resolved;
+  if (arguments.methods) {
+    const Plan plan = make_plan(resolved, request.environment);
+    conformance::act_on(conformance::check_methods(plan), request.experiment.place, progress);
+  }
+  fmt::print("{}", to_toml(resolved));
   std::fflush(stdout);
-  plan.context.progress->note(fmt::format("{}: the experiment is valid, and {} the conformance tests.", arguments.file,
-                                          arguments.methods ? "all its plugins pass" : "its problem passes"));
+  progress.note(fmt::format("{}: the experiment is valid, and {} the conformance tests.", arguments.file,
+                            arguments.methods ? "all its plugins pass" : "its problem passes"));
   return 0;
 }
 

@@ -26,6 +26,16 @@ class CommandLine {
     add_experiment_command("check", "Validate an experiment, and print it with its defaults", check_command)
         .add_flag("--methods", arguments_.methods, "Also run the conformance tests of its methods, which trains them");
 
+    add_command("report", "Draw the report again from saved results", report_command)
+        .add_option("DIR", arguments_.file, "A folder that run or compare wrote")
+        ->required();
+    CLI::App& compare = add_command("compare", "Test saved controllers on the same states", compare_command);
+    compare.add_option("SOURCES", arguments_.sources, "Run folders and controller files")->required();
+    compare.add_option("--states", arguments_.states, "A table of states [the first run's test sets]")
+        ->type_name("CSV");
+    compare.add_option("--out", arguments_.out, "Folder for the results [results/comparison]")->type_name("DIR");
+    add_threads(compare);
+
     add_controller_command("simulate", "Run the closed loop from each state", simulate_command)
         .add_option("--controls", arguments_.controls, "Save the controls, shaped (states, steps, controls)")
         ->type_name("OUT.npy");

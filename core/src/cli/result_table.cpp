@@ -5,6 +5,8 @@
 #include <cmath>
 
 #include "cli/text_columns.hpp"
+#include "files/summary.hpp"
+#include "report/verdict.hpp"
 
 namespace bellman {
 namespace {
@@ -13,45 +15,70 @@ std::string figure(fmt::format_string<double> format, double number) {
   return std::isnan(number) ? "-" : fmt::vformat(format, fmt::make_format_args(number));
 }
 
-std::string failures_of(const Score& score) {
+std::string failures_of(const Tree& score) {
   std::vector<std::string> parts;
-  for (const auto& [status, count] : score.failures) parts.push_back(fmt::format("{} {}", count, status_name(status)));
+  for (const Tree& kind : score.at("failures", Tree::Type::table).items)
+    parts.push_back(fmt::format("{} {}", kind.integer, kind.key));
   return parts.empty() ? "none" : fmt::format("{}", fmt::join(parts, ", "));
 }
 
-std::string test_table(const Results& results, const TestResult& test) {
+std::string test_table(const Tree& controllers, const Tree& test) {
   Rows rows{{"controller", "succeeded", "mean cost", "mean gap", "max gap", "value error", "training", "parameters",
              "failures"}};
-  for (const ControllerResult& result : results.controllers) {
-    if (!test.outcomes.contains(result.name)) {
-      rows.push_back({result.name, "-", "-", "-", "-", "-", "-", "-", "did not run"});
+  double count = 0;
+  for (const Tree& score : test.items) {
+    const auto number = [&](const char* field) { return number_at(score, field); };
+    const Tree& own = controllers.at(score.key, Tree::Type::table);
+    count = number("count");
+    if (number("succeeded") == 0 && failures_of(score) == "none") {
+      rows.push_back({score.key, "-", "-", "-", "-", "-", "-", "-", "did not run"});
       continue;
     }
-    const Score score = test.score(result.name);
-    rows.push_back({result.name, fmt::format("{}/{}", score.succeeded, score.count), figure("{:#.6g}", score.mean_cost),
-                    figure("{:.3f} %", 100 * score.mean_gap), figure("{:.3f} %", 100 * score.max_gap),
-                    figure("{:.1e}", score.value_error), figure("{:.2f} s", result.train_seconds),
-                    std::to_string(result.controller->parameters()), failures_of(score)});
+    rows.push_back({score.key, fmt::format("{}/{}", number("succeeded"), count), figure("{:#.6g}", number("mean_cost")),
+                    figure("{:.3f} %", 100 * number("mean_gap")), figure("{:.3f} %", 100 * number("max_gap")),
+                    figure("{:.1e}", number("value_error")), figure("{:.2f} s", number_at(own, "train_seconds")),
+                    figure("{}", number_at(own, "parameters")), failures_of(score)});
   }
-  return fmt::format("{}: {} state{}\n{}\n", test.name, test.count, test.count == 1 ? "" : "s",
-                     in_columns(rows, "lrrrrrrrl"));
+  return fmt::format("{}: {} state{}\n{}\n", test.key, count, count == 1 ? "" : "s", in_columns(rows, "lrrrrrrrl"));
+}
+
+std::string run_text(const Tree& summary) {
+  std::string text;
+  bool has_optimum = false;
+  for (const Tree& test : summary.find("tests")->items) {
+    text += test_table(*summary.find("controllers"), test);
+    for (const Tree& score : test.items)
+      has_optimum = has_optimum || score.at("is_optimum", Tree::Type::boolean).boolean;
+  }
+  text += "Each row's figures are over the states where that controller succeeded. ";
+  text += has_optimum ? "A gap is cost / optimum - 1.\n" : "Gaps need an optimum among the controllers.\n";
+  for (const Tree& controller : summary.find("controllers")->items) {
+    if (const Tree* error = controller.find("error"))
+      text += fmt::format("{} failed: {}\n", controller.key, error->text);
+  }
+  return text;
+}
+
+std::string sweep_text(const Tree& summary) {
+  std::string text;
+  for (const Table& table : sweep_tables(summary)) {
+    Rows rows{table.headings};
+    for (const auto& row : table.rows) {
+      rows.emplace_back();
+      for (const Table::Cell& cell : row) rows.back().push_back(cell.text);
+    }
+    text += fmt::format("{}\n{}\n{}\n\n", table.title, in_columns(rows, std::string(table.headings.size(), 'l')),
+                        table.note);
+  }
+  return text;
 }
 
 }  // namespace
 
-std::string result_table(const std::string& title, const Results& results) {
-  std::string text = title.empty() ? "" : title + "\n\n";
-  bool has_optimum = false;
-  for (const TestResult& test : results.tests) {
-    text += test_table(results, test);
-    has_optimum = has_optimum || !test.optimum.empty();
-  }
-  text += "Each row's figures are over the states where that controller succeeded. ";
-  text += has_optimum ? "A gap is cost / optimum - 1.\n" : "Gaps need an optimum among the controllers.\n";
-  for (const ControllerResult& result : results.controllers) {
-    if (!result.error.empty()) text += fmt::format("{} failed: {}\n", result.name, result.error);
-  }
-  return text;
+std::string result_table(const Tree& summary) {
+  const std::string& title = summary.at("experiment", Tree::Type::table).at("title", Tree::Type::text).text;
+  return (title.empty() ? "" : title + "\n\n") +
+         (summary.find("sweep") != nullptr ? sweep_text(summary) : run_text(summary));
 }
 
 }  // namespace bellman

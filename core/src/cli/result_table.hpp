@@ -2,11 +2,11 @@
 
 #include <string>
 
-#include "run/results.hpp"
+#include "bellman/tree.hpp"
 
 namespace bellman {
 
-/// The comparison as `run` prints it.
-std::string result_table(const std::string& title, const Results& results);
+/// A summary as `run` prints it.
+std::string result_table(const Tree& summary);
 
 }  // namespace bellman

@@ -16,6 +16,10 @@ struct Finding {
 };
 using Findings = std::vector<Finding>;
 
+/// Shows the warnings.
+/// @throws InputError with all the errors, if there are any.
+void act_on(const Findings& findings, const Place& place, Progress& progress);
+
 /// Every output is written and finite on the domain, and the derivatives match finite differences.
 Findings check_problem(const System& system);
 /// The step is stable and accurate from these states.

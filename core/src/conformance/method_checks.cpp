@@ -1,3 +1,4 @@
+#include "bellman/progress.hpp"
 #include "conformance/conformance.hpp"
 #include "conformance/probes.hpp"
 #include "run/comparison.hpp"
@@ -18,6 +19,19 @@ Block answers(const Controller& controller, const System& system, double t, Cons
 }
 
 }  // namespace
+
+void act_on(const Findings& findings, const Place& place, Progress& progress) {
+  std::string errors;
+  for (const Finding& finding : findings) {
+    const std::string line = place.prefix() + finding.message;
+    if (finding.is_error) {
+      errors += (errors.empty() ? "" : "\n") + line;
+    } else {
+      progress.warn(line);
+    }
+  }
+  if (!errors.empty()) throw InputError(errors);
+}
 
 Findings check_sampler(const Sampler& sampler, const System& system) {
   const Batch states = first_states(sampler, system, 3 * kLanes);

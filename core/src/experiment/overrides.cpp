@@ -38,7 +38,12 @@ void apply_override(Tree& document, const std::string& assignment) {
   const Place place{"--set " + assignment};
   const std::size_t equals = assignment.find('=');
   if (equals == std::string::npos) throw InputError(place, "there is no value. Write KEY=VALUE.");
-  const Tree path = parse_path(assignment.substr(0, equals), place);
+  set_dotted(document, assignment.substr(0, equals), parse_value(assignment.substr(equals + 1), place));
+}
+
+void set_dotted(Tree& document, const std::string& key, const Tree& value) {
+  const Place& place = value.key_place;
+  const Tree path = parse_path(key, place);
   if (path.items.empty()) throw InputError(place, "there is no key. Write KEY=VALUE.");
 
   Tree* table = &document;
@@ -57,7 +62,7 @@ void apply_override(Tree& document, const std::string& assignment) {
     }
     table = inner;
   }
-  table->set(segment->key, parse_value(assignment.substr(equals + 1), place));
+  table->set(segment->key, value);
 }
 
 }  // namespace bellman

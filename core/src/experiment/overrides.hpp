@@ -10,4 +10,8 @@ namespace bellman {
 /// @throws InputError
 void apply_override(Tree& document, const std::string& assignment);
 
+/// Sets the entry at a dotted path, and makes the tables on the way.
+/// @throws InputError at the place of the value.
+void set_dotted(Tree& document, const std::string& key, const Tree& value);
+
 }  // namespace bellman

@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <functional>
 
-#include "bellman/machine.hpp"
 #include "experiment/plugin_table.hpp"
 #include "experiment/recursion_table.hpp"
+#include "experiment/test_table.hpp"
 #include "experiment/time_table.hpp"
 #include "files/toml.hpp"
 #include "host/plugin_projects.hpp"
@@ -36,7 +36,9 @@ class Planner {
   Planner(const Tree& experiment, const Environment& environment, bool is_saved)
       : experiment_(experiment), environment_(environment), is_saved_(is_saved), library_(read_heading()) {}
 
-  Plan make() && {
+  Plan make(const std::vector<ControllerPlan>& given) && {
+    plan_.library = std::make_shared<PluginLibrary>(library_);
+    plan_.controllers = given;
     read_system();
     read_defaults();
     read_controllers();
@@ -73,10 +75,10 @@ class Planner {
   }
 
   PluginLibrary read_heading() {
-    require_known_keys(experiment_, {"title", "seed", "plugin_path", "problem", "time", "controller", "test"},
+    require_known_keys(experiment_, {"title", "seed", "plugin_path", "problem", "time", "controller", "test", "sweep"},
                        "an experiment");
     Tree entries = experiment_;
-    for (const char* table : {"problem", "time", "controller", "test"}) entries.erase(table);
+    for (const char* table : {"problem", "time", "controller", "test", "sweep"}) entries.erase(table);
     Heading heading;
     read_options(heading.options(), entries, "an experiment", {});
 
@@ -115,9 +117,8 @@ class Planner {
     plan_.resolved.set("time", time_table_of(plan_.system().time()));
   }
 
-  /// The core knows no plugin by name, so the defaults come from a file beside the bundled plugins.
   void read_defaults() {
-    defaults_ = read_toml(bundled_folder() / "defaults.toml");
+    defaults_ = read_defaults_file();
     const auto overlay = [&](const char* key) {
       for (const Tree& entry : Tree(defaults_.at(key, Tree::Type::table)).items) defaults_.set(entry.key, entry);
     };
@@ -126,10 +127,24 @@ class Planner {
     if (!plan_.system().problem().has_dynamics()) overlay("black_box");
   }
 
+  void keep_only_optimum(Tree& tables) const {
+    const bool has_optimum =
+        std::ranges::any_of(plan_.controllers, [](const ControllerPlan& given) { return given.method->is_optimal(); });
+    std::erase_if(tables.items, [&](const Tree& table) {
+      return has_optimum || table.find("plugin") == nullptr ||
+             !library_.create<ControllerMethod>(table.find("plugin")->text)->is_optimal();
+    });
+    for (Tree& table : tables.items) {
+      while (plan_.find(table.key) != nullptr) table.key += '_';
+    }
+  }
+
   void read_controllers() {
-    const Tree tables = named_tables("controller");
+    Tree tables = named_tables("controller");
+    if (!plan_.controllers.empty()) keep_only_optimum(tables);
     Tree resolved = Tree::table();
     Context context = plan_.context;
+    context.earlier_controllers = plan_.controller_names();
     for (const Tree& table : tables.items) {
       Tree filled = Tree::table();
       if (!table.is(Tree::Type::table) || table.find("plugin") != nullptr) {
@@ -179,14 +194,9 @@ class Planner {
     Tree resolved = Tree::table();
     const Tree* const fallback = &defaults_.at("test", Tree::Type::table).items.at(0);
     for (const Tree& table : named_tables("test").items) {
-      PluginTable sampler(table, fallback);
-      plan_.tests.push_back({table.key, sampler.attach<Sampler>(library_, environment_.folder, plan_.context)});
-      const int count = plan_.tests.back().sampler->count();
-      sampler.placing_errors([&] {
-        require_memory(8.0 * count * plan_.system().states(), "count", fmt::format("a set of {} states", count),
-                       "Lower the count.");
-      });
-      resolved.set(table.key, sampler.resolved());
+      Tree filled;
+      plan_.tests.push_back(read_test({table, *fallback, plan_, environment_.folder}, filled));
+      resolved.set(table.key, filled);
     }
     plan_.resolved.set("test", resolved);
   }
@@ -243,12 +253,14 @@ void Plan::keep_only(const std::vector<std::string>& names) {
   controllers = std::move(kept);
 }
 
-Plan make_plan(const Tree& experiment, const Environment& environment) {
-  return Planner(experiment, environment, false).make();
+Tree read_defaults_file() { return read_toml(bundled_folder() / "defaults.toml"); }
+
+Plan make_plan(const Tree& experiment, const Environment& environment, const std::vector<ControllerPlan>& given) {
+  return Planner(experiment, environment, false).make(given);
 }
 
 Plan make_saved_plan(const Tree& experiment, const Environment& environment) {
-  return Planner(experiment, environment, true).make();
+  return Planner(experiment, environment, true).make({});
 }
 
 }  // namespace bellman

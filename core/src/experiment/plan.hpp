@@ -8,6 +8,7 @@
 #include "bellman/controller.hpp"
 #include "bellman/sampler.hpp"
 #include "host/plugin_library.hpp"
+#include "run/disturbance.hpp"
 
 namespace bellman {
 
@@ -19,6 +20,8 @@ struct ControllerPlan {
 struct TestPlan {
   std::string name;
   std::shared_ptr<const Sampler> sampler;
+  Random stream;  ///< Of its states.
+  Disturbance disturbance;
 };
 
 /// An experiment that has passed every check.
@@ -27,6 +30,7 @@ struct Plan {
   std::vector<ControllerPlan> controllers;  ///< In the file's order.
   std::vector<TestPlan> tests;
   Tree resolved;  ///< The experiment with every default filled in.
+  std::shared_ptr<const PluginLibrary> library;
 
   const System& system() const { return *context.system; }
   const ControllerPlan* find(const std::string& name) const;
@@ -48,9 +52,13 @@ struct Environment {
   std::vector<std::string> levels = cpu_levels();
 };
 
+/// The core knows no plugin by name, so the defaults come from a file beside the bundled plugins.
+Tree read_defaults_file();
+
 /// Checks the whole experiment and loads its plugins. It trains nothing.
 /// @throws InputError with the place, the cause and the fix.
-Plan make_plan(const Tree& experiment, const Environment& environment);
+/// @param given  controllers from elsewhere. They stand in for the default ones, but for the optimum.
+Plan make_plan(const Tree& experiment, const Environment& environment, const std::vector<ControllerPlan>& given = {});
 
 /// The same for the part of an experiment that a controller file holds. Such a plan can only load.
 Plan make_saved_plan(const Tree& experiment, const Environment& environment);

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 
 #include "bellman/machine.hpp"
 #include "experiment/plugin_table.hpp"
@@ -69,13 +70,25 @@ void read_pilot(const RecursionSource& source, RecursionParts& parts, Tree& reso
     parts.pilot = pilot.attach<ControllerMethod>(source.library, source.folder, on_its_own);
     resolved.set("pilot", pilot.resolved());
   }
+}
 
+constexpr std::array kPartKeys{"plugin", "samples", "ansatz", "solver", "regressor", "pilot"};
+
+/// The keys of the table that name no plugin.
+Options own_options(RecursionParts& parts) {
   Options options;
   options.add("pilot_share", parts.pilot_share, "share of the samples that follow the pilot").range(0, 1);
-  Tree entries = Tree::table();
-  if (const Tree* share = source.table.find("pilot_share")) entries.items.push_back(*share);
+  options.add("validation", parts.validation, "held-back samples, as a share of the others").range(0, 0.5);
+  return options;
+}
+
+void read_own_options(const Tree& table, const Options& options) {
+  std::vector<std::string> known(kPartKeys.begin(), kPartKeys.end());
+  for (const Option& option : options.entries()) known.push_back(option.name);
+  require_known_keys(table, known, "a controller without a plugin");
+  Tree entries = table;
+  for (const char* key : kPartKeys) entries.erase(key);
   read_options(options, entries, "a controller", {});
-  resolved.set("pilot_share", parts.pilot_share);
 }
 
 std::shared_ptr<const ControllerMethod> attached(RecursionParts parts, const Context& context) {
@@ -87,9 +100,9 @@ std::shared_ptr<const ControllerMethod> attached(RecursionParts parts, const Con
 }  // namespace
 
 std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& source, Tree& resolved) {
-  require_known_keys(source.table, {"plugin", "samples", "ansatz", "solver", "regressor", "pilot", "pilot_share"},
-                     "a controller without a plugin");
   RecursionParts parts;
+  const Options options = own_options(parts);
+  read_own_options(source.table, options);
   PluginTable samples = part(source, "samples");
   parts.sampler = samples.attach<Sampler>(source.library, source.folder, source.context);
   PluginTable ansatz = part(source, "ansatz");
@@ -119,6 +132,7 @@ std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& so
   resolved.set("solver", solver.resolved());
   resolved.set("regressor", regressor.resolved());
   read_pilot(source, parts, resolved);
+  for (const Tree& entry : option_values(options).items) resolved.items.push_back(entry);
   return attached(std::move(parts), source.context);
 }
 

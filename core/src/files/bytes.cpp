@@ -20,6 +20,12 @@ using namespace std::string_view_literals;
 
 std::string last_error() { return std::generic_category().message(errno); }
 
+[[noreturn]] void give_up_writing(const std::filesystem::path& temporary, const std::filesystem::path& file) {
+  const std::string cause = last_error();
+  unlink(temporary.c_str());
+  throw std::runtime_error(fmt::format("{}: cannot write it: {}.", file.string(), cause));
+}
+
 std::optional<std::string> to_utf8(std::string& bytes, const char* encoding) {
   iconv_t converter = iconv_open("UTF-8", encoding);
   if (reinterpret_cast<std::intptr_t>(converter) == -1) return std::nullopt;
@@ -70,9 +76,8 @@ std::string read_bytes(const std::filesystem::path& file, std::uintmax_t limit) 
   return bytes;
 }
 
-void write_atomically(const std::filesystem::path& file, std::string_view bytes) {
-  const std::filesystem::path temporary =
-      file.parent_path() / fmt::format(".{}.{}.tmp", file.filename().string(), getpid());
+std::filesystem::path write_beside(const std::filesystem::path& file, std::string_view bytes) {
+  std::filesystem::path temporary = file.parent_path() / fmt::format(".{}.{}.tmp", file.filename().string(), getpid());
   const int descriptor = open(temporary.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
   bool succeeded = descriptor >= 0;
   while (succeeded && !bytes.empty()) {
@@ -81,10 +86,16 @@ void write_atomically(const std::filesystem::path& file, std::string_view bytes)
     if (written > 0) bytes.remove_prefix(written);
   }
   if (descriptor >= 0) succeeded = close(descriptor) == 0 && succeeded;
-  if (succeeded && rename(temporary.c_str(), file.c_str()) == 0) return;
-  const std::string cause = last_error();
-  unlink(temporary.c_str());
-  throw std::runtime_error(fmt::format("{}: cannot write it: {}.", file.string(), cause));
+  if (!succeeded) give_up_writing(temporary, file);
+  return temporary;
+}
+
+void move_into_place(const std::filesystem::path& temporary, const std::filesystem::path& file) {
+  if (rename(temporary.c_str(), file.c_str()) != 0) give_up_writing(temporary, file);
+}
+
+void write_atomically(const std::filesystem::path& file, std::string_view bytes) {
+  move_into_place(write_beside(file, bytes), file);
 }
 
 std::string decode_text(std::string bytes, const std::filesystem::path& file) {

@@ -10,6 +10,10 @@ namespace bellman {
 /// @throws InputError if the file cannot be read, or is longer than `limit`.
 std::string read_bytes(const std::filesystem::path& file, std::uintmax_t limit);
 
+/// The two halves of write_atomically. The first returns the temporary file, and leaves none if it fails.
+std::filesystem::path write_beside(const std::filesystem::path& file, std::string_view bytes);
+void move_into_place(const std::filesystem::path& temporary, const std::filesystem::path& file);
+
 /// Writes under a temporary name and renames, so a reader sees the old file or the new one, never a part.
 void write_atomically(const std::filesystem::path& file, std::string_view bytes);
 

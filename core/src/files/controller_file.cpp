@@ -98,7 +98,7 @@ SavedController read_controller(const std::filesystem::path& file, const Environ
     for (const char* key : {"problem", "time", "controller"}) experiment.set(key, meta.at(key, Type::table));
     return meta.at("name", Type::text).text;
   });
-  SavedController saved{make_saved_plan(experiment, environment), nullptr};
+  SavedController saved{make_saved_plan(experiment, environment), name, nullptr};
   saved.controller = reading(file, [&] { return load(saved.plan, name, arrays_of(entries)); });
   return saved;
 }

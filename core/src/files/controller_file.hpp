@@ -15,6 +15,7 @@ std::string encode_controller(const Plan& plan, const Results& results, const st
 
 struct SavedController {
   Plan plan;
+  std::string name;
   std::shared_ptr<const Controller> controller;
 };
 

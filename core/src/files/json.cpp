@@ -3,6 +3,8 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include "files/bytes.hpp"
+
 namespace bellman {
 namespace {
 
@@ -58,6 +60,10 @@ std::string to_json(const Tree& tree) {
   return from_tree(tree).dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 
+std::string to_compact_json(const Tree& tree) {
+  return from_tree(tree).dump(-1, ' ', true, Json::error_handler_t::replace);
+}
+
 Tree parse_json(std::string_view text, const Place& place) {
   const auto limit_depth = [](int depth, Json::parse_event_t /*event*/, const Json& /*parsed*/) {
     if (depth > 64) throw InputError("its JSON is nested more than 64 deep.");
@@ -66,6 +72,16 @@ Tree parse_json(std::string_view text, const Place& place) {
   const Json json = Json::parse(text, limit_depth, false);
   if (json.is_discarded()) throw InputError("its JSON does not parse.");
   return to_tree(json, place);
+}
+
+Tree read_json(const std::filesystem::path& file) {
+  constexpr std::uintmax_t kSizeLimit = 256U << 20U;
+  const std::string text = read_bytes(file, kSizeLimit);
+  try {
+    return parse_json(text, {file.string()});
+  } catch (const InputError& error) {
+    throw InputError({file.string()}, std::string(error.what()) + " Copy it again, or repeat the run.");
+  }
 }
 
 }  // namespace bellman

@@ -48,10 +48,20 @@ void RunFolder::require_own(const std::string& file) const {
   }
 }
 
-void RunFolder::write(const std::string& file, std::string_view bytes) {
-  require_own(file);
-  if (own_.insert(file).second) write_atomically(folder_ / kList, fmt::format("{}\n", fmt::join(own_, "\n")));
-  write_atomically(folder_ / file, bytes);
+void RunFolder::write(const NamedFiles& files) {
+  const std::size_t known = own_.size();
+  for (const auto& [file, bytes] : files) require_own(file);
+  for (const auto& [file, bytes] : files) own_.insert(file);
+  if (own_.size() > known) write_atomically(folder_ / kList, fmt::format("{}\n", fmt::join(own_, "\n")));
+
+  std::vector<fs::path> temporaries;
+  try {
+    for (const auto& [file, bytes] : files) temporaries.push_back(write_beside(folder_ / file, bytes));
+  } catch (...) {
+    for (const fs::path& temporary : temporaries) unlink(temporary.c_str());
+    throw;
+  }
+  for (std::size_t n = 0; n < files.size(); ++n) move_into_place(temporaries[n], folder_ / files[n].first);
 }
 
 }  // namespace bellman

@@ -3,12 +3,15 @@
 #include <filesystem>
 #include <set>
 #include <string>
-#include <string_view>
+#include <utility>
 #include <vector>
 
 #include "files/folder_lock.hpp"
 
 namespace bellman {
+
+/// Names relative to a folder, and contents.
+using NamedFiles = std::vector<std::pair<std::string, std::string>>;
 
 /// The folder that a run writes to. A list in it names the files that Bellman wrote; no other is ever replaced.
 class RunFolder {
@@ -18,7 +21,9 @@ class RunFolder {
   /// @throws InputError if one of them is there and is not Bellman's, or if another run holds the folder.
   RunFolder(const std::filesystem::path& folder, const std::vector<std::string>& files);
 
-  void write(const std::string& file, std::string_view bytes);
+  const std::filesystem::path& path() const { return folder_; }
+  /// Replaces none of the files until all are on the disk, and then does so in their order.
+  void write(const NamedFiles& files);
 
  private:
   void require_own(const std::string& file) const;

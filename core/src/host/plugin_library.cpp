@@ -84,7 +84,9 @@ std::vector<std::string> cpu_levels() {
   return {best, all.end()};
 }
 
-fs::path bundled_folder() { return fs::canonical(boost::dll::this_line_location()).parent_path() / "bellman"; }
+fs::path core_library() { return fs::canonical(boost::dll::this_line_location()); }
+
+fs::path bundled_folder() { return core_library().parent_path() / "bellman"; }
 
 bool is_plain_name(const std::string& name) {
   const auto is_plain = [](unsigned char letter) {

@@ -18,6 +18,8 @@ const char* kind_name(Kind kind);
 /// The instruction levels that this CPU runs, best first, and none above BELLMAN_CPU_LEVEL.
 std::vector<std::string> cpu_levels();
 
+/// The file that this code was loaded from.
+std::filesystem::path core_library();
 /// The folder of the bundled plugins, beside the core library.
 std::filesystem::path bundled_folder();
 
@@ -34,6 +36,9 @@ class PluginLibrary {
   std::vector<std::string> names() const;
   /// Those of one kind. It passes over libraries that do not load.
   std::vector<std::string> names(Kind kind) const;
+
+  /// Empty if there is no such plugin.
+  std::filesystem::path file_of(const std::string& name) const { return files_.contains(name) ? files_.at(name) : ""; }
 
   /// @throws InputError if there is no such plugin, or its library is unfit.
   const PluginEntry& entry(const std::string& name, const Place& place = {}) const;

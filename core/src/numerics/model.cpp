@@ -95,6 +95,7 @@ Model::Model(std::unique_ptr<Problem> problem) : setup_(problem->prepare()) {
   spread(setup_.reference, setup_.states, "reference", "states");
   spread(setup_.bounds, setup_.controls, "bounds", "controls");
   check_intervals(setup_);
+  is_on_grid_ = setup_.smooth_states || !setup_.grid.nodes.empty();
   if (setup_.grid.nodes.empty()) setup_.grid = uniform_grid(states());
   if (std::ssize(setup_.grid.nodes) != states() || std::ssize(setup_.grid.weights) != states()) {
     throw OptionError("grid", "the grid must have one node and one weight for each state.");

@@ -35,11 +35,13 @@ System::System(Model model, TimeGrid time) : Model(std::move(model)), time_(time
     const Matrix later = problem().control_weight(time_.time(k));
     is_constant = later.rows() == first.rows() && later.cols() == first.cols() && later == first;
   }
+  std::vector<Weights> weights;
   for (int k = 0; k <= (is_constant ? 0 : time_.steps); ++k) {
     const Matrix weight = control_weight(time_.time(k));
-    weights_.push_back({weight, dense::solve(weight, Matrix::Identity(controls(), controls())), time_.step * weight});
-    if (k > 0) weights_[k - 1].over_step = time_.step / 2 * (weights_[k - 1].at_start + weight);
+    weights.push_back({weight, dense::solve(weight, Matrix::Identity(controls(), controls())), time_.step * weight});
+    if (k > 0) weights[k - 1].over_step = time_.step / 2 * (weights[k - 1].at_start + weight);
   }
+  weights_ = std::make_shared<std::vector<Weights>>(std::move(weights));
   flow_ = problem().discretise(time_.integrator, time_.step);
 }
 

@@ -5,6 +5,7 @@
 #include <chrono>
 
 #include "bellman/progress.hpp"
+#include "bellman/toolkit/single_state.hpp"
 
 namespace bellman {
 namespace {
@@ -37,6 +38,25 @@ Controllers gather_dependencies(const ControllerMethod& method, const Results& r
   return controllers;
 }
 
+/// The median time of a call on the first state, between the first two value steps.
+double time_evaluation(const System& system, const Controller& controller, ConstBlock states) {
+  constexpr int kMostCalls = 101;
+  constexpr double kMostSeconds = 0.02;
+  Scratch scratch;
+  const Block x = broadcast(lane_of(states), scratch);
+  const Block gradient = scratch.take(x.size());
+  const Block u = scratch.take(system.controls());
+  Statistics times;
+  for (double spent = 0; times.count() < kMostCalls && spent < kMostSeconds;) {
+    const auto start = std::chrono::steady_clock::now();
+    controller.evaluate(system.time().time(system.time().stride / 2), x, gradient, u);
+    const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    times.add(seconds);
+    spent += seconds;
+  }
+  return times.quantile(0.5);
+}
+
 }  // namespace
 
 Results train_controllers(const Plan& plan) {
@@ -57,7 +77,7 @@ void run_tests(const Plan& plan, Results& results) {
   Progress& progress = *plan.context.progress;
   const auto total = static_cast<int>(results.controllers.size());
   for (const TestPlan& set : plan.tests) {
-    const Batch states = set.sampler->draw(Random(plan.context.seed).fork("test").fork(set.name));
+    const Batch states = set.sampler->draw(set.stream);
     TestResult& test = results.tests.emplace_back(TestResult{set.name, states.count()});
     progress.begin("test " + set.name);
     for (int index = 0; index < total; ++index) {
@@ -65,12 +85,20 @@ void run_tests(const Plan& plan, Results& results) {
       if (!result.error.empty()) continue;
       progress.advance(index, total, fmt::format("{} from {} states", result.name, states.count()));
       test.seconds[result.name] = attempt(result, progress, [&] {
-        test.outcomes[result.name] = simulate(plan.system(), *result.controller, states, *plan.context.workers);
-        if (test.optimum.empty() && plan.controllers[index].method->is_optimal()) test.optimum = result.name;
+        const ClosedLoop loop = closed_loop(plan, set, result);
+        test.outcomes[result.name] = loop.run(states, 0, *plan.context.workers);
+        if (test.optimum.empty() && loop.is_yardstick) test.optimum = result.name;
       });
+      if (!result.error.empty() || !std::isnan(result.evaluation_seconds)) continue;
+      attempt(result, progress,
+              [&] { result.evaluation_seconds = time_evaluation(plan.system(), *result.controller, states.block(0)); });
     }
     progress.advance(total, total, "done");
   }
+}
+
+ClosedLoop closed_loop(const Plan& plan, const TestPlan& set, const ControllerResult& result) {
+  return {plan.system(), *result.controller, set.disturbance, plan.find(result.name)->method->is_optimal()};
 }
 
 }  // namespace bellman

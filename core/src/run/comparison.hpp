@@ -11,4 +11,7 @@ Results train_controllers(const Plan& plan);
 /// Runs every trained controller on every test set.
 void run_tests(const Plan& plan, Results& results);
 
+/// How a trained controller meets a test set.
+ClosedLoop closed_loop(const Plan& plan, const TestPlan& set, const ControllerResult& result);
+
 }  // namespace bellman

@@ -38,14 +38,13 @@ void MovingSamples::trace(const System& system, const Controller& pilot, std::sp
     for (int lane = 0; lane < kLanes; ++lane) x[i][lane] = states_.at(paths[std::min(lane, used - 1)].sample, i);
   }
   const std::unique_ptr<Episode> episode = pilot.begin(system, 0, x);
-  Lanes cost = roll_out(system, 0, time.steps, x, [&](int k, ConstBlock state, Block u) {
+  const Lanes cost = run_to_horizon(system, 0, x, [&](int k, ConstBlock state, Block u) {
     episode->control(k, state, u);
     for (int lane = 0; k % time.stride == 0 && lane < used; ++lane) {
       for (int i = 0; k <= paths[lane].age * time.stride && i < state.size(); ++i)
         paths[lane].states.push_back(state[i][lane]);
     }
   });
-  cost += system.problem().terminal_cost(x, 0, {});
   for (int lane = 0; lane < used; ++lane) {
     if (!(cost[lane] < system.setup().failure_cost)) paths[lane].states.clear();
   }

@@ -5,7 +5,7 @@
 #include "bellman/controller.hpp"
 #include "bellman/sampler.hpp"
 #include "bellman/solver.hpp"
-#include "run/moving_samples.hpp"
+#include "run/sample_sets.hpp"
 
 namespace bellman {
 
@@ -16,6 +16,7 @@ struct RecursionParts {
   std::shared_ptr<const Regressor> regressor;
   std::shared_ptr<const ControllerMethod> pilot;  ///< Null if the samples stay where they are drawn.
   double pilot_share = 0.5;
+  double validation = 0.1;  ///< Held-back samples, as a share of the others.
 };
 
 /// Steps the Bellman equation backwards in time. Loading needs the ansatz alone.
@@ -31,7 +32,7 @@ class Recursion final : public ControllerMethod {
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const override;
 
  private:
-  MovingSamples draw_samples(const Controllers& dependencies) const;
+  SampleSets draw_samples(const Controllers& dependencies) const;
 
   RecursionParts parts_;
 };

@@ -4,24 +4,6 @@
 #include <cmath>
 
 namespace bellman {
-namespace {
-
-/// Passes over NaN.
-class Mean {
- public:
-  void add(double value) {
-    if (std::isnan(value)) return;
-    sum_ += value;
-    ++count_;
-  }
-  double value() const { return count_ > 0 ? sum_ / count_ : kNan; }
-
- private:
-  double sum_ = 0;
-  int count_ = 0;
-};
-
-}  // namespace
 
 double TestResult::gap(const std::string& controller, int state) const {
   if (!outcomes.contains(optimum)) return kNan;
@@ -32,39 +14,52 @@ double TestResult::gap(const std::string& controller, int state) const {
   return best.cost == 0 ? kNan : (own.cost - best.cost) / std::abs(best.cost);
 }
 
-Score TestResult::score(const std::string& controller) const {
+Score TestResult::score(const std::string& controller, bool is_common) const {
   Score score;
   score.count = count;
   if (!outcomes.contains(controller)) return score;
-  Mean cost;
-  Mean gaps;
-  Mean value_error;
+  Statistics costs;
+  Statistics gaps;
+  Statistics value_errors;
   for (int state = 0; state < count; ++state) {
+    const auto has_failed = [&](const auto& entry) { return entry.second[state].status != Status::ok; };
+    if (is_common && std::ranges::any_of(outcomes, has_failed)) continue;
     const Outcome& outcome = outcomes.at(controller)[state];
     if (outcome.status != Status::ok) {
       ++score.failures[outcome.status];
       continue;
     }
-    ++score.succeeded;
-    cost.add(outcome.cost);
-    value_error.add(square(outcome.predicted - outcome.cost));
-    const double own_gap = gap(controller, state);
-    gaps.add(own_gap);
-    score.max_gap = std::fmax(score.max_gap, own_gap);
+    costs.add(outcome.cost);
+    value_errors.add(square(outcome.predicted - outcome.cost));
+    gaps.add(gap(controller, state));
   }
-  score.mean_cost = cost.value();
-  score.mean_gap = gaps.value();
-  score.value_error = value_error.value();
+  score.succeeded = costs.count();
+  score.mean_cost = costs.mean();
+  score.standard_error = costs.standard_error();
+  score.gap_count = gaps.count();
+  score.mean_gap = gaps.mean();
+  score.median_gap = gaps.quantile(0.5);
+  score.p95_gap = gaps.quantile(0.95);
+  score.max_gap = gaps.quantile(1);
+  score.value_error = value_errors.mean();
   return score;
+}
+
+Differences TestResult::differences(const std::string& controller, const std::string& other) const {
+  Differences differences;
+  for (int state = 0; state < count; ++state) {
+    const Outcome& own = outcomes.at(controller)[state];
+    const Outcome& theirs = outcomes.at(other)[state];
+    if (own.status != Status::ok || theirs.status != Status::ok) continue;
+    differences.cost.add(own.cost - theirs.cost);
+    differences.gap.add(gap(controller, state) - gap(other, state));
+  }
+  return differences;
 }
 
 const ControllerResult* Results::find(const std::string& name) const {
   const auto found = std::ranges::find(controllers, name, &ControllerResult::name);
   return found == controllers.end() ? nullptr : &*found;
-}
-
-bool Results::is_complete() const {
-  return std::ranges::all_of(controllers, [](const ControllerResult& result) { return result.error.empty(); });
 }
 
 }  // namespace bellman

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "run/simulation.hpp"
+#include "run/statistics.hpp"
 
 namespace bellman {
 
@@ -14,6 +15,7 @@ struct ControllerResult {
   std::shared_ptr<const Controller> controller{};  ///< Null if it failed to train.
   std::string error{};                             ///< Why it failed to train or to run. Empty if it did not.
   double train_seconds = 0;
+  double evaluation_seconds = kNan;  ///< Of one call on one thread.
 };
 
 /// How one controller did on one test set. Means are over the states where it succeeded; gaps are over those where
@@ -23,9 +25,19 @@ struct Score {
   int succeeded = 0;
   std::map<Status, int> failures;
   double mean_cost = kNan;
+  double standard_error = kNan;  ///< Of the mean cost.
+  int gap_count = 0;
   double mean_gap = kNan;
+  double median_gap = kNan;
+  double p95_gap = kNan;
   double max_gap = kNan;
   double value_error = kNan;  ///< The mean of (predicted - cost)^2.
+};
+
+/// One controller less another, state by state, where both succeeded.
+struct Differences {
+  Statistics cost;
+  Statistics gap;
 };
 
 struct TestResult {
@@ -37,7 +49,9 @@ struct TestResult {
 
   /// cost / optimum - 1. NaN unless both succeeded.
   double gap(const std::string& controller, int state) const;
-  Score score(const std::string& controller) const;
+  /// @param is_common  keeps only the states where every controller that ran succeeded, as the paper does.
+  Score score(const std::string& controller, bool is_common = false) const;
+  Differences differences(const std::string& controller, const std::string& other) const;
 };
 
 struct Results {
@@ -45,7 +59,6 @@ struct Results {
   std::vector<TestResult> tests;
 
   const ControllerResult* find(const std::string& name) const;
-  bool is_complete() const;
 };
 
 }  // namespace bellman

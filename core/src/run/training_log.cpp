@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <cmath>
+#include <functional>
 
 namespace bellman {
 
@@ -22,7 +23,7 @@ void TrainingLog::check_targets(int l, const Targets& targets) {
   }
 }
 
-void TrainingLog::check_fit(int l, const Fit& fit) {
+void TrainingLog::check_fit(int l, const Targets& targets, const Fit& fit) {
   if (!std::isfinite(fit.residual) || !fit.function->parameters().allFinite()) {
     throw NumericalError(
         fmt::format("the fit went NaN at {}. Raise the regressor's ridge or the number of samples, "
@@ -31,11 +32,14 @@ void TrainingLog::check_fit(int l, const Fit& fit) {
   }
   steps_[l].residual = fit.residual;
   steps_[l].iterations += fit.iterations;
+  steps_[l].training = misfit_of(*fit.function, targets, workers_);
   ++steps_[l].fits;
 }
 
-void TrainingLog::finish_step(int l) {
-  const Step& step = steps_[l];
+void TrainingLog::finish_step(int l, const Approximation& function, const Misfit& held_back) {
+  Step& step = steps_[l];
+  step.held_back = held_back;
+  step.ranks = function.ranks();
   const std::string dropped = step.dropped > 0 ? fmt::format(", {} samples dropped", step.dropped) : "";
   progress_.advance(time_.value_steps() - l, time_.value_steps(),
                     fmt::format("residual {:.2e}{}", step.residual, dropped));
@@ -44,7 +48,7 @@ void TrainingLog::finish_step(int l) {
 Tree TrainingLog::finish() {
   const auto column = [&](auto field) {
     Tree list = Tree::list();
-    for (const Step& step : steps_) list.items.emplace_back(step.*field);
+    for (const Step& step : steps_) list.items.emplace_back(std::invoke(field, step));
     return list;
   };
   std::int64_t dropped = 0;
@@ -59,6 +63,9 @@ Tree TrainingLog::finish() {
   record.set("fits", column(&Step::fits));
   record.set("iterations", column(&Step::iterations));
   record.set("dropped", column(&Step::dropped));
+  record.set("training_error", column([](const Step& step) { return step.training.value; }));
+  record.set("validation_error", column([](const Step& step) { return step.held_back.value; }));
+  record.set("ranks", column([](const Step& step) { return Tree::list_of(step.ranks); }));
   return record;
 }
 

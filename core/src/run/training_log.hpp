@@ -3,22 +3,24 @@
 #include <vector>
 
 #include "bellman/progress.hpp"
-#include "bellman/regressor.hpp"
-#include "bellman/system.hpp"
+#include "run/validation.hpp"
 
 namespace bellman {
 
 /// Watches the recursion: it counts dropped samples, stops a fit that broke down, and shows progress.
 class TrainingLog {
  public:
-  TrainingLog(const TimeGrid& time, Progress& progress)
-      : time_(time), progress_(progress), steps_(time.value_steps()) {}
+  explicit TrainingLog(const Context& context)
+      : time_(context.system->time()),
+        progress_(*context.progress),
+        workers_(*context.workers),
+        steps_(time_.value_steps()) {}
 
   /// @throws NumericalError if no sample is usable.
   void check_targets(int l, const Targets& targets);
   /// @throws NumericalError if the fit is not finite.
-  void check_fit(int l, const Fit& fit);
-  void finish_step(int l);
+  void check_fit(int l, const Targets& targets, const Fit& fit);
+  void finish_step(int l, const Approximation& function, const Misfit& held_back);
   /// The record for summary.json.
   Tree finish();
 
@@ -28,12 +30,16 @@ class TrainingLog {
     int fits = 0;
     int iterations = 0;
     int dropped = 0;
+    Misfit training;
+    Misfit held_back;
+    std::vector<int> ranks;
   };
 
   std::string where(int l) const;
 
   TimeGrid time_;
   Progress& progress_;
+  Workers& workers_;
   std::vector<Step> steps_;
   int samples_ = 0;
 };

@@ -65,6 +65,12 @@ std::shared_ptr<const Approximation> Train::with_parameters(Vector parameters) c
   return std::make_shared<Train>(coordinates(), shape_, std::move(parameters));
 }
 
+std::vector<int> Train::ranks() const {
+  std::vector<int> ranks;
+  for (int i = 1; i < shape_->cores(); ++i) ranks.push_back((*shape_)[i].left);
+  return ranks;
+}
+
 std::unique_ptr<BlockLinearView> Train::block_linear_view(Workers& workers) const {
   return make_sweep(shape_, workers);
 }

@@ -19,6 +19,7 @@ class Train final : public Approximation {
   Lanes evaluate_in_coordinates(ConstBlock z, Block gradient) const override;
   const Vector& parameters() const override { return parameters_; }
   std::shared_ptr<const Approximation> with_parameters(Vector parameters) const override;
+  std::vector<int> ranks() const override;
   std::unique_ptr<BlockLinearView> block_linear_view(Workers& workers) const override;
 
  private:

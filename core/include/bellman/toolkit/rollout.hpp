@@ -29,4 +29,10 @@ template <class Policy> Lanes roll_out(const System& system, int first, int last
   return cost;
 }
 
+/// The same up to the horizon, with the terminal cost.
+template <class Policy> Lanes run_to_horizon(const System& system, int first, Block x, const Policy& policy) {
+  const Lanes cost = roll_out(system, first, system.time().steps, x, policy);
+  return cost + system.problem().terminal_cost(x, 0, {});
+}
+
 }  // namespace bellman

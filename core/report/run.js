@@ -1,0 +1,163 @@
+// The figures of a run or a comparison.
+"use strict";
+
+const figures = data.figures;
+const controllers = Object.keys(summary.controllers);
+const TIME = { label: "time t", tight: true };
+const STATE_COLOURS = d3.quantize((share) => d3.interpolateCividis(0.85 * share), 12);
+
+const failureOf = (status) => (status === "ok" ? undefined : status);
+/** The entries of a table by controller, in the experiment's order. */
+const inOrder = (table) => controllers.filter((name) => Object.hasOwn(table, name)).map((name) => [name, table[name]]);
+const costsOf = (runs) => d3.merge(inOrder(runs).map(([, run]) => run.cost.filter((_, n) => run.status[n] === "ok")));
+
+function gapDistribution(outcomes) {
+  const series = inOrder(outcomes.runs).filter(([, run]) => run.distribution).map(([name, { distribution }]) => {
+    const points = distribution.gaps.map((gap, n) => ({ x: Math.max(gap, GAP_FLOOR), y: distribution.shares[n] }));
+    return seriesOf(name, "line", points);
+  });
+  const largest = d3.max([GAP_FLOOR, ...d3.merge(series.map(({ points }) => points.map((point) => point.x)))]);
+  for (const { points } of series) {
+    const reached = points.length ? points[points.length - 1].y : 0;
+    if (reached < 1) points.push({ x: largest, y: reached, failure: `${numberText(1 - reached, { percent: true })} of the states` });
+  }
+  return { title: "Distribution of the gaps", note: "A cross ends a curve that failures keep below 100 %.",
+    x: gapAxis("gap"), y: { label: "states with at most this gap", percent: true, domain: [0, 1] }, series };
+}
+
+function costAgainstPrediction(outcomes, count) {
+  const series = inOrder(outcomes.runs).filter(([name]) => name !== outcomes.optimum).map(([name, run]) => seriesOf(name, "dots",
+    outcomes.states.map((state, n) => ({ x: run.predicted[n], y: run.cost[n], failure: failureOf(run.status[n]), about: `state ${state}` }))));
+  const { log } = axisFor("", costsOf(outcomes.runs));
+  const part = outcomes.states.length < count ? ` It shows ${outcomes.states.length} of the ${count} states.` : "";
+  return { title: "Cost against predicted cost", note: `Crosses are failures; a blow-up lies on the top edge.${part}`, diagonal: true,
+    x: { label: "predicted cost", log }, y: { label: "cost", log }, series };
+}
+
+function costOverFamily(title, label, places, runs) {
+  const series = inOrder(runs).map(([name, run]) => seriesOf(name, "both",
+    places.map((x, n) => ({ x, y: run.cost[n], failure: failureOf(run.status[n]) })).sort((a, b) => a.x - b.x)));
+  return { title, note: "Crosses are failures.", x: { label }, y: axisFor("cost", costsOf(runs)), series };
+}
+
+/** `states` is a list of [name, values]. */
+function initialStates(title, states) {
+  const series = states.map(([name, values], n) => ({ name, unlisted: states.length > 6, style: figures.nodes ? "line" : "both",
+    colour: STATE_COLOURS[Math.round((11 * n) / Math.max(1, states.length - 1))], dash: n,
+    points: values.map((y, i) => ({ x: figures.nodes ? figures.nodes[i] : i, y })) }));
+  return { title, x: figures.nodes ? { label: "position s", tight: true } : { label: "state", names: figures.states },
+    y: { label: "value at t = 0" }, series };
+}
+
+/** A run that blows up ends in a cross at its last finite point. */
+function overTime(times, values, status) {
+  const end = values.findIndex((value) => !Number.isFinite(value));
+  const points = values.slice(0, end < 0 ? undefined : end).map((y, n) => ({ x: times[n], y }));
+  if (status !== "ok") points.push({ ...(points[points.length - 1] || { x: 0 }), failure: status });
+  return points;
+}
+
+function controlCharts(each) {
+  return figures.controls.map((control, j) => ({
+    title: `Control ${control} from state ${each.state}`, x: TIME, y: { label: control },
+    series: inOrder(each.runs).map(([name, run]) => seriesOf(name, "line",
+      overTime(figures.control_times, run.controls.map((row) => row[j]), run.status), { isWild: run.status !== "ok" })),
+  }));
+}
+
+function costBesidePrediction(each) {
+  const runs = inOrder(each.runs);
+  const series = runs.map(([name, run], n) => [
+    seriesOf(name, "dots", [{ x: n, y: run.predicted }], { name: `${name}, predicted`, unlisted: true, hollow: true }),
+    seriesOf(name, "dots", [{ x: n, y: run.cost, failure: failureOf(run.status) }])]);
+  return { title: `Cost from state ${each.state}`, note: "Filled: the true cost. Open: the predicted cost.",
+    x: { label: "controller", names: runs.map(([name]) => name) }, y: { label: "cost" }, series: d3.merge(series) };
+}
+
+function stateCharts(each, names) {
+  const runs = inOrder(each.runs).filter(([name, run]) => run.states && names.includes(name));
+  const sound = runs.filter(([, run]) => run.status === "ok").map(([, run]) => d3.merge(run.states));
+  const reach = d3.max(sound.length ? d3.merge(sound) : each.initial.map((value) => 2 * value), Math.abs) || 1;
+  return runs.map(([name, run]) => {
+    const common = { title: `${name} from state ${each.state}`, controller: name, x: TIME };
+    const note = run.status === "ok" ? "" : `It failed: ${run.status}.`;
+    if (figures.nodes) {
+      return { ...common, note: note && `${note} Grey is not finite.`, y: { label: "position s" },
+        map: { label: "state", xs: figures.state_times, ys: figures.nodes, values: d3.merge(d3.transpose(run.states)), domain: [-reach, reach], signed: true } };
+    }
+    return { ...common, note, y: { label: "state", domain: note ? [-reach, reach] : undefined },
+      series: figures.states.map((state, i) => ({ name: state, style: "line", dash: i,
+        colour: STATE_COLOURS[Math.round((11 * i) / Math.max(1, figures.states.length - 1))],
+        points: overTime(figures.state_times, run.states.map((row) => row[i]), run.status) })) };
+  });
+}
+
+function qualityAgainstTime(test, outcomes) {
+  const scores = inOrder(summary.tests[test]).filter(([name]) => name !== outcomes.optimum && Object.hasOwn(outcomes.runs, name));
+  const field = outcomes.optimum ? "mean_gap" : "mean_cost";
+  return { title: "Quality against training time", note: "A cross marks a controller with failures, which its mean leaves out.",
+    x: { label: "training time (s)", log: true }, y: outcomes.optimum ? gapAxis("mean gap") : { label: "mean cost" },
+    series: scores.map(([name, score]) => seriesOf(name, "dots", [{ x: summary.controllers[name].train_seconds, isSound: true,
+      y: score[field] !== null && outcomes.optimum ? Math.max(score[field], GAP_FLOOR) : score[field],
+      failure: score.succeeded < score.count ? `${score.count - score.succeeded} of ${score.count} states` : undefined }])) };
+}
+
+function addTest(test, outcomes) {
+  const drawn = figures && figures.tests[test];
+  const count = d3.max(Object.values(summary.tests[test]), (score) => score.count);
+  addSection(`Test set ${test}`, [
+    gapDistribution(outcomes), costAgainstPrediction(outcomes, count), qualityAgainstTime(test, outcomes),
+    drawn && drawn.levels && costOverFamily("Cost over the constant states", "level of the state", drawn.levels, outcomes.runs),
+    drawn && initialStates("Examples of the initial states", drawn.examples.map((values, n) => [`state ${n}`, values]))]);
+  if (!drawn) return;
+  const first = drawn.cases.filter((each) => each.is_first);
+  addSection(`${test}: the first states`, [initialStates("Initial states", first.map((each) => [`state ${each.state}`, each.initial])),
+    ...d3.merge(first.map((each) => [...controlCharts(each), costBesidePrediction(each)])), ...stateCharts(first[0], controllers)], "h3");
+  for (const each of drawn.cases.filter(({ worst_of: names }) => names.length)) {
+    addSection(`${test}: the worst case of ${each.worst_of.join(", ")}`,
+      [...controlCharts(each), ...stateCharts(each, [...each.worst_of, outcomes.optimum])], "h3");
+  }
+}
+
+function valueCharts({ x, y, lines, planes }) {
+  const values = inOrder(lines).map(([, line]) => line);
+  const chart = { title: "Value at t = 0, along a line", note: "The line passes through the reference state. A cross marks a solve that failed.",
+    x: { label: x.label, tight: true }, y: { label: "value" },
+    series: inOrder(lines).filter(([, line]) => line.some(Number.isFinite)).map(([name, line]) => seriesOf(name, "line",
+      line.map((value, n) => ({ x: x.values[n], y: value, failure: value === null ? "no value" : undefined })))) };
+  const high = d3.max(d3.merge(values));
+  const low = Math.max(d3.min(d3.merge(values)), -Math.abs(high));
+  return [chart, ...inOrder(planes).map(([name, plane]) => ({ title: `Value of ${name} at t = 0`, controller: name,
+    note: "The colours span the values along the line.", x: { label: x.label }, y: { label: y.label },
+    map: { label: "value", xs: x.values, ys: y.values, values: plane, domain: [low, high] } }))];
+}
+
+function trainingCharts() {
+  const records = inOrder(summary.controllers).filter(([, own]) => own.training && own.training.residual).map(([name, own]) => [name, own.training]);
+  const step = { label: "value step l", whole: true };
+  const overSteps = (field, more = () => ({})) => records.filter(([, record]) => (record[field] || []).some(Number.isFinite))
+    .map(([name, record]) => seriesOf(name, "line", record[field].map((y, x) => ({ x, y })), more(name)));
+  const ranked = records.filter(([, record]) => record.ranks && record.ranks[0].length);
+  return [
+    { title: "Training and validation error", note: "Relative to the value. Dashed: on the samples that were fitted. Solid: on those held back.",
+      x: step, y: { label: "error", log: true },
+      series: [...overSteps("validation_error"), ...overSteps("training_error", (name) => ({ dash: 1, name: `${name}, training`, unlisted: true }))] },
+    { title: "Residual of the fit", note: "With the regressor's own weights, and its gradients.", x: step, y: { label: "residual", log: true }, series: overSteps("residual") },
+    records.some(([, record]) => d3.max(record.dropped) > 0) &&
+      { title: "Dropped samples", x: step, y: { label: "samples", whole: true }, series: overSteps("dropped") },
+    { title: "Ranks at t = 0", x: { label: "bond", whole: true }, y: { label: "rank", whole: true },
+      series: ranked.map(([name, { ranks }]) => seriesOf(name, "both", ranks[0].map((y, n) => ({ x: n + 1, y })))) },
+    ranked.some(([, { ranks }]) => new Set(ranks.map(String)).size > 1) && { title: "Mean rank over time", x: step, y: { label: "mean rank" },
+      series: ranked.map(([name, { ranks }]) => seriesOf(name, "line", ranks.map((own, x) => ({ x, y: d3.mean(own) })))) },
+  ];
+}
+
+const tests = Object.entries(data.outcomes);
+declareControllers(controllers, tests.map(([, outcomes]) => outcomes.optimum).find(Boolean));
+tests.forEach(([test, outcomes]) => addTest(test, outcomes));
+if (figures && figures.ray) {
+  addSection("A family of states", [costOverFamily("Cost along a ray", "multiple of the first test state, undisturbed", figures.ray.scales, figures.ray.runs)]);
+}
+if (figures && figures.slice) addSection("The value function", valueCharts(figures.slice));
+addSection("Training", trainingCharts());
+if (!figures) addNote("This run saved no trajectories. `bellman compare` on its folder computes them, without training.");

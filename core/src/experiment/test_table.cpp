@@ -1,0 +1,114 @@
+#include "experiment/test_table.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "bellman/machine.hpp"
+#include "experiment/plugin_table.hpp"
+#include "experiment/time_table.hpp"
+
+namespace bellman {
+namespace {
+
+constexpr const char* kDisturbanceKey = "disturbance";
+
+void merge_into(Tree& table, const Tree& changes) {
+  for (const Tree& change : changes.items) {
+    Tree* const entry = table.find(change.key);
+    if (entry != nullptr && entry->is(Tree::Type::table) && change.is(Tree::Type::table)) {
+      merge_into(*entry, change);
+    } else {
+      table.set(change.key, change);
+    }
+  }
+}
+
+std::shared_ptr<const System> read_plant(const Tree& changes, const TestSource& source) {
+  require_table(changes);
+  const System& model = source.plan.system();
+  Tree table = changes.find("plugin") != nullptr ? Tree::table() : *source.plan.resolved.find("problem");
+  table.place = changes.place;
+  merge_into(table, changes);
+  PluginTable problem(table);
+  return problem.placing_errors([&] {
+    Model plant(problem.create<Problem>(*source.plan.library, source.folder));
+    if (plant.states() != model.states() || plant.controls() != model.controls() ||
+        plant.setup().horizon != model.setup().horizon) {
+      throw InputError(changes.place,
+                       "the plant must have the model's states, controls and horizon. Change only its constants.");
+    }
+    require_stable(changes, plant, model.time());
+    return std::make_shared<System>(std::move(plant), model.time());
+  });
+}
+
+/// All zeros is no disturbance, and costs no draws.
+void spread_over_states(std::vector<double>& list, const Tree* given, int states) {
+  if (list.size() > 1 && std::ssize(list) != states) {
+    throw InputError(given->place, fmt::format("{} has {} entries for {} states. Give one for all, or one each.",
+                                               given->key, list.size(), states));
+  }
+  if (std::ranges::count(list, 0.0) == std::ssize(list)) list.clear();
+  if (list.size() == 1) list.resize(states, double{list[0]});
+}
+
+Disturbance read_disturbance(const Tree& table, const TestSource& source, Tree& resolved) {
+  require_table(table);
+  const TimeGrid& time = source.plan.system().time();
+  Disturbance disturbance{.process_noise = {0}, .measurement_noise = {0}, .kick = {0}};
+  double kick_time = time.time((time.steps + 1) / 2);
+  Tree plant;
+  Options options;
+  options.add("process_noise", disturbance.process_noise, "s in dx = ... + s dW").at_least(0);
+  options.add("measurement_noise", disturbance.measurement_noise, "standard deviation").at_least(0);
+  options.add("kick", disturbance.kick, "added to the state once");
+  options.add("kick_time", kick_time, "when").range(time.step, time.horizon() * (1 + 1e-12));
+  options.add("hold", disturbance.hold, "steps for which a control is held").at_least(1);
+  options.add("plant", plant, "options of the problem that differ");
+  read_options(options, table, "a disturbance", {});
+  resolved = option_values(options);
+  resolved.key = kDisturbanceKey;
+
+  const int d = source.plan.system().states();
+  spread_over_states(disturbance.process_noise, table.find("process_noise"), d);
+  spread_over_states(disturbance.measurement_noise, table.find("measurement_noise"), d);
+  spread_over_states(disturbance.kick, table.find("kick"), d);
+  disturbance.kick_step = time.step_at(kick_time);
+  if (!plant.is(Tree::Type::null)) disturbance.plant = read_plant(plant, source);
+  return disturbance;
+}
+
+/// A sampler that has an option of that name keeps it.
+bool takes_disturbance_itself(const TestSource& source) {
+  const PluginTable table(source.table, &source.fallback);
+  const auto sampler = source.plan.library->create<Sampler>(table.name(), table.place());
+  Options options;
+  sampler->options(options);
+  return std::ranges::count(options.entries(), kDisturbanceKey, &Option::name) > 0;
+}
+
+}  // namespace
+
+TestPlan read_test(const TestSource& source, Tree& resolved) {
+  const Plan& plan = source.plan;
+  const Tree* const given = takes_disturbance_itself(source) ? nullptr : source.table.find(kDisturbanceKey);
+  Tree table = source.table;
+  if (given != nullptr) table.erase(kDisturbanceKey);
+  PluginTable sampler(table, &source.fallback);
+  TestPlan test{table.key,
+                sampler.attach<Sampler>(*plan.library, source.folder, plan.context),
+                Random(plan.context.seed).fork("test").fork(table.key),
+                {}};
+  const int count = test.sampler->count();
+  sampler.placing_errors([&] {
+    require_memory(8.0 * count * plan.system().states(), "count", fmt::format("a set of {} states", count),
+                   "Lower the count.");
+  });
+  resolved = sampler.resolved();
+  if (given != nullptr) test.disturbance = read_disturbance(*given, source, resolved.items.emplace_back());
+  test.disturbance.stream = Random(plan.context.seed).fork(kDisturbanceKey).fork(table.key);
+  return test;
+}
+
+}  // namespace bellman

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "experiment/plan.hpp"
+
+/// Whole jobs, from input to a folder of results. Each returns the summary that it wrote.
+namespace bellman {
+
+struct RunRequest {
+  Tree experiment;
+  Environment environment;
+  std::vector<std::string> only{};
+  std::filesystem::path out{};
+};
+
+/// The plan of a request, with the checks on its problem and its time step passed.
+/// @throws InputError
+Plan checked_plan(const RunRequest& request);
+
+/// Trains, tests and reports: once, or at every point of the experiment's [sweep].
+Tree run_experiment(const RunRequest& request);
+/// The same for a plan.
+Tree run_plan_into(const Plan& plan, const std::filesystem::path& out);
+Tree run_sweep(const RunRequest& request);
+/// The first valid point of a sweep, resolved, with the sweep itself. It warns of the others.
+Tree check_sweep(const RunRequest& request);
+
+/// Writes the report and the tables again, from a run's saved results.
+Tree redraw_report(const std::filesystem::path& folder);
+
+struct ComparisonRequest {
+  std::vector<std::string> sources;  ///< Run folders and controller files.
+  std::string states;                ///< A file. Empty takes the test sets of the first run folder.
+  Environment environment;
+  std::filesystem::path out;
+};
+
+/// Tests saved controllers on the same states.
+/// @throws InputError if they are for different problems.
+Tree compare_saved(const ComparisonRequest& request);
+
+inline constexpr const char* kFiguresFile = "figures.json";
+inline std::string controller_file(const std::string& name) { return "controllers/" + name + ".npz"; }
+inline std::string test_file(const std::string& name) { return "tests/" + name + ".csv"; }
+
+}  // namespace bellman

@@ -1,0 +1,39 @@
+#include "conformance/conformance.hpp"
+#include "files/controller_file.hpp"
+#include "files/summary.hpp"
+#include "jobs/jobs.hpp"
+#include "jobs/saving.hpp"
+#include "run/comparison.hpp"
+
+namespace bellman {
+
+Plan checked_plan(const RunRequest& request) {
+  Plan plan = make_plan(request.experiment, request.environment);
+  if (!request.only.empty()) plan.keep_only(request.only);
+  conformance::act_on(conformance::check_model(plan), request.experiment.place, *plan.context.progress);
+  return plan;
+}
+
+Tree run_experiment(const RunRequest& request) {
+  return request.experiment.find("sweep") != nullptr ? run_sweep(request)
+                                                     : run_plan_into(checked_plan(request), request.out);
+}
+
+Tree run_plan_into(const Plan& plan, const std::filesystem::path& out) {
+  std::vector<std::string> names = result_files(plan);
+  for (const ControllerPlan& controller : plan.controllers) names.push_back(controller_file(controller.name));
+  RunFolder folder(out, names);
+
+  Results results = train_controllers(plan);
+  run_tests(plan, results);
+  NamedFiles files;
+  for (const ControllerResult& result : results.controllers) {
+    if (result.controller)
+      files.emplace_back(controller_file(result.name), encode_controller(plan, results, result.name));
+  }
+  Tree summary = summarise(plan, results);
+  save_results(plan, results, summary, std::move(files), folder);
+  return summary;
+}
+
+}  // namespace bellman

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <array>
+
+#include "files/run_folder.hpp"
+#include "run/results.hpp"
+
+namespace bellman {
+
+inline constexpr std::array kReportFiles{"report.html", "table.csv", "table.md", "table.tex"};
+
+/// Those files, for a run.
+/// @param figures  from figure_data, or null.
+NamedFiles run_report(const Tree& summary, const std::vector<TestResult>& tests, const Tree& figures);
+NamedFiles sweep_report(const Tree& summary);
+
+}  // namespace bellman

@@ -1,0 +1,23 @@
+#pragma once
+
+#include "experiment/plan.hpp"
+#include "run/results.hpp"
+
+namespace bellman {
+
+/// Which steps, states and controls of a trajectory are drawn.
+struct Thinning {
+  explicit Thinning(const System& system);
+
+  std::vector<int> control_steps;
+  std::vector<int> state_steps;
+  std::vector<int> states;
+  std::vector<int> controls;
+
+  Tree state(ConstBlock x, int lane) const;
+};
+
+/// Every controller's run from the first states of a set, and from the state where each did worst.
+Tree cases_of(const Plan& plan, const TestPlan& set, const Results& results, const TestResult& test);
+
+}  // namespace bellman

@@ -1,0 +1,17 @@
+#pragma once
+
+#include "report/table.hpp"
+
+namespace bellman {
+
+/// The tables of one test set: each controller's figures, those on the states where all succeeded, and the
+/// differences between controllers.
+std::vector<Table> verdict_tables(const Tree& summary, const std::string& test);
+/// A row for each test set, controller and choice of states, with exact numbers.
+std::string verdict_csv(const Tree& summary);
+
+/// The same two for a sweep, with a row for each choice of values.
+std::vector<Table> sweep_tables(const Tree& summary);
+std::string sweep_csv(const Tree& summary);
+
+}  // namespace bellman

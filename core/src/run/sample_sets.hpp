@@ -1,0 +1,22 @@
+#pragma once
+
+#include "bellman/sampler.hpp"
+#include "run/moving_samples.hpp"
+
+namespace bellman {
+
+/// The samples that are fitted, and those of the same kind that are held back to judge the fit.
+struct SampleSets {
+  MovingSamples training;
+  MovingSamples held_back;
+
+  /// A random sampler draws the held-back samples on top. Of a fixed set, such as a file, they are a part.
+  static SampleSets draw(const Sampler& sampler, const Random& stream, double share);
+
+  void move_to(int l) {
+    training.move_to(l);
+    held_back.move_to(l);
+  }
+};
+
+}  // namespace bellman

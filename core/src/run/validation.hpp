@@ -1,0 +1,32 @@
+#pragma once
+
+#include "bellman/solver.hpp"
+
+namespace bellman {
+
+/// How far a function is from targets, at the usable samples.
+struct Misfit {
+  double value = kNan;     ///< Root mean square of the error over sqrt(v^2 + floor^2), with half the mean |v| as floor.
+  double gradient = kNan;  ///< The same for the gradient in z, over its own size. NaN if the targets have none.
+  double largest = kNan;   ///< The largest absolute error of a value.
+};
+
+Misfit misfit_of(const Approximation& function, const Targets& targets, Workers& workers);
+
+/// The solver at work on samples that no fit sees.
+class Validation {
+ public:
+  Validation(const Solver& solver, const Batch& samples, Workers& workers)
+      : local_(samples.count() > 0 ? solver.begin(samples) : nullptr), targets_(samples, 0, 0), workers_(workers) {}
+
+  /// Finds the targets of step l. A solver that wants to fit them is given `fitted` instead.
+  void solve(int l, const ValueFunctions& later, const std::shared_ptr<const Approximation>& fitted);
+  Misfit misfit(const Approximation& function) const { return misfit_of(function, targets_, workers_); }
+
+ private:
+  std::unique_ptr<LocalSolves> local_;
+  Targets targets_;
+  Workers& workers_;
+};
+
+}  // namespace bellman
