@@ -142,6 +142,8 @@ function trainingCharts() {
     { title: "Training and validation error", note: "Relative to the value. Dashed: on the samples that were fitted. Solid: on those held back.",
       x: step, y: { label: "error", log: true },
       series: [...overSteps("validation_error"), ...overSteps("training_error", (name) => ({ dash: 1, name: `${name}, training`, unlisted: true }))] },
+    { title: "Estimate of the accumulated error bound", x: step, y: { label: "error of the value" }, series: overSteps("error_bound_estimate"),
+      note: "The largest held-back errors of the fits, summed from the horizon back. It is an estimate, and no guarantee." },
     { title: "Residual of the fit", note: "With the regressor's own weights, and its gradients.", x: step, y: { label: "residual", log: true }, series: overSteps("residual") },
     records.some(([, record]) => d3.max(record.dropped) > 0) &&
       { title: "Dropped samples", x: step, y: { label: "samples", whole: true }, series: overSteps("dropped") },

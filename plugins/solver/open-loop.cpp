@@ -77,13 +77,15 @@ class OpenLoop final : public Solver {
   static constexpr auto help = "Short optimal control problems, solved with the exact adjoint";
 
   void options(Options& options) override {
-    options.add("lookahead", settings_.lookahead, "value steps that each local problem spans").at_least(1);
+    options.add("lookahead", settings_.lookahead, "value steps that each local problem spans; it ends at the horizon")
+        .at_least(1);
     options.add("tolerance", settings_.tolerance, "share of the cost that may be left to gain").range(1e-15, 1);
     options.add("max_iterations", settings_.max_iterations, "a sample that needs more is dropped and counted")
         .at_least(1);
     settings_.box.options(options);
   }
 
+  bool gives_controls() const override { return true; }
   std::unique_ptr<LocalSolves> begin(const Batch& samples) const override {
     return std::make_unique<OpenLoopSolves>(settings_, system(), workers(), samples);
   }

@@ -36,7 +36,6 @@ class PolicySolves final : public LocalSolves {
   std::shared_ptr<const Approximation> step(int l, const ValueFunctions& later, const Fitter& fit) override {
     targets_.step = l * system_.time().stride;
     std::shared_ptr<const Approximation> current;
-    change_to(later[l + 1]);
     for (int iteration = 0; iteration < settings_.max_iterations; ++iteration) {
       const Function& own = current ? *current : later[l + 1];  // the first policy is that of the step after
       workers_.for_each(fitted_.blocks(), [&](int b) { evaluate_policy(l, own, later, b); });
@@ -98,7 +97,8 @@ class PolicyIteration final : public Solver {
   static constexpr auto help = "Rollouts and fits in turn; it needs no derivative of the dynamics";
 
   void options(Options& options) override {
-    options.add("lookahead", settings_.lookahead, "value steps that each rollout spans").at_least(1);
+    options.add("lookahead", settings_.lookahead, "value steps that each rollout spans; it ends at the horizon")
+        .at_least(1);
     options.add("tolerance", settings_.tolerance, "stop when a fit changes the values by less than this share")
         .range(0, 1);
     options.add("max_iterations", settings_.max_iterations, "most fits in one value step").at_least(1);

@@ -5,6 +5,7 @@
 
 #include "bellman/coordinates.hpp"
 #include "bellman/function.hpp"
+#include "bellman/random.hpp"
 #include "bellman/views.hpp"
 
 namespace bellman {
@@ -45,6 +46,23 @@ class Approximation : public Function {
   std::shared_ptr<const Coordinates> coordinates_;
 };
 
+/// How the size of an ansatz follows the data. The recursion fits each proposal, and judges it on held-back samples.
+class Resizing {
+ public:
+  using Proposal = std::shared_ptr<const Approximation>;
+
+  virtual ~Resizing() = default;
+  /// The relative error of values and gradients that is good enough.
+  virtual double tolerance() const = 0;
+  /// The number of ways to grow.
+  virtual int ways() const = 0;
+  /// Nearly the same function, with room to grow in one way. Null at the cap.
+  virtual Proposal enlarged(const Approximation& function, int way, Random random) const = 0;
+  /// Without the parts that are below this share of the function at these states. Null if there are none.
+  virtual Proposal rounded(const Approximation& function, double share, const Batch& states,
+                           Workers& workers) const = 0;
+};
+
 /// A set of functions to fit value functions in.
 class Ansatz : public Method {
  public:
@@ -53,6 +71,8 @@ class Ansatz : public Method {
   virtual std::vector<View> views() const = 0;
   /// About how much memory a fit keeps for each sample, so that too many are refused in time.
   virtual double bytes_per_sample() const { return 0; }
+  /// Null if its size is fixed.
+  virtual const Resizing* resizing() const { return nullptr; }
   /// The function that the first fit starts from.
   virtual std::shared_ptr<const Approximation> initial(const Batch& samples) const = 0;
   /// @throws InputError if the archive is damaged.

@@ -98,7 +98,7 @@ class Batch {
     }
   }
 
-  /// Gives the batch a new shape and keeps its memory. The contents are then unspecified.
+  /// Gives the batch a new shape and keeps its memory. The contents stay only if the width does.
   void reshape(int count, int width) {
     count_ = count;
     width_ = width;

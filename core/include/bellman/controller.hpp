@@ -37,6 +37,8 @@ class Controller {
   /// Starts a closed loop from x at step `first`. By default every step calls `evaluate`.
   /// `system` is the model. Only an optimal controller is given the true plant, with the disturbances to come.
   virtual std::unique_ptr<Episode> begin(const System& system, int first, ConstBlock x) const;
+  /// Which states lie outside the region that it was trained on.
+  virtual Mask is_outside(double /*t*/, ConstBlock /*x*/) const { return {}; }
 
   /// How many numbers it has learned.
   virtual std::int64_t parameters() const = 0;

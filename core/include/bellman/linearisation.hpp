@@ -24,8 +24,8 @@ Matrix terminal_cost_expansion(const Model& model);
 
 /// The value of the linear-quadratic problem around the reference, as matrices P with  v = [x; 1]' P [x; 1].
 /// The last row and column carry tracking and an equilibrium away from the origin. Bounds are ignored.
-/// @return P at every time point of the grid.
+/// @return P at every `stride`-th time point of the grid. The coefficients are frozen in between.
 /// @throws NumericalError if the Riccati equation has no solution over the horizon.
-std::vector<Matrix> riccati_values(const System& system);
+std::vector<Matrix> riccati_values(const System& system, int stride = 1);
 
 }  // namespace bellman

@@ -37,6 +37,7 @@ struct Option {
   bool infinity_allowed = false;
   bool is_required = false;
   std::vector<std::string> choices{};
+  bool auto_allowed = false;
 
   Option& range(double lowest, double highest) {
     low = lowest;
@@ -54,6 +55,11 @@ struct Option {
   }
   Option& one_of(std::vector<std::string> words) {
     choices = std::move(words);
+    return *this;
+  }
+  /// For a list: "auto" leaves it empty.
+  Option& may_be_auto() {
+    auto_allowed = true;
     return *this;
   }
   Option& required() {

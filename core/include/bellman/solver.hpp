@@ -24,6 +24,8 @@ class Solver : public Method {
  public:
   static constexpr Kind kind = Kind::solver;
 
+  /// Whether its targets hold the optimal controls.
+  virtual bool gives_controls() const { return false; }
   /// The samples outlive the result. They may move a little from one step to the next.
   virtual std::unique_ptr<LocalSolves> begin(const Batch& samples) const = 0;
 };

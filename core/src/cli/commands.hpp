@@ -22,6 +22,7 @@ struct Arguments {
   double time = 0;
   std::string kind;
   std::string name;
+  bool region = false;
   bool methods = false;
   bool markdown = false;
 

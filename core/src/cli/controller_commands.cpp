@@ -35,6 +35,27 @@ void warn_of_failures(const Plan& plan, std::int64_t failures, int count, std::s
   if (failures > 0) plan.context.progress->warn(fmt::format("{} of {} states {}.", failures, count, what));
 }
 
+/// Counts the states that lie outside the trained region, and names the first few.
+class RegionWarning {
+ public:
+  void add(int state, const std::string& detail = "") {
+    if (++count_ <= kMostNamed) named_ += fmt::format("{}{}{}", count_ > 1 ? ", " : "", state, detail);
+  }
+
+  void show(const Plan& plan, int states, std::string_view verb) const {
+    warn_of_failures(
+        plan, count_, states,
+        fmt::format("{} the region that the controller was trained on, where it cannot be trusted. Counted "
+                    "from 0, they are {}{}. --region marks them",
+                    verb, named_, count_ > kMostNamed ? " and more" : ""));
+  }
+
+ private:
+  static constexpr int kMostNamed = 5;
+  int count_ = 0;
+  std::string named_;
+};
+
 }  // namespace
 
 int simulate_command(const Arguments& arguments) {
@@ -51,10 +72,17 @@ int simulate_command(const Arguments& arguments) {
   Array controls;
   const std::vector<Outcome> outcomes =
       ClosedLoop{system, *controller}.run(states, 0, *plan.context.workers, keep_controls ? &controls : nullptr);
-  fmt::print("cost,predicted,status\n");
-  for (const Outcome& outcome : outcomes) {
-    fmt::print("{},{},{}\n", exact(outcome.cost), exact(outcome.predicted), status_name(outcome.status));
+  fmt::print("cost,predicted,status{}\n", arguments.region ? ",left_region_at" : "");
+  RegionWarning outside;
+  for (int state = 0; state < states.count(); ++state) {
+    const Outcome& outcome = outcomes[state];
+    const std::string left_at =
+        outcome.left_region_at < 0 ? "" : fmt::format("{:.12g}", system.time().time(outcome.left_region_at));
+    if (!left_at.empty()) outside.add(state, " at t = " + left_at);
+    fmt::print("{},{},{}{}\n", exact(outcome.cost), exact(outcome.predicted), status_name(outcome.status),
+               arguments.region ? "," + left_at : "");
   }
+  outside.show(plan, states.count(), "leave");
   if (keep_controls) write_atomically(arguments.controls, encode_npy(controls));
   warn_of_failures(plan, states.count() - std::ranges::count(outcomes, Status::ok, &Outcome::status), states.count(),
                    "failed; the column status says why");
@@ -84,12 +112,19 @@ int evaluate_command(const Arguments& arguments) {
   fmt::print("value");
   for (const std::string& name : numbered(",u", m)) fmt::print("{}", name);
   for (const std::string& name : numbered(",dv_dx", system.states())) fmt::print("{}", name);
+  if (arguments.region) fmt::print(",outside");
   int failures = 0;
+  RegionWarning outside;
   for (int sample = 0; sample < rows.count(); ++sample) {
     for (int i = 0; i < rows.width(); ++i) fmt::print("{}{}", i == 0 ? '\n' : ',', exact(rows.at(sample, i)));
     failures += is_finite(rows.block(sample / kLanes))[sample % kLanes] ? 0 : 1;
+    const bool is_outside =
+        saved.controller->is_outside(arguments.time, states.block(sample / kLanes))[sample % kLanes];
+    if (is_outside) outside.add(sample);
+    if (arguments.region) fmt::print(",{:d}", is_outside);
   }
   fmt::print("\n");
+  outside.show(saved.plan, states.count(), "lie outside");
   warn_of_failures(saved.plan, failures, rows.count(), "have no finite result");
   return 0;
 }

@@ -90,6 +90,7 @@ class CommandLine {
     CLI::App& app = add_command(name, help, command);
     app.add_option("CONTROLLER", arguments_.file, "A controller's .npz file")->required();
     app.add_option("--states", arguments_.states, "A table with one state per row")->required()->type_name("CSV");
+    app.add_flag("--region", arguments_.region, "Add a column that marks states outside the trained region");
     add_threads(app);
     return app;
   }

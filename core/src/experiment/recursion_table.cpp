@@ -79,6 +79,12 @@ Options own_options(RecursionParts& parts) {
   Options options;
   options.add("pilot_share", parts.pilot_share, "share of the samples that follow the pilot").range(0, 1);
   options.add("validation", parts.validation, "held-back samples, as a share of the others").range(0, 0.5);
+  options.add("adaptive_rounds", parts.adaptive_rounds, "times that samples are added, and it trains again")
+      .range(0, 20);
+  options.add("adaptive_share", parts.adaptive_share, "samples added each time, as a share of the count").range(0, 1);
+  options.add("feedback", parts.feedback, "where the control comes from").one_of({"gradient", "regression"});
+  options.add("guard", parts.guard, "whether the feedback goes on linearly beyond the samples");
+  options.add("lqr_radius", parts.lqr_radius, "how near the equilibrium LQR takes over").range(0, 1);
   return options;
 }
 
@@ -121,6 +127,16 @@ std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& so
   parts.regressor = regressor.attach<Regressor>(source.library, source.folder, source.context);
 
   const int count = parts.sampler->count();
+  if (parts.feedback == "regression" && !parts.solver->gives_controls()) {
+    throw InputError(
+        source.table.find("feedback")->place,
+        fmt::format("{} gives no controls to fit. Choose another solver, or feedback = \"gradient\".", solver.name()));
+  }
+  if (parts.ansatz->resizing() != nullptr && parts.validation * count < kLanes) {
+    throw InputError(ansatz.place(),
+                     "a size that adapts is judged on held-back samples, and there are fewer than 8. "
+                     "Raise validation, or the number of samples.");
+  }
   samples.placing_errors([&] {
     constexpr int kCopies = 4;  // states and gradients, each in x and in z
     const double per_sample = 8.0 * kCopies * source.context.system->states() + parts.ansatz->bytes_per_sample();

@@ -49,7 +49,14 @@ Tree controller_entry(const ControllerResult& result) {
   table.set("train_seconds", result.train_seconds);
   table.set("evaluation_seconds", result.evaluation_seconds);
   table.set("parameters", result.controller ? Tree(result.controller->parameters()) : Tree());
-  if (result.controller) table.set("training", result.controller->training_record());
+  Tree warnings = Tree::list_of(result.warnings);
+  if (result.controller) {
+    Tree& record = table.set("training", result.controller->training_record());
+    if (const Tree* own = record.find("warnings"))
+      warnings.items.insert(warnings.items.begin(), own->items.begin(), own->items.end());
+    record.erase("warnings");
+  }
+  table.set("warnings", warnings);
   return table;
 }
 
@@ -84,6 +91,7 @@ Tree score_entry(const TestResult& test, const std::string& controller) {
   const bool has_run = test.outcomes.contains(controller);
   Tree table = averages_entry(score);
   table.set("seconds", has_run && test.seconds.contains(controller) ? test.seconds.at(controller) : kNan);
+  table.set("left_region", score.left_region);
   table.set("is_optimum", controller == test.optimum);
   Tree& failures = table.set("failures", Tree::table());
   for (const auto& [status, count] : score.failures) failures.set(status_name(status), count);

@@ -40,7 +40,8 @@ struct Rule {
     return (*this)(static_cast<const T*>(nullptr)) + ", or \"auto\"";
   }
   template <class T> std::string operator()(const std::vector<T>* /*variable*/) const {
-    return (*this)(static_cast<const T*>(nullptr)) + ", or a list of them";
+    return (*this)(static_cast<const T*>(nullptr)) + ", or a list of them" +
+           (option.auto_allowed ? ", or \"auto\"" : "");
   }
 };
 
@@ -130,6 +131,8 @@ class Reader {
 
   template <class T> void read(const Tree& value, std::vector<T>& variable) const {
     variable.clear();
+    if (option_.auto_allowed && value.text == "auto") return;
+    if (option_.auto_allowed) require(value, !value.is(Type::list) || !value.items.empty());
     if (!value.is(Type::list)) read(value, variable.emplace_back());
     for (const Tree& item : value.items) read(item, variable.emplace_back());
   }
@@ -194,7 +197,10 @@ void read_options(const Options& options, const Tree& table, const std::string& 
   }
 }
 
-Tree option_value(const Option& option) { return std::visit(Writer{}, option.variable); }
+Tree option_value(const Option& option) {
+  const Tree value = std::visit(Writer{}, option.variable);
+  return option.auto_allowed && value.is(Type::list) && value.items.empty() ? "auto" : value;
+}
 
 Tree option_values(const Options& options) {
   Tree table = Tree::table();

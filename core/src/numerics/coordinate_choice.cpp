@@ -44,7 +44,8 @@ Matrix cells_and_modes(const Grid& grid, int cells) {
 /// The quadratic part of the LQR value at t = 0, in the scaled states.
 Matrix riccati_matrix(const System& system, const Coordinates& scaled) {
   const Vector unscale = scaled.map().diagonal().cwiseInverse();
-  return unscale.asDiagonal() * riccati_values(system)[0].topLeftCorner(system.states(), system.states()) *
+  return unscale.asDiagonal() *
+         riccati_values(system, system.time().stride)[0].topLeftCorner(system.states(), system.states()) *
          unscale.asDiagonal();
 }
 

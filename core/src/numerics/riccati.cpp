@@ -10,18 +10,18 @@ namespace {
 
 using dense::product;
 
-/// [A, -B R^-1 B'; -Q, -A'] for the state [x; 1], frozen in the middle of step k.
-Matrix hamiltonian(const System& system, int k) {
+/// [A, -B R^-1 B'; -Q, -A'] for the state [x; 1], frozen in the middle of `stride` steps from step k.
+Matrix hamiltonian(const System& system, int k, int stride) {
   const int d = system.states();
   const int n = d + 1;
-  const double t = system.time().time(k) + system.time().step / 2;
+  const double t = system.time().time(k) + system.time().time(stride) / 2;
   const Vector reference = system.reference(t);
   const LinearDynamics linear = linearise(system.problem(), t, reference, system.controls());
   Matrix h = Matrix::Zero(2 * n, 2 * n);
   h.topLeftCorner(d, d) = linear.a;
   h.col(d).head(d) = linear.drift;
   h.bottomRightCorner(n, n) = -h.topLeftCorner(n, n).transpose();
-  const Matrix r = system.step_weight(k) / system.time().step;
+  const Matrix r = system.step_weight(k + stride / 2) / system.time().step;
   h.block(0, n, d, d) = -product(linear.b, dense::solve(r, linear.b.transpose()));
   h.bottomLeftCorner(n, n) = -running_cost_expansion(system, t);
   return h;
@@ -63,19 +63,19 @@ struct RiccatiStep {
 
 }  // namespace
 
-std::vector<Matrix> riccati_values(const System& system) {
+std::vector<Matrix> riccati_values(const System& system, int stride) {
   const TimeGrid& time = system.time();
-  std::vector<Matrix> values(time.steps + 1);
+  std::vector<Matrix> values(time.steps / stride + 1);
   values.back() = terminal_cost_expansion(system);
   Matrix frozen;
   RiccatiStep step;
-  for (int k = time.steps - 1; k >= 0; --k) {
+  for (int k = time.steps - stride; k >= 0; k -= stride) {
     try {
-      if (Matrix current = hamiltonian(system, k); frozen.size() == 0 || current != frozen) {
+      if (Matrix current = hamiltonian(system, k, stride); frozen.size() == 0 || current != frozen) {
         frozen = std::move(current);
-        step = RiccatiStep(frozen, time.step);
+        step = RiccatiStep(frozen, time.time(stride));
       }
-      values[k] = step.apply(values[k + 1]);
+      values[k / stride] = step.apply(values[k / stride + 1]);
     } catch (const NumericalError& error) {
       throw NumericalError(
           fmt::format("the Riccati equation broke down at t = {:g}: {}. The costs must be smooth and "

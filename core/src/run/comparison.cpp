@@ -6,6 +6,7 @@
 
 #include "bellman/progress.hpp"
 #include "bellman/toolkit/single_state.hpp"
+#include "run/baselines.hpp"
 
 namespace bellman {
 namespace {
@@ -94,6 +95,7 @@ void run_tests(const Plan& plan, Results& results) {
               [&] { result.evaluation_seconds = time_evaluation(plan.system(), *result.controller, states.block(0)); });
     }
     progress.advance(total, total, "done");
+    if (&set == plan.tests.data()) compare_with_baselines(plan, set, test, results);
   }
 }
 

@@ -50,6 +50,15 @@ void MovingSamples::trace(const System& system, const Controller& pilot, std::sp
   }
 }
 
+void MovingSamples::add(std::vector<Path> paths) {
+  int count = states_.count();
+  states_.reshape(count + static_cast<int>(paths.size()), states_.width());  // which keeps the earlier blocks
+  for (Path& path : paths) {
+    path.sample = count++;
+    paths_.push_back(std::move(path));
+  }
+}
+
 void MovingSamples::move_to(int l) {
   const int d = states_.width();
   for (const Path& path : paths_) {

@@ -16,10 +16,19 @@ namespace bellman {
 /// stay there. At time t they cover what the loop reaches by t, and nothing that only a shorter horizon would allow.
 class MovingSamples {
  public:
+  struct Path {
+    int sample;
+    int age;                     ///< In value steps.
+    std::vector<double> states;  ///< (age + 1) x states.
+  };
+
   explicit MovingSamples(Batch initial) : states_(std::move(initial)) {}
 
   /// Sends `share` of the samples along the pilot's trajectories. One on which the pilot fails stays where it is.
   void follow(const System& system, const Controller& pilot, double share, const Random& stream, Workers& workers);
+
+  /// Adds a sample for each path.
+  void add(std::vector<Path> paths);
 
   /// The samples at the value step last moved to. The batch keeps its address.
   const Batch& states() const { return states_; }
@@ -28,12 +37,6 @@ class MovingSamples {
   int pilot_failures() const { return pilot_failures_; }
 
  private:
-  struct Path {
-    int sample;
-    int age;                     ///< In value steps.
-    std::vector<double> states;  ///< (age + 1) x states. Empty if the pilot failed.
-  };
-
   void trace(const System& system, const Controller& pilot, std::span<Path> paths) const;
 
   Batch states_;

@@ -2,36 +2,50 @@
 
 #include <fmt/core.h>
 
-#include "run/training_log.hpp"
-#include "run/value_controller.hpp"
+#include "run/adaptive_samples.hpp"
+#include "run/step_fits.hpp"
 
 namespace bellman {
 
-std::shared_ptr<const Controller> Recursion::make(const Controllers& dependencies) const {
-  SampleSets samples = draw_samples(dependencies);
-  const std::unique_ptr<LocalSolves> local = parts_.solver->begin(samples.training.states());
-  const std::unique_ptr<Regression> regression = parts_.regressor->begin();
+Learned Recursion::step_backwards(SampleSets& samples) const {
+  const Batch& states = samples.training.states();
+  const int fitted_controls = parts_.feedback == "regression" ? system().controls() : 0;
+  samples.move_to(system().time().value_steps() - 1);  // the ansatz is shaped to them there
+  StepFits fits(*parts_.ansatz, *parts_.regressor, states, fitted_controls, context());
+  const std::unique_ptr<LocalSolves> local = parts_.solver->begin(states);
   Validation validation(*parts_.solver, samples.held_back.states(), workers());
   TrainingLog log(context());
 
-  ValueFunctions v(system());  // v_L = c_T
-  std::shared_ptr<const Approximation> latest = parts_.ansatz->initial(samples.training.states());
+  Learned learned{ValueFunctions(system()), {}, TrainedRegion(system(), fits.value()->coordinates()), parts_.guard};
+  ValueFunctions& v = learned.values;  // v_L = c_T
+  learned.controls.resize(fitted_controls > 0 ? v.steps() : 0);
   for (int l = v.steps() - 1; l >= 0; --l) {
-    Start start{latest.get(), l == v.steps() - 1};
-    const Fitter fit = [&](const Targets& targets) {
-      log.check_targets(l, targets);
-      const Fit result = regression->fit(targets, start);
-      log.check_fit(l, targets, result);
-      latest = result.function;
-      start = {latest.get()};
-      return latest;
-    };
     samples.move_to(l);
-    v.set(l, local->step(l, v, fit));
-    validation.solve(l, v, latest);
+    v.set(l, local->step(l, v, fits.fitter(l, log)));
+    validation.solve(l, v, fits.value());
+    if (fits.resize(l, validation, log)) v.set(l, fits.value());
+    if (fitted_controls > 0) learned.controls[l] = fits.fit_controls();
+    learned.region->include(l, states, workers());
     log.finish_step(l, *v.fitted(l), validation.misfit(*v.fitted(l)));
   }
-  return std::make_shared<ValueController>(context().system, std::move(v), log.finish());
+  learned.record = log.finish();
+  return learned;
+}
+
+std::shared_ptr<const Controller> Recursion::make(const Controllers& dependencies) const {
+  SampleSets samples = draw_samples(dependencies);
+  for (int round = 0; round < parts_.adaptive_rounds; ++round) {
+    const ValueController earlier(context().system, step_backwards(samples));
+    const auto count = static_cast<int>(parts_.adaptive_share * parts_.sampler->count());
+    const Random stream = Random(context().seed).fork("adaptive").fork(round);
+    samples.training.add(hardest_paths(system(), earlier, *parts_.sampler, count, stream, workers()));
+    context().progress->note(fmt::format("training again, with {} samples.", samples.training.states().count()));
+  }
+  Learned learned = step_backwards(samples);
+  learned.near_equilibrium = NearEquilibrium::find(context().system, ValueController(context().system, learned),
+                                                   samples.training.states(), parts_.lqr_radius, workers());
+  learned.record.set("lqr_radius", learned.near_equilibrium ? learned.near_equilibrium->radius() : 0);
+  return std::make_shared<ValueController>(context().system, std::move(learned));
 }
 
 SampleSets Recursion::draw_samples(const Controllers& dependencies) const {
@@ -50,7 +64,6 @@ SampleSets Recursion::draw_samples(const Controllers& dependencies) const {
     context().progress->note(
         fmt::format("the pilot failed from {} samples, which stay where they were drawn.", failures));
   }
-  samples.move_to(system().time().value_steps() - 1);  // the ansatz is shaped to them there
   return samples;
 }
 

@@ -6,6 +6,7 @@
 #include "bellman/sampler.hpp"
 #include "bellman/solver.hpp"
 #include "run/sample_sets.hpp"
+#include "run/value_controller.hpp"
 
 namespace bellman {
 
@@ -17,6 +18,11 @@ struct RecursionParts {
   std::shared_ptr<const ControllerMethod> pilot;  ///< Null if the samples stay where they are drawn.
   double pilot_share = 0.5;
   double validation = 0.1;  ///< Held-back samples, as a share of the others.
+  int adaptive_rounds = 0;
+  double adaptive_share = 0.25;
+  std::string feedback = "gradient";
+  bool guard = false;
+  std::optional<double> lqr_radius;
 };
 
 /// Steps the Bellman equation backwards in time. Loading needs the ansatz alone.
@@ -33,6 +39,7 @@ class Recursion final : public ControllerMethod {
 
  private:
   SampleSets draw_samples(const Controllers& dependencies) const;
+  Learned step_backwards(SampleSets& samples) const;
 
   RecursionParts parts_;
 };

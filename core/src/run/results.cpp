@@ -25,6 +25,7 @@ Score TestResult::score(const std::string& controller, bool is_common) const {
     const auto has_failed = [&](const auto& entry) { return entry.second[state].status != Status::ok; };
     if (is_common && std::ranges::any_of(outcomes, has_failed)) continue;
     const Outcome& outcome = outcomes.at(controller)[state];
+    score.left_region += outcome.left_region_at >= 0 ? 1 : 0;
     if (outcome.status != Status::ok) {
       ++score.failures[outcome.status];
       continue;

@@ -14,6 +14,7 @@ struct ControllerResult {
   std::string name;
   std::shared_ptr<const Controller> controller{};  ///< Null if it failed to train.
   std::string error{};                             ///< Why it failed to train or to run. Empty if it did not.
+  std::vector<std::string> warnings{};
   double train_seconds = 0;
   double evaluation_seconds = kNan;  ///< Of one call on one thread.
 };
@@ -23,6 +24,7 @@ struct ControllerResult {
 struct Score {
   int count = 0;
   int succeeded = 0;
+  int left_region = 0;
   std::map<Status, int> failures;
   double mean_cost = kNan;
   double standard_error = kNan;  ///< Of the mean cost.

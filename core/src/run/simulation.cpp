@@ -24,6 +24,7 @@ std::array<Outcome, kLanes> ClosedLoop::run(ConstBlock initial, const StateNumbe
   const Block wanted = scratch.take(model.controls());
   const auto seen = [&](int k, ConstBlock state) { return is_yardstick ? state : plant.measure(k, state, measured); };
   x.assign(initial);
+  std::array<Outcome, kLanes> outcomes;
 
   const std::unique_ptr<Episode> episode = controller.begin(is_yardstick ? plant.system() : model, 0, seen(0, x));
   const Lanes cost = run_to_horizon(plant.system(), 0, x, [&](int k, ConstBlock state, Block u) {
@@ -32,11 +33,14 @@ std::array<Outcome, kLanes> ClosedLoop::run(ConstBlock initial, const StateNumbe
     for (int j = 0; disturbance.plant && j < u.size(); ++j) {
       u[j] = clamp(u[j], plant.system().setup().bounds[j].low, plant.system().setup().bounds[j].high);
     }
+    const Mask outside = controller.is_outside(model.time().time(k), state);
+    for (int lane = 0; any(outside) && lane < kLanes; ++lane) {
+      if (outside[lane] && outcomes[lane].left_region_at < 0) outcomes[lane].left_region_at = k;
+    }
     observe(k, state, u);
   });
   observe(model.time().steps, x, {});
 
-  std::array<Outcome, kLanes> outcomes;
   const Mask finite = is_finite(cost) & is_finite(x);
   for (int lane = 0; lane < kLanes; ++lane) {
     Outcome& outcome = outcomes[lane];

@@ -21,6 +21,7 @@ struct Outcome {
   double cost = kInfinity;
   double predicted = kNan;
   Status status = Status::blow_up;
+  int left_region_at = -1;  ///< The first step at which the state lay outside the trained region.
 };
 
 /// A controller in the loop with the plant.

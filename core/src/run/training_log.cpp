@@ -2,8 +2,11 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 #include <functional>
+
+#include "run/statistics.hpp"
 
 namespace bellman {
 
@@ -24,7 +27,7 @@ void TrainingLog::check_targets(int l, const Targets& targets) {
 }
 
 void TrainingLog::check_fit(int l, const Targets& targets, const Fit& fit) {
-  if (!std::isfinite(fit.residual) || !fit.function->parameters().allFinite()) {
+  if (!is_sound(fit)) {
     throw NumericalError(
         fmt::format("the fit went NaN at {}. Raise the regressor's ridge or the number of samples, "
                     "or lower the degree.",
@@ -45,18 +48,55 @@ void TrainingLog::finish_step(int l, const Approximation& function, const Misfit
                     fmt::format("residual {:.2e}{}", step.residual, dropped));
 }
 
+std::vector<std::string> TrainingLog::warnings() const {
+  constexpr double kManyDropped = 0.02;
+  constexpr double kOverfitting = 3;
+  constexpr double kNegligibleError = 2e-3;
+  Statistics training;
+  Statistics held_back;
+  std::int64_t dropped = 0;
+  for (const Step& step : steps_) {
+    training.add(step.training.combined());
+    held_back.add(step.held_back.combined());
+    dropped += step.dropped;
+  }
+
+  std::vector<std::string> messages;
+  if (dropped > 0) {
+    const int most = std::ranges::max(steps_, {}, &Step::dropped).dropped;
+    messages.push_back(fmt::format("{} of {} local solves were left out of the fits: they blew up or did not converge.",
+                                   dropped, std::int64_t{samples_} * time_.value_steps()));
+    if (most > kManyDropped * samples_) {
+      messages.back() += fmt::format(
+          " That is many, up to {:.0f} % of the samples in one step, and the controller is "
+          "blind where they lay. Draw the samples from a smaller region, or raise the "
+          "solver's max_iterations.",
+          100.0 * most / samples_);
+    }
+  }
+  if (held_back.quantile(0.5) > std::max(kNegligibleError, kOverfitting * training.quantile(0.5))) {
+    messages.push_back(
+        fmt::format("it overfits: its error is {:.2g} % on held-back samples, and {:.2g} % on those that "
+                    "were fitted. Add samples, or make the ansatz smaller.",
+                    100 * held_back.quantile(0.5), 100 * training.quantile(0.5)));
+  }
+  return messages;
+}
+
 Tree TrainingLog::finish() {
   const auto column = [&](auto field) {
     Tree list = Tree::list();
     for (const Step& step : steps_) list.items.emplace_back(std::invoke(field, step));
     return list;
   };
-  std::int64_t dropped = 0;
-  for (const Step& step : steps_) dropped += step.dropped;
-  if (dropped > 0) {
-    progress_.warn(fmt::format("{} of {} local solves were left out of the fits: they blew up or did not converge.",
-                               dropped, std::int64_t{samples_} * time_.value_steps()));
+  // The paper's bound adds up the largest errors of the fits. Samples can only estimate those from below.
+  std::vector<double> accumulated(steps_.size());
+  for (auto l = std::ssize(steps_) - 1; l >= 0; --l) {
+    accumulated[l] = steps_[l].held_back.largest + (l + 1 < std::ssize(steps_) ? accumulated[l + 1] : 0);
   }
+  const std::vector<std::string> messages = warnings();
+  for (const std::string& message : messages) progress_.warn(message);
+
   Tree record = Tree::table();
   record.set("samples", samples_);
   record.set("residual", column(&Step::residual));
@@ -66,6 +106,9 @@ Tree TrainingLog::finish() {
   record.set("training_error", column([](const Step& step) { return step.training.value; }));
   record.set("validation_error", column([](const Step& step) { return step.held_back.value; }));
   record.set("ranks", column([](const Step& step) { return Tree::list_of(step.ranks); }));
+  record.set("validation_gradient_error", column([](const Step& step) { return step.held_back.gradient; }));
+  record.set("error_bound_estimate", Tree::list_of(accumulated));
+  record.set("warnings", Tree::list_of(messages));
   return record;
 }
 

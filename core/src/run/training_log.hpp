@@ -7,6 +7,8 @@
 
 namespace bellman {
 
+inline bool is_sound(const Fit& fit) { return std::isfinite(fit.residual) && fit.function->parameters().allFinite(); }
+
 /// Watches the recursion: it counts dropped samples, stops a fit that broke down, and shows progress.
 class TrainingLog {
  public:
@@ -36,6 +38,7 @@ class TrainingLog {
   };
 
   std::string where(int l) const;
+  std::vector<std::string> warnings() const;
 
   TimeGrid time_;
   Progress& progress_;

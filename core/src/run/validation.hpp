@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+
 #include "bellman/solver.hpp"
 
 namespace bellman {
@@ -9,6 +11,8 @@ struct Misfit {
   double value = kNan;     ///< Root mean square of the error over sqrt(v^2 + floor^2), with half the mean |v| as floor.
   double gradient = kNan;  ///< The same for the gradient in z, over its own size. NaN if the targets have none.
   double largest = kNan;   ///< The largest absolute error of a value.
+
+  double combined() const { return std::isnan(gradient) ? value : std::hypot(value, gradient); }
 };
 
 Misfit misfit_of(const Approximation& function, const Targets& targets, Workers& workers);

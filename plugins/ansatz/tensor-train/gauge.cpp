@@ -5,18 +5,6 @@
 namespace bellman::train {
 namespace {
 
-using Unfolding = Eigen::Map<RowMatrix>;
-
-/// (left * size) x right.
-Unfolding tall(const CoreShape& core, Vector& parameters) {
-  return {parameters.data() + core.offset, Eigen::Index{core.left} * core.size, core.right};
-}
-
-/// left x (size * right).
-Unfolding wide(const CoreShape& core, Vector& parameters) {
-  return {parameters.data() + core.offset, core.left, Eigen::Index{core.size} * core.right};
-}
-
 /// Replaces a tall matrix by Q, and returns R.
 Matrix factor(Matrix& matrix) {
   const Eigen::HouseholderQR<Matrix> qr(matrix);

@@ -8,7 +8,7 @@
 #include "bellman/machine.hpp"
 #include "bellman/random.hpp"
 #include "bellman/system.hpp"
-#include "train.hpp"
+#include "resizing.hpp"
 
 namespace bellman::train {
 namespace {
@@ -19,8 +19,16 @@ class TensorTrain final : public Ansatz {
 
   void options(Options& options) override {
     options.add("degree", degree_, "degree in each coordinate; the last of a list holds for the rest")
-        .range(1, kMaxDegree);
-    options.add("rank", rank_, "rank of each bond; the last of a list holds for the rest").range(1, kMaxRank);
+        .range(1, kMaxDegree)
+        .may_be_auto();
+    options.add("rank", rank_, "rank of each bond; the last of a list holds for the rest")
+        .range(1, kMaxRank)
+        .may_be_auto();
+    options
+        .add("tolerance", resizing_.settings.tolerance, "what is auto adapts until the held-back error is this small")
+        .range(0, 1);
+    options.add("max_rank", resizing_.settings.max_rank, "cap on a rank that is auto").range(1, kMaxRank);
+    options.add("max_degree", resizing_.settings.max_degree, "cap on a degree that is auto").range(4, kMaxDegree);
     options.add("tail_degree", tail_degree_, "after the leading coordinates, a single degree falls to this")
         .range(1, kMaxDegree);
     options.add("tail_rank", tail_rank_, "after the leading coordinates, a single rank falls by one per bond to this")
@@ -31,6 +39,8 @@ class TensorTrain final : public Ansatz {
   }
 
   std::vector<View> views() const override { return {View::block_linear}; }
+
+  const Resizing* resizing() const override { return rank_.empty() || degree_.empty() ? &resizing_ : nullptr; }
 
   double bytes_per_sample() const override {
     double numbers = 0;
@@ -76,20 +86,22 @@ class TensorTrain final : public Ansatz {
     coordinates_.prepare(system());
     const int d = system().states();
     const int leading = coordinates_.leading();
-    std::vector<int> sizes = extended(degree_, d, "degree");
-    for (int i = leading; degree_.size() == 1 && i < d; ++i) {
-      sizes[i] = std::min(degree_[0], std::max(tail_degree_, i < leading + 3 ? (2 * degree_[0] + 2) / 3 : 0));
+    resizing_.settings.adapts_ranks = rank_.empty();
+    resizing_.settings.adapts_degrees = degree_.empty();
+    const std::vector<int> degree = degree_.empty() ? std::vector{4} : degree_;
+    const std::vector<int> rank = rank_.empty() ? std::vector{std::min(3, resizing_.settings.max_rank)} : rank_;
+    std::vector<int> sizes = extended(degree, d);
+    for (int i = leading; degree.size() == 1 && i < d; ++i) {
+      sizes[i] = std::min(degree[0], std::max(tail_degree_, i < leading + 3 ? (2 * degree[0] + 2) / 3 : 0));
     }
     for (int& size : sizes) ++size;
-    std::vector<int> ranks = extended(rank_, d - 1, "rank");
-    for (int bond = leading - 1; rank_.size() == 1 && bond < d - 1; ++bond) {
-      ranks[bond] = std::min(rank_[0], std::max(tail_rank_, rank_[0] - (bond - leading + 2)));
+    std::vector<int> ranks = extended(rank, d - 1);
+    for (int bond = leading - 1; rank.size() == 1 && bond < d - 1; ++bond) {
+      ranks[bond] = std::min(rank[0], std::max(tail_rank_, rank[0] - (bond - leading + 2)));
     }
     ranks.insert(ranks.begin(), 1);
     ranks.push_back(1);
-    for (int i = 0; i < d; ++i) ranks[i + 1] = std::min(ranks[i + 1], ranks[i] * sizes[i]);
-    for (int i = d - 1; i >= 0; --i) ranks[i] = std::min(ranks[i], ranks[i + 1] * sizes[i]);
-    shape_ = std::make_shared<Shape>(sizes, ranks);
+    shape_ = std::make_shared<Shape>(sizes, Shape::usable_ranks(sizes, ranks));
 
     double largest = 0;
     for (int i = 0; i < d; ++i) largest = std::max<double>(largest, (*shape_)[i].entries());
@@ -115,8 +127,7 @@ class TensorTrain final : public Ansatz {
   }
 
   /// A list that is longer than the train is cut, so that one file serves several dimensions.
-  static std::vector<int> extended(std::vector<int> list, int length, const std::string& option) {
-    if (list.empty()) throw OptionError(option, fmt::format("{} is an empty list. Give at least one number.", option));
+  static std::vector<int> extended(std::vector<int> list, int length) {
     list.resize(length, int{list.back()});
     return list;
   }
@@ -127,6 +138,7 @@ class TensorTrain final : public Ansatz {
   int tail_rank_ = 3;
   std::string continuation_ = "linear";
   CoordinateChoice coordinates_;
+  TrainResizing resizing_;
   std::shared_ptr<const Shape> shape_;
 };
 

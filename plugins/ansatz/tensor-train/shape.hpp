@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <limits>
 #include <vector>
 
@@ -32,10 +33,32 @@ class Shape {
  public:
   /// @param ranks  one more than sizes, with 1 at both ends.
   Shape(const std::vector<int>& sizes, const std::vector<int>& ranks) : basis_(sobolev_polynomials(kMaxDegree)) {
-    for (std::size_t i = 0; i < sizes.size(); ++i) {
-      cores_.push_back({ranks[i], sizes[i], ranks[i + 1], parameters_});
-      parameters_ += cores_.back().entries();
-    }
+    lay_out(sizes, ranks);
+  }
+
+  /// Cuts each rank to the most that the cores beside it can use.
+  static std::vector<int> usable_ranks(const std::vector<int>& sizes, std::vector<int> ranks) {
+    const auto d = static_cast<int>(sizes.size());
+    for (int i = 0; i < d; ++i) ranks[i + 1] = std::min(ranks[i + 1], ranks[i] * sizes[i]);
+    for (int i = d - 1; i >= 0; --i) ranks[i] = std::min(ranks[i], ranks[i + 1] * sizes[i]);
+    return ranks;
+  }
+
+  Shape resized(const std::vector<int>& sizes, const std::vector<int>& ranks) const {
+    Shape shape = *this;
+    shape.lay_out(sizes, usable_ranks(sizes, ranks));
+    return shape;
+  }
+
+  std::vector<int> sizes() const {
+    std::vector<int> sizes;
+    for (const CoreShape& core : cores_) sizes.push_back(core.size);
+    return sizes;
+  }
+  std::vector<int> ranks() const {
+    std::vector<int> ranks{1};
+    for (const CoreShape& core : cores_) ranks.push_back(core.right);
+    return ranks;
   }
 
   int cores() const { return static_cast<int>(cores_.size()); }
@@ -46,6 +69,15 @@ class Shape {
   const Matrix& basis() const { return basis_; }
 
  private:
+  void lay_out(const std::vector<int>& sizes, const std::vector<int>& ranks) {
+    cores_.resize(sizes.size());
+    parameters_ = 0;
+    for (std::size_t i = 0; i < sizes.size(); ++i) {
+      cores_[i] = {ranks[i], sizes[i], ranks[i + 1], parameters_, cores_[i].reach};
+      parameters_ += cores_[i].entries();
+    }
+  }
+
   std::vector<CoreShape> cores_;
   int parameters_ = 0;
   Matrix basis_;

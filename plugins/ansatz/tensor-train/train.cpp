@@ -66,9 +66,8 @@ std::shared_ptr<const Approximation> Train::with_parameters(Vector parameters) c
 }
 
 std::vector<int> Train::ranks() const {
-  std::vector<int> ranks;
-  for (int i = 1; i < shape_->cores(); ++i) ranks.push_back((*shape_)[i].left);
-  return ranks;
+  const std::vector<int> all = shape_->ranks();
+  return {all.begin() + 1, all.end() - 1};
 }
 
 std::unique_ptr<BlockLinearView> Train::block_linear_view(Workers& workers) const {
@@ -76,17 +75,11 @@ std::unique_ptr<BlockLinearView> Train::block_linear_view(Workers& workers) cons
 }
 
 void Train::save(Archive& archive) const {
-  std::vector<int> sizes;
-  std::vector<int> ranks{1};
   Vector reach(shape_->cores());
-  for (int i = 0; i < shape_->cores(); ++i) {
-    sizes.push_back((*shape_)[i].size);
-    ranks.push_back((*shape_)[i].right);
-    reach[i] = (*shape_)[i].reach;
-  }
-  const int largest = std::ranges::max(sizes);
-  archive.put_integers("sizes", sizes);
-  archive.put_integers("ranks", ranks);
+  for (int i = 0; i < shape_->cores(); ++i) reach[i] = (*shape_)[i].reach;
+  const int largest = std::ranges::max(shape_->sizes());
+  archive.put_integers("sizes", shape_->sizes());
+  archive.put_integers("ranks", shape_->ranks());
   archive.put_vector("reach", reach);
   archive.put_vector("cores", parameters_);
   archive.put_matrix("basis", shape_->basis().topLeftCorner(largest, largest));

@@ -16,6 +16,7 @@ class Train final : public Approximation {
   static std::shared_ptr<const Train> load(const Archive& archive, std::shared_ptr<const Coordinates> coordinates);
   void save(Archive& archive) const override;
 
+  const Shape& shape() const { return *shape_; }
   Lanes evaluate_in_coordinates(ConstBlock z, Block gradient) const override;
   const Vector& parameters() const override { return parameters_; }
   std::shared_ptr<const Approximation> with_parameters(Vector parameters) const override;

@@ -9,19 +9,22 @@ namespace bellman {
 /// The optimal feedback of the problem linearised at its reference.
 class Regulator final : public Controller {
  public:
-  /// @param riccati  P at every time point, with  v = [x; 1]' P [x; 1].
+  /// @param riccati  P at evenly spaced time points, with  v = [x; 1]' P [x; 1].
   Regulator(std::shared_ptr<const System> system, Array riccati)
-      : system_(std::move(system)), riccati_(std::move(riccati)) {
+      : system_(std::move(system)),
+        riccati_(std::move(riccati)),
+        stride_(system_->time().steps / static_cast<int>(riccati_.shape[0] - 1)) {
     for (int k = 0; k <= system_->time().steps; ++k) references_.push_back(system_->reference(system_->time().time(k)));
   }
 
-  static std::vector<std::int64_t> shape(const System& system) {
-    return {system.time().steps + 1, system.states() + 1, system.states() + 1};
+  static std::vector<std::int64_t> shape(const System& system, int stride = 1) {
+    return {system.time().steps / stride + 1, system.states() + 1, system.states() + 1};
   }
 
-  static std::shared_ptr<const Controller> solve(const std::shared_ptr<const System>& system) {
-    Array riccati{shape(*system), {}};
-    for (const Matrix& p : riccati_values(*system))
+  /// Keeps P at every `stride`-th time point.
+  static std::shared_ptr<const Controller> solve(const std::shared_ptr<const System>& system, int stride = 1) {
+    Array riccati{shape(*system, stride), {}};
+    for (const Matrix& p : riccati_values(*system, stride))
       riccati.data.insert(riccati.data.end(), p.data(), p.data() + p.size());
     return std::make_shared<Regulator>(system, std::move(riccati));
   }
@@ -35,10 +38,10 @@ class Regulator final : public Controller {
     const Block product = scratch.take(d + 1);
     extended.slice(0, d).assign(x);
     extended[d] = 1.0;
-    multiply_by_riccati(k, extended, product);
-    if (const double share = t / time.step - k; k < time.steps && share > 1e-9) {
+    multiply_by_riccati(k / stride_, extended, product);
+    if (const double share = (t / time.step - (k - k % stride_)) / stride_; k < time.steps && share > 1e-9) {
       const Block later = scratch.take(d + 1);
-      multiply_by_riccati(k + 1, extended, later);
+      multiply_by_riccati(k / stride_ + 1, extended, later);
       for (int i = 0; i <= d; ++i) product[i] += share * (later[i] - product[i]);
     }
 
@@ -63,6 +66,7 @@ class Regulator final : public Controller {
 
   std::shared_ptr<const System> system_;
   Array riccati_;
+  int stride_;
   std::vector<Vector> references_;
 };
 

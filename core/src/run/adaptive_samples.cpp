@@ -1,0 +1,71 @@
+#include "run/adaptive_samples.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "bellman/toolkit/rollout.hpp"
+
+namespace bellman {
+namespace {
+
+struct Candidate {
+  double residual = 0;
+  MovingSamples::Path path{0, 0, {}};
+};
+
+/// The residual of value step l is  v(t_l, x_l) - cost on the way - v(t_l+1, x_l+1),  over the cost of the whole run.
+void trace_residuals(const System& system, const Controller& controller, ConstBlock initial,
+                     std::span<Candidate> candidates) {
+  const TimeGrid& time = system.time();
+  Scratch scratch;
+  const Block x = scratch.take(initial.size());
+  const Block gradient = scratch.take(x.size());
+  const Block control = scratch.take(system.controls());
+  const auto value_at = [&](int k, ConstBlock state, Block u) {
+    return controller.evaluate(time.time(k), state, gradient, u).cost;
+  };
+  x.assign(initial);
+  Lanes total = 0.0;
+  for (int l = 0; l < time.value_steps(); ++l) {
+    for (int lane = 0; lane < std::ssize(candidates); ++lane) {
+      for (const Lanes& entry : x) candidates[lane].path.states.push_back(entry[lane]);
+    }
+    const Lanes before = value_at(l * time.stride, x, control);
+    const Lanes cost = roll_out(system, l * time.stride, (l + 1) * time.stride, x, value_at);
+    const Lanes residual = abs(before - cost - value_at((l + 1) * time.stride, x, control));
+    total += cost;
+    for (int lane = 0; lane < std::ssize(candidates); ++lane) {
+      if (!(residual[lane] > candidates[lane].residual)) continue;
+      candidates[lane].residual = residual[lane];
+      candidates[lane].path.age = std::min(l + 1, time.value_steps() - 1);
+    }
+  }
+  total += system.problem().terminal_cost(x, 0, {});
+  for (int lane = 0; lane < std::ssize(candidates); ++lane) {
+    Candidate& candidate = candidates[lane];
+    const bool has_failed = !(total[lane] < system.setup().failure_cost);
+    candidate.residual = has_failed ? kInfinity : candidate.residual / (std::abs(total[lane]) + 1e-300);
+    if (has_failed) candidate.path.age = 0;
+    candidate.path.states.resize(static_cast<std::size_t>(candidate.path.age + 1) * x.size());
+    candidate.path.states.shrink_to_fit();
+  }
+}
+
+}  // namespace
+
+std::vector<MovingSamples::Path> hardest_paths(const System& system, const Controller& controller,
+                                               const Sampler& sampler, int count, const Random& stream,
+                                               Workers& workers) {
+  const Batch states = sampler.draw(stream);
+  std::vector<Candidate> candidates(states.count());
+  workers.for_each(states.blocks(), [&](int b) {
+    trace_residuals(system, controller, states.block(b),
+                    std::span(candidates).subspan(std::size_t{1} * b * kLanes, states.used_lanes(b)));
+  });
+  std::ranges::stable_sort(candidates, std::greater(), &Candidate::residual);
+  std::vector<MovingSamples::Path> paths;
+  for (int n = 0; n < std::min(count, states.count()); ++n) paths.push_back(std::move(candidates[n].path));
+  return paths;
+}
+
+}  // namespace bellman

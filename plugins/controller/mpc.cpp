@@ -1,0 +1,196 @@
+// Model predictive control. Each update solves the open-loop problem over a short horizon, with another controller's
+// value at its end, and applies the first controls. The solve starts from that controller's feedback, or from the
+// rest of the last plan if that is cheaper. So an update that runs out of iterations is still no worse than either.
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "bellman/controller.hpp"
+#include "bellman/toolkit/control_optimiser.hpp"
+#include "bellman/toolkit/rollout.hpp"
+
+namespace bellman {
+namespace {
+
+struct Settings {
+  int horizon = 0;  // in integrator steps, as is the period
+  int period = 0;
+  OptimiserSettings optimiser{1e-6, 10, 5};
+};
+
+/// A controller's value at one time.
+class ValueAt final : public Function {
+ public:
+  ValueAt(const Controller* controller, const System& system, int k)
+      : controller_(controller), system_(system), k_(k) {}
+
+  Lanes evaluate(ConstBlock x, Block gradient) const override {
+    if (controller_ == nullptr || k_ == system_.time().steps)
+      return TerminalCost(system_.problem()).evaluate(x, gradient);
+    Scratch scratch;
+    const Block wanted = gradient.empty() ? scratch.take(x.size()) : gradient;
+    return controller_->evaluate(system_.time().time(k_), x, wanted, scratch.take(system_.controls())).cost;
+  }
+
+ private:
+  const Controller* controller_;
+  const System& system_;
+  int k_;
+};
+
+class Predictive final : public Controller {
+ public:
+  Predictive(std::shared_ptr<const System> system, std::shared_ptr<const Controller> value, const Settings& settings)
+      : system_(std::move(system)), value_(std::move(value)), settings_(settings) {}
+
+  /// Solves from the start of the step that holds t.
+  Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override {
+    const int k = system_->time().step_at(t);
+    Scratch scratch;
+    const Block plan = scratch.take(plan_size(k));
+    const Lanes cost = solve(k, x, {}, plan, gradient);
+    if (plan.empty()) {
+      system_->feedback(t, x, gradient, u);
+    } else {
+      u.assign(plan);
+    }
+    return {cost};
+  }
+
+  std::unique_ptr<Episode> begin(const System& /*system*/, int first, ConstBlock x) const override {
+    return std::make_unique<Plans>(*this, first, x);
+  }
+
+  Mask is_outside(double t, ConstBlock x) const override { return value_ ? value_->is_outside(t, x) : Mask{}; }
+  std::int64_t parameters() const override { return 0; }
+  void save(Archive& /*archive*/) const override {}
+
+ private:
+  class Plans final : public Episode {
+   public:
+    Plans(const Predictive& owner, int first, ConstBlock x) : owner_(owner) { prediction.cost = update(first, x); }
+
+    void control(int k, ConstBlock x, Block u) override {
+      if (k - planned_at_ >= owner_.settings_.period) update(k, x);
+      u.assign(rest_from(k));
+    }
+
+   private:
+    ConstBlock rest_from(int k) const {
+      const int used = std::min((k - planned_at_) * owner_.system_->controls(), static_cast<int>(plan_.size()));
+      return {plan_.data() + used, static_cast<int>(plan_.size()) - used};
+    }
+
+    Lanes update(int k, ConstBlock x) {
+      Scratch scratch;
+      const Block plan = scratch.take(owner_.plan_size(k));
+      const Lanes cost = owner_.solve(k, x, rest_from(k), plan, scratch.take(x.size()));
+      plan_.assign(plan.begin(), plan.end());
+      planned_at_ = k;
+      return cost;
+    }
+
+    const Predictive& owner_;
+    std::vector<Lanes> plan_;
+    int planned_at_ = 0;
+  };
+
+  /// A plan ends on a value step, where a fitted value is not interpolated.
+  int plan_end(int k) const {
+    const TimeGrid& time = system_->time();
+    const int stride = value_ && settings_.horizon >= time.stride ? time.stride : 1;
+    return std::min(time.steps, (k + settings_.horizon + stride - 1) / stride * stride);
+  }
+  int plan_size(int k) const { return (plan_end(k) - k) * system_->controls(); }
+
+  Lanes solve(int k, ConstBlock x, ConstBlock earlier_plan, Block plan, Block costate) const {
+    const ValueAt final_cost(value_.get(), *system_, plan_end(k));
+    const Lanes best = follow(k, x, earlier_plan, final_cost, plan);
+    if (!earlier_plan.empty() && value_) {
+      Scratch scratch;
+      const Block afresh = scratch.take(plan.size());
+      const Lanes cost = follow(k, x, {}, final_cost, afresh);
+      assign_where((cost < best) | is_nan(best), afresh, plan);
+    }
+    const Shooting shooting(*system_, k, plan_end(k), final_cost);
+    return ControlOptimiser(shooting, settings_.optimiser).minimise(x, plan, costate).cost;
+  }
+
+  /// Writes the controls of `start` and then those of the feedback, and returns their cost. Without a feedback, or
+  /// where it is not finite, the last control is held.
+  Lanes follow(int first, ConstBlock x, ConstBlock start, const Function& final_cost, Block plan) const {
+    const int m = system_->controls();
+    Scratch scratch;
+    const Block state = scratch.take(x.size());
+    const Block gradient = scratch.take(x.size());
+    const Block held = scratch.zeros(m);
+    state.assign(x);
+    const Lanes cost = roll_out(*system_, first, plan_end(first), state, [&](int k, ConstBlock y, Block u) {
+      const int at = (k - first) * m;
+      u.assign(at < start.size() ? start.slice(at, m) : ConstBlock(held));
+      if (at >= start.size() && value_) value_->evaluate(system_->time().time(k), y, gradient, u);
+      assign_where(is_finite(u), u, held);
+      u.assign(held);
+      plan.slice(at, m).assign(u);
+    });
+    return cost + final_cost.evaluate(state, {});
+  }
+
+  std::shared_ptr<const System> system_;
+  std::shared_ptr<const Controller> value_;  // null for the terminal cost
+  Settings settings_;
+};
+
+class Mpc final : public ControllerMethod {
+ public:
+  static constexpr auto help = "Short open-loop solves online, with another controller's value at their end";
+
+  void options(Options& options) override {
+    options.add("value", value_, "that controller; auto is the one before, and none takes the terminal cost");
+    options.add("horizon", horizon_, "the time that a solve looks ahead; auto is four value steps").positive();
+    options.add("period", period_, "the time between updates; auto is a value step").positive();
+    options.add("max_iterations", settings_.optimiser.max_iterations, "cap on the iterations of an update").at_least(0);
+    options.add("tolerance", settings_.optimiser.tolerance, "share of the cost that may be left to gain")
+        .range(1e-15, 1);
+  }
+
+  std::vector<Dependency> dependencies() const override {
+    return value_ == "none" ? std::vector<Dependency>() : std::vector<Dependency>{{"value", value_}};
+  }
+  std::shared_ptr<const Controller> make(const Controllers& dependencies) const override {
+    return std::make_shared<Predictive>(context().system, dependencies.empty() ? nullptr : dependencies[0], settings_);
+  }
+  std::shared_ptr<const Controller> load(const Archive& /*archive*/, const Controllers& dependencies) const override {
+    return make(dependencies);
+  }
+
+ private:
+  void prepare() override {
+    system().require_dynamics("mpc");
+    const TimeGrid& time = system().time();
+    const std::vector<std::string>& earlier = context().earlier_controllers;
+    if (value_ == "auto") value_ = earlier.empty() ? "none" : earlier.back();
+    const auto steps_of = [&](std::optional<double>& span, int fallback) {
+      const auto steps = static_cast<int>(
+          std::clamp<double>(std::round(span.value_or(time.time(fallback)) / time.step), 1, time.steps));
+      span = std::stod(fmt::format("{:.12g}", time.time(steps)));
+      return steps;
+    };
+    settings_.horizon = steps_of(horizon_, 4 * time.stride);
+    settings_.period = steps_of(period_, std::min(time.stride, settings_.horizon));
+    if (settings_.period > settings_.horizon) {
+      throw OptionError("period", "period is longer than horizon, so a plan would run out. Shorten it.");
+    }
+  }
+
+  std::string value_ = "auto";
+  std::optional<double> horizon_;
+  std::optional<double> period_;
+  Settings settings_;
+};
+
+}  // namespace
+}  // namespace bellman
+
+BELLMAN_PLUGIN("mpc", bellman::Mpc)

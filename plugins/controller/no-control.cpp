@@ -1,0 +1,23 @@
+// The baseline that every controller must beat, and a pilot that leaves the samples to the dynamics.
+
+#include "bellman/toolkit/no_control.hpp"
+
+namespace bellman {
+namespace {
+
+class NoControlMethod final : public ControllerMethod {
+ public:
+  static constexpr auto help = "Does nothing: the control is zero, or as near to it as the bounds allow";
+
+  std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
+    return std::make_shared<NoControl>(context().system);
+  }
+  std::shared_ptr<const Controller> load(const Archive& /*archive*/, const Controllers& dependencies) const override {
+    return make(dependencies);
+  }
+};
+
+}  // namespace
+}  // namespace bellman
+
+BELLMAN_PLUGIN("no-control", bellman::NoControlMethod)
