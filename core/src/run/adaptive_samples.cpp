@@ -8,6 +8,8 @@
 namespace bellman {
 namespace {
 
+constexpr double kTrustedShare = 0.2;
+
 struct Candidate {
   double residual = 0;
   MovingSamples::Path path{0, 0, {}};
@@ -26,6 +28,7 @@ void trace_residuals(const System& system, const Controller& controller, ConstBl
   };
   x.assign(initial);
   Lanes total = 0.0;
+  Lanes total_residual = 0.0;
   for (int l = 0; l < time.value_steps(); ++l) {
     for (int lane = 0; lane < std::ssize(candidates); ++lane) {
       for (const Lanes& entry : x) candidates[lane].path.states.push_back(entry[lane]);
@@ -34,6 +37,7 @@ void trace_residuals(const System& system, const Controller& controller, ConstBl
     const Lanes cost = roll_out(system, l * time.stride, (l + 1) * time.stride, x, value_at);
     const Lanes residual = abs(before - cost - value_at((l + 1) * time.stride, x, control));
     total += cost;
+    total_residual += residual;
     for (int lane = 0; lane < std::ssize(candidates); ++lane) {
       if (!(residual[lane] > candidates[lane].residual)) continue;
       candidates[lane].residual = residual[lane];
@@ -43,9 +47,9 @@ void trace_residuals(const System& system, const Controller& controller, ConstBl
   total += system.problem().terminal_cost(x, 0, {});
   for (int lane = 0; lane < std::ssize(candidates); ++lane) {
     Candidate& candidate = candidates[lane];
-    const bool has_failed = !(total[lane] < system.setup().failure_cost);
-    candidate.residual = has_failed ? kInfinity : candidate.residual / (std::abs(total[lane]) + 1e-300);
-    if (has_failed) candidate.path.age = 0;
+    const double size = std::abs(total[lane]) + 1e-300;
+    const bool is_trusted = total[lane] < system.setup().failure_cost && total_residual[lane] < kTrustedShare * size;
+    candidate.residual = is_trusted ? candidate.residual / size : -1;
     candidate.path.states.resize(static_cast<std::size_t>(candidate.path.age + 1) * x.size());
     candidate.path.states.shrink_to_fit();
   }
@@ -64,7 +68,8 @@ std::vector<MovingSamples::Path> hardest_paths(const System& system, const Contr
   });
   std::ranges::stable_sort(candidates, std::greater(), &Candidate::residual);
   std::vector<MovingSamples::Path> paths;
-  for (int n = 0; n < std::min(count, states.count()); ++n) paths.push_back(std::move(candidates[n].path));
+  for (int n = 0; n < std::min(count, states.count()) && candidates[n].residual >= 0; ++n)
+    paths.push_back(std::move(candidates[n].path));
   return paths;
 }
 

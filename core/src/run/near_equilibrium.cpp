@@ -97,11 +97,8 @@ Lanes NearEquilibrium::squared_distance(ConstBlock x) const {
   return sum;
 }
 
-Lanes NearEquilibrium::share(ConstBlock x, Block gradient) const {
-  const double width = 8 * square(radius_);
-  const Lanes s = clamp((9 * square(radius_) - squared_distance(x)) / width, 0.0, 1.0);
-  const Lanes slope = -12 / width * s * (1 - s);
-  for (int i = 0; i < x.size(); ++i) gradient[i] = slope * weights_[i] * (x[i] - centre_[i]);
+Lanes NearEquilibrium::share(ConstBlock x) const {
+  const Lanes s = clamp((9 * square(radius_) - squared_distance(x)) / (8 * square(radius_)), 0.0, 1.0);
   return s * s * (3 - 2 * s);
 }
 

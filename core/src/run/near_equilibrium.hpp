@@ -23,8 +23,8 @@ class NearEquilibrium {
   double radius() const { return radius_; }
   const Controller& regulator() const { return *regulator_; }
 
-  /// LQR's share: 1 up to the radius, 0 from three times that, and smooth in between. Writes its gradient.
-  Lanes share(ConstBlock x, Block gradient) const;
+  /// LQR's share: 1 up to the radius, 0 from three times that, and smooth in between.
+  Lanes share(ConstBlock x) const;
 
  private:
   NearEquilibrium(const System& system, std::shared_ptr<const Controller> regulator);

@@ -42,6 +42,7 @@ std::shared_ptr<const Controller> Recursion::make(const Controllers& dependencie
     context().progress->note(fmt::format("training again, with {} samples.", samples.training.states().count()));
   }
   Learned learned = step_backwards(samples);
+  for (const Tree& warning : learned.record.find("warnings")->items) context().progress->warn(warning.text);
   learned.near_equilibrium = NearEquilibrium::find(context().system, ValueController(context().system, learned),
                                                    samples.training.states(), parts_.lqr_radius, workers());
   learned.record.set("lqr_radius", learned.near_equilibrium ? learned.near_equilibrium->radius() : 0);

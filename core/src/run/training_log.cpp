@@ -94,8 +94,6 @@ Tree TrainingLog::finish() {
   for (auto l = std::ssize(steps_) - 1; l >= 0; --l) {
     accumulated[l] = steps_[l].held_back.largest + (l + 1 < std::ssize(steps_) ? accumulated[l + 1] : 0);
   }
-  const std::vector<std::string> messages = warnings();
-  for (const std::string& message : messages) progress_.warn(message);
 
   Tree record = Tree::table();
   record.set("samples", samples_);
@@ -108,7 +106,7 @@ Tree TrainingLog::finish() {
   record.set("ranks", column([](const Step& step) { return Tree::list_of(step.ranks); }));
   record.set("validation_gradient_error", column([](const Step& step) { return step.held_back.gradient; }));
   record.set("error_bound_estimate", Tree::list_of(accumulated));
-  record.set("warnings", Tree::list_of(messages));
+  record.set("warnings", Tree::list_of(warnings()));
   return record;
 }
 

@@ -4,8 +4,6 @@
 
 #include <cmath>
 
-#include "bellman/toolkit/single_state.hpp"
-
 namespace bellman {
 namespace {
 
@@ -21,18 +19,7 @@ void save_in(Archive& archive, const std::string& name, const auto& part) {
 }  // namespace
 
 ValueController::ValueController(std::shared_ptr<const System> system, Learned learned)
-    : system_(std::move(system)), learned_(std::move(learned)), offsets_(learned_.values.steps() + 1) {
-  if (!learned_.near_equilibrium) return;
-  Scratch scratch;
-  const Block x = broadcast(system_->reference(0), scratch);
-  const Block gradient = scratch.take(x.size());
-  const Block u = scratch.take(system_->controls());
-  for (int l = 0; l < learned_.values.steps(); ++l) {
-    const double t = system_->time().time(l * system_->time().stride);
-    offsets_[l] = (learned_.values[l].evaluate(x, {}) -
-                   learned_.near_equilibrium->regulator().evaluate(t, x, gradient, u).cost)[0];
-  }
-}
+    : system_(std::move(system)), learned_(std::move(learned)) {}
 
 Prediction ValueController::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
   const bool has_controls = !learned_.controls.empty();
@@ -47,8 +34,7 @@ Lanes ValueController::blended(double t, ConstBlock x, Block gradient, Block u) 
   if (!learned_.near_equilibrium || system_->time().step_at(t) == system_->time().steps)
     return guarded(t, x, gradient, u);
   Scratch scratch;
-  const Block share_gradient = scratch.take(x.size());
-  const Lanes share = learned_.near_equilibrium->share(x, share_gradient);
+  const Lanes share = learned_.near_equilibrium->share(x);
   const Mask is_near = share > 0.0;
   if (!any(is_near)) return guarded(t, x, gradient, u);
 
@@ -65,8 +51,8 @@ Lanes ValueController::blended(double t, ConstBlock x, Block gradient, Block u) 
   const auto mix = [&](const Lanes& far, const Lanes& near) {
     return select(is_near, (1 - share) * far + share * near, far);
   };
-  for (int i = 0; i < x.size(); ++i)
-    gradient[i] = mix(gradient[i], own_gradient[i]) + select(is_near, (own - value) * share_gradient[i], 0.0);
+  // The slope of the share stays out: it would turn the small mismatch of the two values into a large control.
+  for (int i = 0; i < x.size(); ++i) gradient[i] = mix(gradient[i], own_gradient[i]);
   for (int j = 0; j < u.size(); ++j) u[j] = mix(u[j], own_u[j]);
   return mix(value, own);
 }
@@ -89,7 +75,7 @@ Lanes ValueController::fitted(double t, ConstBlock x, Block gradient, Block u) c
   const int last = time.value_steps() - 1;
   const int l = std::min(time.step_at(t) / time.stride, last);
   const double share = std::min(1.0, t / time.time(time.stride) - l);
-  const Lanes value = learned_.values.evaluate(t, x, gradient) - std::lerp(offsets_[l], offsets_[l + 1], share);
+  const Lanes value = learned_.values.evaluate(t, x, gradient);
   if (u.empty()) return value;
   if (l == last) {  // at the horizon, the control is the feedback of the terminal cost
     Scratch scratch;

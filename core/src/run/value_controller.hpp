@@ -44,8 +44,6 @@ class ValueController final : public Controller {
 
   std::shared_ptr<const System> system_;
   Learned learned_;
-  /// Each fit's error at the equilibrium. Left in, it would be a step that the blend with LQR turns into a slope.
-  std::vector<double> offsets_;
 };
 
 }  // namespace bellman

@@ -11,7 +11,7 @@ class TrainResizing final : public Resizing {
     bool adapts_ranks = false;
     bool adapts_degrees = false;
     double tolerance = 3e-3;
-    int max_rank = 14;
+    int max_rank = 10;
     int max_degree = 14;
   };
 
