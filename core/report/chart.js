@@ -61,7 +61,7 @@ function drawLegend(svg, chart, actions) {
   const entries = new Map(chart.series.filter((series) => !series.unlisted).map((series) => [series.name, series]));
   let [left, top] = [60, 0];
   for (const [name, series] of entries) {
-    const width = 32 + TEXT_WIDTH * name.length;
+    const width = 38 + TEXT_WIDTH * name.length;
     if (left + width > WIDTH && left > 60) [left, top] = [60, top + 15];
     const entry = svg.append("g").attr("class", "legend").attr("transform", `translate(${left},${top + 8})`)
       .attr("opacity", actions.isHidden(series) ? 0.3 : 1);

@@ -46,7 +46,7 @@ function initialStates(title, states) {
     colour: STATE_COLOURS[Math.round((11 * n) / Math.max(1, states.length - 1))], dash: n,
     points: values.map((y, i) => ({ x: figures.nodes ? figures.nodes[i] : i, y })) }));
   return { title, x: figures.nodes ? { label: "position s", tight: true } : { label: "state", names: figures.states },
-    y: { label: "value at t = 0" }, series };
+    y: { label: "state at t = 0" }, series };
 }
 
 /** A run that blows up ends in a cross at its last finite point. */
@@ -95,9 +95,11 @@ function stateCharts(each, names) {
 function qualityAgainstTime(test, outcomes) {
   const scores = inOrder(summary.tests[test]).filter(([name]) => name !== outcomes.optimum && Object.hasOwn(outcomes.runs, name));
   const field = outcomes.optimum ? "mean_gap" : "mean_cost";
-  return { title: "Quality against training time", note: "A cross marks a controller with failures, which its mean leaves out.",
+  const timeOf = (own) => own.total_train_seconds || own.train_seconds;
+  return { title: "Quality against training time",
+    note: "The time includes the controllers that one builds on. A cross marks failures, which the mean leaves out.",
     x: { label: "training time (s)", log: true }, y: outcomes.optimum ? gapAxis("mean gap") : { label: "mean cost" },
-    series: scores.map(([name, score]) => seriesOf(name, "dots", [{ x: summary.controllers[name].train_seconds, isSound: true,
+    series: scores.map(([name, score]) => seriesOf(name, "dots", [{ x: timeOf(summary.controllers[name]), isSound: true,
       y: score[field] !== null && outcomes.optimum ? Math.max(score[field], GAP_FLOOR) : score[field],
       failure: score.succeeded < score.count ? `${score.count - score.succeeded} of ${score.count} states` : undefined }])) };
 }

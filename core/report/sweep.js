@@ -42,3 +42,13 @@ for (const test of distinct(groups.map((group) => group.test))) {
     sweepChart(k, own, "success_rate", { label: "success rate", percent: true }),
     sweepChart(k, own, "train_seconds", { label: "training time (s)", log: true })])));
 }
+
+// The table is wide, so keys break at their dots, and the spreads are in small print.
+for (const heading of d3.selectAll("th.label").nodes()) {
+  const parts = heading.textContent.split(/(?<=\.)/);
+  heading.replaceChildren(...d3.merge(parts.map((part) => [part, document.createElement("wbr")])));
+}
+for (const cell of d3.selectAll("td.number").nodes()) {
+  const [mean, spread] = cell.textContent.split(/ (?=\()/);
+  if (spread) d3.select(cell).text(`${mean} `).append("small").text(spread);
+}

@@ -73,6 +73,8 @@ TEST_CASE("compare tests the controllers of two runs on the same states, and ref
   CHECK(number_at(both, "tests.own.b-lqr.mean_cost") == number_at(first, "tests.own.lqr.mean_cost"));
   CHECK(number_at(both, "controllers.a-tt.train_seconds") == number_at(first, "controllers.tt.train_seconds"));
   CHECK(number_at(both, "tests.own.b-tt.mean_gap") > 0);
+  CHECK(number_at(both, "controllers.a-tt.total_train_seconds") == number_at(first, "controllers.tt.train_seconds"));
+  CHECK(number_at(first, "controllers.optimum.total_train_seconds") > number_at(first, "controllers.tt.train_seconds"));
 
   sandbox.write("x.csv", "1,1,1\n0,1,0\n");
   CHECK_THAT(sandbox.bellman("compare a/controllers/tt.npz b/controllers/lqr.npz --states x.csv").out, Contains("2/2"));

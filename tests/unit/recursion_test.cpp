@@ -2,6 +2,7 @@
 
 #include "files/controller_file.hpp"
 #include "files/summary.hpp"
+#include "files/test_csv.hpp"
 #include "run/moving_samples.hpp"
 #include "support.hpp"
 
@@ -161,7 +162,7 @@ TEST_CASE("a fit that goes NaN names its step, and the other controllers finish"
   CHECK_THAT(results.find("tt")->error, Contains("the fit went NaN at value step 27 of 30 (t = 0.27)"));
   CHECK(results.tests[0].score("tt").succeeded == 0);
   CHECK(results.tests[0].score("optimum").succeeded == 20);
-  CHECK(!results.is_complete());
+  CHECK(!is_complete(summarise(plan, results)));
 }
 
 TEST_CASE("samples that blow up are dropped and counted") {

@@ -86,8 +86,9 @@ class Comparison {
     run_tests(plan, results);
     Tree summary = summarise(plan, results);
     for (std::size_t n = 0; n < entrants_.size(); ++n) {
-      if (const Tree* training = entrants_[n].record.find("training"))
-        summary.find("controllers")->items[n].set("training", *training);
+      for (const char* key : {"training", "total_train_seconds"}) {
+        if (const Tree* saved = entrants_[n].record.find(key)) summary.find("controllers")->items[n].set(key, *saved);
+      }
     }
     summary.set("sources", sources);
     save_results(plan, results, summary, {}, folder);

@@ -6,6 +6,19 @@
 #include "run/comparison.hpp"
 
 namespace bellman {
+namespace {
+
+/// A controller that uses another's value would else seem to come for free.
+void add_total_times(const Plan& plan, const Results& results, Tree& summary) {
+  for (Tree& record : summary.find("controllers")->items) {
+    double total = 0;
+    for (const ControllerPlan* part : plan.training_order({record.key}))
+      total += results.find(part->name)->train_seconds;
+    record.set("total_train_seconds", total);
+  }
+}
+
+}  // namespace
 
 Plan checked_plan(const RunRequest& request) {
   Plan plan = make_plan(request.experiment, request.environment);
@@ -32,6 +45,7 @@ Tree run_plan_into(const Plan& plan, const std::filesystem::path& out) {
       files.emplace_back(controller_file(result.name), encode_controller(plan, results, result.name));
   }
   Tree summary = summarise(plan, results);
+  add_total_times(plan, results, summary);
   save_results(plan, results, summary, std::move(files), folder);
   return summary;
 }

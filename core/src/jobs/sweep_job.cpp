@@ -15,17 +15,18 @@
 namespace bellman {
 namespace {
 
-/// Passes on warnings alone, since a sweep shows its own progress.
+/// Passes on warnings alone, with the point that they are about, since a sweep shows its own progress.
 class WarningsOnly final : public Progress {
  public:
-  explicit WarningsOnly(Progress& outer) : outer_(outer) {}
+  WarningsOnly(Progress& outer, std::string point) : outer_(outer), point_(std::move(point)) {}
   void begin(std::string_view label) override { label_ = label; }
   void warn(std::string_view message) override {
-    outer_.warn(fmt::format("{}{}{}", label_, label_.empty() ? "" : ": ", message));
+    outer_.warn(fmt::format("{}: {}{}{}", point_, label_, label_.empty() ? "" : ": ", message));
   }
 
  private:
   Progress& outer_;
+  std::string point_;
   std::string label_;
 };
 
@@ -133,7 +134,7 @@ class SweepJob {
     record.set("folder", folder_of(point));
     record.set("scores", Tree::list());
     try {
-      const RunRequest request = request_at(point, std::make_shared<WarningsOnly>(progress_));
+      const RunRequest request = request_at(point, std::make_shared<WarningsOnly>(progress_, label_of(point)));
       const Plan plan = checked_plan(request);
       Tree summary = finished_summary(plan, request.out);
       if (summary.is(Tree::Type::null)) {

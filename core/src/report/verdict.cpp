@@ -30,7 +30,8 @@ class Verdict {
     Table table{fmt::format("{}: {} states", test_, largest("count")),
                 "Cost and value error are over the states where that controller succeeded, and gaps over those where "
                 "the optimum did too. A gap is cost / optimum - 1. The value error is the mean squared difference of "
-                "predicted and true cost. The size counts the parameters at one time.",
+                "predicted and true cost. Training time and size leave out the controllers that one builds on, and the "
+                "size is that at one time.",
                 {"controller", "succeeded", "mean cost", "std. error", "mean gap", "median", "95th pct.", "max gap",
                  "value error", "training", "evaluation", "size"}};
     if (!(largest("gap_count") > 0)) table.note += " There are no gaps here: no optimum succeeded.";
