@@ -4,7 +4,7 @@
 
 using namespace bellman;
 
-/// x' = A x + B u,  with the cost  integral of e'Qe + u'Ru, plus e'(QT)e at the end,  where e = x - target.
+/// dx = (A x + B u) dt + S dW,  with the cost  integral of e'Qe + u'Ru, plus e'(QT)e at the end,  where e = x - target.
 struct Linear {
   static constexpr auto help = "A linear system with quadratic costs, from matrices";
   Matrix a;
@@ -12,6 +12,7 @@ struct Linear {
   Matrix q = Matrix::Ones(1, 1);
   Matrix r = Matrix::Ones(1, 1);
   Matrix q_final = Matrix::Zero(1, 1);
+  Matrix s = Matrix::Zero(1, 1);
   Setup given{.horizon = 1, .domain = {{-1, 1}}, .reference = {0}};
 
   /// The matrices of discretised equations are mostly zero.
@@ -23,6 +24,7 @@ struct Linear {
   using Entries = std::vector<Entry>;
   Entries a_entries;
   Entries b_entries;
+  Entries s_entries;
   Entries q_entries;
   Entries q_final_entries;
   Vector target;
@@ -33,6 +35,7 @@ struct Linear {
     options.add("Q", q, "running weight of the states: a matrix, its diagonal, or a multiple of the identity");
     options.add("R", r, "weight of the controls, in the same forms");
     options.add("QT", q_final, "final weight of the states, in the same forms");
+    options.add("S", s, "diffusion: states x noises, its diagonal, or a multiple of the identity");
     options.add("horizon", given.horizon, "final time T").positive();
     options.add("target", given.reference, "the state that the costs are measured from");
     options.add("domain", given.domain, "where initial states lie: for all states, or for each");
@@ -60,7 +63,11 @@ struct Linear {
     if (given.reference.size() != 1) require_size(given.reference.size(), d, "target");
     target = Vector::NullaryExpr(d, [&](Eigen::Index i) { return given.reference[i % given.reference.size()]; });
 
+    if (s.rows() != d || s.cols() == 1) s = full(s, d, "S");
+    s_entries = entries_of(s);
+
     Setup result = given;
+    result.noises = s_entries.empty() ? 0 : static_cast<int>(s.cols());
     if (result.states.empty()) result.states = numbered("x", d);
     if (result.controls.empty()) result.controls = numbered("u", m);
     require_size(result.states.size(), d, "states");
@@ -78,6 +85,10 @@ struct Linear {
   }
   template <class S> void input_gain(double /*t*/, In<S> /*x*/, Gain<S> g) const {
     for (const Entry& e : b_entries) g(e.row, e.column) = e.value;
+  }
+
+  template <class S> void noise_gain(double /*t*/, In<S> /*x*/, Gain<S> sigma) const {
+    for (const Entry& e : s_entries) sigma(e.row, e.column) = e.value;
   }
 
   template <class S> S running_cost(double /*t*/, In<S> x) const { return quadratic_form(q_entries, x); }

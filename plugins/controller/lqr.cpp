@@ -13,6 +13,9 @@ class Lqr final : public ControllerMethod {
  public:
   static constexpr auto help = "The linear-quadratic regulator at the reference state";
 
+  /// Its value holds the trace term of the noise at the reference state.
+  bool handles_noise() const override { return true; }
+
   std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
     return Regulator::solve(context().system);
   }

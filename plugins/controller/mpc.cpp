@@ -155,6 +155,9 @@ class Mpc final : public ControllerMethod {
         .range(1e-15, 1);
   }
 
+  /// It plans without noise, which the value at the end and the next update account for.
+  bool handles_noise() const override { return true; }
+
   std::vector<Dependency> dependencies() const override {
     return value_ == "none" ? std::vector<Dependency>() : std::vector<Dependency>{{"value", value_}};
   }

@@ -9,6 +9,8 @@ class NoControlMethod final : public ControllerMethod {
  public:
   static constexpr auto help = "Does nothing: the control is zero, or as near to it as the bounds allow";
 
+  bool handles_noise() const override { return true; }
+
   std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
     return std::make_shared<NoControl>(context().system);
   }

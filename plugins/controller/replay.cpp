@@ -10,6 +10,8 @@ class Replay final : public FullHorizonMethod {
  public:
   static constexpr auto help = "The model's optimal controls, replayed without feedback";
 
+  bool handles_noise() const override { return true; }
+
   Replay() : FullHorizonMethod("replay") {}
 };
 

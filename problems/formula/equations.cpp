@@ -41,6 +41,7 @@ class EquationReader {
     read_running_cost();
     read_terminal_cost();
     read_reference();
+    read_diffusion();
     return std::move(result_);
   }
 
@@ -101,6 +102,42 @@ class EquationReader {
         result_.velocity.push_back(*rate);
       }
     }
+  }
+
+  /// Comes last, so that no other formula can use a noise.
+  void read_diffusion() {
+    Graph& graph = result_.graph;
+    const bool has_named_noises = !given_.noises.is(Tree::Type::null);
+    std::vector<std::string> names;
+    if (has_named_noises) declare(given_.noises, Graph::Role::control, result_.increments, names);
+    const Rules rules = read_rules(given_.diffusion);
+    for (const Rule& rule : rules) check_target(rule.target);
+    for (const Variable& state : states_) {
+      for (int index = 1; index <= std::ssize(state.ids); ++index) {
+        Id noise = scope_.apply_rules(rules, state.name, state.is_indexed ? std::vector{index} : std::vector<int>())
+                       .value_or(graph.constant(0));
+        if (const Syntax* culprit = scope_.culprit(noise, Degree::affine)) {
+          culprit->refuse("the diffusion must read sigma(t, x) times the noises. Take out this product.");
+        }
+        if (!has_named_noises && !graph.is(noise, 0)) {
+          result_.increments.push_back(graph.inputs(1, Graph::Role::control)[0]);
+          noise = graph.multiply(noise, result_.increments.back());
+        }
+        result_.noise.push_back(noise);
+      }
+    }
+    const auto is_zero = [&](Id id) { return graph.is(id, 0); };
+    const Ids seeds = graph.inputs(static_cast<int>(result_.x.size()), Graph::Role::other);
+    if (!std::ranges::all_of(gradient(graph, result_.noise, seeds, result_.u), is_zero)) {
+      throw InputError(given_.diffusion.place, "the diffusion cannot depend on a control. Remove it.");
+    }
+    if (!std::ranges::all_of(graph.at_zero(result_.noise, result_.increments), is_zero)) {
+      throw InputError(
+          given_.diffusion.place,
+          "a term of the diffusion holds none of the noises. Multiply it by one, or move it to the dynamics.");
+    }
+    result_.setup.noises =
+        std::ranges::all_of(result_.noise, is_zero) ? 0 : static_cast<int>(result_.increments.size());
   }
 
   void read_running_cost() {

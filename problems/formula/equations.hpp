@@ -12,6 +12,8 @@ struct Description {
   Tree parameters = Tree::table();
   Tree definitions = Tree::table();
   Tree dynamics;
+  Tree noises;
+  Tree diffusion = Tree::table();
   Tree running_cost;
   Tree terminal_cost = 0;
   Tree reference = 0;
@@ -25,6 +27,8 @@ struct Equations {
   Ids x;
   Ids u;
   Ids velocity;
+  Ids increments;  ///< dW.
+  Ids noise;       ///< sigma dW.
   Id state_cost = kNone;
   Ids control_weight;  ///< Row after row.
   Id terminal_cost = kNone;

@@ -43,6 +43,9 @@ class Formula final : public Problem {
     options.add("parameters", given_.parameters, "a table of numbers, lists and formulas");
     options.add("definitions", given_.definitions, "a table of formulas that other formulas use by name");
     options.add("dynamics", given_.dynamics, "a table with the rate of each state, affine in the controls").required();
+    options.add("diffusion", given_.diffusion,
+                "a table with the factor of each state's own noise, or a sum over `noises`");
+    options.add("noises", given_.noises, "a list of names for Brownian motions that several states share");
     options.add("running_cost", given_.running_cost, "a formula c(t, x) + u'R(t)u").required();
     options.add("terminal_cost", given_.terminal_cost, "a formula in the states");
     options.add("horizon", given_.setup.horizon, "final time T").positive().required();
@@ -64,6 +67,8 @@ class Formula final : public Problem {
     velocity_ = Program(e.graph, {t, e.x, e.u}, e.velocity);
     adjoint_ = Program(e.graph, {t, e.x, e.u, costate}, adjoint);
     gain_transpose_ = Program(e.graph, {t, e.x, costate}, gain);
+    noise_ = Program(e.graph, {t, e.x, e.increments}, e.noise);
+    noise_adjoint_ = Program(e.graph, {t, e.x, e.increments, costate}, gradient(e.graph, e.noise, costate, e.x));
     running_cost_ = Cost(e, e.state_cost);
     terminal_cost_ = Cost(e, e.terminal_cost);
     control_weight_ = Program(e.graph, {t}, e.control_weight);
@@ -96,6 +101,21 @@ class Formula final : public Problem {
     for (int j = 0; j < result.size(); ++j) result[j] = results[j];
   }
 
+  void add_noise(double t, ConstBlock x, ConstBlock increments, Block result) const override {
+    const Lanes time = t;
+    Scratch scratch;
+    const Program::Results results = noise_.run({{&time, 1}, x, increments}, scratch);
+    for (int i = 0; i < x.size(); ++i) result[i] += results[i];
+  }
+
+  void add_noise_adjoint(double t, ConstBlock x, ConstBlock increments, ConstBlock costate,
+                         Block gradient) const override {
+    const Lanes time = t;
+    Scratch scratch;
+    const Program::Results results = noise_adjoint_.run({{&time, 1}, x, increments, costate}, scratch);
+    for (int i = 0; i < x.size(); ++i) gradient[i] += results[i];
+  }
+
   Lanes running_cost(double t, ConstBlock x, double weight, Block gradient) const override {
     return running_cost_.evaluate(t, x, weight, gradient);
   }
@@ -126,6 +146,8 @@ class Formula final : public Problem {
   Program velocity_;
   Program adjoint_;
   Program gain_transpose_;
+  Program noise_;
+  Program noise_adjoint_;
   Cost running_cost_;
   Cost terminal_cost_;
   Program control_weight_;

@@ -41,6 +41,7 @@ class Approximation : public Function {
   /// The views that Ansatz::views names; the others are null.
   virtual const LinearView* linear_view() const { return nullptr; }
   virtual std::unique_ptr<BlockLinearView> block_linear_view(Workers& /*workers*/) const { return nullptr; }
+  virtual const DifferentiableView* differentiable_view() const { return nullptr; }
 
  private:
   std::shared_ptr<const Coordinates> coordinates_;

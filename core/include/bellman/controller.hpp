@@ -63,6 +63,9 @@ class ControllerMethod : public Method {
   static constexpr Kind kind = Kind::controller;
 
   virtual std::vector<Dependency> dependencies() const { return {}; }
+  /// Whether it means anything for a problem with noise. If not, such a problem is refused.
+  virtual bool handles_noise() const { return false; }
+
   /// Whether its costs are the optimum that gaps are measured against.
   virtual bool is_optimal() const { return false; }
 

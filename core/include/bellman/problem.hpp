@@ -31,6 +31,7 @@ struct Setup {
   double failure_cost = kInfinity;  ///< A run that costs this much or more counts as a failure.
   double step = 0;                  ///< The default of time.step. 0 lets the host choose.
   double value_step = 0;            ///< The default of time.value_step. 0 lets the host choose.
+  int noises = 0;                   ///< Brownian motions in  dx = (f + g u) dt + sigma(t, x) dW.
 };
 
 /// stem1, stem2, ...
@@ -74,6 +75,13 @@ class Problem : public Plugin {
                                 Block control_gradient) const = 0;
   /// result = g' costate.
   virtual void gain_transpose(double t, ConstBlock x, ConstBlock costate, Block result) const = 0;
+
+  /// result += sigma(t, x) increments.
+  virtual void add_noise(double /*t*/, ConstBlock /*x*/, ConstBlock /*increments*/, Block /*result*/) const {}
+
+  /// gradient += (d (sigma increments)/dx)' costate.
+  virtual void add_noise_adjoint(double /*t*/, ConstBlock /*x*/, ConstBlock /*increments*/, ConstBlock /*costate*/,
+                                 Block /*gradient*/) const {}
 
   /// Both costs add `weight` times their gradient to `gradient`, unless that is empty.
   virtual Lanes running_cost(double t, ConstBlock x, double weight, Block gradient) const = 0;

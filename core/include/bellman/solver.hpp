@@ -24,6 +24,9 @@ class Solver : public Method {
  public:
   static constexpr Kind kind = Kind::solver;
 
+  /// Whether its targets are expectations over the problem's noise. If not, a problem with noise is refused.
+  virtual bool handles_noise() const { return false; }
+
   /// Whether its targets hold the optimal controls.
   virtual bool gives_controls() const { return false; }
   /// The samples outlive the result. They may move a little from one step to the next.

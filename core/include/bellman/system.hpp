@@ -32,6 +32,7 @@ class Model {
   const Setup& setup() const { return setup_; }
   int states() const { return static_cast<int>(setup_.states.size()); }
   int controls() const { return static_cast<int>(setup_.controls.size()); }
+  int noises() const { return setup_.noises; }
   bool is_bounded() const { return is_bounded_; }
   /// Whether the states are the values of one function, so that a picture of them over the grid makes sense.
   bool is_on_grid() const { return is_on_grid_; }
@@ -40,6 +41,9 @@ class Model {
   Matrix control_weight(double t) const;
   /// @throws OptionError if the problem is a black box, which `method` cannot work with.
   void require_dynamics(const std::string& method) const;
+
+ protected:
+  void drop_noise() { setup_.noises = 0; }
 
  private:
   std::shared_ptr<const Problem> problem_;
@@ -50,6 +54,7 @@ class Model {
 
 /// A model on a time grid. Every method works on this one discrete problem, whose cost is
 ///   sum over k of  dt [ (c(t_k, x_k) + c(t_k+1, x_k+1))/2 + u_k' (R(t_k) + R(t_k+1))/2 u_k ]  +  c_T(x_N).
+/// The flow holds no noise. Whoever draws a path adds  sigma(t_k, x_k) dW_k  to x_k+1.
 class System : public Model {
  public:
   /// @throws InputError if R is not symmetric positive definite at some step.
@@ -57,6 +62,12 @@ class System : public Model {
   /// The same costs and times with another flow, such as a disturbed one.
   System(const System& base, std::shared_ptr<const Flow> flow)
       : Model(base), time_(base.time_), flow_(std::move(flow)), weights_(base.weights_) {}
+
+  std::shared_ptr<const System> without_noise() const {
+    auto quiet = std::make_shared<System>(*this);
+    quiet->drop_noise();
+    return quiet;
+  }
 
   const TimeGrid& time() const { return time_; }
   const Flow& flow() const { return *flow_; }

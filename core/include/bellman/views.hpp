@@ -5,11 +5,12 @@
 
 #include "bellman/batch.hpp"
 #include "bellman/matrix.hpp"
+#include "bellman/workers.hpp"
 
 namespace bellman {
 
 /// The ways in which an ansatz lets a regressor fit it. All of them work in the ansatz's coordinates z.
-enum class View { linear, block_linear };
+enum class View { linear, block_linear, differentiable };
 
 /// A sum over samples of  value_weight (v(z) - value)^2 + gradient_weight |grad v(z) - gradient|^2.
 /// With a direction, the first residual is  direction . grad v(z) - value  instead, and there is no second.
@@ -33,14 +34,6 @@ struct Loss {
   int samples = 0;           ///< How many count.
 };
 
-/// v(z) = sum of parameter_n feature_n(z).
-class LinearView {
- public:
-  virtual ~LinearView() = default;
-  /// @param slopes  empty, or receives d feature_n / d z_i at [i * features + n].
-  virtual void features(ConstBlock z, Block values, Block slopes) const = 0;
-};
-
 /// The loss as a function of one block c:  c' matrix c - 2 c' right_side + Loss::at_zero.
 struct NormalEquations {
   Matrix matrix;  ///< Only its lower triangle is set.
@@ -54,6 +47,39 @@ struct NormalEquations {
     }
     return sum < 0 ? 0 : sum;  // by rounding
   }
+};
+
+/// v(z) = sum of parameter_n feature_n(z).
+class LinearView {
+ public:
+  virtual ~LinearView() = default;
+
+  /// @param slopes  empty, or receives d feature_n / d z_i at [i * features + n].
+  virtual void features(ConstBlock z, Block values, Block slopes) const = 0;
+
+  /// Adds a term's share to the equations, if the ansatz knows a faster way than that through all its features.
+  /// @return whether it did.
+  virtual bool add_normal_equations(const LossTerm& /*term*/, Workers& /*workers*/,
+                                    NormalEquations& /*equations*/) const {
+    return false;
+  }
+
+  /// The matrix S for which c'Sc measures how rough a function is. Empty stands for the identity.
+  virtual Matrix roughness() const { return {}; }
+};
+
+/// A function whose value and gradient in z are differentiable in its parameters.
+class DifferentiableView {
+ public:
+  /// seed(block, value, gradient) replaces v and its gradient at a block by the derivatives of a loss in them.
+  using Seeder = Task<int, Lanes&, Block>;
+
+  virtual ~DifferentiableView() = default;
+
+  /// Adds to `sum` the gradient in the parameters of that loss, over the blocks of z from `first` up to `last`.
+  /// @param with_gradient  false if the loss holds values alone. The seeder then gets an empty gradient.
+  virtual void pull_back(const Batch& z, int first, int last, bool with_gradient, Seeder seed,
+                         std::span<double> sum) const = 0;
 };
 
 class Approximation;

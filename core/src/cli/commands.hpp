@@ -20,6 +20,7 @@ struct Arguments {
   std::string states;
   std::string controls;
   double time = 0;
+  int seed = 0;
   std::string kind;
   std::string name;
   bool region = false;

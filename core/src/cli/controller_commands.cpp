@@ -70,8 +70,8 @@ int simulate_command(const Arguments& arguments) {
   }
 
   Array controls;
-  const std::vector<Outcome> outcomes =
-      ClosedLoop{system, *controller}.run(states, 0, *plan.context.workers, keep_controls ? &controls : nullptr);
+  const std::vector<Outcome> outcomes = ClosedLoop{system, *controller, {.stream = Random(arguments.seed)}}.run(
+      states, 0, *plan.context.workers, keep_controls ? &controls : nullptr);
   fmt::print("cost,predicted,status{}\n", arguments.region ? ",left_region_at" : "");
   RegionWarning outside;
   for (int state = 0; state < states.count(); ++state) {

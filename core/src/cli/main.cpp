@@ -36,8 +36,9 @@ class CommandLine {
     compare.add_option("--out", arguments_.out, "Folder for the results [results/comparison]")->type_name("DIR");
     add_threads(compare);
 
-    add_controller_command("simulate", "Run the closed loop from each state", simulate_command)
-        .add_option("--controls", arguments_.controls, "Save the controls, shaped (states, steps, controls)")
+    CLI::App& simulate = add_controller_command("simulate", "Run the closed loop from each state", simulate_command);
+    simulate.add_option("--seed", arguments_.seed, "Of the problem's noise, if it has any [0]");
+    simulate.add_option("--controls", arguments_.controls, "Save the controls, shaped (states, steps, controls)")
         ->type_name("OUT.npy");
     add_controller_command("evaluate", "Print the value, the control and the gradient at each state", evaluate_command)
         .add_option("--time", arguments_.time, "The time [0]");

@@ -22,6 +22,11 @@ std::string failures_of(const Tree& score) {
   return parts.empty() ? "none" : fmt::format("{}", fmt::join(parts, ", "));
 }
 
+bool has_optimum(const Tree& test) {
+  return std::ranges::any_of(test.items,
+                             [](const Tree& score) { return score.at("is_optimum", Tree::Type::boolean).boolean; });
+}
+
 std::string test_table(const Tree& controllers, const Tree& test) {
   Rows rows{{"controller", "succeeded", "mean cost", "mean gap", "max gap", "value error", "training", "parameters",
              "failures"}};
@@ -34,24 +39,24 @@ std::string test_table(const Tree& controllers, const Tree& test) {
       rows.push_back({score.key, "-", "-", "-", "-", "-", "-", "-", "did not run"});
       continue;
     }
-    rows.push_back({score.key, fmt::format("{}/{}", number("succeeded"), count), figure("{:#.6g}", number("mean_cost")),
-                    figure("{:.3f} %", 100 * number("mean_gap")), figure("{:.3f} %", 100 * number("max_gap")),
-                    figure("{:.1e}", number("value_error")), figure("{:.2f} s", number_at(own, "train_seconds")),
-                    figure("{}", number_at(own, "parameters")), failures_of(score)});
+    const std::string error = has_optimum(test) ? "" : " +- " + figure("{:.2g}", number("standard_error"));
+    rows.push_back({score.key, fmt::format("{}/{}", number("succeeded"), count),
+                    figure("{:#.6g}", number("mean_cost")) + error, figure("{:.3f} %", 100 * number("mean_gap")),
+                    figure("{:.3f} %", 100 * number("max_gap")), figure("{:.1e}", number("value_error")),
+                    figure("{:.2f} s", number_at(own, "train_seconds")), figure("{}", number_at(own, "parameters")),
+                    failures_of(score)});
   }
   return fmt::format("{}: {} state{}\n{}\n", test.key, count, count == 1 ? "" : "s", in_columns(rows, "lrrrrrrrl"));
 }
 
 std::string run_text(const Tree& summary) {
   std::string text;
-  bool has_optimum = false;
-  for (const Tree& test : summary.find("tests")->items) {
-    text += test_table(*summary.find("controllers"), test);
-    for (const Tree& score : test.items)
-      has_optimum = has_optimum || score.at("is_optimum", Tree::Type::boolean).boolean;
-  }
+  const std::vector<Tree>& tests = summary.find("tests")->items;
+  for (const Tree& test : tests) text += test_table(*summary.find("controllers"), test);
   text += "Each row's figures are over the states where that controller succeeded. ";
-  text += has_optimum ? "A gap is cost / optimum - 1.\n" : "Gaps need an optimum among the controllers.\n";
+  text += std::ranges::any_of(tests, has_optimum)
+              ? "A gap is cost / optimum - 1.\n"
+              : "After +- stands the standard error. Gaps need an optimum among the controllers.\n";
   for (const Tree& controller : summary.find("controllers")->items) {
     if (const Tree* error = controller.find("error"))
       text += fmt::format("{} failed: {}\n", controller.key, error->text);

@@ -24,6 +24,7 @@ class ProblemProbe {
         x_(x),
         u_(random_block(system.controls(), random, scratch_)),
         costate_(random_block(x.size(), random, scratch_)),
+        increments_(random_block(system.noises(), random, scratch_)),
         output_(scratch_.take(x.size())),
         record_(scratch_.take(system.flow().record_size())) {}
 
@@ -45,6 +46,7 @@ class ProblemProbe {
       return not_finite("the running cost", c);
     if (const Lanes c = problem_.terminal_cost(x_, 0, {}); any(!is_finite(c)))
       return not_finite("the terminal cost", c);
+    if (const Lanes push = noise_along_costate(x_); any(!is_finite(push))) return not_finite("the diffusion", push);
     return "";
   }
 
@@ -60,11 +62,23 @@ class ProblemProbe {
       fault = compare(
           "the terminal cost", [&](ConstBlock x) { return problem_.terminal_cost(x, 0, {}); }, terminal);
     }
+    if (fault.empty() && problem_.has_dynamics() && system_.noises() > 0) {
+      const Block gradient = scratch.zeros(x_.size());
+      problem_.add_noise_adjoint(t_, x_, increments_, costate_, gradient);
+      fault = compare(
+          "the diffusion", [&](ConstBlock x) { return noise_along_costate(x); }, gradient);
+    }
     return fault.empty() && problem_.has_dynamics() ? check_adjoint() : fault;
   }
 
  private:
   const std::string& name(int i) const { return system_.setup().states[i]; }
+
+  Lanes noise_along_costate(ConstBlock x) const {
+    output_.fill(0.0);
+    if (system_.noises() > 0) problem_.add_noise(t_, x, increments_, output_);
+    return dot(costate_, output_);
+  }
 
   std::string not_finite(const std::string& what, const Lanes& values) const {
     int lane = 0;
@@ -114,6 +128,7 @@ class ProblemProbe {
   ConstBlock x_;
   Block u_;
   Block costate_;
+  Block increments_;
   Block output_;
   Block record_;
 };

@@ -125,6 +125,9 @@ class Planner {
     if (plan_.system().states() <= 3) overlay("few_states");
     if (plan_.system().setup().smooth_states) overlay("smooth_states");
     if (!plan_.system().problem().has_dynamics()) overlay("black_box");
+    quiet_defaults_ = defaults_;
+    if (plan_.system().noises() > 0) overlay("noise");
+    if (plan_.system().noises() > 0 && !plan_.system().problem().has_dynamics()) overlay("black_box");
   }
 
   void keep_only_optimum(Tree& tables) const {
@@ -152,8 +155,14 @@ class Planner {
         plan_.controllers.push_back(
             {table.key, method.attach<ControllerMethod>(library_, environment_.folder, context)});
         filled = method.resolved();
+        if (plan_.system().noises() > 0 && !plan_.controllers.back().method->handles_noise()) {
+          throw InputError(method.place(),
+                           fmt::format("{} cannot handle the noise of this problem. Remove this controller: the test "
+                                       "sets then compare mean costs, with their standard errors.",
+                                       method.name()));
+        }
       } else {
-        const RecursionSource source{table, defaults_, library_, environment_.folder, context};
+        const RecursionSource source{table, defaults_, quiet_defaults_, library_, environment_.folder, context};
         plan_.controllers.push_back(
             {table.key, is_saved_ ? read_saved_recursion(source) : read_recursion(source, filled)});
       }
@@ -207,6 +216,7 @@ class Planner {
   Plan plan_;
   PluginLibrary library_;
   Tree defaults_;
+  Tree quiet_defaults_;
   std::vector<std::string> checked_;
 };
 

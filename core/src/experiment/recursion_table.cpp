@@ -12,7 +12,9 @@
 namespace bellman {
 namespace {
 
-const char* view_name(View view) { return view == View::linear ? "linear" : "block-linear"; }
+const char* view_name(View view) {
+  return std::array{"linear", "block-linear", "differentiable"}.at(static_cast<std::size_t>(view));
+}
 
 bool fits(const Ansatz& ansatz, const Regressor& regressor) {
   return std::ranges::count(ansatz.views(), regressor.needs()) > 0;
@@ -67,6 +69,7 @@ void read_pilot(const RecursionSource& source, RecursionParts& parts, Tree& reso
     PluginTable pilot = part(source, "pilot", fallback);
     Context on_its_own = source.context;
     on_its_own.earlier_controllers.clear();
+    on_its_own.system = source.context.system->without_noise();  // so that any controller can be one
     parts.pilot = pilot.attach<ControllerMethod>(source.library, source.folder, on_its_own);
     resolved.set("pilot", pilot.resolved());
   }
@@ -78,6 +81,8 @@ constexpr std::array kPartKeys{"plugin", "samples", "ansatz", "solver", "regress
 Options own_options(RecursionParts& parts) {
   Options options;
   options.add("pilot_share", parts.pilot_share, "share of the samples that follow the pilot").range(0, 1);
+  options.add("pilot_until", parts.pilot_until, "how long they follow it").one_of({"random", "horizon"});
+  options.add("noise", parts.noise, "whether it trains with the problem's noise").one_of({"expect", "ignore"});
   options.add("validation", parts.validation, "held-back samples, as a share of the others").range(0, 0.5);
   options.add("adaptive_rounds", parts.adaptive_rounds, "times that samples are added, and it trains again")
       .range(0, 20);
@@ -97,6 +102,24 @@ void read_own_options(const Tree& table, const Options& options) {
   read_options(options, entries, "a controller", {});
 }
 
+void check_noise(const RecursionSource& source, const RecursionParts& parts, const PluginTable& solver) {
+  if (source.context.system->noises() == 0) return;
+  if (!parts.solver->handles_noise()) {
+    std::vector<std::string> able = source.library.names(Kind::solver);
+    std::erase_if(able, [&](const std::string& name) { return !source.library.create<Solver>(name)->handles_noise(); });
+    throw InputError(
+        solver.place(),
+        fmt::format(
+            "{} cannot handle the noise of this problem. Choose {}, or train without the noise: noise = \"ignore\".",
+            solver.name(), fmt::join(able, " or ")));
+  }
+  if (parts.adaptive_rounds > 0) {
+    throw InputError(
+        source.table.find("adaptive_rounds")->place,
+        "adaptive samples cannot handle noise, which hides the Bellman residual of a path. Use a pilot instead.");
+  }
+}
+
 std::shared_ptr<const ControllerMethod> attached(RecursionParts parts, const Context& context) {
   auto recursion = std::make_shared<Recursion>(std::move(parts));
   recursion->attach(context);
@@ -105,16 +128,21 @@ std::shared_ptr<const ControllerMethod> attached(RecursionParts parts, const Con
 
 }  // namespace
 
-std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& source, Tree& resolved) {
+std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& given, Tree& resolved) {
   RecursionParts parts;
   const Options options = own_options(parts);
-  read_own_options(source.table, options);
+  read_own_options(given.table, options);
+  Context context = given.context;
+  if (parts.noise == "ignore") context.system = context.system->without_noise();
+  const Tree& defaults = parts.noise == "ignore" ? given.quiet_defaults : given.defaults;
+  const RecursionSource source{given.table, defaults, defaults, given.library, given.folder, context};
   PluginTable samples = part(source, "samples");
   parts.sampler = samples.attach<Sampler>(source.library, source.folder, source.context);
   PluginTable ansatz = part(source, "ansatz");
   parts.ansatz = ansatz.attach<Ansatz>(source.library, source.folder, source.context);
   PluginTable solver = part(source, "solver");
   parts.solver = solver.attach<Solver>(source.library, source.folder, source.context);
+  check_noise(source, parts, solver);
   PluginTable regressor = part(source, "regressor", default_regressor(source, *parts.ansatz));
 
   if (const auto bare = source.library.create<Regressor>(regressor.name(), regressor.place());

@@ -12,6 +12,7 @@ namespace bellman {
 struct RecursionSource {
   const Tree& table;
   const Tree& defaults;
+  const Tree& quiet_defaults;  ///< For a controller that ignores the noise.
   const PluginLibrary& library;
   const std::filesystem::path& folder;
   const Context& context;

@@ -38,6 +38,11 @@ std::shared_ptr<const System> read_plant(const Tree& changes, const TestSource& 
       throw InputError(changes.place,
                        "the plant must have the model's states, controls and horizon. Change only its constants.");
     }
+    if (plant.noises() > 0 && model.noises() == 0) {
+      throw InputError(
+          changes.place,
+          "the plant has noise of its own, and the model has none. Use process_noise, or give the model that noise.");
+    }
     require_stable(changes, plant, model.time());
     return std::make_shared<System>(std::move(plant), model.time());
   });

@@ -89,6 +89,7 @@ Model::Model(std::unique_ptr<Problem> problem) : setup_(problem->prepare()) {
   if (!(setup_.horizon > 0) || !std::isfinite(setup_.horizon)) {
     throw OptionError("horizon", fmt::format("the horizon is {}. It must be positive and finite.", setup_.horizon));
   }
+  if (setup_.noises < 0) throw OptionError("noises", "the number of noises is negative. Give 0 for none.");
   if (setup_.bounds.empty()) setup_.bounds = {Interval{}};
   if (setup_.reference.empty()) setup_.reference = {0};
   spread(setup_.domain, setup_.states, "domain", "states");

@@ -4,6 +4,7 @@
 
 #include "bellman/dense.hpp"
 #include "bellman/linearisation.hpp"
+#include "bellman/toolkit/single_state.hpp"
 
 namespace bellman {
 namespace {
@@ -25,6 +26,35 @@ Matrix hamiltonian(const System& system, int k, int stride) {
   h.block(0, n, d, d) = -product(linear.b, dense::solve(r, linear.b.transpose()));
   h.bottomLeftCorner(n, n) = -running_cost_expansion(system, t);
   return h;
+}
+
+/// sigma at the reference state.
+Matrix diffusion_at(const System& system, double t) {
+  Matrix sigma(system.states(), system.noises());
+  for (int first = 0; first < system.noises(); first += kLanes) {
+    const int columns = std::min(kLanes, system.noises() - first);
+    Scratch scratch;
+    const Block increments = scratch.zeros(system.noises());
+    const Block result = scratch.zeros(system.states());
+    for (int lane = 0; lane < columns; ++lane) increments[first + lane][lane] = 1;
+    system.problem().add_noise(t, broadcast(system.reference(t), scratch), increments, result);
+    for (int lane = 0; lane < columns; ++lane) sigma.col(first + lane) = lane_of(result, lane);
+  }
+  return sigma;
+}
+
+/// Adds the integral of  trace(sigma' P sigma)  to the constant of each value, by the trapezoid rule.
+void add_trace_terms(const System& system, int stride, std::vector<Matrix>& values) {
+  const int d = system.states();
+  double integral = 0;
+  double later = 0;
+  for (auto n = static_cast<int>(values.size()) - 1; n >= 0; --n) {
+    const Matrix sigma = diffusion_at(system, system.time().time(n * stride));
+    const double trace = product(values[n].topLeftCorner(d, d), sigma).cwiseProduct(sigma).sum();
+    if (n + 1 < std::ssize(values)) integral += system.time().time(stride) * (trace + later) / 2;
+    values[n](d, d) += integral;
+    later = trace;
+  }
 }
 
 /// The exact solution of  -P' = A'P + PA - P B R^-1 B' P + Q  over one step, as the map
@@ -83,6 +113,7 @@ std::vector<Matrix> riccati_values(const System& system, int stride) {
                       time.time(k), error.what()));
     }
   }
+  if (system.noises() > 0) add_trace_terms(system, stride, values);
   return values;
 }
 

@@ -19,7 +19,7 @@ struct Disturbance {
   Random stream{0};                       ///< Of all its draws, so that every controller meets the same.
 };
 
-/// The system that one block of states really follows. It is deterministic: its noise is drawn beforehand.
+/// The system that one block of states really follows. It is deterministic: its noise is fixed by the stream.
 class Plant {
  public:
   Plant(const System& model, const Disturbance& disturbance, const StateNumbers& numbers);

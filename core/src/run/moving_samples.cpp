@@ -4,11 +4,12 @@
 #include <cmath>
 
 #include "bellman/toolkit/rollout.hpp"
+#include "run/disturbance.hpp"
 
 namespace bellman {
 
 void MovingSamples::follow(const System& system, const Controller& pilot, double share, const Random& stream,
-                           Workers& workers) {
+                           Workers& workers, bool stays_on) {
   Batch costs(states_.count(), 1);
   for (int b = 0; b < states_.blocks(); ++b)
     costs.block(b)[0] = system.problem().running_cost(0, states_.block(b), 0, {});
@@ -16,7 +17,8 @@ void MovingSamples::follow(const System& system, const Controller& pilot, double
     Random random = stream.fork(sample);
     if (random.uniform() >= share || !std::isfinite(costs.at(sample))) continue;
     // Most of the motion comes early, so young ages are favoured.
-    paths_.push_back({sample, 1 + static_cast<int>(system.time().value_steps() * square(random.uniform())), {}});
+    const double age = stays_on ? 1 : square(random.uniform());
+    paths_.push_back({sample, 1 + static_cast<int>(system.time().value_steps() * age), {}});
   }
   // A block takes as long as its hardest state, so the hard ones go together.
   std::ranges::stable_sort(paths_, {}, [&](const Path& path) { return costs.at(path.sample); });
@@ -24,12 +26,13 @@ void MovingSamples::follow(const System& system, const Controller& pilot, double
   const int blocks = (count + kLanes - 1) / kLanes;
   workers.for_each(blocks, [&](int b) {
     const int first = b * kLanes;
-    trace(system, pilot, std::span(paths_).subspan(first, std::min(kLanes, count - first)));
+    trace(system, pilot, stream, std::span(paths_).subspan(first, std::min(kLanes, count - first)));
   });
   pilot_failures_ = static_cast<int>(std::erase_if(paths_, [](const Path& path) { return path.states.empty(); }));
 }
 
-void MovingSamples::trace(const System& system, const Controller& pilot, std::span<Path> paths) const {
+void MovingSamples::trace(const System& system, const Controller& pilot, const Random& stream,
+                          std::span<Path> paths) const {
   const TimeGrid& time = system.time();
   const auto used = static_cast<int>(paths.size());
   Scratch scratch;
@@ -37,8 +40,12 @@ void MovingSamples::trace(const System& system, const Controller& pilot, std::sp
   for (int i = 0; i < x.size(); ++i) {
     for (int lane = 0; lane < kLanes; ++lane) x[i][lane] = states_.at(paths[std::min(lane, used - 1)].sample, i);
   }
+  StateNumbers numbers{};
+  for (int lane = 0; lane < used; ++lane) numbers[lane] = paths[lane].sample;
+  const Disturbance own_noise{.stream = stream};
+  const Plant plant(system, own_noise, numbers);
   const std::unique_ptr<Episode> episode = pilot.begin(system, 0, x);
-  const Lanes cost = run_to_horizon(system, 0, x, [&](int k, ConstBlock state, Block u) {
+  const Lanes cost = run_to_horizon(plant.system(), 0, x, [&](int k, ConstBlock state, Block u) {
     episode->control(k, state, u);
     for (int lane = 0; k % time.stride == 0 && lane < used; ++lane) {
       for (int i = 0; k <= paths[lane].age * time.stride && i < state.size(); ++i)

@@ -25,7 +25,9 @@ class MovingSamples {
   explicit MovingSamples(Batch initial) : states_(std::move(initial)) {}
 
   /// Sends `share` of the samples along the pilot's trajectories. One on which the pilot fails stays where it is.
-  void follow(const System& system, const Controller& pilot, double share, const Random& stream, Workers& workers);
+  /// @param stays_on  they all travel to the horizon, so that at time t they lie where the loop is at t.
+  void follow(const System& system, const Controller& pilot, double share, const Random& stream, Workers& workers,
+              bool stays_on = false);
 
   /// Adds a sample for each path.
   void add(std::vector<Path> paths);
@@ -37,7 +39,7 @@ class MovingSamples {
   int pilot_failures() const { return pilot_failures_; }
 
  private:
-  void trace(const System& system, const Controller& pilot, std::span<Path> paths) const;
+  void trace(const System& system, const Controller& pilot, const Random& stream, std::span<Path> paths) const;
 
   Batch states_;
   std::vector<Path> paths_;

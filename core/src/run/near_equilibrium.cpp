@@ -46,7 +46,7 @@ std::optional<NearEquilibrium> NearEquilibrium::find(const std::shared_ptr<const
                                                      std::optional<double> radius, Workers& workers) {
   constexpr double kSmallest = 0.002;
   constexpr int kDoublings = 5;
-  if (!system->problem().has_dynamics() || radius == 0.0) return std::nullopt;
+  if (!system->problem().has_dynamics() || system->noises() > 0 || radius == 0.0) return std::nullopt;
   std::optional<NearEquilibrium> near;
   try {
     near = NearEquilibrium(*system, Regulator::solve(system, system->time().stride));

@@ -54,8 +54,10 @@ SampleSets Recursion::draw_samples(const Controllers& dependencies) const {
   SampleSets samples = SampleSets::draw(*parts_.sampler, random, parts_.validation);
   try {
     if (const auto pilot = parts_.pilot ? parts_.pilot->make(dependencies) : nullptr) {
-      samples.training.follow(system(), *pilot, parts_.pilot_share, random.fork("pilot"), workers());
-      samples.held_back.follow(system(), *pilot, parts_.pilot_share, random.fork("held-back pilot"), workers());
+      const bool stays_on = parts_.pilot_until == "horizon";
+      samples.training.follow(system(), *pilot, parts_.pilot_share, random.fork("pilot"), workers(), stays_on);
+      samples.held_back.follow(system(), *pilot, parts_.pilot_share, random.fork("held-back pilot"), workers(),
+                               stays_on);
     }
   } catch (const NumericalError& error) {
     context().progress->warn(

@@ -17,10 +17,12 @@ struct RecursionParts {
   std::shared_ptr<const Regressor> regressor;
   std::shared_ptr<const ControllerMethod> pilot;  ///< Null if the samples stay where they are drawn.
   double pilot_share = 0.5;
+  std::string pilot_until = "random";
   double validation = 0.1;  ///< Held-back samples, as a share of the others.
   int adaptive_rounds = 0;
   double adaptive_share = 0.25;
   std::string feedback = "gradient";
+  std::string noise = "expect";
   bool guard = false;
   std::optional<double> lqr_radius;
 };

@@ -5,6 +5,7 @@
 namespace bellman {
 
 /// The matrix g(t, x), as a problem writes it:  g(state, control) = value,  once for each entry that is not zero.
+/// The diffusion sigma(t, x) is written in the same way.
 /// It is never stored. Each entry goes straight into the product that the caller wants.
 template <class S> class Gain {
  public:

@@ -19,6 +19,9 @@ template <class Equations> class ProblemAdapter final : public Problem {
   static constexpr bool kHandWrittenAdjoint = requires(const Equations& e, ConstBlock in, Block out) {
     e.drift_adjoint(0.0, in, in, out);
   };
+  static constexpr bool kHasNoise = requires(const Equations& e, ConstBlock in, Gain<Lanes> sigma) {
+    e.noise_gain(0.0, in, sigma);
+  };
   // By its name alone, which is then ambiguous in Probe. So a wrong signature fails to compile, and is not ignored.
   struct Decoy {
     int terminal_cost;
@@ -34,7 +37,13 @@ template <class Equations> class ProblemAdapter final : public Problem {
     if constexpr (requires { equations_.options(options); }) equations_.options(options);
   }
 
-  Setup prepare() override { return setup_ = equations_.setup(); }
+  Setup prepare() override {
+    setup_ = equations_.setup();
+    if (setup_.noises > 0 && !kHasNoise) {
+      throw OptionError("plugin", "the problem sets noises, and has no noise_gain(t, x, sigma). Add that member.");
+    }
+    return setup_;
+  }
 
   bool has_dynamics() const override { return !kBlackBox; }
 
@@ -70,6 +79,21 @@ template <class Equations> class ProblemAdapter final : public Problem {
   void gain_transpose(double t, ConstBlock x, ConstBlock costate, Block result) const override {
     result.fill(0.0);
     equations_.input_gain(t, x, Gain<Lanes>(costate, result, true));
+  }
+
+  void add_noise([[maybe_unused]] double t, ConstBlock x, ConstBlock increments, Block result) const override {
+    if constexpr (kHasNoise) equations_.noise_gain(t, x, Gain<Lanes>(increments, result, false));
+  }
+
+  void add_noise_adjoint([[maybe_unused]] double t, ConstBlock x, ConstBlock increments, ConstBlock costate,
+                         Block gradient) const override {
+    if constexpr (kHasNoise && !kBlackBox) {
+      Scratch scratch;
+      const Tape& tape = Tape::begin();
+      equations_.noise_gain(t, In<Active>(x, gradient),
+                            Gain<Active>(costate, increments, scratch.zeros(increments.size())));
+      tape.play_backwards();
+    }
   }
 
   [[gnu::flatten]] Lanes running_cost(double t, ConstBlock x, double weight, Block gradient) const override {

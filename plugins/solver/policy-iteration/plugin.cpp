@@ -1,5 +1,8 @@
 // Rolls out the current feedback from each sample, fits the costs, takes the feedback of that fit, and repeats.
-// It needs the flow and the costs, and no derivative of the dynamics, so it gives values alone.
+// For values alone it needs the flow and the costs, and no derivative of the dynamics.
+//
+// With noise, a target is the mean over pairs of mirrored paths. Each sample has paths of its own, so that the fit
+// averages their errors, and keeps them through the iterations of a step, so that those can settle.
 
 #include <fmt/core.h>
 
@@ -9,8 +12,9 @@
 #include "bellman/progress.hpp"
 #include "bellman/solver.hpp"
 #include "bellman/toolkit/box_rule.hpp"
-#include "bellman/toolkit/rollout.hpp"
 #include "bellman/workers.hpp"
+#include "increments.hpp"
+#include "policy_path.hpp"
 
 namespace bellman {
 namespace {
@@ -19,18 +23,20 @@ struct Settings {
   int lookahead = 1;
   double tolerance = 1e-2;
   int max_iterations = 100;
+  int path_pairs = 2;
+  std::string targets = "auto";
   BoxRule box;
 };
 
 class PolicySolves final : public LocalSolves {
  public:
-  PolicySolves(const Settings& settings, const System& system, Workers& workers, Progress& progress,
-               const Batch& samples)
+  PolicySolves(const Settings& settings, const Context& context, const Batch& samples)
       : settings_(settings),
-        system_(system),
-        workers_(workers),
-        progress_(progress),
-        targets_(samples, 0, 0),
+        system_(*context.system),
+        workers_(*context.workers),
+        progress_(*context.progress),
+        stream_(Random(context.seed).fork("paths")),
+        targets_(samples, settings.targets == "gradients" ? system_.states() : 0, 0),
         fitted_(samples.count(), 1) {}
 
   std::shared_ptr<const Approximation> step(int l, const ValueFunctions& later, const Fitter& fit) override {
@@ -55,20 +61,39 @@ class PolicySolves final : public LocalSolves {
     const TimeGrid& time = system_.time();
     const int end = l + std::min(settings_.lookahead, later.steps() - l);
     const ConstBlock sample = targets_.states->block(b);
+    const PolicyPath path{system_, targets_.step, end * time.stride, later[end]};
+    const int per_path = (path.last - path.first) * system_.noises();
+    const int paths = per_path > 0 ? 2 * settings_.path_pairs : 1;
+    const Block mean_costate = targets_.gradient.block(b);
     Scratch scratch;
-    const Block x = scratch.take(sample.size());
     const Block gradient = scratch.take(sample.size());
-    x.assign(sample);
+    const Block costate = scratch.take(mean_costate.size());
+    const Block increments = scratch.take(settings_.path_pairs * per_path);
+    if (per_path > 0) {
+      draw_increments(system_, stream_.fork(l), numbers_from(b * kLanes), settings_.path_pairs, path.last - path.first,
+                      increments);
+    }
+
     Mask has_left{};
-    const Lanes cost = roll_out(system_, targets_.step, end * time.stride, x, [&](int k, ConstBlock state, Block u) {
+    const auto observe = [&](ConstBlock state) {
       if (settings_.box.is_active()) has_left = has_left | BoxRule::is_outside(system_, state);
+    };
+    const auto policy = [&](int k, ConstBlock state, Block u) {
       const int interval = k / time.stride;
       const double share = static_cast<double>(k % time.stride) / time.stride;
       blend(interval == l ? own : later[interval], later[interval + 1], share, state, gradient);
       system_.feedback(time.time(k), state, gradient, u);
-    });
-    targets_.set_value(b, cost + later[end].evaluate(x, {}), is_finite(x));
-    settings_.box.apply(has_left | BoxRule::is_outside(system_, x), later[l + 1], b, targets_);
+    };
+    Lanes mean_cost = 0.0;
+    mean_costate.fill(0.0);
+    for (int p = 0; p < paths; ++p) {
+      const Block own_increments = increments.slice(p / 2 * per_path, per_path);
+      mean_cost += path.run(sample, own_increments, policy, observe, costate) / paths;
+      for (int i = 0; i < costate.size(); ++i) mean_costate[i] += costate[i] / paths;
+      for (Lanes& each : own_increments) each = -each;
+    }
+    targets_.set_value(b, mean_cost, is_finite(mean_cost));
+    settings_.box.apply(has_left, later[l + 1], b, targets_);
   }
 
   /// How much the values at the samples differ from those of the function before, relative to their size.
@@ -88,13 +113,14 @@ class PolicySolves final : public LocalSolves {
   const System& system_;
   Workers& workers_;
   Progress& progress_;
+  Random stream_;
   Targets targets_;
   Batch fitted_;
 };
 
 class PolicyIteration final : public Solver {
  public:
-  static constexpr auto help = "Rollouts and fits in turn; it needs no derivative of the dynamics";
+  static constexpr auto help = "Rollouts and fits in turn; it handles noise, and needs no derivative of the dynamics";
 
   void options(Options& options) override {
     options.add("lookahead", settings_.lookahead, "value steps that each rollout spans; it ends at the horizon")
@@ -102,14 +128,28 @@ class PolicyIteration final : public Solver {
     options.add("tolerance", settings_.tolerance, "stop when a fit changes the values by less than this share")
         .range(0, 1);
     options.add("max_iterations", settings_.max_iterations, "most fits in one value step").at_least(1);
+    options.add("path_pairs", settings_.path_pairs, "pairs of mirrored paths from each sample, if there is noise")
+        .range(1, 1000);
+    options
+        .add("targets", settings_.targets,
+             "values alone, or with gradients from the adjoint; auto takes those under noise")
+        .one_of({"auto", "values", "gradients"});
     settings_.box.options(options);
   }
 
+  bool handles_noise() const override { return true; }
+
   std::unique_ptr<LocalSolves> begin(const Batch& samples) const override {
-    return std::make_unique<PolicySolves>(settings_, system(), workers(), *context().progress, samples);
+    return std::make_unique<PolicySolves>(settings_, context(), samples);
   }
 
  private:
+  void prepare() override {
+    const bool takes_gradients = system().noises() > 0 && system().problem().has_dynamics();
+    if (settings_.targets == "auto") settings_.targets = takes_gradients ? "gradients" : "values";
+    if (settings_.targets == "gradients") system().require_dynamics("policy-iteration with gradients");
+  }
+
   Settings settings_;
 };
 
