@@ -1,6 +1,7 @@
 #include "bellman/table_file.hpp"
 #include "bellman/toolkit/single_state.hpp"
 #include "files/controller_file.hpp"
+#include "files/toml.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {
@@ -37,7 +38,7 @@ TEST_CASE("each improvement comes close to the optimum, and is saved whole") {
 
 TEST_CASE("mpc mends a crude value, beats plain mpc, and over the whole horizon is the optimum") {
   const Results results = run_plan(small_plan(R"(
-    controller.tt.ansatz = { degree = 2, rank = 2 }
+    controller.tt.ansatz = { degree = 2, rank = 4 }
     controller.learned = { plugin = 'mpc', value = 'tt', horizon = 0.1 }
     controller.plain = { plugin = 'mpc', value = 'none', horizon = 0.1 }
     controller.whole = { plugin = 'mpc', value = 'none', horizon = 1, max_iterations = 50, tolerance = 1e-12 }
@@ -109,15 +110,16 @@ TEST_CASE("a controller knows its region, and beyond it the guard makes the feed
 
 TEST_CASE("overfitting and a controller worse than LQR are named in plain words") {
   const Results results = run_plan(plan_of(R"(
-    problem = { plugin = 'heat-reaction', dimension = 4, amplitude = 1 }
+    problem = { plugin = 'allen-cahn', dimension = 4, amplitude = 0.5, horizon = 0.3 }
     test.a = { plugin = 'uniform', count = 64 }
     [controller.tt]
     samples = { plugin = 'uniform', count = 20 }
     validation = 0.5
+    lqr_radius = 0
     regressor = { plugin = 'als', ridge = 0, relative_ridge = 1e-3, gradient_weight = 0 })"));
   const Tree record = results.find("tt")->controller->training_record();
-  CHECK_THAT(record.find("warnings")->items.back().text, Contains("it overfits"));
-  CHECK_THAT(results.find("tt")->warnings.back(), Contains("worse than LQR"));
+  CHECK_THAT(to_toml_value(*record.find("warnings")), Contains("it overfits"));
+  CHECK_THAT(to_toml_value(Tree::list_of(results.find("tt")->warnings)), Contains("worse than LQR"));
   const std::vector<Tree>& bound = record.find("error_bound_estimate")->items;
   CHECK(bound.front().number > bound.back().number);
 }

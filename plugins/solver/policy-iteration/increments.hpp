@@ -2,6 +2,7 @@
 
 #include "bellman/system.hpp"
 #include "bellman/toolkit/block_random.hpp"
+#include "bellman/toolkit/lane_math.hpp"
 
 namespace bellman {
 
