@@ -1,7 +1,9 @@
 foreach(kind ansatz controller regressor sampler solver)
   bellman_add_plugins_in(${CMAKE_CURRENT_SOURCE_DIR}/${kind})
 endforeach()
+find_library(BELLMAN_LBFGS_LIBRARY lbfgs REQUIRED)
 foreach(level IN LISTS BELLMAN_LEVELS)
+  target_link_libraries(plugin-lbfgs-${level} PRIVATE ${BELLMAN_LBFGS_LIBRARY})
   target_link_libraries(plugin-least-squares-${level} PRIVATE bellman_armadillo)
 endforeach()
 

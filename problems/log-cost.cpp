@@ -23,7 +23,7 @@ struct LogCost {
             .controls = numbered("u", dimension),
             .horizon = horizon,
             .domain = {{-reach, reach}},
-            .step = horizon / 50,
+            .step = horizon / 400,
             .value_step = horizon / 25,
             .noises = dimension};
   }

@@ -4,7 +4,7 @@
 build_dir=${BELLMAN_BUILD_DIR:-${root:?}/.build}
 
 build_packages=(g++ cmake make ninja-build libarmadillo-dev libboost-dev libcli11-dev libeigen3-dev libfmt-dev
-  libopenblas-dev libtbb-dev libtomlplusplus-dev libxsimd-dev libzip-dev nlohmann-json3-dev node-d3)
+  liblbfgs-dev libopenblas-dev libtbb-dev libtomlplusplus-dev libxsimd-dev libzip-dev nlohmann-json3-dev node-d3)
 
 test_packages=(catch2 chromium chromium-driver git libbenchmark-dev python3-selenium)
 

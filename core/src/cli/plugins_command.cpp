@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -6,11 +6,20 @@
 #include "cli/commands.hpp"
 #include "cli/text_columns.hpp"
 #include "files/toml.hpp"
+#include "host/fitting_pairs.hpp"
 #include "host/option_values.hpp"
 #include "host/plugin_projects.hpp"
 
 namespace bellman {
 namespace {
+
+/// The line of help, and what fits it or what it fits.
+std::string description(const PluginEntry& entry, const PluginLibrary& library) {
+  const std::vector<std::string> partners = partners_of(entry, library);
+  if (partners.empty()) return entry.help;
+  return fmt::format("{}. {} {}", entry.help, entry.kind == Kind::ansatz ? "Fitted by" : "Fits",
+                     fmt::join(partners, ", "));
+}
 
 /// Name, default, rule and meaning.
 Rows option_rows(const PluginEntry& entry) {
@@ -26,8 +35,8 @@ Rows option_rows(const PluginEntry& entry) {
   return rows;
 }
 
-void print_options(const PluginEntry& entry) {
-  fmt::print("{} ({}): {}\n\n", entry.name, kind_name(entry.kind), entry.help);
+void print_options(const PluginEntry& entry, const PluginLibrary& library) {
+  fmt::print("{} ({}): {}\n\n", entry.name, kind_name(entry.kind), description(entry, library));
   const Rows rows = option_rows(entry);
   if (rows.empty()) fmt::print("It has no options.\n");
   for (const auto& row : rows) fmt::print("{} = {}\n    {}\n    takes {}\n", row[0], row[1], row[3], row[2]);
@@ -38,14 +47,14 @@ std::string markdown_cell(std::string text) {
   return text;
 }
 
-void print_markdown(const std::vector<const PluginEntry*>& entries) {
+void print_markdown(const std::vector<const PluginEntry*>& entries, const PluginLibrary& library) {
   fmt::print(
       "# Plugin reference\n\n`bellman plugins --markdown` writes this page from the plugins' own descriptions.\n");
   const PluginEntry* previous = nullptr;
   for (const PluginEntry* entry : entries) {
     if (previous == nullptr || previous->kind != entry->kind) fmt::print("\n## Kind: {}\n", kind_name(entry->kind));
     previous = entry;
-    fmt::print("\n### {}\n\n{}.\n", entry->name, entry->help);
+    fmt::print("\n### {}\n\n{}.\n", entry->name, description(*entry, library));
     const Rows rows = option_rows(*entry);
     if (!rows.empty()) fmt::print("\n| option | default | takes | meaning |\n| --- | --- | --- | --- |\n");
     for (const auto& row : rows)
@@ -60,7 +69,7 @@ int plugins_command(const Arguments& arguments) {
   build_plugin_projects(environment.plugin_folders, *environment.progress);
   const PluginLibrary library(environment.plugin_folders);
   if (!arguments.name.empty()) {
-    print_options(library.entry(arguments.name));
+    print_options(library.entry(arguments.name), library);
     return 0;
   }
   std::vector<const PluginEntry*> entries;
@@ -73,11 +82,12 @@ int plugins_command(const Arguments& arguments) {
   }
   std::ranges::stable_sort(entries, {}, &PluginEntry::kind);
   if (arguments.markdown) {
-    print_markdown(entries);
+    print_markdown(entries, library);
     return 0;
   }
   Rows rows;
-  for (const PluginEntry* entry : entries) rows.push_back({kind_name(entry->kind), entry->name, entry->help});
+  for (const PluginEntry* entry : entries)
+    rows.push_back({kind_name(entry->kind), entry->name, description(*entry, library)});
   fmt::print("{}", in_columns(rows, "lll"));
   return 0;
 }

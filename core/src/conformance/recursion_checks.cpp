@@ -83,6 +83,7 @@ class RecursionProbe {
     for (const View view : parts_.ansatz->views()) {
       if (view == View::linear) check_linear_view(loss.terms[0].z.block(0));
       if (view == View::block_linear) check_block_linear_view(loss);
+      if (view == View::differentiable) check_differentiable_view(loss.terms[0].z);
     }
   }
 
@@ -117,6 +118,34 @@ class RecursionProbe {
       expect(std::abs(equations.loss_at(c, loss) - direct) <= 1e-7 * (direct + loss.at_zero),
              "the normal equations of block " + std::to_string(block) + " do not give the loss.");
     }
+  }
+
+  /// On the loss  sum of v + z . grad v,  along one random direction in the parameters.
+  void check_differentiable_view(const Batch& z) {
+    constexpr double kOffset = 1e-6;
+    if (function_->differentiable_view() == nullptr)
+      return expect(false, "the ansatz names the differentiable view, and does not give it.");
+    const Vector& parameters = function_->parameters();
+    Random random(4);
+    const Vector direction = Vector::NullaryExpr(parameters.size(), [&] { return random.normal(); });
+    const auto loss_at = [&](double offset, Vector& gradient) {
+      double loss = 0;
+      gradient = Vector::Zero(parameters.size());
+      const auto seed = [&](int b, Lanes& value, Block slopes) {
+        loss += sum_of_lanes(value + dot(z.block(b), slopes));
+        value = 1.0;
+        slopes.assign(z.block(b));
+      };
+      function_->with_parameters(parameters + offset * direction)
+          ->differentiable_view()
+          ->pull_back(z, 0, z.blocks(), true, seed, {gradient.data(), static_cast<std::size_t>(gradient.size())});
+      return loss;
+    };
+    Vector gradient;
+    const double measured = (loss_at(kOffset, gradient) - loss_at(-kOffset, gradient)) / (2 * kOffset);
+    loss_at(0, gradient);
+    expect(std::abs(gradient.dot(direction) - measured) <= 1e-5 * gradient.norm(),
+           "the gradient of the ansatz in its parameters does not match finite differences.");
   }
 
   void check_regressor() {

@@ -7,6 +7,7 @@
 
 #include "bellman/machine.hpp"
 #include "experiment/plugin_table.hpp"
+#include "host/fitting_pairs.hpp"
 #include "run/recursion.hpp"
 
 namespace bellman {
@@ -16,20 +17,10 @@ const char* view_name(View view) {
   return std::array{"linear", "block-linear", "differentiable"}.at(static_cast<std::size_t>(view));
 }
 
-bool fits(const Ansatz& ansatz, const Regressor& regressor) {
-  return std::ranges::count(ansatz.views(), regressor.needs()) > 0;
-}
-
-std::vector<std::string> regressors_for(const Ansatz& ansatz, const PluginLibrary& library) {
-  std::vector<std::string> names = library.names(Kind::regressor);
-  std::erase_if(names, [&](const std::string& name) { return !fits(ansatz, *library.create<Regressor>(name)); });
-  return names;
-}
-
 std::vector<std::string> fitting_pairs(const PluginLibrary& library) {
   std::vector<std::string> pairs;
   for (const std::string& ansatz : library.names(Kind::ansatz)) {
-    for (const std::string& regressor : regressors_for(*library.create<Ansatz>(ansatz), library)) {
+    for (const std::string& regressor : partners_of(library.entry(ansatz), library)) {
       pairs.push_back(fmt::format("{} with {}", ansatz, regressor));
     }
   }

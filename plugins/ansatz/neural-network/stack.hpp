@@ -1,0 +1,60 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "bellman/batch.hpp"
+
+namespace bellman::network {
+
+enum class Activation { tanh, softplus, square };
+
+/// s = W a + b. The parameters hold W row after row, and then b.
+struct Layer {
+  int inputs;
+  int outputs;
+  int offset;  ///< In the parameters.
+  int first;   ///< The number of its first unit in the stack.
+
+  int biases() const { return offset + inputs * outputs; }
+  int end() const { return biases() + outputs; }
+};
+
+/// Dense layers with one activation between them, and a single linear output. Its first units are the inputs.
+class Stack {
+ public:
+  /// @param widths  of the input and of each hidden layer.
+  Stack(const std::vector<int>& widths, Activation activation, int offset);
+
+  const std::vector<Layer>& layers() const { return layers_; }
+  Activation activation() const { return activation_; }
+
+  /// What one block of samples leaves at every unit, on its way through the stack and back.
+  struct Pass {
+    Block value;        ///< a = phi(s).
+    Block slope;        ///< phi'(s).
+    Block bend;         ///< phi''(s).
+    Block by_value;     ///< dv/da.
+    Block by_sum;       ///< dv/ds.
+    Block tangent;      ///< The derivative of a along the gradient's seed.
+    Block loss_by_sum;  ///< The derivative of the loss in s.
+  };
+  Pass new_pass(Scratch& scratch) const;
+
+  /// Returns the output, and adds its gradient to `gradient` unless that is empty.
+  Lanes evaluate(const double* parameters, ConstBlock z, const Pass& pass, Block gradient) const;
+
+  /// After `evaluate`: completes the pass for the loss  seed v + gradient_seed . grad v.
+  void pull_back(const double* parameters, const Lanes& seed, ConstBlock gradient_seed, const Pass& pass) const;
+
+  /// Adds the gradient of that loss in the parameters, summed over completed passes.
+  void add_parameter_gradient(std::span<const Pass> passes, bool with_gradient, std::span<double> sum) const;
+
+ private:
+  int units() const { return layers_.back().first + 1; }
+
+  std::vector<Layer> layers_;
+  Activation activation_;
+};
+
+}  // namespace bellman::network
