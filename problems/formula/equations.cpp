@@ -131,7 +131,7 @@ class EquationReader {
     if (!std::ranges::all_of(gradient(graph, result_.noise, seeds, result_.u), is_zero)) {
       throw InputError(given_.diffusion.place, "the diffusion cannot depend on a control. Remove it.");
     }
-    if (!std::ranges::all_of(graph.at_zero(result_.noise, result_.increments), is_zero)) {
+    if (has_named_noises && !std::ranges::all_of(graph.at_zero(result_.noise, result_.increments), is_zero)) {
       throw InputError(
           given_.diffusion.place,
           "a term of the diffusion holds none of the noises. Multiply it by one, or move it to the dynamics.");

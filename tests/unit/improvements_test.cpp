@@ -110,13 +110,13 @@ TEST_CASE("a controller knows its region, and beyond it the guard makes the feed
 
 TEST_CASE("overfitting and a controller worse than LQR are named in plain words") {
   const Results results = run_plan(plan_of(R"(
-    problem = { plugin = 'allen-cahn', dimension = 4, amplitude = 0.5, horizon = 0.3 }
+    problem = { plugin = 'allen-cahn', dimension = 4, amplitude = 0.5, horizon = 0.025 }
     test.a = { plugin = 'uniform', count = 64 }
     [controller.tt]
     samples = { plugin = 'uniform', count = 20 }
     validation = 0.5
     lqr_radius = 0
-    regressor = { plugin = 'als', ridge = 0, relative_ridge = 1e-3, gradient_weight = 0 })"));
+    regressor = { plugin = 'als', relative_ridge = 0.1, gradient_weight = 0 })"));
   const Tree record = results.find("tt")->controller->training_record();
   CHECK_THAT(to_toml_value(*record.find("warnings")), Contains("it overfits"));
   CHECK_THAT(to_toml_value(Tree::list_of(results.find("tt")->warnings)), Contains("worse than LQR"));
