@@ -116,7 +116,8 @@ TEST_CASE("overfitting and a controller worse than LQR are named in plain words"
     samples = { plugin = 'uniform', count = 20 }
     validation = 0.5
     lqr_radius = 0
-    regressor = { plugin = 'als', relative_ridge = 0.1, gradient_weight = 0 })"));
+    ansatz = { plugin = 'full-polynomial', degree = 6, terms = 'total-degree' }
+    regressor.gradient_weight = 0)"));
   const Tree record = results.find("tt")->controller->training_record();
   CHECK_THAT(to_toml_value(*record.find("warnings")), Contains("it overfits"));
   CHECK_THAT(to_toml_value(Tree::list_of(results.find("tt")->warnings)), Contains("worse than LQR"));
