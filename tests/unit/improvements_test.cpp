@@ -110,7 +110,7 @@ TEST_CASE("a controller knows its region, and beyond it the guard makes the feed
 
 TEST_CASE("overfitting and a controller worse than LQR are named in plain words") {
   const Results results = run_plan(plan_of(R"(
-    problem = { plugin = 'allen-cahn', dimension = 4, amplitude = 0.5, horizon = 0.025 }
+    problem = { plugin = 'allen-cahn', dimension = 4, amplitude = 0.5, horizon = 0.1 }
     test.a = { plugin = 'uniform', count = 64 }
     [controller.tt]
     samples = { plugin = 'uniform', count = 20 }

@@ -56,8 +56,11 @@ std::vector<std::string> TrainingLog::warnings() const {
   Statistics held_back;
   std::int64_t dropped = 0;
   for (const Step& step : steps_) {
-    training.add(step.training.combined());
-    held_back.add(step.held_back.combined());
+    // A loss may leave the gradients out, and then only the values show it.
+    const bool shows_in_values =
+        step.held_back.value > std::max(kNegligibleError, square(kOverfitting) * step.training.value);
+    training.add(shows_in_values ? step.training.value : step.training.combined());
+    held_back.add(shows_in_values ? step.held_back.value : step.held_back.combined());
     dropped += step.dropped;
   }
 
