@@ -39,6 +39,8 @@ class OpenLoopSolves final : public LocalSolves {
     return fit(targets_);
   }
 
+  std::optional<std::vector<Batch*>> warm_starts() override { return std::vector{&controls_}; }
+
  private:
   /// Starts from the controls that the same samples had one value step later.
   void solve(const Shooting& shooting, int b) {

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 
 #include "bellman/regressor.hpp"
 #include "bellman/value_functions.hpp"
@@ -17,6 +18,10 @@ class LocalSolves {
   virtual ~LocalSolves() = default;
   /// Returns v_l, given v_l+1 ... v_L.
   virtual std::shared_ptr<const Approximation> step(int l, const ValueFunctions& later, const Fitter& fit) = 0;
+
+  /// All that one step leaves for the next, as batches with a row for each sample. A checkpoint saves and restores
+  /// them. A solver that does not tell goes through the finished steps again when a training resumes.
+  virtual std::optional<std::vector<Batch*>> warm_starts() { return std::nullopt; }
 };
 
 /// Solves the Bellman equation over one value step.

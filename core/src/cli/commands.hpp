@@ -23,6 +23,7 @@ struct Arguments {
   int seed = 0;
   std::string kind;
   std::string name;
+  bool fresh = false;
   bool region = false;
   bool methods = false;
   bool markdown = false;

@@ -15,7 +15,8 @@ namespace {
 namespace fs = std::filesystem;
 
 RunRequest read_request(const Arguments& arguments) {
-  RunRequest request{read_toml(arguments.file), arguments.environment(), arguments.only, arguments.out};
+  RunRequest request{read_toml(arguments.file), arguments.environment(), arguments.only, arguments.out,
+                     arguments.fresh};
   for (const std::string& assignment : arguments.overrides) apply_override(request.experiment, assignment);
   request.environment.folder = fs::path(arguments.file).parent_path();
   if (request.out.empty()) request.out = "results" / fs::path(arguments.file).stem();
@@ -61,8 +62,12 @@ int compare_command(const Arguments& arguments) {
 int check_command(const Arguments& arguments) {
   RunRequest request = read_request(arguments);
   Progress& progress = *request.environment.progress;
-  const Tree resolved =
-      request.experiment.find("sweep") != nullptr ? check_sweep(request) : checked_plan(request).resolved;
+  const auto check_once = [&] {
+    const Plan plan = checked_plan(request);
+    if (!plan.faults.empty()) throw std::runtime_error(plan.faults[0]);
+    return plan.resolved;
+  };
+  const Tree resolved = request.experiment.find("sweep") != nullptr ? check_sweep(request) : check_once();
   if (arguments.methods) {
     const Plan plan = make_plan(resolved, request.environment);
     conformance::act_on(conformance::check_methods(plan), request.experiment.place, progress);

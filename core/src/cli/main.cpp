@@ -4,6 +4,7 @@
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
+#include <csignal>
 #include <cstdio>
 
 #include "cli/commands.hpp"
@@ -23,6 +24,7 @@ class CommandLine {
     CLI::App& run =
         add_experiment_command("run", "Train the controllers, compare them, and print the table", run_command);
     run.add_option("--out", arguments_.out, "Folder for the results [results/ and the file's name]")->type_name("DIR");
+    run.add_flag("--fresh", arguments_.fresh, "Train every controller from the start, whatever the folder holds");
     add_experiment_command("check", "Validate an experiment, and print it with its defaults", check_command)
         .add_flag("--methods", arguments_.methods, "Also run the conformance tests of its methods, which trains them");
 
@@ -125,6 +127,7 @@ int main(int argc, char** argv) {
   // A sweep frees and takes megabyte matrices many times a second. Handing them back to the kernel costs page faults.
   mallopt(M_MMAP_THRESHOLD, 32 << 20);
   mallopt(M_TRIM_THRESHOLD, 64 << 20);
+  std::signal(SIGXFSZ, SIG_IGN);  // so that a limit on file sizes is an error like a full disk
   try {
     const int status = bellman::CommandLine().run(argc, argv);
     if (std::fflush(stdout) == 0 && std::ferror(stdout) == 0) return status;

@@ -31,6 +31,21 @@ struct Heading {
   }
 };
 
+/// Stands in for a controller whose plugin threw while it was prepared, so that the others can run.
+class Unprepared final : public ControllerMethod {
+ public:
+  explicit Unprepared(std::string message) : message_(std::move(message)) {}
+  std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
+    throw PluginError(message_);
+  }
+  std::shared_ptr<const Controller> load(const Archive& /*archive*/, const Controllers& dependencies) const override {
+    return make(dependencies);
+  }
+
+ private:
+  std::string message_;
+};
+
 class Planner {
  public:
   Planner(const Tree& experiment, const Environment& environment, bool is_saved)
@@ -99,6 +114,17 @@ class Planner {
     return PluginLibrary(folders, environment_.levels);
   }
 
+  Model prepared_model(PluginTable& problem) const {
+    try {
+      return Model(problem.create<Problem>(library_, environment_.folder));
+    } catch (const InputError&) {
+      throw;
+    } catch (...) {
+      blaming(fmt::format("{}the problem '{}'", problem.place().prefix(), problem.name()), [] { throw; });
+      throw;
+    }
+  }
+
   void read_system() {
     if (experiment_.find("problem") == nullptr) {
       throw InputError(experiment_.place,
@@ -108,7 +134,7 @@ class Planner {
     PluginTable problem(section("problem"));
     const Tree time_table = section("time");
     problem.placing_errors([&] {
-      Model model(problem.create<Problem>(library_, environment_.folder));
+      Model model = prepared_model(problem);
       const TimeGrid time = read_time_table(time_table, model);
       if (!is_saved_) require_stable(time_table, model, time);
       plan_.context.system = std::make_shared<System>(std::move(model), time);
@@ -142,6 +168,29 @@ class Planner {
     }
   }
 
+  ControllerPlan read_controller(const Tree& table, const Context& context, Tree& resolved) {
+    const std::string or_the_problem =
+        fmt::format(", or the problem '{}' under it,", plan_.resolved.find("problem")->find("plugin")->text);
+    if (table.is(Tree::Type::table) && table.find("plugin") == nullptr) {
+      const RecursionSource source{table,   defaults_,     quiet_defaults_, library_, environment_.folder,
+                                   context, or_the_problem};
+      if (is_saved_) return {table.key, read_saved_recursion(source)};
+      auto recursion = read_recursion(source, resolved);
+      return {table.key, std::move(recursion),
+              fmt::format("the ansatz '{}'{}", resolved.find("ansatz")->find("plugin")->text, or_the_problem)};
+    }
+    PluginTable plugin(table);
+    auto method = plugin.attach<ControllerMethod>(library_, environment_.folder, context);
+    resolved = plugin.resolved();
+    if (plan_.system().noises() > 0 && !method->handles_noise()) {
+      throw InputError(plugin.place(),
+                       fmt::format("{} cannot handle the noise of this problem. Remove this controller: the test sets "
+                                   "then compare mean costs, with their standard errors.",
+                                   plugin.name()));
+    }
+    return {table.key, std::move(method), fmt::format("the plugin '{}'{}", plugin.name(), or_the_problem)};
+  }
+
   void read_controllers() {
     Tree tables = named_tables("controller");
     if (!plan_.controllers.empty()) keep_only_optimum(tables);
@@ -150,21 +199,13 @@ class Planner {
     context.earlier_controllers = plan_.controller_names();
     for (const Tree& table : tables.items) {
       Tree filled = Tree::table();
-      if (!table.is(Tree::Type::table) || table.find("plugin") != nullptr) {
-        PluginTable method(table);
-        plan_.controllers.push_back(
-            {table.key, method.attach<ControllerMethod>(library_, environment_.folder, context)});
-        filled = method.resolved();
-        if (plan_.system().noises() > 0 && !plan_.controllers.back().method->handles_noise()) {
-          throw InputError(method.place(),
-                           fmt::format("{} cannot handle the noise of this problem. Remove this controller: the test "
-                                       "sets then compare mean costs, with their standard errors.",
-                                       method.name()));
-        }
-      } else {
-        const RecursionSource source{table, defaults_, quiet_defaults_, library_, environment_.folder, context};
-        plan_.controllers.push_back(
-            {table.key, is_saved_ ? read_saved_recursion(source) : read_recursion(source, filled)});
+      try {
+        plan_.controllers.push_back(read_controller(table, context, filled));
+      } catch (const PluginError& error) {
+        if (is_saved_) throw;
+        plan_.faults.emplace_back(error.what());
+        plan_.controllers.push_back({table.key, std::make_shared<Unprepared>(error.what())});
+        filled = table;
       }
       resolved.set(table.key, filled);
       context.earlier_controllers.push_back(table.key);

@@ -15,6 +15,7 @@ namespace bellman {
 struct ControllerPlan {
   std::string name;
   std::shared_ptr<const ControllerMethod> method;
+  std::string culprit = "the controller";  ///< Who to name if it throws.
 };
 
 struct TestPlan {
@@ -31,6 +32,7 @@ struct Plan {
   std::vector<TestPlan> tests;
   Tree resolved;  ///< The experiment with every default filled in.
   std::shared_ptr<const PluginLibrary> library;
+  std::vector<std::string> faults;  ///< Of plugins that threw while they were prepared. Their controllers will fail.
 
   const System& system() const { return *context.system; }
   const ControllerPlan* find(const std::string& name) const;

@@ -6,6 +6,7 @@
 
 #include "host/option_values.hpp"
 #include "host/plugin_library.hpp"
+#include "run/blame.hpp"
 
 namespace bellman {
 
@@ -34,7 +35,13 @@ class PluginTable {
   std::shared_ptr<const Interface> attach(const PluginLibrary& library, const std::filesystem::path& folder,
                                           const Context& context) {
     std::unique_ptr<Interface> method = create<Interface>(library, folder);
-    placing_errors([&] { method->attach(context); });
+    try {
+      placing_errors([&] { method->attach(context); });
+    } catch (const InputError&) {
+      throw;
+    } catch (...) {
+      blaming(fmt::format("{}the plugin '{}'", place().prefix(), name()), [] { throw; });
+    }
     return method;
   }
 

@@ -63,6 +63,7 @@ void read_pilot(const RecursionSource& source, RecursionParts& parts, Tree& reso
     on_its_own.system = source.context.system->without_noise();  // so that any controller can be one
     parts.pilot = pilot.attach<ControllerMethod>(source.library, source.folder, on_its_own);
     resolved.set("pilot", pilot.resolved());
+    parts.culprits.pilot = fmt::format("the pilot '{}'{}", pilot.name(), source.or_the_problem);
   }
 }
 
@@ -126,7 +127,8 @@ std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& gi
   Context context = given.context;
   if (parts.noise == "ignore") context.system = context.system->without_noise();
   const Tree& defaults = parts.noise == "ignore" ? given.quiet_defaults : given.defaults;
-  const RecursionSource source{given.table, defaults, defaults, given.library, given.folder, context};
+  const RecursionSource source{given.table,         defaults, defaults, given.library, given.folder, context,
+                               given.or_the_problem};
   PluginTable samples = part(source, "samples");
   parts.sampler = samples.attach<Sampler>(source.library, source.folder, source.context);
   PluginTable ansatz = part(source, "ansatz");
@@ -162,6 +164,10 @@ std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& gi
     require_memory(count * per_sample, "count", fmt::format("a fit to {} samples", count), "Lower the count.");
   });
 
+  parts.culprits.sampler = fmt::format("the sampler '{}'", samples.name());
+  parts.culprits.ansatz = fmt::format("the ansatz '{}'", ansatz.name());
+  parts.culprits.solver = fmt::format("the solver '{}'{}", solver.name(), source.or_the_problem);
+  parts.culprits.regressor = fmt::format("the regressor '{}', with the ansatz '{}',", regressor.name(), ansatz.name());
   resolved.set("samples", samples.resolved());
   resolved.set("ansatz", ansatz.resolved());
   resolved.set("solver", solver.resolved());

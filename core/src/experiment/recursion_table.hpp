@@ -16,6 +16,7 @@ struct RecursionSource {
   const PluginLibrary& library;
   const std::filesystem::path& folder;
   const Context& context;
+  std::string or_the_problem;  ///< Follows the name of a plugin that throws, since it may have called the problem.
 };
 
 /// Loads the four parts, and checks that they fit each other.

@@ -22,10 +22,19 @@ class RunFolder {
   RunFolder(const std::filesystem::path& folder, const std::vector<std::string>& files);
 
   const std::filesystem::path& path() const { return folder_; }
+  /// A hidden folder in it, for checkpoints.
+  std::filesystem::path work_folder() const;
+
+  /// Those that Bellman wrote, and that are still there.
+  std::vector<std::string> files() const;
+  void remove(const std::vector<std::string>& files);
+
   /// Replaces none of the files until all are on the disk, and then does so in their order.
   void write(const NamedFiles& files);
 
  private:
+  void remove_leftovers() const;
+  void save_list() const;
   void require_own(const std::string& file) const;
 
   std::filesystem::path folder_;

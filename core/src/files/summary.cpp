@@ -47,11 +47,12 @@ Tree controller_entry(const ControllerResult& result) {
   table.set("status", result.error.empty() ? "ok" : "failed");
   if (!result.error.empty()) table.set("error", result.error);
   table.set("train_seconds", result.train_seconds);
+  table.set("reused", result.is_reused);
   table.set("evaluation_seconds", result.evaluation_seconds);
   table.set("parameters", result.controller ? Tree(result.controller->parameters()) : Tree());
   Tree warnings = Tree::list_of(result.warnings);
   if (result.controller) {
-    Tree& record = table.set("training", result.controller->training_record());
+    Tree& record = table.set("training", result.training);
     if (const Tree* own = record.find("warnings"))
       warnings.items.insert(warnings.items.begin(), own->items.begin(), own->items.end());
     record.erase("warnings");

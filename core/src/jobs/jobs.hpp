@@ -14,6 +14,7 @@ struct RunRequest {
   Environment environment;
   std::vector<std::string> only{};
   std::filesystem::path out{};
+  bool is_fresh = false;  ///< Whether to pass over the work that `out` holds.
 };
 
 /// The plan of a request, with the checks on its problem and its time step passed.
@@ -22,8 +23,8 @@ Plan checked_plan(const RunRequest& request);
 
 /// Trains, tests and reports: once, or at every point of the experiment's [sweep].
 Tree run_experiment(const RunRequest& request);
-/// The same for a plan.
-Tree run_plan_into(const Plan& plan, const std::filesystem::path& out);
+/// The same for the plan of a request.
+Tree run_plan_into(const Plan& plan, const RunRequest& request);
 Tree run_sweep(const RunRequest& request);
 /// The first valid point of a sweep, resolved, with the sweep itself. It warns of the others.
 Tree check_sweep(const RunRequest& request);

@@ -1,8 +1,10 @@
 #include "conformance/conformance.hpp"
 #include "files/controller_file.hpp"
 #include "files/summary.hpp"
+#include "jobs/earlier_results.hpp"
 #include "jobs/jobs.hpp"
 #include "jobs/saving.hpp"
+#include "run/blame.hpp"
 #include "run/comparison.hpp"
 
 namespace bellman {
@@ -23,21 +25,30 @@ void add_total_times(const Plan& plan, const Results& results, Tree& summary) {
 Plan checked_plan(const RunRequest& request) {
   Plan plan = make_plan(request.experiment, request.environment);
   if (!request.only.empty()) plan.keep_only(request.only);
-  conformance::act_on(conformance::check_model(plan), request.experiment.place, *plan.context.progress);
+  const std::string culprit = fmt::format("the problem '{}', or the first test's sampler,",
+                                          plan.resolved.find("problem")->find("plugin")->text);
+  const auto check = [&] {
+    try {
+      return conformance::check_model(plan);
+    } catch (const InputError& error) {
+      return conformance::Findings{{error.what()}};
+    }
+  };
+  conformance::act_on(blaming(culprit, check), request.experiment.place, *plan.context.progress);
   return plan;
 }
 
 Tree run_experiment(const RunRequest& request) {
   return request.experiment.find("sweep") != nullptr ? run_sweep(request)
-                                                     : run_plan_into(checked_plan(request), request.out);
+                                                     : run_plan_into(checked_plan(request), request);
 }
 
-Tree run_plan_into(const Plan& plan, const std::filesystem::path& out) {
+Tree run_plan_into(const Plan& plan, const RunRequest& request) {
   std::vector<std::string> names = result_files(plan);
   for (const ControllerPlan& controller : plan.controllers) names.push_back(controller_file(controller.name));
-  RunFolder folder(out, names);
+  RunFolder folder(request.out, names);
 
-  Results results = train_controllers(plan);
+  Results results = train_controllers(plan, {folder.work_folder(), request.is_fresh});
   run_tests(plan, results);
   NamedFiles files;
   for (const ControllerResult& result : results.controllers) {
@@ -46,7 +57,9 @@ Tree run_plan_into(const Plan& plan, const std::filesystem::path& out) {
   }
   Tree summary = summarise(plan, results);
   add_total_times(plan, results, summary);
+  const std::vector<std::string> outdated = keep_earlier_results(request, summary, folder, files);
   save_results(plan, results, summary, std::move(files), folder);
+  folder.remove(outdated);
   return summary;
 }
 

@@ -136,9 +136,9 @@ class SweepJob {
     try {
       const RunRequest request = request_at(point, std::make_shared<WarningsOnly>(progress_, label_of(point)));
       const Plan plan = checked_plan(request);
-      Tree summary = finished_summary(plan, request.out);
+      Tree summary = request.is_fresh ? Tree() : finished_summary(plan, request.out);
       if (summary.is(Tree::Type::null)) {
-        summary = run_plan_into(plan, request.out);
+        summary = run_plan_into(plan, request);
       } else {
         ++kept;
       }

@@ -49,8 +49,12 @@ void compare_with_baselines(const Plan& plan, const TestPlan& set, const TestRes
   states.pad();
 
   for (const auto& [name, baseline] : baselines) {
-    const std::vector<Outcome> outcomes =
-        ClosedLoop{plan.system(), *baseline, set.disturbance}.run(states, 0, *plan.context.workers);
+    std::vector<Outcome> outcomes;
+    try {
+      outcomes = ClosedLoop{plan.system(), *baseline, set.disturbance}.run(states, 0, *plan.context.workers);
+    } catch (const std::exception&) {
+      continue;  // the problem refuses a state that only this baseline reaches
+    }
     for (ControllerResult& result : results.controllers) {
       if (!test.outcomes.contains(result.name)) continue;
       const std::vector<Outcome>& own = test.outcomes.at(result.name);

@@ -6,24 +6,22 @@
 
 #include "bellman/progress.hpp"
 #include "bellman/toolkit/single_state.hpp"
+#include "experiment/fingerprint.hpp"
 #include "run/baselines.hpp"
+#include "run/recursion.hpp"
 
 namespace bellman {
 namespace {
 
 /// Times the action. If it throws, the controller is marked as failed.
-template <class Action> double attempt(ControllerResult& result, Progress& progress, const Action& action) {
+template <class Action> double attempt(const Plan& plan, ControllerResult& result, const Action& action) {
   const auto start = std::chrono::steady_clock::now();
   try {
-    action();
-  } catch (const std::bad_alloc&) {
-    result.error = "out of memory. Lower the number of samples or the size of the ansatz.";
-  } catch (const std::exception& error) {
-    result.error = *error.what() != 0 ? error.what() : "a plugin threw an exception without a message.";
-  } catch (...) {
-    result.error = "a plugin threw something that is not a std::exception.";
+    blaming(plan.find(result.name)->culprit, action);
+  } catch (const PluginError& error) {
+    result.error = error.what();
   }
-  if (!result.error.empty()) progress.warn("failed: " + result.error);
+  if (!result.error.empty()) plan.context.progress->warn("failed: " + result.error);
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }
 
@@ -32,8 +30,7 @@ Controllers gather_dependencies(const ControllerMethod& method, const Results& r
   for (const Dependency& dependency : method.dependencies()) {
     controllers.push_back(results.find(dependency.name)->controller);
     if (controllers.back()) continue;
-    if (!dependency.is_optional)
-      throw std::runtime_error(fmt::format("it builds on '{}', which failed.", dependency.name));
+    if (!dependency.is_optional) throw PluginError(fmt::format("it builds on '{}', which failed.", dependency.name));
     progress.warn(fmt::format("going on without '{}', which failed.", dependency.name));
   }
   return controllers;
@@ -58,18 +55,60 @@ double time_evaluation(const System& system, const Controller& controller, Const
   return times.quantile(0.5);
 }
 
+/// Of all that a controller is made from, the controllers that it builds on included.
+std::string controller_fingerprint(const Plan& plan, const Results& results, const std::string& name) {
+  Tree inputs = Tree::table();
+  for (const char* key : {"seed", "problem", "time"}) inputs.set(key, *plan.resolved.find(key));
+  Tree& tables = inputs.set("controllers", Tree::list());
+  for (const ControllerPlan* part : plan.training_order({name})) {
+    const bool is_there = part->name == name || results.find(part->name)->controller;
+    tables.items.push_back(is_there ? *plan.resolved.find("controller")->find(part->name) : Tree("failed"));
+  }
+  return fingerprint(inputs, *plan.library);
+}
+
+void reuse(const ControllerMethod& method, const Controllers& dependencies, Checkpoint& checkpoint,
+           ControllerResult& result, Progress& progress) {
+  try {
+    result.controller = method.load(checkpoint.arrays(), dependencies);
+    result.is_reused = true;
+    progress.note(fmt::format("{}: reused from an earlier run, since its inputs are the same.", result.name));
+  } catch (const std::exception& error) {
+    progress.warn(fmt::format("it cannot be reused, so it trains again: {}", error.what()));
+    checkpoint.forget();
+  }
+}
+
+void train(const Plan& plan, const WorkFolder& work, const Results& results, ControllerResult& result) {
+  Progress& progress = *plan.context.progress;
+  const ControllerMethod& method = *plan.find(result.name)->method;
+  const Controllers dependencies = gather_dependencies(method, results, progress);
+  Checkpoint checkpoint;
+  if (!work.path.empty()) {
+    checkpoint = Checkpoint(work.path / result.name, controller_fingerprint(plan, results, result.name), work.is_fresh,
+                            progress);
+  }
+  if (checkpoint.is_finished()) reuse(method, dependencies, checkpoint, result, progress);
+  if (!result.is_reused) {
+    const auto* const recursion = dynamic_cast<const Recursion*>(&method);
+    auto controller = recursion != nullptr ? recursion->train(dependencies, checkpoint) : method.make(dependencies);
+    checkpoint.finish(*controller);
+    result.controller = std::move(controller);
+  }
+  result.training = checkpoint.training_record();
+  result.train_seconds = checkpoint.seconds();
+}
+
 }  // namespace
 
-Results train_controllers(const Plan& plan) {
-  Progress& progress = *plan.context.progress;
+Results train_controllers(const Plan& plan, const WorkFolder& work) {
   Results results;
   for (const ControllerPlan& controller : plan.controllers) results.controllers.push_back({controller.name});
   for (const ControllerPlan* controller : plan.training_order(plan.controller_names())) {
     ControllerResult& result = results.controllers[controller - plan.controllers.data()];
-    progress.begin(result.name);
-    result.train_seconds = attempt(result, progress, [&] {
-      result.controller = controller->method->make(gather_dependencies(*controller->method, results, progress));
-    });
+    plan.context.progress->begin(result.name);
+    const double seconds = attempt(plan, result, [&] { train(plan, work, results, result); });
+    if (!result.controller) result.train_seconds = seconds;
   }
   return results;
 }
@@ -78,20 +117,22 @@ void run_tests(const Plan& plan, Results& results) {
   Progress& progress = *plan.context.progress;
   const auto total = static_cast<int>(results.controllers.size());
   for (const TestPlan& set : plan.tests) {
-    const Batch states = set.sampler->draw(set.stream);
+    const std::string& sampler = plan.resolved.find("test")->find(set.name)->find("plugin")->text;
+    const Batch states =
+        blaming(fmt::format("the sampler '{}'", sampler), [&] { return set.sampler->draw(set.stream); });
     TestResult& test = results.tests.emplace_back(TestResult{set.name, states.count()});
     progress.begin("test " + set.name);
     for (int index = 0; index < total; ++index) {
       ControllerResult& result = results.controllers[index];
       if (!result.error.empty()) continue;
       progress.advance(index, total, fmt::format("{} from {} states", result.name, states.count()));
-      test.seconds[result.name] = attempt(result, progress, [&] {
+      test.seconds[result.name] = attempt(plan, result, [&] {
         const ClosedLoop loop = closed_loop(plan, set, result);
         test.outcomes[result.name] = loop.run(states, 0, *plan.context.workers);
         if (test.optimum.empty() && loop.is_yardstick) test.optimum = result.name;
       });
       if (!result.error.empty() || !std::isnan(result.evaluation_seconds)) continue;
-      attempt(result, progress,
+      attempt(plan, result,
               [&] { result.evaluation_seconds = time_evaluation(plan.system(), *result.controller, states.block(0)); });
     }
     progress.advance(total, total, "done");

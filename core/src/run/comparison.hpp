@@ -5,8 +5,14 @@
 
 namespace bellman {
 
+/// Where controllers are kept while and after they train.
+struct WorkFolder {
+  std::filesystem::path path{};  ///< Empty keeps nothing.
+  bool is_fresh = false;         ///< Whether to pass over what it holds.
+};
+
 /// Makes every controller of the plan. One that fails is recorded as such, and the others go on.
-Results train_controllers(const Plan& plan);
+Results train_controllers(const Plan& plan, const WorkFolder& work = {});
 
 /// Runs every trained controller on every test set.
 void run_tests(const Plan& plan, Results& results);

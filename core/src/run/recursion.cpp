@@ -3,45 +3,45 @@
 #include <fmt/core.h>
 
 #include "run/adaptive_samples.hpp"
-#include "run/step_fits.hpp"
+#include "run/backward_pass.hpp"
 
 namespace bellman {
 
-Learned Recursion::step_backwards(SampleSets& samples) const {
-  const Batch& states = samples.training.states();
-  const int fitted_controls = parts_.feedback == "regression" ? system().controls() : 0;
-  samples.move_to(system().time().value_steps() - 1);  // the ansatz is shaped to them there
-  StepFits fits(*parts_.ansatz, *parts_.regressor, states, fitted_controls, context());
-  const std::unique_ptr<LocalSolves> local = parts_.solver->begin(states);
-  Validation validation(*parts_.solver, samples.held_back.states(), workers());
-  TrainingLog log(context());
-
-  Learned learned{ValueFunctions(system()), {}, TrainedRegion(system(), fits.value()->coordinates()), parts_.guard};
-  ValueFunctions& v = learned.values;  // v_L = c_T
-  learned.controls.resize(fitted_controls > 0 ? v.steps() : 0);
-  for (int l = v.steps() - 1; l >= 0; --l) {
-    samples.move_to(l);
-    v.set(l, local->step(l, v, fits.fitter(l, log)));
-    validation.solve(l, v, fits.value());
-    if (fits.resize(l, validation, log)) v.set(l, fits.value());
-    if (fitted_controls > 0) learned.controls[l] = fits.fit_controls();
-    learned.region->include(l, states, workers());
-    log.finish_step(l, *v.fitted(l), validation.misfit(*v.fitted(l)));
+Learned Recursion::step_backwards(SampleSets& samples, int round, Checkpoint& checkpoint) const {
+  const std::string folder = fmt::format("round_{}", round);
+  const int steps = system().time().value_steps();
+  samples.move_to(steps - 1);
+  BackwardPass pass(parts_, context(), samples);
+  if (checkpoint.arrays().has(folder + "/next")) {
+    pass.restore(checkpoint.arrays().get_folder(folder));
+    checkpoint.restart_clock();
+    context().progress->note(
+        fmt::format("resuming from the checkpoint, after {} of {} value steps.", steps - 1 - pass.next(), steps));
   }
-  learned.record = log.finish();
-  return learned;
+  while (pass.next() >= 0) {
+    pass.step();
+    const bool ends_a_round = pass.next() < 0 && round < parts_.adaptive_rounds;
+    checkpoint.update(folder, ends_a_round, [&](Archive& archive) { pass.save(archive); });
+  }
+  samples.move_to(0);
+  return std::move(pass).finish();
 }
 
 std::shared_ptr<const Controller> Recursion::make(const Controllers& dependencies) const {
+  Checkpoint none;
+  return train(dependencies, none);
+}
+
+std::shared_ptr<const Controller> Recursion::train(const Controllers& dependencies, Checkpoint& checkpoint) const {
   SampleSets samples = draw_samples(dependencies);
   for (int round = 0; round < parts_.adaptive_rounds; ++round) {
-    const ValueController earlier(context().system, step_backwards(samples));
+    const ValueController earlier(context().system, step_backwards(samples, round, checkpoint));
     const auto count = static_cast<int>(parts_.adaptive_share * parts_.sampler->count());
     const Random stream = Random(context().seed).fork("adaptive").fork(round);
     samples.training.add(hardest_paths(system(), earlier, *parts_.sampler, count, stream, workers()));
     context().progress->note(fmt::format("training again, with {} samples.", samples.training.states().count()));
   }
-  Learned learned = step_backwards(samples);
+  Learned learned = step_backwards(samples, parts_.adaptive_rounds, checkpoint);
   for (const Tree& warning : learned.record.find("warnings")->items) context().progress->warn(warning.text);
   learned.near_equilibrium = NearEquilibrium::find(context().system, ValueController(context().system, learned),
                                                    samples.training.states(), parts_.lqr_radius, workers());
@@ -51,14 +51,19 @@ std::shared_ptr<const Controller> Recursion::make(const Controllers& dependencie
 
 SampleSets Recursion::draw_samples(const Controllers& dependencies) const {
   const Random random(context().seed);
-  SampleSets samples = SampleSets::draw(*parts_.sampler, random, parts_.validation);
+  SampleSets samples =
+      blaming(parts_.culprits.sampler, [&] { return SampleSets::draw(*parts_.sampler, random, parts_.validation); });
+  if (parts_.pilot) blaming(parts_.culprits.pilot, [&] { follow_pilot(dependencies, samples); });
+  return samples;
+}
+
+void Recursion::follow_pilot(const Controllers& dependencies, SampleSets& samples) const {
+  const Random random(context().seed);
+  const bool stays_on = parts_.pilot_until == "horizon";
   try {
-    if (const auto pilot = parts_.pilot ? parts_.pilot->make(dependencies) : nullptr) {
-      const bool stays_on = parts_.pilot_until == "horizon";
-      samples.training.follow(system(), *pilot, parts_.pilot_share, random.fork("pilot"), workers(), stays_on);
-      samples.held_back.follow(system(), *pilot, parts_.pilot_share, random.fork("held-back pilot"), workers(),
-                               stays_on);
-    }
+    const auto pilot = parts_.pilot->make(dependencies);
+    samples.training.follow(system(), *pilot, parts_.pilot_share, random.fork("pilot"), workers(), stays_on);
+    samples.held_back.follow(system(), *pilot, parts_.pilot_share, random.fork("held-back pilot"), workers(), stays_on);
   } catch (const NumericalError& error) {
     context().progress->warn(
         fmt::format("there is no pilot, so the samples stay where they were drawn: {}", error.what()));
@@ -67,7 +72,6 @@ SampleSets Recursion::draw_samples(const Controllers& dependencies) const {
     context().progress->note(
         fmt::format("the pilot failed from {} samples, which stay where they were drawn.", failures));
   }
-  return samples;
 }
 
 std::vector<Dependency> Recursion::dependencies() const {

@@ -5,6 +5,8 @@
 #include "bellman/controller.hpp"
 #include "bellman/sampler.hpp"
 #include "bellman/solver.hpp"
+#include "files/checkpoint.hpp"
+#include "run/blame.hpp"
 #include "run/sample_sets.hpp"
 #include "run/value_controller.hpp"
 
@@ -25,6 +27,7 @@ struct RecursionParts {
   std::string noise = "expect";
   bool guard = false;
   std::optional<double> lqr_radius;
+  Culprits culprits;
 };
 
 /// Steps the Bellman equation backwards in time. Loading needs the ansatz alone.
@@ -39,9 +42,13 @@ class Recursion final : public ControllerMethod {
   std::shared_ptr<const Controller> make(const Controllers& dependencies) const override;
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const override;
 
+  /// Goes on from the checkpoint, and keeps it up to date.
+  std::shared_ptr<const Controller> train(const Controllers& dependencies, Checkpoint& checkpoint) const;
+
  private:
   SampleSets draw_samples(const Controllers& dependencies) const;
-  Learned step_backwards(SampleSets& samples) const;
+  void follow_pilot(const Controllers& dependencies, SampleSets& samples) const;
+  Learned step_backwards(SampleSets& samples, int round, Checkpoint& checkpoint) const;
 
   RecursionParts parts_;
 };

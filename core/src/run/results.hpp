@@ -15,6 +15,8 @@ struct ControllerResult {
   std::shared_ptr<const Controller> controller{};  ///< Null if it failed to train.
   std::string error{};                             ///< Why it failed to train or to run. Empty if it did not.
   std::vector<std::string> warnings{};
+  Tree training = Tree::table();
+  bool is_reused = false;  ///< From an earlier run, which train_seconds is of.
   double train_seconds = 0;
   double evaluation_seconds = kNan;  ///< Of one call on one thread.
 };

@@ -18,16 +18,23 @@ FitSeries FitSeries::from(std::shared_ptr<const Approximation> function) const {
   return series;
 }
 
-StepFits::StepFits(const Ansatz& ansatz, const Regressor& regressor, const Batch& samples, int controls,
-                   const Context& context)
-    : resizing_(ansatz.resizing()), context_(context), value_(regressor, ansatz.initial(samples)) {
-  for (int j = 0; j < controls; ++j) controls_.emplace_back(regressor, value_.latest());
+StepFits::StepFits(const RecursionParts& parts, const Batch& samples, const Context& context)
+    : parts_(parts),
+      resizing_(parts.ansatz->resizing()),
+      context_(context),
+      value_(*parts.regressor, blaming(parts.culprits.ansatz, [&] { return parts.ansatz->initial(samples); })) {
+  for (int j = 0; parts.feedback == "regression" && j < context.system->controls(); ++j)
+    controls_.emplace_back(*parts.regressor, value_.latest());
+}
+
+Fit StepFits::fit(FitSeries& series, const Targets& targets) const {
+  return blaming(parts_.culprits.regressor, [&] { return series.fit(targets); });
 }
 
 Fitter StepFits::fitter(int l, TrainingLog& log) {
   return [this, l, &log](const Targets& targets) {
     log.check_targets(l, targets);
-    log.check_fit(l, targets, value_.fit(targets));
+    blaming(parts_.culprits.regressor, [&] { log.check_fit(l, targets, value_.fit(targets)); });
     if (resizing_ != nullptr || !controls_.empty()) targets_ = targets;
     return value_.latest();
   };
@@ -37,9 +44,9 @@ bool StepFits::try_size(int l, const Resizing::Proposal& proposal, double allowe
                         TrainingLog& log) {
   if (!proposal) return false;
   FitSeries series = value_.from(proposal);
-  const Fit fit = series.fit(*targets_);
-  if (!is_sound(fit) || !(validation.misfit(*fit.function).combined() <= allowed)) return false;
-  log.check_fit(l, *targets_, fit);
+  const Fit trial = fit(series, *targets_);
+  if (!is_sound(trial) || !(validation.misfit(*trial.function).combined() <= allowed)) return false;
+  log.check_fit(l, *targets_, trial);
   value_ = std::move(series);
   return true;
 }
@@ -86,12 +93,39 @@ std::vector<std::shared_ptr<const Approximation>> StepFits::fit_controls() {
       targets.set_value(b, targets_->control.block(b)[static_cast<int>(functions.size())],
                         targets_->usable.block(b)[0] > 0.0);
     }
-    if (!is_sound(series.fit(targets))) {
+    if (!is_sound(fit(series, targets))) {
       throw NumericalError("the fit of a control went NaN. Raise the regressor's ridge, or the number of samples.");
     }
     functions.push_back(series.latest());
   }
   return functions;
+}
+
+// A saved function need not keep what only fitting needs, so one of a fixed shape is made from its parameters.
+void StepFits::save_function(const Approximation& function, const std::string& name, Archive& archive) const {
+  if (resizing_ == nullptr) return archive.put_vector(name, function.parameters());
+  Archive folder;
+  function.save(folder);
+  archive.put_folder(name, folder);
+}
+
+std::shared_ptr<const Approximation> StepFits::load_function(const std::string& name, const Archive& archive) const {
+  if (resizing_ == nullptr) return value()->with_parameters(archive.get_vector(name));
+  return parts_.ansatz->load(archive.get_folder(name), value()->coordinates());
+}
+
+void StepFits::save(Archive& archive) const {
+  save_function(*value(), "latest", archive);
+  for (std::size_t j = 0; j < controls_.size(); ++j)
+    save_function(*controls_[j].latest(), "latest_" + std::to_string(j), archive);
+  archive.put_vector("settled_error", Vector::Constant(1, settled_error_));
+}
+
+void StepFits::restore(const Archive& archive) {
+  value_ = value_.from(load_function("latest", archive));
+  for (std::size_t j = 0; j < controls_.size(); ++j)
+    controls_[j] = controls_[j].from(load_function("latest_" + std::to_string(j), archive));
+  settled_error_ = archive.arrays().at("settled_error").data[0];
 }
 
 }  // namespace bellman

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "run/recursion.hpp"
 #include "run/training_log.hpp"
 
 namespace bellman {
@@ -28,9 +29,7 @@ class FitSeries {
 /// The fits of the recursion: the value, at a size that suits it, and if asked for, each control.
 class StepFits {
  public:
-  /// @param controls  how many to fit.
-  StepFits(const Ansatz& ansatz, const Regressor& regressor, const Batch& samples, int controls,
-           const Context& context);
+  StepFits(const RecursionParts& parts, const Batch& samples, const Context& context);
 
   Fitter fitter(int l, TrainingLog& log);
   const std::shared_ptr<const Approximation>& value() const { return value_.latest(); }
@@ -40,11 +39,20 @@ class StepFits {
   bool resize(int l, const Validation& validation, TrainingLog& log);
   std::vector<std::shared_ptr<const Approximation>> fit_controls();
 
+  /// For a checkpoint.
+  void save(Archive& archive) const;
+  void restore(const Archive& archive);
+  void save_function(const Approximation& function, const std::string& name, Archive& archive) const;
+  std::shared_ptr<const Approximation> load_function(const std::string& name, const Archive& archive) const;
+
  private:
   /// Takes the proposal if its error, once fitted, is at most `allowed`.
   bool try_size(int l, const Resizing::Proposal& proposal, double allowed, const Validation& validation,
                 TrainingLog& log);
 
+  Fit fit(FitSeries& series, const Targets& targets) const;
+
+  const RecursionParts& parts_;
   const Resizing* resizing_;
   const Context& context_;
   FitSeries value_;

@@ -39,10 +39,9 @@ void TrainingLog::check_fit(int l, const Targets& targets, const Fit& fit) {
   ++steps_[l].fits;
 }
 
-void TrainingLog::finish_step(int l, const Approximation& function, const Misfit& held_back) {
+void TrainingLog::finish_step(int l, const Misfit& held_back) {
   Step& step = steps_[l];
   step.held_back = held_back;
-  step.ranks = function.ranks();
   const std::string dropped = step.dropped > 0 ? fmt::format(", {} samples dropped", step.dropped) : "";
   progress_.advance(time_.value_steps() - l, time_.value_steps(),
                     fmt::format("residual {:.2e}{}", step.residual, dropped));
@@ -86,7 +85,21 @@ std::vector<std::string> TrainingLog::warnings() const {
   return messages;
 }
 
-Tree TrainingLog::finish() {
+void TrainingLog::save(Archive& archive) const {
+  std::vector<double> numbers{static_cast<double>(samples_)};
+  for (const Step& step : steps_) Step::each_number(step, [&](double number) { numbers.push_back(number); });
+  archive.put("log", {{std::ssize(numbers)}, numbers});
+}
+
+void TrainingLog::restore(const Archive& archive) {
+  const std::vector<double>& numbers = archive.arrays().at("log").data;  // some are NaN
+  std::size_t n = 0;
+  const auto take = [&]<class T>(T& number) { number = static_cast<T>(numbers.at(n++)); };
+  take(samples_);
+  for (Step& step : steps_) Step::each_number(step, take);
+}
+
+Tree TrainingLog::finish(const ValueFunctions& values) const {
   const auto column = [&](auto field) {
     Tree list = Tree::list();
     for (const Step& step : steps_) list.items.emplace_back(std::invoke(field, step));
@@ -106,7 +119,8 @@ Tree TrainingLog::finish() {
   record.set("dropped", column(&Step::dropped));
   record.set("training_error", column([](const Step& step) { return step.training.value; }));
   record.set("validation_error", column([](const Step& step) { return step.held_back.value; }));
-  record.set("ranks", column([](const Step& step) { return Tree::list_of(step.ranks); }));
+  Tree& ranks = record.set("ranks", Tree::list());
+  for (int l = 0; l < values.steps(); ++l) ranks.items.push_back(Tree::list_of(values.fitted(l)->ranks()));
   record.set("validation_gradient_error", column([](const Step& step) { return step.held_back.gradient; }));
   record.set("error_bound_estimate", Tree::list_of(accumulated));
   record.set("warnings", Tree::list_of(warnings()));

@@ -22,9 +22,13 @@ class TrainingLog {
   void check_targets(int l, const Targets& targets);
   /// @throws NumericalError if the fit is not finite.
   void check_fit(int l, const Targets& targets, const Fit& fit);
-  void finish_step(int l, const Approximation& function, const Misfit& held_back);
+  void finish_step(int l, const Misfit& held_back);
   /// The record for summary.json.
-  Tree finish();
+  Tree finish(const ValueFunctions& values) const;
+
+  /// For a checkpoint.
+  void save(Archive& archive) const;
+  void restore(const Archive& archive);
 
  private:
   struct Step {
@@ -34,7 +38,15 @@ class TrainingLog {
     int dropped = 0;
     Misfit training;
     Misfit held_back;
-    std::vector<int> ranks;
+
+    /// Calls visit(number) on every field.
+    static void each_number(auto& step, const auto& visit) {
+      for (auto* count : {&step.fits, &step.iterations, &step.dropped}) visit(*count);
+      visit(step.residual);
+      for (auto* misfit : {&step.training, &step.held_back}) {
+        for (auto* error : {&misfit->value, &misfit->gradient, &misfit->largest}) visit(*error);
+      }
+    }
   };
 
   std::string where(int l) const;

@@ -25,6 +25,9 @@ class Validation {
 
   /// Finds the targets of step l. A solver that wants to fit them is given `fitted` instead.
   void solve(int l, const ValueFunctions& later, const std::shared_ptr<const Approximation>& fitted);
+  /// Null if no sample is held back.
+  LocalSolves* local() const { return local_.get(); }
+
   Misfit misfit(const Approximation& function) const { return misfit_of(function, targets_, workers_); }
 
  private:

@@ -56,6 +56,8 @@ class PolicySolves final : public LocalSolves {
     return current;
   }
 
+  std::optional<std::vector<Batch*>> warm_starts() override { return std::vector<Batch*>(); }
+
  private:
   void evaluate_policy(int l, const Function& own, const ValueFunctions& later, int b) {
     const TimeGrid& time = system_.time();

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "files/run_folder.hpp"
+#include "jobs/jobs.hpp"
+
+namespace bellman {
+
+/// A folder holds the results of one run. If the new ones lack a controller or a test set of the earlier run, or a
+/// controller has now failed, copies of the earlier results are added to `files`, under earlier/.
+/// @param files  the new controller files.
+/// @return the files to remove once the new ones are written.
+std::vector<std::string> keep_earlier_results(const RunRequest& request, const Tree& summary, const RunFolder& folder,
+                                              NamedFiles& files);
+
+}  // namespace bellman

@@ -1,0 +1,167 @@
+#include "bellman/workbench.hpp"
+
+#include <fmt/core.h>
+
+#include "bellman/machine.hpp"
+#include "experiment/overrides.hpp"
+#include "files/controller_file.hpp"
+#include "files/toml.hpp"
+#include "jobs/jobs.hpp"
+#include "run/simulation.hpp"
+
+namespace bellman {
+namespace {
+
+Environment environment_of(const Resources& resources) {
+  for (const std::filesystem::path& folder : resources.plugin_folders) {
+    if (!std::filesystem::is_directory(folder))
+      throw InputError({folder.string()}, "there is no such folder of plugins. Check the path.");
+  }
+  if (resources.threads < 0 || resources.threads > 1024)
+    throw InputError("threads must be from 0, for all cores, to 1024.");
+  return {std::make_shared<Workers>(resources.threads), resources.progress, {}, resources.plugin_folders};
+}
+
+Tree run_as(const std::filesystem::path& file, const Tree& experiment, const RunSettings& settings) {
+  RunRequest request{experiment, environment_of(settings.resources), settings.only, settings.out, settings.fresh};
+  for (const std::string& assignment : settings.overrides) apply_override(request.experiment, assignment);
+  request.environment.folder = file.parent_path();
+  if (request.out.empty()) request.out = "results" / file.stem();
+  return run_experiment(request);
+}
+
+void check_rows(const Feedback::Rows& rows, int width, const char* what) {
+  if (rows.cols() != width) {
+    throw InputError(fmt::format("the {} have {} columns, and the problem has {}.{}", what, rows.cols(), width,
+                                 rows.rows() == width ? " Transpose them, to a row for each." : ""));
+  }
+  for (Eigen::Index row = 0; row < rows.rows(); ++row) {
+    if (!rows.row(row).allFinite())
+      throw InputError(fmt::format("row {} of the {} holds a number that is not finite.", row, what));
+  }
+}
+
+/// Spare lanes repeat the last row.
+Block block_of(const Feedback::Rows& rows, int first, Scratch& scratch) {
+  const Block block = scratch.take(static_cast<int>(rows.cols()));
+  for (int lane = 0; lane < kLanes; ++lane) {
+    for (int i = 0; i < block.size(); ++i)
+      block[i][lane] = rows(std::min<Eigen::Index>(first + lane, rows.rows() - 1), i);
+  }
+  return block;
+}
+
+void put_lane(ConstBlock block, int lane, double* row) {
+  for (int i = 0; i < block.size(); ++i) row[i] = block[i][lane];
+}
+
+/// Calls task(first, used, x) for each block of rows.
+void for_each_block(const Feedback::Rows& rows, Workers& workers, Task<int, int, ConstBlock> task) {
+  const auto count = static_cast<int>(rows.rows());
+  workers.for_each((count + kLanes - 1) / kLanes, [&](int b) {
+    Scratch scratch;
+    task(b * kLanes, std::min(kLanes, count - b * kLanes), block_of(rows, b * kLanes, scratch));
+  });
+}
+
+}  // namespace
+
+Tree run(const std::filesystem::path& file, const RunSettings& settings) {
+  return run_as(file, read_toml(file), settings);
+}
+
+Tree run_tree(const Tree& experiment, const RunSettings& settings) {
+  return run_as("experiment", experiment, settings);
+}
+
+struct Feedback::Saved : SavedController {};
+
+Feedback::Feedback(const std::filesystem::path& file, const Resources& resources)
+    : saved_(std::make_shared<Saved>(Saved{read_controller(file, environment_of(resources))})) {}
+
+const std::string& Feedback::name() const { return saved_->name; }
+const Setup& Feedback::setup() const { return saved_->plan.system().setup(); }
+double Feedback::step() const { return saved_->plan.system().time().step; }
+
+Feedback::Evaluation Feedback::evaluate(double t, const Rows& states) const {
+  const System& system = saved_->plan.system();
+  if (!(t >= 0 && t <= setup().horizon * (1 + 1e-12))) {
+    throw InputError(
+        fmt::format("t = {} lies outside the controller's horizon. Give a time from 0 to {}.", t, setup().horizon));
+  }
+  check_rows(states, system.states(), "states");
+  Evaluation result{Vector(states.rows()),
+                    RowMatrix(states.rows(), system.states()),
+                    RowMatrix(states.rows(), system.controls()),
+                    {}};
+  std::vector<char> outside(states.rows());
+  for_each_block(states, *saved_->plan.context.workers, [&](int first, int used, ConstBlock x) {
+    Scratch scratch;
+    const Block gradient = scratch.take(x.size());
+    const Block u = scratch.take(system.controls());
+    const Prediction prediction = saved_->controller->evaluate(t, x, gradient, u);
+    const Mask is_outside = saved_->controller->is_outside(t, x);
+    for (const Block& block : {gradient, u}) {
+      for (Lanes& each : block) each = select(prediction.unsolved, kNan, each);
+    }
+    for (int lane = 0; lane < used; ++lane) {
+      result.value[first + lane] = prediction.unsolved[lane] ? kNan : prediction.cost[lane];
+      put_lane(gradient, lane, &result.gradient(first + lane, 0));
+      put_lane(u, lane, &result.control(first + lane, 0));
+      outside[first + lane] = static_cast<char>(is_outside[lane]);
+    }
+  });
+  result.outside.assign(outside.begin(), outside.end());
+  return result;
+}
+
+RowMatrix Feedback::velocity(double t, const Rows& states, const Rows& controls) const {
+  const System& system = saved_->plan.system();
+  system.require_dynamics("velocity");
+  check_rows(states, system.states(), "states");
+  check_rows(controls, system.controls(), "controls");
+  if (controls.rows() != states.rows()) throw InputError("states and controls differ in their number of rows.");
+  RowMatrix rates(states.rows(), system.states());
+  for_each_block(states, *saved_->plan.context.workers, [&](int first, int used, ConstBlock x) {
+    Scratch scratch;
+    const Block dx = scratch.take(x.size());
+    system.problem().velocity(t, x, block_of(controls, first, scratch), dx);
+    for (int lane = 0; lane < used; ++lane) put_lane(dx, lane, &rates(first + lane, 0));
+  });
+  return rates;
+}
+
+Feedback::Simulation Feedback::simulate(const Rows& states, bool keep_paths, std::uint64_t seed) const {
+  const System& system = saved_->plan.system();
+  const std::int64_t count = states.rows();
+  const std::int64_t steps = system.time().steps;
+  check_rows(states, system.states(), "states");
+  Simulation result{Vector(count), Vector(count), std::vector<std::string>(count), Vector(count)};
+  if (keep_paths) {
+    require_memory(8.0 * static_cast<double>(count * (steps + 1)) * (system.states() + system.controls()), "paths",
+                   "keeping the paths", "Simulate fewer states at a time.");
+    result.states = {{count, steps + 1, system.states()}, std::vector<double>(count * (steps + 1) * system.states())};
+    result.controls = {{count, steps, system.controls()}, std::vector<double>(count * steps * system.controls())};
+  }
+
+  const ClosedLoop loop{system, *saved_->controller, {.stream = Random(seed)}};
+  for_each_block(states, *saved_->plan.context.workers, [&](int first, int used, ConstBlock initial) {
+    const auto outcomes = loop.run(initial, numbers_from(first), [&](int k, ConstBlock x, ConstBlock u) {
+      for (int lane = 0; keep_paths && lane < used; ++lane) {
+        put_lane(x, lane, &result.states.data[((first + lane) * (steps + 1) + k) * x.size()]);
+        if (!u.empty()) put_lane(u, lane, &result.controls.data[((first + lane) * steps + k) * u.size()]);
+      }
+    });
+    for (int lane = 0; lane < used; ++lane) {
+      const Outcome& outcome = outcomes[lane];
+      result.cost[first + lane] = outcome.cost;
+      result.predicted[first + lane] = outcome.predicted;
+      result.status[first + lane] = status_name(outcome.status);
+      result.left_region_at[first + lane] =
+          outcome.left_region_at < 0 ? kNan : system.time().time(outcome.left_region_at);
+    }
+  });
+  return result;
+}
+
+}  // namespace bellman
