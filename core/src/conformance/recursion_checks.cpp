@@ -3,6 +3,7 @@
 #include "bellman/toolkit/loss_settings.hpp"
 #include "bellman/toolkit/rollout.hpp"
 #include "conformance/conformance.hpp"
+#include "conformance/linear_view_checks.hpp"
 #include "conformance/probes.hpp"
 
 namespace bellman::conformance {
@@ -81,12 +82,13 @@ class RecursionProbe {
     Loss loss;
     LossSettings().build(targets_of(TerminalCost(system_.problem())), {function_.get(), true}, system_, workers_, loss);
     for (const View view : parts_.ansatz->views()) {
-      if (view == View::linear) check_linear_view(loss.terms[0].z.block(0));
+      if (view == View::linear) check_linear_view(loss.terms[0]);
       if (view == View::block_linear) check_block_linear_view(loss);
     }
   }
 
-  void check_linear_view(ConstBlock z) {
+  void check_linear_view(const LossTerm& term) {
+    const ConstBlock z = term.z.block(0);
     const LinearView* view = function_->linear_view();
     if (view == nullptr) return expect(false, "the ansatz names the linear view, and does not give it.");
     const auto n = static_cast<int>(function_->parameters().size());
@@ -101,6 +103,7 @@ class RecursionProbe {
     direct[0] = function_->evaluate_in_coordinates(z, direct.slice(1, z.size()));
     expect(agree(direct, combined, 1e-9),
            "the features of the ansatz, weighted by its parameters, are not the function.");
+    check_linear_hooks(*view, n, term, workers_, findings_);
   }
 
   void check_block_linear_view(const Loss& loss) {

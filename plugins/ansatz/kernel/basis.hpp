@@ -1,0 +1,98 @@
+#pragma once
+
+#include <vector>
+
+#include "bellman/coordinates.hpp"
+#include "bellman/toolkit/lane_math.hpp"
+#include "bellman/views.hpp"
+
+namespace bellman::kernel {
+
+/// With r = |(z - centre) / lengths|:  exp(-r^2 / 2),  or  (1 + s + s^2 / 3) exp(-s)  with s = sqrt(5) r.
+enum class Profile { gaussian, matern };
+
+/// Copies of one kernel around some centres. They depend on the first width() coordinates alone.
+class Kernels {
+ public:
+  /// @param centres  one per row.
+  Kernels(Profile profile, Matrix centres, Vector lengths)
+      : profile_(profile),
+        centres_(std::move(centres)),
+        lengths_(std::move(lengths)),
+        pulls_(centres_ * lengths_.cwiseAbs2().cwiseInverse().asDiagonal()),
+        norms_(pulls_.cwiseProduct(centres_).rowwise().sum()) {}
+
+  Profile profile() const { return profile_; }
+  int count() const { return static_cast<int>(centres_.rows()); }
+  int width() const { return static_cast<int>(centres_.cols()); }
+  const Matrix& centres() const { return centres_; }
+  const Vector& lengths() const { return lengths_; }
+
+  /// The pull of a point is  z / lengths^2.  Kernel j has the gradient  rate_j (pull of z - pull of centre j).
+  const RowMatrix& pulls() const { return pulls_; }
+  Lanes pull(ConstBlock z, int i) const { return z[i] * (1 / square(lengths_[i])); }
+  /// The product of x with the pull of each centre.
+  void times_pulls(ConstBlock x, Block products) const {
+    multiply(pulls_.data(), width(), 1, x.slice(0, width()), products);
+  }
+
+  void evaluate(ConstBlock z, Block values, Block rates) const {
+    Lanes norm = 0.0;
+    for (int i = 0; i < width(); ++i) norm += z[i] * pull(z, i);
+    times_pulls(z, values);
+    for (int j = 0; j < count(); ++j) values[j] = abs(norm + norms_[j] - 2 * values[j]);  // r^2
+    if (profile_ == Profile::gaussian) {
+      for (int j = 0; j < count(); ++j) rates[j] = -(values[j] = exp(-0.5 * values[j]));
+      return;
+    }
+    // In two passes, so that the exponentials do not wait for the roots.
+    for (Lanes& each : values) each = sqrt(5 * each);
+    for (int j = 0; j < count(); ++j) {
+      const Lanes s = values[j];
+      const Lanes decay = exp(-s);
+      values[j] = (1 + s + s * s * (1.0 / 3)) * decay;
+      rates[j] = (-5.0 / 3) * (1 + s) * decay;
+    }
+  }
+
+ private:
+  Profile profile_;
+  Matrix centres_;
+  Vector lengths_;
+  RowMatrix pulls_;
+  Vector norms_;
+};
+
+/// The monomial y_a y_b of  y = (1, z),  with a <= b.
+struct Monomial {
+  int a;
+  int b;
+};
+
+/// The features: the kernels, and then the monomials of a polynomial tail.
+class Basis final : public LinearView {
+ public:
+  Basis(Kernels kernels, int coordinates, bool is_quadratic);
+
+  const Kernels& kernels() const { return kernels_; }
+  const std::vector<Monomial>& tail() const { return tail_; }
+  int count() const { return kernels_.count() + static_cast<int>(tail_.size()); }
+
+  void features(ConstBlock z, Block values, Block slopes) const override;
+  bool add_normal_equations(const LossTerm& term, Workers& workers, NormalEquations& equations) const override;
+  Matrix roughness() const override;
+
+ private:
+  Kernels kernels_;
+  std::vector<Monomial> tail_;
+};
+
+/// (first, x).
+inline Block with_first(double first, ConstBlock x, Scratch& scratch) {
+  const Block y = scratch.take(1 + x.size());
+  y[0] = first;
+  y.slice(1, x.size()).assign(x);
+  return y;
+}
+
+}  // namespace bellman::kernel

@@ -1,0 +1,127 @@
+// Forward selection, also called orthogonal least squares. Each round takes the feature that lowers the loss most
+// when all the chosen ones are fitted anew. On the normal equations that is a Cholesky factorisation with this rule
+// for its pivots, which stops early. The other coefficients are exactly zero.
+
+#include "bellman/toolkit/loss_settings.hpp"
+#include "bellman/toolkit/normal_equations.hpp"
+
+namespace bellman {
+namespace {
+
+struct Settings {
+  int terms = 1000;
+  double min_gain = 1e-4;
+  double ridge = 1e-12;
+  LossSettings loss;
+};
+
+class Selection {
+ public:
+  Selection(Matrix matrix, Vector right_side, int most)
+      : matrix_(std::move(matrix)),
+        factor_(matrix_.rows(), most),
+        projections_(most),
+        overlaps_(std::move(right_side)),
+        norms_(matrix_.diagonal()) {}
+
+  int count() const { return static_cast<int>(chosen_.size()); }
+
+  /// The best feature to add, and by how much it lowers the loss.
+  std::pair<int, double> best() const {
+    constexpr double kDependent = 1e-13;  // what is left of such a feature is rounding
+    std::pair<int, double> found{0, 0};
+    for (int j = 0; j < norms_.size(); ++j) {
+      if (norms_[j] <= kDependent * matrix_(j, j)) continue;
+      const double gain = square(overlaps_[j]) / norms_[j];
+      if (gain > found.second) found = {j, gain};
+    }
+    return found;
+  }
+
+  void add(int j) {
+    const int k = count();
+    const double norm = std::sqrt(norms_[j]);
+    factor_.col(k) = (matrix_.col(j) - factor_.leftCols(k) * factor_.row(j).head(k).transpose()) / norm;
+    factor_(j, k) = norm;
+    projections_[k] = overlaps_[j] / norm;
+    overlaps_ -= projections_[k] * factor_.col(k);
+    norms_ -= factor_.col(k).cwiseAbs2();
+    norms_[j] = 0;
+    chosen_.push_back(j);
+  }
+
+  Vector coefficients() const {
+    Vector c = Vector::Zero(matrix_.rows());
+    for (int k = count() - 1; k >= 0; --k) {
+      c[chosen_[k]] = (projections_[k] - factor_.col(k).dot(c)) / factor_(chosen_[k], k);
+    }
+    return c;
+  }
+
+ private:
+  Matrix matrix_;
+  Matrix factor_;       // column k: the products of all features with the k-th chosen one, orthonormalised
+  Vector projections_;  // of the target on those
+  Vector overlaps_;     // of each feature with the residual
+  Vector norms_;        // squared, of each feature's part outside the span of the chosen ones
+  std::vector<int> chosen_;
+};
+
+class ForwardSelection final : public Regression {
+ public:
+  ForwardSelection(const Settings& settings, const System& system, Workers& workers)
+      : settings_(settings), system_(system), workers_(workers) {}
+
+  Fit fit(const Targets& targets, const Start& start) override {
+    settings_.loss.build(targets, start, system_, workers_, loss_);
+    const auto n = static_cast<int>(start.function->parameters().size());
+    const LinearView& view = *start.function->linear_view();
+    const NormalEquations equations = normal_equations(view, n, loss_, workers_);
+    Matrix matrix = penalised(equations.matrix, view.roughness(), settings_.ridge);
+    if (!matrix.allFinite() || !equations.right_side.allFinite()) return {nullptr, kNan, 1};
+
+    constexpr double kRounding = 1e-15;
+    const int most = std::min(n, settings_.terms);
+    Selection selection(std::move(matrix), equations.right_side, most);
+    for (double left = loss_.at_zero; selection.count() < most;) {
+      const auto [feature, gain] = selection.best();
+      if (gain <= std::max(settings_.min_gain * left, kRounding * loss_.at_zero)) break;
+      selection.add(feature);
+      left -= gain;
+    }
+    return fit_of(*start.function, selection.coefficients(), equations, loss_, selection.count());
+  }
+
+ private:
+  const Settings& settings_;
+  const System& system_;
+  Workers& workers_;
+  Loss loss_;
+};
+
+class Greedy final : public Regressor {
+ public:
+  static constexpr auto help = "Least squares on values and gradients that selects its terms one by one";
+
+  void options(Options& options) override {
+    options.add("terms", settings_.terms, "the most terms to select").at_least(1);
+    options.add("min_gain", settings_.min_gain, "a term must remove this share of the loss that is left").range(0, 1);
+    options
+        .add("ridge", settings_.ridge, "penalty on the ansatz's squared norm, as a share of the normal matrix's trace")
+        .at_least(0);
+    settings_.loss.options(options);
+  }
+
+  View needs() const override { return View::linear; }
+  std::unique_ptr<Regression> begin() const override {
+    return std::make_unique<ForwardSelection>(settings_, system(), workers());
+  }
+
+ private:
+  Settings settings_;
+};
+
+}  // namespace
+}  // namespace bellman
+
+BELLMAN_PLUGIN("greedy", bellman::Greedy)
