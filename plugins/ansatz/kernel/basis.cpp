@@ -57,12 +57,11 @@ class Run {
     const Block y = with_first(1, z, scratch);
     const Block gradient = with_first(0, term.gradient.block(b), scratch);
     const Block pull = scratch.zeros(y.size());
-    for (int i = 0; i < kernels.width(); ++i) pull[1 + i] = kernels.pull(z, i);
     const Block values = scratch.take(m_);
     const Block rates = scratch.take(m_);
     const Block with_pull = scratch.take(m_);
     const Block with_gradient = scratch.take(m_);
-    kernels.evaluate(z, values, rates);
+    pull.slice(1, kernels.width()).assign(kernels.evaluate(z, values, rates, scratch));
     kernels.times_pulls(pull.slice(1, z.size()), with_pull);
     kernels.times_pulls(term.gradient.block(b), with_gradient);
 
@@ -126,14 +125,13 @@ void Basis::features(ConstBlock z, Block values, Block slopes) const {
   Scratch scratch;
   const Block rates = scratch.take(m);
   const Block y = with_first(1, z, scratch);
-  kernels_.evaluate(z, values.slice(0, m), rates);
+  const Block pull = kernels_.evaluate(z, values.slice(0, m), rates, scratch);
   for (int n = m; n < count(); ++n) values[n] = y[tail_[n - m].a] * y[tail_[n - m].b];
   if (slopes.empty()) return;
 
   slopes.fill(0.0);
   for (int i = 0; i < kernels_.width(); ++i) {
-    const Lanes pull = kernels_.pull(z, i);
-    for (int j = 0; j < m; ++j) slopes[i * count() + j] = rates[j] * (pull - kernels_.pulls()(j, i));
+    for (int j = 0; j < m; ++j) slopes[i * count() + j] = rates[j] * (pull[i] - kernels_.pulls()(j, i));
   }
   for (int n = m; n < count(); ++n) {
     const auto [a, b] = tail_[n - m];
@@ -155,7 +153,7 @@ bool Basis::add_normal_equations(const LossTerm& term, Workers& workers, NormalE
 // The squared norm in the kernel's own Hilbert space is c'Kc, with K the kernels at the centres. K is singular to
 // rounding for wide kernels, and says nothing of the tail, so a multiple of the identity joins it.
 Matrix Basis::roughness() const {
-  const double kNugget = getenv("NUG") ? atof(getenv("NUG")) : 0.1;
+  constexpr double kNugget = 0.01;
   const int m = kernels_.count();
   Matrix matrix = kNugget * Matrix::Identity(count(), count());
   Scratch scratch;
@@ -167,7 +165,7 @@ Matrix Basis::roughness() const {
     for (int lane = 0; lane < lanes; ++lane) {
       for (int i = 0; i < z.size(); ++i) z[i][lane] = kernels_.centres()(first + lane, i);
     }
-    kernels_.evaluate(z, values, rates);
+    kernels_.evaluate(z, values, rates, scratch);
     for (int lane = 0; lane < lanes; ++lane) {
       for (int j = 0; j < m; ++j) matrix(j, first + lane) += values[j][lane];
     }

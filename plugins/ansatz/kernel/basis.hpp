@@ -8,42 +8,47 @@
 
 namespace bellman::kernel {
 
-/// With r = |(z - centre) / lengths|:  exp(-r^2 / 2),  or  (1 + s + s^2 / 3) exp(-s)  with s = sqrt(5) r.
+/// With  r^2 = (z - centre)' metric (z - centre):  exp(-r^2 / 2),  or  (1 + s + s^2 / 3) exp(-s)  for s = sqrt(5) r.
 enum class Profile { gaussian, matern };
 
 /// Copies of one kernel around some centres. They depend on the first width() coordinates alone.
 class Kernels {
  public:
   /// @param centres  one per row.
-  Kernels(Profile profile, Matrix centres, Vector lengths)
+  Kernels(Profile profile, Matrix centres, Matrix metric)
       : profile_(profile),
         centres_(std::move(centres)),
-        lengths_(std::move(lengths)),
-        pulls_(centres_ * lengths_.cwiseAbs2().cwiseInverse().asDiagonal()),
+        metric_(std::move(metric)),
+        pulls_(centres_.lazyProduct(metric_)),
         norms_(pulls_.cwiseProduct(centres_).rowwise().sum()) {}
 
   Profile profile() const { return profile_; }
   int count() const { return static_cast<int>(centres_.rows()); }
   int width() const { return static_cast<int>(centres_.cols()); }
   const Matrix& centres() const { return centres_; }
-  const Vector& lengths() const { return lengths_; }
+  const Matrix& metric() const { return metric_; }
 
-  /// The pull of a point is  z / lengths^2.  Kernel j has the gradient  rate_j (pull of z - pull of centre j).
+  /// The pull of a point is  metric z.  Kernel j has the gradient  rate_j (pull of z - pull of centre j).
   const RowMatrix& pulls() const { return pulls_; }
-  Lanes pull(ConstBlock z, int i) const { return z[i] * (1 / square(lengths_[i])); }
+  Block pull(ConstBlock z, Scratch& scratch) const {
+    const Block result = scratch.take(width());
+    multiply(metric_.data(), 1, width(), z.slice(0, width()), result);
+    return result;
+  }
   /// The product of x with the pull of each centre.
   void times_pulls(ConstBlock x, Block products) const {
     multiply(pulls_.data(), width(), 1, x.slice(0, width()), products);
   }
 
-  void evaluate(ConstBlock z, Block values, Block rates) const {
-    Lanes norm = 0.0;
-    for (int i = 0; i < width(); ++i) norm += z[i] * pull(z, i);
+  /// @return the pull of z.
+  Block evaluate(ConstBlock z, Block values, Block rates, Scratch& scratch) const {
+    const Block own_pull = pull(z, scratch);
+    const Lanes norm = dot(own_pull, z);
     times_pulls(z, values);
     for (int j = 0; j < count(); ++j) values[j] = abs(norm + norms_[j] - 2 * values[j]);  // r^2
     if (profile_ == Profile::gaussian) {
       for (int j = 0; j < count(); ++j) rates[j] = -(values[j] = exp(-0.5 * values[j]));
-      return;
+      return own_pull;
     }
     // In two passes, so that the exponentials do not wait for the roots.
     for (Lanes& each : values) each = sqrt(5 * each);
@@ -53,12 +58,13 @@ class Kernels {
       values[j] = (1 + s + s * s * (1.0 / 3)) * decay;
       rates[j] = (-5.0 / 3) * (1 + s) * decay;
     }
+    return own_pull;
   }
 
  private:
   Profile profile_;
   Matrix centres_;
-  Vector lengths_;
+  Matrix metric_;
   RowMatrix pulls_;
   Vector norms_;
 };

@@ -2,6 +2,7 @@
 
 #include "basis.hpp"
 #include "bellman/ansatz.hpp"
+#include "bellman/dense.hpp"
 #include "bellman/errors.hpp"
 
 namespace bellman::kernel {
@@ -15,7 +16,7 @@ class Expansion final : public Approximation {
         basis_(std::move(basis)),
         parameters_(std::move(parameters)),
         kernels_(basis_->kernels().profile(), basis_->kernels().centres()(selected(), Eigen::all),
-                 basis_->kernels().lengths()),
+                 basis_->kernels().metric()),
         weights_(parameters_(selected())),
         tail_(Matrix::Zero(basis_->tail().back().a + 1, basis_->tail().back().b + 1)) {
     int n = basis_->kernels().count();
@@ -25,18 +26,19 @@ class Expansion final : public Approximation {
   static std::shared_ptr<const Expansion> load(const Archive& archive, std::shared_ptr<const Coordinates> coordinates) {
     const int d = coordinates->size();
     const Profile profile = archive.get_integers("is_matern", 1, 0, 1)[0] == 1 ? Profile::matern : Profile::gaussian;
-    const Vector lengths = archive.get_vector("lengths");
+    const Matrix metric = archive.get_matrix("metric");
     const Vector weights = archive.get_vector("weights");
     const Matrix tail = archive.get_matrix("tail", Archive::kAny, d + 1);
-    if (lengths.size() == 0 || lengths.size() > d || lengths.minCoeff() < 1e-100) {
-      throw InputError("the array 'lengths' must hold positive numbers, at most one for each state.");
+    if (metric.size() == 0 || metric.rows() > d || metric.rows() != metric.cols() || metric != metric.transpose() ||
+        !dense::cholesky(metric)) {
+      throw InputError("the array 'metric' must be symmetric and positive definite, with no more rows than states.");
     }
     if (weights.size() == 0) throw InputError("the array 'weights' is empty.");
     if ((tail.rows() != 1 && tail.rows() != d + 1) || !tail.isUpperTriangular(0)) {
       throw InputError("the array 'tail' is neither one row nor an upper triangle.");
     }
     const auto basis = std::make_shared<Basis>(
-        Kernels(profile, archive.get_matrix("centres", weights.size(), lengths.size()), lengths), d, tail.rows() > 1);
+        Kernels(profile, archive.get_matrix("centres", weights.size(), metric.rows()), metric), d, tail.rows() > 1);
     Vector parameters(basis->count());
     Eigen::Index n = weights.size();
     parameters.head(n) = weights;
@@ -47,7 +49,7 @@ class Expansion final : public Approximation {
   void save(Archive& archive) const override {
     archive.put_integers("is_matern", {kernels_.profile() == Profile::matern ? 1 : 0});
     archive.put_matrix("centres", kernels_.centres());
-    archive.put_vector("lengths", kernels_.lengths());
+    archive.put_matrix("metric", kernels_.metric());
     archive.put_vector("weights", weights_);
     archive.put_matrix("tail", tail_);
   }
@@ -61,7 +63,7 @@ class Expansion final : public Approximation {
 
     const Block values = scratch.take(kernels_.count());
     const Block rates = scratch.take(kernels_.count());
-    kernels_.evaluate(z, values, rates);
+    const Block pull = kernels_.evaluate(z, values, rates, scratch);
     Lanes total_rate = 0.0;
     for (int j = 0; j < kernels_.count(); ++j) {
       value += weights_[j] * values[j];
@@ -73,7 +75,7 @@ class Expansion final : public Approximation {
     for (int a = 1; a < row_sums.size(); ++a) gradient[a - 1] += row_sums[a];
     const Block pulled = scratch.take(kernels_.width());
     multiply(kernels_.pulls().data(), 1, kernels_.width(), rates, pulled);
-    for (int i = 0; i < pulled.size(); ++i) gradient[i] += total_rate * kernels_.pull(z, i) - pulled[i];
+    for (int i = 0; i < pulled.size(); ++i) gradient[i] += total_rate * pull[i] - pulled[i];
     return value;
   }
 

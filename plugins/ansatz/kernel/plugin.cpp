@@ -51,12 +51,16 @@ class Kernel final : public Ansatz {
 
   void options(Options& options) override {
     options.add("profile", profile_, "the kernel; matern has the smoothness 5/2").one_of({"matern", "gaussian"});
-    options.add("centres", centres_, "how many samples carry a kernel; auto is 300 for up to three states, else 800")
+    options.add("centres", centres_, "how many samples carry a kernel; auto is 300 for up to three states, else 600")
         .at_least(1);
-    options.add("width", width_, "the length scale, in spacings of the centres; auto is 6 for matern, 2 for gaussian")
+    options.add("width", width_, "the length scale, in spacings of the centres; auto is 12 for matern, else 3")
         .range(1e-3, 1e3);
-    options.add("inputs", inputs_, "how many of the first coordinates the kernels see; auto takes the leading ones")
+    options.add("inputs", inputs_, "how many coordinates the kernels see; auto takes the leading ones, and at least 12")
         .at_least(1);
+    options
+        .add("anisotropy", anisotropy_,
+             "the length along a principal axis of the samples is their spread to minus this power")
+        .range(0, 1);
     options.add("tail", tail_, "the polynomial in all coordinates beside the kernels").one_of({"quadratic", "linear"});
     coordinates_.options(options);
   }
@@ -66,13 +70,14 @@ class Kernel final : public Ansatz {
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
     constexpr int kCandidates = 20000;
     const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples));
-    const Vector scales = scales_of(samples, *coordinates);
+    const Matrix axes = axes_of(samples, *coordinates);
     const Matrix points =
         candidates_of(samples, *coordinates, inputs_.value(), std::max(kCandidates, centres_.value()));
-    const Cover cover = farthest_points(scales.cwiseInverse().asDiagonal() * points, centres_.value());
+    const Cover cover = farthest_points(dense::product(axes, points), centres_.value());
+    const Matrix metric = dense::product(axes.transpose(), axes) / square(width_.value() * cover.spacing);
     const auto basis = std::make_shared<Basis>(
         Kernels(profile_ == "matern" ? Profile::matern : Profile::gaussian,
-                points(Eigen::all, cover.centres).transpose(), width_.value() * cover.spacing * scales),
+                points(Eigen::all, cover.centres).transpose(), metric.selfadjointView<Eigen::Lower>()),
         coordinates->size(), tail_ == "quadratic");
     return std::make_shared<Expansion>(coordinates, basis, Vector::Zero(basis->count()));
   }
@@ -86,9 +91,9 @@ class Kernel final : public Ansatz {
   void prepare() override {
     coordinates_.prepare(system());
     const int d = system().states();
-    inputs_ = std::min(d, inputs_.value_or(coordinates_.leading()));
-    centres_ = centres_.value_or(d <= 3 ? 300 : 800);
-    width_ = width_.value_or(profile_ == "matern" ? 6 : 2);
+    inputs_ = std::min(d, inputs_.value_or(std::max(12, coordinates_.leading())));
+    centres_ = centres_.value_or(d <= 3 ? 300 : 600);
+    width_ = width_.value_or(profile_ == "matern" ? 12 : 3);
 
     const double monomials = (d + 1.0) * (tail_ == "quadratic" ? (d + 2.0) / 2 : 1);
     const int matrices = 8 + 3 * workers().threads();  // the normal matrix, its copies and each thread's products
@@ -98,32 +103,34 @@ class Kernel final : public Ansatz {
                    "Take fewer centres, or set tail = \"linear\".");
   }
 
-  /// The unit of length of each input: the deviation of the samples in it. A coordinate that hardly varies holds
-  /// little of the value function and should not be magnified, so no unit is far below the largest.
-  Vector scales_of(const Batch& samples, const Coordinates& coordinates) const {
+  /// The principal axes of the samples as rows, each in its own unit of length. Where the samples hardly vary, as in
+  /// the modes that diffusion damps, the value hardly does either, so the unit there is long.
+  Matrix axes_of(const Batch& samples, const Coordinates& coordinates) const {
     const int width = inputs_.value();
-    Matrix sums(width, 3);  // of the powers 0, 1 and 2
-    workers().sum(samples.blocks(), std::span(sums.data(), sums.size()), [&](int b, std::span<double> sum) {
+    Matrix moments(1 + width, 1 + width);  // of (1, z)
+    workers().sum(samples.blocks(), std::span(moments.data(), moments.size()), [&](int b, std::span<double> sum) {
       Scratch scratch;
-      const Block z = scratch.take(coordinates.size());
-      coordinates.from_state(samples.block(b), z);
-      for (int i = 0; i < width; ++i) {
-        for (int lane = 0; lane < samples.used_lanes(b); ++lane) {
-          sum[i] += 1;
-          sum[width + i] += z[i][lane];
-          sum[2 * width + i] += square(z[i][lane]);
+      const Block y = scratch.take(1 + coordinates.size());
+      y[0] = 1.0;
+      coordinates.from_state(samples.block(b), y.slice(1, coordinates.size()));
+      for (int lane = 0; lane < samples.used_lanes(b); ++lane) {
+        for (int i = 0; i <= width; ++i) {
+          for (int j = 0; j <= width; ++j) sum[i * (1 + width) + j] += y[i][lane] * y[j][lane];
         }
       }
     });
-    sums /= double{sums(0, 0)};
-    const Vector deviations = (sums.col(2) - sums.col(1).cwiseAbs2()).cwiseAbs().cwiseSqrt();
-    return deviations.cwiseMax(std::max(0.5 * deviations.maxCoeff(), 1e-6));
+    const Vector mean = moments.col(0).tail(width) / moments(0, 0);
+    const dense::Spectrum spectrum =
+        dense::symmetric_spectrum(moments.bottomRightCorner(width, width) / moments(0, 0) - mean * mean.transpose());
+    const Vector shares = (spectrum.values / std::max(spectrum.values[0], 1e-12)).cwiseMax(1e-6);
+    return shares.array().pow(anisotropy_ / 2).matrix().asDiagonal() * spectrum.vectors.transpose();
   }
 
   std::string profile_ = "matern";
   std::optional<int> centres_;
   std::optional<double> width_;
   std::optional<int> inputs_;
+  double anisotropy_ = 0.5;
   std::string tail_ = "quadratic";
   CoordinateChoice coordinates_;
 };
