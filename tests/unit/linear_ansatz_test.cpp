@@ -13,6 +13,7 @@ struct LinearBench {
   LinearBench(int d, const std::string& ansatz, const std::string& regressor = "'least-squares'")
       : plan(plan_of(
             fmt::format("problem = {{ plugin = 'allen-cahn', dimension = {}, amplitude = 2, actuator = [-2, 2] }}\n"
+                        "test.a = 'uniform'\n"
                         "controller.tt = {{ samples = 'uniform', regressor = {}, "
                         "ansatz = {{ coordinates = 'grid', {} }} }}",
                         d, regressor, ansatz))),
