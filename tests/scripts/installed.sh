@@ -23,6 +23,12 @@ cmake --install "$2" --prefix "$scratch/first" >/dev/null
 mv first moved
 try_prefix "$scratch/moved"
 
+echo "a C++ program and the Python package, against that installation"
+expect 0 "Generating done" cmake -S moved/share/doc/bellman/docs/examples -B example -G Ninja -DCMAKE_PREFIX_PATH="$scratch/moved"
+expect 0 "Linking" cmake --build example
+expect 0 "cost = 0\." example/closed_loop moved/share/bellman/experiments/small.toml
+expect 0 "falls from" env PYTHONPATH=moved/lib/python3/dist-packages /usr/bin/python3 -B moved/share/doc/bellman/docs/examples/solve_ivp.py
+
 echo "the Debian package"
 expect 0 "generated" cpack --config "$2/CPackConfig.cmake" -B package
 expect 0 "libtbb12" dpkg-deb --field package/bellman_*.deb Depends

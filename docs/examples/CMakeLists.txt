@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.25)
+project(closed_loop LANGUAGES CXX)
+find_package(Bellman REQUIRED)
+add_executable(closed_loop closed_loop.cpp)
+target_link_libraries(closed_loop PRIVATE bellman::core)
