@@ -7,8 +7,13 @@ namespace bellman::train {
 
 inline constexpr int kUnrolledSizes = 9;
 
+/// What `contract` does for a core that has a basis. `slope` and `matrix` may be null.
+[[gnu::noinline]] void contract_in_basis(const PowerCore& core, const Lanes& z, const Lanes* vector, Lanes* next,
+                                         Lanes* slope, Lanes* matrix);
+
 /// next = K(z) vector.
 inline void contract(const PowerCore& core, const Lanes& z, const Lanes* vector, Lanes* next) {
+  if (core.basis != nullptr) return contract_in_basis(core, z, vector, next, nullptr, nullptr);
   with_constant<kUnrolledSizes>(core.size, [&, x = z](auto size) {
     const double* c = core.coefficients.data();
     for (int b = 0; b < core.out; ++b) {
@@ -26,6 +31,7 @@ inline void contract(const PowerCore& core, const Lanes& z, const Lanes* vector,
 /// next = K(z) vector and slope = K'(z) vector. K(z) itself goes to `matrix`, as [out][in].
 inline void contract(const PowerCore& core, const Lanes& z, const Lanes* vector, Lanes* next, Lanes* slope,
                      Lanes* matrix) {
+  if (core.basis != nullptr) return contract_in_basis(core, z, vector, next, slope, matrix);
   with_constant<kUnrolledSizes>(core.size, [&, x = z](auto size) {
     const double* c = core.coefficients.data();
     Lanes* stored = matrix;

@@ -77,11 +77,13 @@ class DirectionalTerm final : public Term {
     const ConstBlock l = bonds_[i].block(s);
     const ConstBlock r = bonds_[i + 1].block(s);
     const Lanes z = data_->z.block(s)[i];
+    std::array<Lanes, kMaxSize> values;
+    std::array<Lanes, kMaxSize> slopes;
+    if (core.basis) core.basis->evaluate(z, values.data(), slopes.data());
     for (int k = 0; k < core.size; ++k) {
-      Lanes phi;
-      Lanes slope;
-      evaluate_polynomial(shape_.basis(), k, z, phi, slope);
-      slope *= data_->direction.block(s)[i];
+      if (!core.basis) evaluate_polynomial(shape_.basis(), k, z, values[k], slopes[k]);
+      const Lanes phi = values[k];
+      const Lanes slope = slopes[k] * data_->direction.block(s)[i];
       for (int a = 0; a < core.left; ++a) {
         const Lanes moved = l[core.left + a] * phi + l[a] * slope;
         const Lanes still = l[a] * phi;

@@ -6,64 +6,18 @@
 //     (w0 y l + b_left) x phi x r              +  l x phi x b_right            +  w1 g_i l x phi' x r.
 // Every factor is symmetric, and products of polynomials of degree p span only 2p + 1 powers. So only the moments
 // (pair of left) x (pair of right) x power are summed over the samples, and the matrix is made from them afterwards.
+// In another basis, the products of raw functions take the place of the powers. Those of B-splines are banded.
 
 #include <array>
 
 #include "contraction.hpp"
+#include "moment_layout.hpp"
 #include "term.hpp"
 
 namespace bellman::train {
 namespace {
 
 constexpr int kUnrolledRanks = 10;
-
-/// Where the four kinds of moments of one core lie among its sums.
-struct Layout {
-  Layout(const CoreShape& core, bool has_gradient)
-      : powers(2 * core.size - 1),
-        slope_powers(has_gradient ? std::max(0, powers - 2) : 0),
-        slope_size(has_gradient ? core.size - 1 : 0),
-        entries(std::size_t{1} * pairs(core.left) * pairs(core.right)),
-        slopes(entries * powers),
-        targets(slopes + entries * slope_powers),
-        slope_targets(targets + core.entries()),
-        total(slope_targets + std::size_t{1} * core.left * core.right * slope_size) {}
-
-  int powers;
-  int slope_powers;
-  int slope_size;
-  std::size_t entries;
-  std::size_t slopes;
-  std::size_t targets;
-  std::size_t slope_targets;
-  std::size_t total;
-};
-
-/// Rows of factors for one chunk.
-class Rows {
- public:
-  Rows(Scratch& scratch, int rows) : data_(scratch.take(rows * kRowStride).data()) {}
-  Lanes& operator()(int row, int block) const { return data_[row * kRowStride + block]; }
-  const Lanes* from(int row = 0) const { return &(*this)(row, 0); }
-
- private:
-  Lanes* data_;
-};
-
-/// The coefficients of phi_k phi_j, or of phi_k' phi_j', in powers of z: a row for each pair.
-RowMatrix product_table(const Matrix& basis, int size, int derivative) {
-  RowMatrix table = RowMatrix::Zero(pairs(size), std::max(0, 2 * (size - derivative) - 1));
-  for (int k = 0; k < size; ++k) {
-    for (int j = 0; j <= k; ++j) {
-      for (int p = derivative; p <= k; ++p) {
-        for (int q = derivative; q <= j; ++q) {
-          table(pair_index(k, j), p + q - 2 * derivative) += (derivative == 1 ? p * q : 1) * basis(k, p) * basis(j, q);
-        }
-      }
-    }
-  }
-  return table;
-}
 
 class MomentTerm final : public Term {
  public:
@@ -72,6 +26,8 @@ class MomentTerm final : public Term {
       value_products_.push_back(product_table(shape.basis(), size, 0));
       slope_products_.push_back(product_table(shape.basis(), size, 1));
     }
+    for (int i = 0; i < shape.cores(); ++i)
+      basis_products_.push_back(shape[i].basis ? product_table(*shape[i].basis) : RowMatrix());
   }
 
   void begin(const LossTerm& data, Workers& workers) override {
@@ -127,41 +83,39 @@ class MomentTerm final : public Term {
     const int left_rows = core.left + pairs(core.left);
     const int right_rows = core.right + pairs(core.right);
     Scratch scratch;
-    const Rows powers(scratch, layout.powers);
+    const MomentFunctions functions(core, layout, columns_[i], chunk.first, blocks, scratch);
     const Rows weighted_left(scratch, left_rows);
     const Rows right(scratch, right_rows);
     const Rows left(scratch, has_gradient_ ? left_rows : 0);
     const Rows slope_left(scratch, has_gradient_ ? left_rows : 0);
     const Rows carried_right(scratch, has_gradient_ ? right_rows : 0);
 
-    for (int n = 0; n < blocks; ++n) powers(0, n) = 1.0;
-    for (int q = 1; q < layout.powers; ++q) {
-      for (int n = 0; n < blocks; ++n) powers(q, n) = powers(q - 1, n) * columns_[i].block(chunk.first + n)[0];
-    }
     with_constant<4>(core.left, [&](auto rank) { fill_left(i, rank, chunk, weighted_left, left, slope_left); });
     with_constant<4>(core.right, [&](auto rank) { fill_right(i, rank, chunk, right, carried_right); });
 
-    const auto add = [&](int left_row, int lefts, int right_row, int rights, int count, std::size_t at, int slope_count,
-                         std::size_t slope_at) {
+    const auto add_sums = core.basis ? add_function_moments : add_moments;
+    const auto add = [&](int left_row, int lefts, int right_row, int rights, const Rows& values, int count,
+                         std::size_t at, const Rows& slopes, int slope_count, std::size_t slope_at) {
       Factors factors{lefts, rights, weighted_left.from(left_row), right.from(right_row)};
       if (has_gradient_) {
-        add_moments({lefts, rights, slope_left.from(left_row), factors.right}, powers.from(), slope_count, blocks,
-                    sums.data() + slope_at);
+        add_sums({lefts, rights, slope_left.from(left_row), factors.right}, slopes.from(), slope_count, blocks,
+                 sums.data() + slope_at);
         factors.left2 = left.from(left_row);
         factors.right2 = carried_right.from(right_row);
       }
-      add_moments(factors, powers.from(), count, blocks, sums.data() + at);
+      add_sums(factors, values.from(), count, blocks, sums.data() + at);
     };
-    add(0, core.left, 0, core.right, core.size, layout.targets, layout.slope_size, layout.slope_targets);
-    add(core.left, pairs(core.left), core.right, pairs(core.right), layout.powers, 0, layout.slope_powers,
-        layout.slopes);
+    add(0, core.left, 0, core.right, functions.values, core.size, layout.targets, functions.slopes, layout.slope_size,
+        layout.slope_targets);
+    add(core.left, pairs(core.left), core.right, pairs(core.right), functions.products, layout.powers, 0,
+        functions.slope_products, layout.slope_powers, layout.slopes);
   }
 
   void assemble(int i, std::span<const double> sums, NormalEquations& equations, Workers& workers) const override {
     const CoreShape& core = shape_[i];
     const Layout layout(core, has_gradient_);
     const auto assemble_columns = [&](int a) {
-      add_matrix_columns(core, layout, sums.data(), a, equations.matrix);
+      add_matrix_columns(i, layout, sums.data(), a, equations.matrix);
       add_right_side(core, layout, sums.data(), a, equations.right_side);
     };
     constexpr int kWorthThreads = 100;
@@ -240,8 +194,10 @@ class MomentTerm final : public Term {
   }
 
   /// The columns (a, :, :), from the diagonal block down.
-  void add_matrix_columns(const CoreShape& core, const Layout& layout, const double* sums, int a,
-                          Matrix& matrix) const {
+  void add_matrix_columns(int i, const Layout& layout, const double* sums, int a, Matrix& matrix) const {
+    const CoreShape& core = shape_[i];
+    const RowMatrix& value_table = core.basis ? basis_products_[i] : value_products_[core.size];
+    const RowMatrix& slope_table = core.basis ? basis_products_[i] : slope_products_[core.size];
     const int right_pairs = pairs(core.right);
     const int width = core.size * core.right;
     Scratch scratch;
@@ -251,10 +207,10 @@ class MomentTerm final : public Term {
     for (int other = a; other < core.left; ++other) {
       const std::size_t first = std::size_t{1} * pair_index(other, a) * right_pairs;
       using Moments = Eigen::Map<const Matrix>;
-      block.noalias() = value_products_[core.size] * Moments(sums + first * layout.powers, layout.powers, right_pairs);
+      block.noalias() = value_table * Moments(sums + first * layout.powers, layout.powers, right_pairs);
       if (layout.slope_powers > 0) {
-        block.noalias() += slope_products_[core.size] * Moments(sums + layout.slopes + first * layout.slope_powers,
-                                                                layout.slope_powers, right_pairs);
+        block.noalias() +=
+            slope_table * Moments(sums + layout.slopes + first * layout.slope_powers, layout.slope_powers, right_pairs);
       }
       for (int column = 0; column < width; ++column) {
         const int k = column / core.right;
@@ -274,6 +230,12 @@ class MomentTerm final : public Term {
       const std::size_t entry = std::size_t{1} * a * core.right + b;
       for (int power = 0; power < core.size; ++power) {
         double moment = sums[layout.targets + entry * core.size + power];
+        if (core.basis) {
+          if (has_gradient_) moment += sums[layout.slope_targets + entry * core.size + power];
+          for (int k = 0; k < core.size; ++k)
+            right_side[(a * core.size + k) * core.right + b] += core.basis->transform()(k, power) * moment;
+          continue;
+        }
         if (has_gradient_ && power > 0)
           moment += power * sums[layout.slope_targets + entry * layout.slope_size + power - 1];
         for (int k = power; k < core.size; k += 2) {
@@ -290,6 +252,7 @@ class MomentTerm final : public Term {
   std::vector<Batch> columns_;  // z_i, and with gradients also w1 g_i
   std::vector<RowMatrix> value_products_;
   std::vector<RowMatrix> slope_products_;
+  std::vector<RowMatrix> basis_products_;  // by core, where the two above are by size
 };
 
 }  // namespace

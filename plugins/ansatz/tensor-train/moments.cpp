@@ -48,8 +48,8 @@ template <int Count, int Width = kRegisterLanes>
   }
 }
 
-/// One left row against `Height` right rows and `Powers` powers.
-template <int Powers, int Height, bool Two>
+/// One left row against `Height` right rows and `Powers` powers. `FromOne` says that the first of those is 1.
+template <int Powers, int Height, bool Two, bool FromOne>
 void add_tile(const Register* left, const Register* right, const Register* left2, const Register* right2,
               const Register* powers, int length, double* moments, int count) {
   constexpr std::ptrdiff_t kStride = std::ptrdiff_t{kRowStride} * kRegistersPerBlock;
@@ -67,10 +67,10 @@ void add_tile(const Register* left, const Register* right, const Register* left2
 #pragma GCC unroll 4
     for (int j = 0; j < Height; ++j) {
       keep_in_register(products[j]);  // an addition can go to another port than the multiplications
-      sums[j * Powers] += products[j];
+      if constexpr (FromOne) sums[j * Powers] += products[j];
     }
 #pragma GCC unroll 16
-    for (int q = 1; q < Powers; ++q) {
+    for (int q = FromOne ? 1 : 0; q < Powers; ++q) {
       Register power = powers[q * kStride + s];
       if constexpr (Height > 1) keep_in_register(power);  // or GCC loads it again for every product
 #pragma GCC unroll 4
@@ -90,18 +90,18 @@ void add_tile(const Register* left, const Register* right, const Register* left2
 }
 
 /// The right rows from `first` on, in tiles of `Height` and then in lower ones.
-template <int Powers, int Height, bool Two>
+template <int Powers, int Height, bool Two, bool FromOne>
 void add_tiles(const Factors& factors, int first, const Lanes* powers, int count, int blocks, double* moments) {
   const auto row = [](const Lanes* rows, std::ptrdiff_t index) { return rows[index * kRowStride].part; };
   for (; first + Height <= factors.rights; first += Height) {
     for (int i = 0; i < factors.lefts; ++i) {
-      add_tile<Powers, Height, Two>(row(factors.left, i), row(factors.right, first),
-                                    Two ? row(factors.left2, i) : nullptr, Two ? row(factors.right2, first) : nullptr,
-                                    powers->part, blocks * kRegistersPerBlock,
-                                    moments + (std::ptrdiff_t{i} * factors.rights + first) * count, count);
+      add_tile<Powers, Height, Two, FromOne>(
+          row(factors.left, i), row(factors.right, first), Two ? row(factors.left2, i) : nullptr,
+          Two ? row(factors.right2, first) : nullptr, powers->part, blocks * kRegistersPerBlock,
+          moments + (std::ptrdiff_t{i} * factors.rights + first) * count, count);
     }
   }
-  if constexpr (Height > 1) add_tiles<Powers, Height - 1, Two>(factors, first, powers, count, blocks, moments);
+  if constexpr (Height > 1) add_tiles<Powers, Height - 1, Two, FromOne>(factors, first, powers, count, blocks, moments);
 }
 
 const Lanes* scaled_rows(const Lanes* rows, int count, const Lanes* factors, int blocks, Scratch& scratch) {
@@ -121,8 +121,8 @@ void add_moments(const Factors& factors, const Lanes* powers, int count, int blo
     with_constant<kMostPowers>(size, [&](auto constant) {
       if constexpr (!std::is_same_v<decltype(constant), int>) {
         constexpr int kPowers = decltype(constant)::value;
-        const auto add = factors.left2 != nullptr ? add_tiles<kPowers, tile_height(kPowers), true>
-                                                  : add_tiles<kPowers, tile_height(kPowers), false>;
+        const auto add = factors.left2 != nullptr ? add_tiles<kPowers, tile_height(kPowers), true, true>
+                                                  : add_tiles<kPowers, tile_height(kPowers), false, true>;
         // A tile starts at the power 0, so a later pass takes its first power into the left factors.
         Scratch scratch;
         Factors shifted = factors;
@@ -134,6 +134,20 @@ void add_moments(const Factors& factors, const Lanes* powers, int count, int blo
       }
     });
     first += size;
+  }
+}
+
+void add_function_moments(const Factors& factors, const Lanes* functions, int count, int blocks, double* moments) {
+  constexpr int kMostFunctions = 6;
+  for (int first = 0; first < count; first += kMostFunctions) {
+    with_constant<kMostFunctions>(std::min(kMostFunctions, count - first), [&](auto constant) {
+      if constexpr (!std::is_same_v<decltype(constant), int>) {
+        constexpr int kCount = decltype(constant)::value;
+        const auto add = factors.left2 != nullptr ? add_tiles<kCount, tile_height(kCount), true, false>
+                                                  : add_tiles<kCount, tile_height(kCount), false, false>;
+        add(factors, 0, &functions[first * kRowStride], count, blocks, moments + first);
+      }
+    });
   }
 }
 

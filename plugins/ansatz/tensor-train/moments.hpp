@@ -22,5 +22,7 @@ struct Factors {
 /// moments[i][j][q] += the sum over samples of  left_i right_j z^q,  for q < count.
 /// @param powers  z^q, as [q][block].
 void add_moments(const Factors& factors, const Lanes* powers, int count, int blocks, double* moments);
+/// The same, with any functions of z in place of the powers.
+void add_function_moments(const Factors& factors, const Lanes* functions, int count, int blocks, double* moments);
 
 }  // namespace bellman::train

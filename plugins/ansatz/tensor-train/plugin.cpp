@@ -1,10 +1,12 @@
-// A tensor train over H^2-orthonormal polynomials. Its size grows linearly with the number of states.
+// A tensor train over H^2-orthonormal polynomials, splines or Fourier series. Its size grows linearly with the number
+// of states.
 //
 // Most coordinates have a few leading ones that hold nearly all the nonlinearity, so a single rank or degree falls
 // along the train. A rank is also cut to the most that the cores beside it can use.
 
 #include <fmt/core.h>
 
+#include "basis_choice.hpp"
 #include "bellman/machine.hpp"
 #include "bellman/random.hpp"
 #include "bellman/system.hpp"
@@ -15,10 +17,11 @@ namespace {
 
 class TensorTrain final : public Ansatz {
  public:
-  static constexpr auto help = "A tensor train of polynomials, for many states";
+  static constexpr auto help = "A tensor train of polynomials, splines or Fourier series, for many states";
 
   void options(Options& options) override {
-    options.add("degree", degree_, "degree in each coordinate; the last of a list holds for the rest")
+    options
+        .add("degree", degree_, "degree of the polynomials in each coordinate; the last of a list holds for the rest")
         .range(1, kMaxDegree)
         .may_be_auto();
     options.add("rank", rank_, "rank of each bond; the last of a list holds for the rest")
@@ -35,6 +38,7 @@ class TensorTrain final : public Ansatz {
         .range(1, kMaxRank);
     options.add("continuation", continuation_, "how a polynomial goes on beyond the samples")
         .one_of({"linear", "polynomial"});
+    bases_.options(options);
     coordinates_.options(options);
   }
 
@@ -50,7 +54,9 @@ class TensorTrain final : public Ansatz {
 
   /// The rank-2 train of the sum of squares, with noise in which the other ranks can grow.
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
-    const Shape& shape = *shape_;
+    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples));
+    Shape shape = lay_out(*coordinates, samples);
+    if (continuation_ == "linear") set_reaches(samples, *coordinates, shape);
     Random random = Random(context().seed).fork("tensor-train");
     Vector parameters(shape.parameters());
     for (double& each : parameters) each = kNoise * random.normal();
@@ -64,14 +70,15 @@ class TensorTrain final : public Ansatz {
       const int one = std::min(1, core.left - 1);
       if (core.left > 1 || core.right == 1) entry(0, 0, 0) += 1;
       if (core.right > 1) entry(one, 0, 1) += 1;
-      if (core.size > 2) {
+      if (core.basis) {
+        const Vector bowl = core.basis->bowl();
+        for (int k = 0; k < core.size; ++k) entry(one, k, 0) += bowl[k] / shape.cores();
+      } else if (core.size > 2) {
         entry(one, 0, 0) -= scale * shape.basis()(2, 0);
         entry(one, 2, 0) += scale;
       }
     }
-    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples));
-    return std::make_shared<Train>(
-        coordinates, continuation_ == "linear" ? shape_within(samples, *coordinates) : shape_, std::move(parameters));
+    return std::make_shared<Train>(coordinates, std::make_shared<Shape>(std::move(shape)), std::move(parameters));
   }
 
   std::shared_ptr<const Approximation> load(const Archive& archive,
@@ -85,32 +92,45 @@ class TensorTrain final : public Ansatz {
   void prepare() override {
     coordinates_.prepare(system());
     const int d = system().states();
-    const int leading = coordinates_.leading();
     resizing_.settings.adapts_ranks = rank_.empty();
     resizing_.settings.adapts_degrees = degree_.empty();
+    // Only a Fourier basis can clash with the coordinates, and one corner of the domain is enough to show that.
+    Batch corner(1, d);
+    for (int i = 0; i < d; ++i) corner.at(0, i) = system().setup().domain[i].high;
+    const Coordinates trial = bases_.has_fourier() ? coordinates_.build(system(), corner)
+                                                   : Coordinates(Matrix::Identity(d, d), Vector::Zero(d));
+    shape_ = std::make_shared<Shape>(lay_out(trial, corner));
+  }
+
+  Shape lay_out(const Coordinates& coordinates, const Batch& samples) const {
+    const int d = coordinates.size();
+    const int leading = coordinates_.leading();
+    const auto bases = bases_.build(coordinates, samples, leading, tail_degree_);
     const std::vector<int> degree = degree_.empty() ? std::vector{4} : degree_;
     const std::vector<int> rank = rank_.empty() ? std::vector{std::min(3, resizing_.settings.max_rank)} : rank_;
     std::vector<int> sizes = extended(degree, d);
     for (int i = leading; degree.size() == 1 && i < d; ++i) {
       sizes[i] = std::min(degree[0], std::max(tail_degree_, i < leading + 3 ? (2 * degree[0] + 2) / 3 : 0));
     }
-    for (int& size : sizes) ++size;
+    for (int i = 0; i < d; ++i) sizes[i] = bases[i] ? bases[i]->size() : sizes[i] + 1;
     std::vector<int> ranks = extended(rank, d - 1);
     for (int bond = leading - 1; rank.size() == 1 && bond < d - 1; ++bond) {
       ranks[bond] = std::min(rank[0], std::max(tail_rank_, rank[0] - (bond - leading + 2)));
     }
     ranks.insert(ranks.begin(), 1);
     ranks.push_back(1);
-    shape_ = std::make_shared<Shape>(sizes, Shape::usable_ranks(sizes, ranks));
+    Shape shape(sizes, Shape::usable_ranks(sizes, ranks));
+    for (int i = 0; i < d; ++i) shape.set_basis(i, bases[i]);
 
     double largest = 0;
-    for (int i = 0; i < d; ++i) largest = std::max<double>(largest, (*shape_)[i].entries());
+    for (int i = 0; i < d; ++i) largest = std::max<double>(largest, shape[i].entries());
     require_memory(4 * 8 * largest * largest, "rank", fmt::format("fitting a core of {} entries", largest),
                    "Lower the rank or the degree.");
+    return shape;
   }
 
   /// Each polynomial holds as far as the samples reach, and at least on [-2, 2]. A quadratic is tame everywhere.
-  std::shared_ptr<const Shape> shape_within(const Batch& samples, const Coordinates& coordinates) const {
+  static void set_reaches(const Batch& samples, const Coordinates& coordinates, Shape& shape) {
     Scratch scratch;
     const Block z = scratch.take(coordinates.size());
     const Block reach = scratch.take(coordinates.size());
@@ -119,11 +139,9 @@ class TensorTrain final : public Ansatz {
       coordinates.from_state(samples.block(b), z);
       for (int i = 0; i < z.size(); ++i) reach[i] = max(reach[i], abs(z[i]));
     }
-    auto shape = std::make_shared<Shape>(*shape_);
     for (int i = 0; i < z.size(); ++i) {
-      if ((*shape)[i].size > 3) shape->set_reach(i, max_of_lanes(reach[i]));
+      if (shape[i].size > 3 && !shape[i].basis) shape.set_reach(i, max_of_lanes(reach[i]));
     }
-    return shape;
   }
 
   /// A list that is longer than the train is cut, so that one file serves several dimensions.
@@ -137,9 +155,10 @@ class TensorTrain final : public Ansatz {
   int tail_degree_ = 2;
   int tail_rank_ = 3;
   std::string continuation_ = "linear";
+  BasisChoice bases_;
   CoordinateChoice coordinates_;
   TrainResizing resizing_;
-  std::shared_ptr<const Shape> shape_;
+  std::shared_ptr<const Shape> shape_;  // as far as it is known before the samples
 };
 
 }  // namespace

@@ -115,7 +115,8 @@ Resizing::Proposal TrainResizing::enlarged(const Approximation& function, int wa
     const bool is_leading = sizes[i] >= kLeastAdaptedSize;
     if (way == 0 && settings.adapts_ranks && i > 0)
       ranks[i] = std::min(settings.max_rank, ranks[i] + (is_leading ? 2 : 1));
-    if (way == 1 && settings.adapts_degrees && is_leading) sizes[i] = std::min(settings.max_degree + 1, sizes[i] + 2);
+    if (way == 1 && settings.adapts_degrees && is_leading && !train.shape()[i].basis)
+      sizes[i] = std::min(settings.max_degree + 1, sizes[i] + 2);
   }
   Vector cores = train.parameters();
   for (int i = train.shape().cores() - 1; i > 0; --i) orthogonalise(train.shape(), cores, i, Towards::left);
@@ -133,7 +134,8 @@ Resizing::Proposal TrainResizing::rounded(const Approximation& function, double 
   std::vector<int> ranks = shape.ranks();
   Vector cores = train.parameters();
   for (int i = 0; i < shape.cores(); ++i) {
-    if (settings.adapts_degrees) sizes[i] = needed_size(shape[i], left[i], right[i + 1], share, train.parameters());
+    if (settings.adapts_degrees && !shape[i].basis)
+      sizes[i] = needed_size(shape[i], left[i], right[i + 1], share, train.parameters());
     if (settings.adapts_ranks && i > 0) ranks[i] = sort_bond(shape, i, left[i], right[i], share, cores);
   }
   return reshaped(train, cores, sizes, ranks, [](int /*k*/, int /*old_size*/) { return 0.0; });

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <limits>
+#include <memory>
 #include <vector>
 
+#include "basis.hpp"
 #include "bellman/matrix.hpp"
 #include "bellman/polynomials.hpp"
 #include "bellman/toolkit/with_constant.hpp"
@@ -24,11 +26,12 @@ struct CoreShape {
   int offset;  ///< In the parameter vector.
   double reach =
       std::numeric_limits<double>::max();  ///< Beyond |z| = reach, the basis functions go on as straight lines.
+  std::shared_ptr<const Basis> basis{};    ///< Null for the polynomials.
 
   int entries() const { return left * size * right; }
 };
 
-/// The layout of a train, and its one-dimensional basis.
+/// The layout of a train, and its one-dimensional bases.
 class Shape {
  public:
   /// @param ranks  one more than sizes, with 1 at both ends.
@@ -64,8 +67,9 @@ class Shape {
   int cores() const { return static_cast<int>(cores_.size()); }
   const CoreShape& operator[](int i) const { return cores_[i]; }
   void set_reach(int i, double reach) { cores_[i].reach = reach; }
+  void set_basis(int i, std::shared_ptr<const Basis> basis) { cores_[i].basis = std::move(basis); }
   int parameters() const { return parameters_; }
-  /// Row k holds phi_k in powers of z.
+  /// Row k holds the polynomial phi_k in powers of z.
   const Matrix& basis() const { return basis_; }
 
  private:
@@ -73,7 +77,7 @@ class Shape {
     cores_.resize(sizes.size());
     parameters_ = 0;
     for (std::size_t i = 0; i < sizes.size(); ++i) {
-      cores_[i] = {ranks[i], sizes[i], ranks[i + 1], parameters_, cores_[i].reach};
+      cores_[i] = {ranks[i], sizes[i], ranks[i + 1], parameters_, cores_[i].reach, cores_[i].basis};
       parameters_ += cores_[i].entries();
     }
   }
@@ -86,11 +90,13 @@ class Shape {
 enum class Towards { right, left };
 
 /// A core as the kernels want it: a matrix K(z) of polynomials in powers of z, which takes the interface vector on
-/// one side to the other. Its entries lie as [out][in][power].
+/// one side to the other. Its entries lie as [out][in][power]. With a `basis`, its raw functions take the
+/// place of the powers.
 struct PowerCore {
   int in = 0;
   int out = 0;
   int size = 0;
+  const Basis* basis = nullptr;
   std::vector<double> coefficients;
 
   PowerCore() = default;
@@ -98,6 +104,7 @@ struct PowerCore {
       : in(direction == Towards::right ? shape[i].left : shape[i].right),
         out(direction == Towards::right ? shape[i].right : shape[i].left),
         size(shape[i].size),
+        basis(shape[i].basis.get()),
         coefficients(shape[i].entries()) {
     const CoreShape& core = shape[i];
     for (int a = 0; a < core.left; ++a) {
@@ -105,10 +112,19 @@ struct PowerCore {
         const int entry = direction == Towards::right ? b * in + a : a * in + b;
         for (int k = 0; k < size; ++k) {
           const double c = parameters[core.offset + (a * size + k) * core.right + b];
-          for (int power = k % 2; power <= k; power += 2)
-            coefficients[entry * size + power] += c * shape.basis()(k, power);
+          add_function(shape, k, c, &coefficients[entry * size]);
         }
       }
+    }
+  }
+
+ private:
+  /// Adds c phi_k to an entry.
+  void add_function(const Shape& shape, int k, double c, double* entry) const {
+    if (basis != nullptr) {
+      for (int raw = 0; raw < size; ++raw) entry[raw] += c * basis->transform()(k, raw);
+    } else {
+      for (int power = k % 2; power <= k; power += 2) entry[power] += c * shape.basis()(k, power);
     }
   }
 };
