@@ -95,6 +95,7 @@ Id Graph::intern(const Node& node) {
 }
 
 Ids Graph::at_zero(const Ids& outputs, const Ids& inputs) {
+  if (outputs.empty() || inputs.empty()) return outputs;
   Ids image(std::max(std::ranges::max(outputs), std::ranges::max(inputs)) + 1);
   std::iota(image.begin(), image.end(), 0);
   for (const Id input : inputs) image[input] = constant(0);
