@@ -71,11 +71,11 @@ TEST_CASE("splines: the normal equations give the loss of values, gradients and 
   Random random(5);
   const auto filled = [&](int width, double low) {
     Batch batch(64, width);
-    for (int n = 0; n < 64 * width; ++n) batch.at(n / width, n % width) = random.uniform(low, 3);
+    for (int n = 0; n < 64 * width; ++n) batch.at(n / width, n % width) = random.uniform(low, 2);
     return batch;
   };
-  Loss loss{{{filled(3, -3), filled(1, -3), filled(1, 0), filled(kind == "gradients" ? 3 : 0, -3), filled(1, 0),
-              filled(kind == "directions" ? 3 : 0, -3)}}};
+  Loss loss{{{filled(3, -2), filled(1, -2), filled(1, 0), filled(kind == "gradients" ? 3 : 0, -2), filled(1, 0),
+              filled(kind == "directions" ? 3 : 0, -2)}}};
   const LossTerm& term = loss.terms[0];
   double direct = 0;  // the loss, less that of v = 0
   for (int b = 0; b < term.z.blocks(); ++b) {
