@@ -4,7 +4,7 @@ import bellman
 import numpy as np
 from scipy.integrate import solve_ivp
 
-experiment = {"problem": {"plugin": "lorenz"}, "controller": {"tt": {"solver": "open-loop"}}}
+experiment = {"problem": {"plugin": "lorenz"}, "controller": {"tt": {"solver": "open-loop", "ansatz": "tensor-train"}}}
 controller = bellman.run(experiment, "results/lorenz-from-python").controller("tt")
 
 
