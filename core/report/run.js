@@ -40,13 +40,22 @@ function costOverFamily(title, label, places, runs) {
   return { title, note: "Crosses are failures.", x: { label }, y: axisFor("cost", costsOf(runs)), series };
 }
 
-/** `states` is a list of [name, values]. */
+/** A state on a square. */
+function stateImage(title, values, reach, more = {}) {
+  return { title, x: { label: "position s" }, y: { label: "position r" }, ...more,
+    map: { label: "state", xs: [...new Set(figures.nodes)], ys: [...new Set(figures.second_nodes)], values, domain: [-reach, reach], signed: true } };
+}
+
+/** `states` is a list of [name, values]. Returns a list of charts. */
 function initialStates(title, states) {
+  if (figures.second_nodes) {
+    return states.slice(0, 3).map(([name, values]) => stateImage(`${title}: ${name}`, values, d3.max(values, Math.abs) || 1));
+  }
   const series = states.map(([name, values], n) => ({ name, unlisted: states.length > 6, style: figures.nodes ? "line" : "both",
     colour: STATE_COLOURS[Math.round((11 * n) / Math.max(1, states.length - 1))], dash: n,
     points: values.map((y, i) => ({ x: figures.nodes ? figures.nodes[i] : i, y })) }));
-  return { title, x: figures.nodes ? { label: "position s", tight: true } : { label: "state", names: figures.states },
-    y: { label: "state at t = 0" }, series };
+  return [{ title, x: figures.nodes ? { label: "position s", tight: true } : { label: "state", names: figures.states },
+    y: { label: "state at t = 0" }, series }];
 }
 
 /** A run that blows up ends in a cross at its last finite point. */
@@ -78,9 +87,13 @@ function stateCharts(each, names) {
   const runs = inOrder(each.runs).filter(([name, run]) => run.states && names.includes(name));
   const sound = runs.filter(([, run]) => run.status === "ok").map(([, run]) => d3.merge(run.states));
   const reach = d3.max(sound.length ? d3.merge(sound) : each.initial.map((value) => 2 * value), Math.abs) || 1;
-  return runs.map(([name, run]) => {
+  return runs.flatMap(([name, run]) => {
     const common = { title: `${name} from state ${each.state}`, controller: name, x: TIME };
     const note = run.status === "ok" ? "" : `It failed: ${run.status}.`;
+    if (figures.second_nodes) {
+      return run.states.map((values, n) => stateImage(`${common.title}, t = ${numberText(figures.state_times[n])}`, values, reach,
+        { controller: name, note })).slice(1);
+    }
     if (figures.nodes) {
       return { ...common, note: note && `${note} Grey is not finite.`, y: { label: "position s" },
         map: { label: "state", xs: figures.state_times, ys: figures.nodes, values: d3.merge(d3.transpose(run.states)), domain: [-reach, reach], signed: true } };
@@ -110,14 +123,15 @@ function addTest(test, outcomes) {
   addSection(`Test set ${test}`, [
     gapDistribution(outcomes), costAgainstPrediction(outcomes, count), qualityAgainstTime(test, outcomes),
     drawn && drawn.levels && costOverFamily("Cost over the constant states", "level of the state", drawn.levels, outcomes.runs),
-    drawn && initialStates("Examples of the initial states", drawn.examples.map((values, n) => [`state ${n}`, values]))]);
+    ...(drawn ? initialStates("Examples of the initial states", drawn.examples.map((values, n) => [`state ${n}`, values])) : [])]);
   if (!drawn) return;
   const first = drawn.cases.filter((each) => each.is_first);
-  addSection(`${test}: the first states`, [initialStates("Initial states", first.map((each) => [`state ${each.state}`, each.initial])),
+  addSection(`${test}: the first states`, [...initialStates("Initial states", first.map((each) => [`state ${each.state}`, each.initial])),
     ...d3.merge(first.map((each) => [...controlCharts(each), costBesidePrediction(each)])), ...stateCharts(first[0], controllers)], "h3");
   for (const each of drawn.cases.filter(({ worst_of: names }) => names.length)) {
     addSection(`${test}: the worst case of ${each.worst_of.join(", ")}`,
-      [...controlCharts(each), ...stateCharts(each, [...each.worst_of, outcomes.optimum])], "h3");
+      [...controlCharts(each), ...(figures.second_nodes ? initialStates("Initial state", [[`state ${each.state}`, each.initial]]) : []),
+        ...stateCharts(each, [...each.worst_of, outcomes.optimum])], "h3");
   }
 }
 

@@ -194,13 +194,14 @@ class BSpline final : public Ansatz {
     coordinates_.options(options);
   }
 
+  bool can_be_spread() const override { return true; }
   std::vector<View> views() const override { return {View::linear}; }
 
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
-    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples));
+    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples, workers()));
     const std::vector<int> states = states_of(*coordinates);
     std::vector<Splines> axes;
-    for (const Interval& range : sample_ranges(samples, *coordinates))
+    for (const Interval& range : sample_ranges(samples, *coordinates, workers()))
       axes.push_back({range, intervals_of(states.empty() ? axes.size() : states[axes.size()]), degree_});
     const auto grid = std::make_shared<SplineGrid>(std::move(axes));
     return std::make_shared<GridSpline>(coordinates, grid, Vector::Zero(grid->size));
@@ -226,7 +227,7 @@ class BSpline final : public Ansatz {
   void prepare() override {
     coordinates_.prepare(system());
     double size = 1;
-    for (int i = 0; i < system().states(); ++i) size *= intervals_of(i) + degree_;
+    for (int i = 0; i < coordinates_.size(); ++i) size *= intervals_of(i) + degree_;
     constexpr int kMatrices = 6;  // the normal matrix, the roughness, the factor and the partial sums
     require_memory(8 * kMatrices * size * size, "intervals", fmt::format("fitting a grid of {:.6g} B-splines", size),
                    "Lower the intervals or the degree, or use the ansatz tensor-train with basis = \"spline\".");
@@ -235,13 +236,13 @@ class BSpline final : public Ansatz {
   /// Left to itself, the grid has about as many coefficients as a few thousand samples determine.
   int intervals_of(std::size_t place) const {
     if (!intervals_.empty()) return intervals_[std::min(place, intervals_.size() - 1)];
-    const auto size = static_cast<int>(std::pow(1400.0, 1.0 / system().states()));
+    const auto size = static_cast<int>(std::pow(1400.0, 1.0 / coordinates_.size()));
     return std::clamp(size - degree_, 1, degree_ == 1 ? 36 : 20);
   }
 
   int degree_ = 3;
   std::vector<int> intervals_;
-  CoordinateChoice coordinates_;
+  CoordinateChoice coordinates_{CoordinateChoice::Size::may_be_fewer};
 };
 
 }  // namespace

@@ -116,11 +116,12 @@ class FullPolynomial final : public Ansatz {
     coordinates_.options(options);
   }
 
+  bool can_be_spread() const override { return true; }
   std::vector<View> views() const override { return {View::linear}; }
 
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
-    return std::make_shared<Polynomial>(std::make_shared<Coordinates>(coordinates_.build(system(), samples)), terms_,
-                                        Vector::Zero(terms_->count()));
+    return std::make_shared<Polynomial>(std::make_shared<Coordinates>(coordinates_.build(system(), samples, workers())),
+                                        terms_, Vector::Zero(terms_->count()));
   }
 
   std::shared_ptr<const Approximation> load(const Archive& archive,
@@ -132,7 +133,7 @@ class FullPolynomial final : public Ansatz {
  private:
   void prepare() override {
     coordinates_.prepare(system());
-    const int d = system().states();
+    const int d = coordinates_.size();
     const bool is_total = kind_ == "total-degree";
     double count = is_total ? 1 : std::pow(degree_ + 1.0, d);
     for (int k = 1; is_total && k <= degree_; ++k) count = count * (d + k) / k;
@@ -146,7 +147,7 @@ class FullPolynomial final : public Ansatz {
 
   int degree_ = 4;
   std::string kind_ = "tensor-product";
-  CoordinateChoice coordinates_;
+  CoordinateChoice coordinates_{CoordinateChoice::Size::may_be_fewer};
   std::shared_ptr<const Terms> terms_;
 };
 

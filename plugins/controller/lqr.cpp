@@ -4,7 +4,7 @@
 #include <fmt/core.h>
 
 #include "bellman/machine.hpp"
-#include "bellman/toolkit/regulator.hpp"
+#include "bellman/toolkit/low_rank_regulator.hpp"
 
 namespace bellman {
 namespace {
@@ -13,25 +13,35 @@ class Lqr final : public ControllerMethod {
  public:
   static constexpr auto help = "The linear-quadratic regulator at the reference state";
 
+  void options(Options& options) override {
+    options
+        .add("modes", modes_,
+             "slow modes that it keeps; auto is all, or for over 128 smooth states 32, and 64 on a square")
+        .at_least(1);
+  }
+
   /// Its value holds the trace term of the noise at the reference state.
   bool handles_noise() const override { return true; }
 
   std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
-    return Regulator::solve(context().system);
+    return solve_regulator(context().system, 1, modes_.value_or(0));
   }
 
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& /*dependencies*/) const override {
-    return std::make_shared<Regulator>(context().system, archive.get("riccati", Regulator::shape(system())));
+    return load_regulator(context().system, archive);
   }
 
  private:
   void prepare() override {
     system().require_dynamics("lqr");
+    const int modes = std::min(system().states(), modes_.value_or(usual_regulator_modes(system())));
     constexpr int kCopies = 4;  // while it is saved
-    require_memory(8.0 * kCopies * square(system().states() + 1.0) * (system().time().steps + 1), "plugin",
-                   fmt::format("lqr with {} states and {} steps", system().states(), system().time().steps),
-                   "Raise time.step, or lower the dimension.");
+    require_memory(8.0 * kCopies * square(modes + 1.0) * (system().time().steps + 1), "plugin",
+                   fmt::format("lqr with {} modes and {} steps", modes, system().time().steps),
+                   "Raise time.step, or lower modes.");
   }
+
+  std::optional<int> modes_;
 };
 
 }  // namespace

@@ -118,6 +118,7 @@ class Als final : public Regressor {
     settings_.loss.options(options);
   }
 
+  bool can_be_spread() const override { return true; }
   View needs() const override { return View::block_linear; }
   std::unique_ptr<Regression> begin() const override {
     return std::make_unique<Sweeps>(settings_, system(), workers());

@@ -49,6 +49,7 @@ class LeastSquares final : public Regressor {
     settings_.loss.options(options);
   }
 
+  bool can_be_spread() const override { return true; }
   View needs() const override { return View::linear; }
   std::unique_ptr<Regression> begin() const override {
     return std::make_unique<NormalSolve>(settings_, system(), workers());

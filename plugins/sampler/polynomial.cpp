@@ -1,5 +1,5 @@
 // The test states of Oster, Sallandt and Schneider: a polynomial with a random number of normal coefficients, times
-// (s - 1)(s + 1), scaled to a fixed peak on the grid.
+// (s - 1)(s + 1), scaled to a fixed peak on the grid. On a square, it is the product of two.
 
 #include "bellman/sampler.hpp"
 #include "bellman/toolkit/profile.hpp"
@@ -32,14 +32,23 @@ class RandomPolynomial final : public RandomSampler {
   }
 
   void draw_state(Random& random, std::span<double> state) const override {
-    const std::vector<double>& s = system().setup().grid.nodes;
-    std::ranges::fill(state, 0.0);
+    const Grid& grid = system().setup().grid;
+    draw_polynomial(random, grid.nodes, state);
+    if (grid.is_square()) {
+      std::vector<double> second(state.size());
+      draw_polynomial(random, grid.second_nodes, second);
+      for (std::size_t i = 0; i < state.size(); ++i) state[i] *= second[i];
+    }
+    scale_to_peak(state, peak_.value(), system().setup());
+  }
+
+  void draw_polynomial(Random& random, const std::vector<double>& s, std::span<double> values) const {
+    std::ranges::fill(values, 0.0);
     for (int left = random.integer(min_coefficients_, max_coefficients_); left > 0; --left) {
       const double coefficient = random.normal();
-      for (std::size_t i = 0; i < state.size(); ++i) state[i] = state[i] * s[i] + coefficient;
+      for (std::size_t i = 0; i < values.size(); ++i) values[i] = values[i] * s[i] + coefficient;
     }
-    for (std::size_t i = 0; i < state.size(); ++i) state[i] *= (s[i] - 1) * (s[i] + 1);
-    scale_to_peak(state, peak_.value(), system().setup());
+    for (std::size_t i = 0; i < values.size(); ++i) values[i] *= (s[i] - 1) * (s[i] + 1);
   }
 
   std::optional<double> peak_;

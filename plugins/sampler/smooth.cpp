@@ -2,9 +2,10 @@
 // whose coefficient k is normal with deviation (1 + k)^-decay, scaled to the peak  amplitude U^peak_exponent,  with
 // U uniform in [0, 1]. Some are first clipped at a random height. Their plateaus reach the corners of the domain,
 // where steps and constant states lie and a plain series never comes.
+//
+// On a square, k is the wave number. As there are about k modes of each, the deviations fall by a half power more.
 
-#include <numbers>
-
+#include "bellman/modes.hpp"
 #include "bellman/sampler.hpp"
 #include "bellman/toolkit/profile.hpp"
 
@@ -27,22 +28,24 @@ class Smooth final : public RandomSampler {
   }
 
  private:
+  static constexpr int kMostModes = 128;  // so that a state costs in proportion to the grid
+
   void prepare() override {
     if (min_decay_ > max_decay_) throw OptionError("min_decay", "min_decay is above max_decay. Swap them.");
     amplitude_ = amplitude_.value_or(largest_peak(system().setup()));
-    const std::vector<double>& nodes = system().setup().grid.nodes;
-    modes_.resize(system().states(), system().states());
-    for (int k = 0; k < modes_.cols(); ++k) {
-      for (int i = 0; i < modes_.rows(); ++i) modes_(i, k) = std::cos(k * std::numbers::pi * (nodes[i] + 1) / 2);
-    }
+    const Grid& grid = system().setup().grid;
+    modes_ = smoothest_modes(grid, kMostModes);
+    values_ = mode_values(grid, modes_);
   }
 
   void draw_state(Random& random, std::span<double> state) const override {
     const double decay = random.uniform(min_decay_, max_decay_);
     const double peak = amplitude_.value() * std::pow(random.uniform(), peak_exponent_);
-    Eigen::Map<Vector> series(state.data(), modes_.rows());
+    Eigen::Map<Vector> series(state.data(), values_.rows());
     series.setZero();
-    for (int k = 0; k < modes_.cols(); ++k) series += random.normal() * std::pow(1 + k, -decay) * modes_.col(k);
+    const double power = -decay - (system().setup().grid.is_square() ? 0.5 : 0);
+    for (int k = 0; k < values_.cols(); ++k)
+      series += random.normal() * std::pow(1 + modes_[k].wave_number(), power) * values_.col(k);
     if (random.uniform() < plateau_share_) {
       const double ceiling = random.uniform(0.1, 1) * series.cwiseAbs().maxCoeff();
       series = series.cwiseMin(ceiling).cwiseMax(-ceiling);
@@ -55,7 +58,8 @@ class Smooth final : public RandomSampler {
   double max_decay_ = 2.5;
   double peak_exponent_ = 0.4;
   double plateau_share_ = 0.1;
-  Matrix modes_;
+  std::vector<Mode> modes_;
+  Matrix values_;
 };
 
 }  // namespace

@@ -88,6 +88,8 @@ class OpenLoop final : public Solver {
   }
 
   bool gives_controls() const override { return true; }
+  bool can_be_spread() const override { return true; }
+
   std::unique_ptr<LocalSolves> begin(const Batch& samples) const override {
     return std::make_unique<OpenLoopSolves>(settings_, system(), workers(), samples);
   }

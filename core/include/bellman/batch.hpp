@@ -81,6 +81,11 @@ class Batch {
   Batch(int count, int width) : count_(count), width_(width), data_(offset(blocks()), Lanes(0.0)) {}
 
   int count() const { return count_; }
+
+  /// The number of its first sample, where it is one rank's part of a larger set.
+  int first() const { return first_; }
+  void set_first(int first) { first_ = first; }
+
   int width() const { return width_; }
   int blocks() const { return (count_ + kLanes - 1) / kLanes; }
   /// How many lanes of a block hold samples. Only the last block can have fewer than eight.
@@ -109,6 +114,7 @@ class Batch {
   std::size_t offset(int block) const { return static_cast<std::size_t>(block) * width_; }
 
   int count_ = 0;
+  int first_ = 0;
   int width_ = 0;
   std::vector<Lanes> data_;
 };

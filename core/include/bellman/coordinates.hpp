@@ -31,8 +31,9 @@ class Coordinates {
  public:
   static constexpr double kRadius = 2;
 
-  /// @param map  W: states x states, and invertible.
-  Coordinates(Matrix map, Vector centre);
+  /// @param map  W: coordinates x states, of full rank. With fewer coordinates, the ansatz is blind to the rest.
+  /// @param weights  of the states. Gradients are then taken along the least change of x, in that norm, that moves z.
+  Coordinates(Matrix map, Vector centre, const Vector& weights = {});
   static Coordinates load(const Archive& archive, int states);
   void save(Archive& archive) const;
 
@@ -68,20 +69,37 @@ class Coordinates {
 };
 
 class System;
+class Workers;
 
 /// The option `coordinates`, which every ansatz shares.
 class CoordinateChoice {
  public:
+  /// Whether the ansatz can work with fewer coordinates than states. If so, it gets the option `modes`.
+  enum class Size { all_states, may_be_fewer };
+
+  CoordinateChoice() = default;
+  explicit CoordinateChoice(Size size) : size_(size) {}
+
   void options(Options& options);
+
   /// Settles "auto".
   void prepare(const System& system);
+
+  /// The number of coordinates.
+  int size() const { return count_; }
   /// How many of the first coordinates hold nearly all the nonlinearity.
   int leading() const { return leading_; }
   Coordinates build(const System& system, const Batch& samples) const;
 
+  /// The same for samples that may be spread over ranks.
+  Coordinates build(const System& system, const Batch& samples, Workers& workers) const;
+
  private:
   std::string name_ = "auto";
-  int cells_ = 8;
+  Size size_ = Size::all_states;
+  std::optional<int> modes_;
+  std::optional<int> cells_;
+  int count_ = 0;
   int leading_ = 0;
 };
 

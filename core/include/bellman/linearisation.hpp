@@ -28,4 +28,16 @@ Matrix terminal_cost_expansion(const Model& model);
 /// @throws NumericalError if the Riccati equation has no solution over the horizon.
 std::vector<Matrix> riccati_values(const System& system, int stride = 1);
 
+/// The same for many states, on a subspace that holds the controls' directions and the slowest modes. With
+/// e = x - centre  and  a = projection e,  it is  v = [a; 1]' P [a; 1] + rest (e' diag(weights) e - a'a).
+/// What lies outside the subspace decays fast and takes no control, so one number stands for it.
+struct LowRankValues {
+  Matrix projection;
+  Vector centre;
+  Vector weights;
+  std::vector<Matrix> values;  ///< P.
+  Vector rest;                 ///< At the same times.
+};
+LowRankValues low_rank_riccati_values(const System& system, int modes, int stride = 1);
+
 }  // namespace bellman

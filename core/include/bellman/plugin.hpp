@@ -10,7 +10,7 @@
 namespace bellman {
 
 /// Rises whenever a header changes in a way that needs plugins to be rebuilt.
-inline constexpr int kAbiVersion = 3;
+inline constexpr int kAbiVersion = 4;
 
 enum class Kind { problem, ansatz, solver, regressor, sampler, controller };
 
@@ -43,6 +43,10 @@ class Method : public Plugin {
     context_ = std::move(context);
     prepare();
   }
+
+  /// For an ansatz, a solver or a regressor: whether all that it takes from the samples as a whole goes through the
+  /// reductions of Workers. If not, it is refused on several MPI ranks.
+  virtual bool can_be_spread() const { return false; }
 
  protected:
   /// Checks the options against the problem, and settles those left at "auto". It does no heavy work.

@@ -9,14 +9,22 @@
 
 namespace bellman {
 
-/// For states that are the values of a function on [-1, 1]: where they stand, and their quadrature weights.
+/// For states that are the values of a function on [-1, 1] or on its square: where they stand, and their quadrature
+/// weights.
 struct Grid {
   std::vector<double> nodes{};
   std::vector<double> weights{};
+  /// On the square: the second coordinate of each state. The states lie row after row, with the first running fastest.
+  std::vector<double> second_nodes{};
+
+  bool is_square() const { return !second_nodes.empty(); }
 };
 
 /// Equal spacing with both ends, and the trapezoid rule.
 Grid uniform_grid(int count);
+
+/// The product of two of those.
+Grid square_grid(int side);
 
 /// All of a problem but its equations.
 struct Setup {

@@ -7,9 +7,12 @@
 #include <tbb/task_arena.h>
 
 #include <algorithm>
+#include <array>
+#include <bit>
 #include <cstdint>
 #include <optional>
 
+#include "base/cluster.hpp"
 #include "bellman/batch.hpp"
 
 namespace bellman {
@@ -42,10 +45,16 @@ struct Workers::Pool {
   int threads;
   std::optional<tbb::global_control> allowance;
   tbb::task_arena arena;
+  std::shared_ptr<Cluster> cluster;
+  bool is_spread = false;
 };
 
-Workers::Workers(int threads)
-    : pool_(std::make_unique<Pool>(threads > 0 ? threads : tbb::info::default_concurrency())) {}
+Workers::Workers(int threads, std::shared_ptr<Cluster> cluster) {
+  if (!cluster) cluster = std::make_shared<Cluster>();
+  pool_ = std::make_unique<Pool>(threads > 0 ? threads
+                                             : std::min(tbb::info::default_concurrency(), cluster->fair_threads()));
+  pool_->cluster = std::move(cluster);
+}
 
 Workers::~Workers() = default;
 
@@ -80,6 +89,47 @@ void Workers::sum(int count, std::span<double> total, Task<int, std::span<double
       for (std::size_t i = 0; i < part.size(); ++i) part[i] += source[i];
     }
   });
+  add_up(total);
+}
+
+Cluster& Workers::cluster() const { return *pool_->cluster; }
+void Workers::set_spread(bool is_spread) { pool_->is_spread = is_spread; }
+int Workers::ranks() const { return pool_->is_spread ? cluster().size() : 1; }
+int Workers::rank() const { return pool_->is_spread ? cluster().rank() : 0; }
+
+void Workers::add_up(std::span<double> numbers) {
+  if (ranks() > 1) cluster().combine(numbers, Cluster::Operation::sum);
+}
+
+void Workers::take_largest(std::span<double> numbers) {
+  if (ranks() > 1) cluster().combine(numbers, Cluster::Operation::largest);
+}
+
+double Workers::quantile(std::vector<double> numbers, double share) {
+  auto count = static_cast<double>(numbers.size());
+  add_up({&count, 1});
+  if (count == 0) return 0;
+  double place = std::floor(share * (count - 1));
+  if (ranks() == 1) {
+    const auto nth = numbers.begin() + static_cast<std::ptrdiff_t>(place);
+    std::ranges::nth_element(numbers, nth);
+    return *nth;
+  }
+
+  // Such numbers are in the order of their bits. So histograms find it byte by byte, and no sample crosses ranks.
+  std::uint64_t found = 0;
+  for (unsigned shift = 64; shift > 0;) {
+    shift -= 8;
+    const auto byte_of = [&](double number) { return (std::bit_cast<std::uint64_t>(number) >> shift) & 0xFFU; };
+    std::array<double, 256> histogram{};
+    for (const double number : numbers) ++histogram[byte_of(number)];
+    add_up(histogram);
+    std::uint64_t byte = 0;
+    for (; place >= histogram[byte]; ++byte) place -= histogram[byte];
+    found |= byte << shift;
+    std::erase_if(numbers, [&](double number) { return byte_of(number) != byte; });
+  }
+  return std::bit_cast<double>(found);
 }
 
 }  // namespace bellman

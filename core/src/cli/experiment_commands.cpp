@@ -1,5 +1,8 @@
 #include <fmt/core.h>
 
+#include <thread>
+
+#include "base/cluster.hpp"
 #include "cli/commands.hpp"
 #include "cli/console_progress.hpp"
 #include "cli/result_table.hpp"
@@ -44,8 +47,21 @@ Environment Arguments::environment() const {
 }
 
 int run_command(const Arguments& arguments) {
-  const RunRequest request = read_request(arguments);
-  return show_results(run_experiment(request), request.out, *request.environment.progress);
+  const std::shared_ptr<Cluster> cluster = Cluster::join();
+  try {
+    RunRequest request;
+    cluster->together([&] { request = read_request(arguments); });
+    request.environment.workers = std::make_shared<Workers>(arguments.threads, cluster);
+    if (!cluster->is_first()) request.environment.progress = std::make_shared<Progress>();
+    const Tree summary = run_experiment(request);
+    const int status = cluster->is_first() ? show_results(summary, request.out, *request.environment.progress) : 0;
+    cluster->leave();
+    return status;
+  } catch (const std::exception&) {
+    // Nearly always the first rank has the same error. It says so once, and the launcher then stops this one.
+    if (!cluster->is_first()) std::this_thread::sleep_for(std::chrono::seconds(5));
+    throw;
+  }
 }
 
 int report_command(const Arguments& arguments) {

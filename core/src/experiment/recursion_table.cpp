@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 
+#include "base/cluster.hpp"
 #include "bellman/machine.hpp"
 #include "experiment/plugin_table.hpp"
 #include "host/fitting_pairs.hpp"
@@ -148,6 +149,15 @@ std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& gi
   parts.regressor = regressor.attach<Regressor>(source.library, source.folder, source.context);
 
   const int count = parts.sampler->count();
+  const int ranks = source.context.workers->cluster().size();
+  for (const auto& [method, table] : {std::pair<const Method*, const PluginTable*>{parts.regressor.get(), &regressor},
+                                      {parts.ansatz.get(), &ansatz},
+                                      {parts.solver.get(), &solver}}) {
+    if (ranks == 1 || method->can_be_spread()) continue;
+    throw InputError(table->place(),
+                     fmt::format("{} cannot be spread over MPI ranks. Run it in one process, or choose another plugin.",
+                                 table->name()));
+  }
   if (parts.feedback == "regression" && !parts.solver->gives_controls()) {
     throw InputError(
         source.table.find("feedback")->place,
@@ -161,7 +171,7 @@ std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& gi
   samples.placing_errors([&] {
     constexpr int kCopies = 4;  // states and gradients, each in x and in z
     const double per_sample = 8.0 * kCopies * source.context.system->states() + parts.ansatz->bytes_per_sample();
-    require_memory(count * per_sample, "count", fmt::format("a fit to {} samples", count), "Lower the count.");
+    require_memory(count * per_sample / ranks, "count", fmt::format("a fit to {} samples", count), "Lower the count.");
   });
 
   parts.culprits.sampler = fmt::format("the sampler '{}'", samples.name());

@@ -4,6 +4,7 @@
 
 #include <utility>
 
+#include "base/cluster.hpp"
 #include "bellman/machine.hpp"
 #include "files/bytes.hpp"
 #include "files/json.hpp"
@@ -17,27 +18,33 @@ constexpr const char* kCheckpointFacts = "facts.json";
 
 }  // namespace
 
-Checkpoint::Checkpoint(std::filesystem::path file, std::string fingerprint, bool is_fresh, Progress& progress)
-    : file_(std::move(file)), fingerprint_(std::move(fingerprint)), progress_(&progress) {
+Checkpoint::Checkpoint(std::filesystem::path file, std::string fingerprint, bool is_fresh, const Context& context)
+    : file_(std::move(file)), fingerprint_(std::move(fingerprint)), progress_(context.progress.get()) {
+  Cluster& cluster = context.workers->cluster();
+  std::string bytes;
+  if (!cluster.is_first()) file_.clear();
+  if (!is_fresh && std::filesystem::is_regular_file(file_))
+    bytes = read_bytes(file_, static_cast<std::uintmax_t>(memory_limit()));
+  cluster.broadcast(bytes);
   try {
-    if (!is_fresh && std::filesystem::exists(file_)) read();
+    if (!bytes.empty()) read(bytes);
   } catch (const std::runtime_error&) {
-    progress.warn("its checkpoint is damaged, so it trains from the start.");
+    progress_->warn("its checkpoint is damaged, so it trains from the start.");
     forget();
   }
   restart_clock();
 }
 
-void Checkpoint::read() {
-  const ZipEntries entries = decode_zip(read_bytes(file_, static_cast<std::uintmax_t>(memory_limit() / 4)));
+void Checkpoint::read(const std::string& bytes) {
+  const ZipEntries entries = decode_zip(bytes);
   if (!entries.contains(kCheckpointFacts)) throw InputError("it has no facts.");
   const Tree facts = parse_json(entries.at(kCheckpointFacts), {});
   if (facts.at("fingerprint", Tree::Type::text).text != fingerprint_) return;
   is_finished_ = facts.at("is_finished", Tree::Type::boolean).boolean;
   earlier_seconds_ = facts.at("seconds", Tree::Type::number).number;
   record_ = facts.at("record", Tree::Type::table);
-  for (const auto& [name, bytes] : entries) {
-    if (name != kCheckpointFacts) arrays_.put(name, decode_npy(bytes));
+  for (const auto& [name, array] : entries) {
+    if (name != kCheckpointFacts) arrays_.put(name, decode_npy(array));
   }
 }
 

@@ -16,8 +16,9 @@ class Checkpoint {
   /// One that keeps nothing.
   Checkpoint() = default;
 
-  /// Takes over what the file holds, if that has the same fingerprint and is whole.
-  Checkpoint(std::filesystem::path file, std::string fingerprint, bool is_fresh, Progress& progress);
+  /// Takes over what the file holds, if that has the same fingerprint and is whole. The first rank reads and
+  /// writes for all.
+  Checkpoint(std::filesystem::path file, std::string fingerprint, bool is_fresh, const Context& context);
 
   bool is_finished() const { return is_finished_; }
   const Archive& arrays() const { return arrays_; }
@@ -39,7 +40,7 @@ class Checkpoint {
  private:
   using Clock = std::chrono::steady_clock;
 
-  void read();
+  void read(const std::string& bytes);
   void save();
 
   std::filesystem::path file_;

@@ -30,13 +30,14 @@ std::string cpu_name() {
   return "unknown";
 }
 
-Tree machine(int threads) {
+Tree machine(const Workers& workers) {
   utsname system{};
   uname(&system);
   Tree table = Tree::table();
   table.set("cpu", cpu_name());
   table.set("instruction_level", cpu_levels().front());
-  table.set("threads", threads);
+  table.set("threads", workers.threads());
+  table.set("ranks", workers.cluster().size());
   table.set("memory_gb", std::round(memory_limit() / 1e8) / 10);
   table.set("system", fmt::format("{} {}", system.sysname, system.machine));
   return table;
@@ -48,6 +49,10 @@ Tree controller_entry(const ControllerResult& result) {
   if (!result.error.empty()) table.set("error", result.error);
   table.set("train_seconds", result.train_seconds);
   table.set("reused", result.is_reused);
+  if (result.traffic.calls > 0) {
+    table.set("exchanges", result.traffic.calls);
+    table.set("exchanged_bytes", result.traffic.bytes);
+  }
   table.set("evaluation_seconds", result.evaluation_seconds);
   table.set("parameters", result.controller ? Tree(result.controller->parameters()) : Tree());
   Tree warnings = Tree::list_of(result.warnings);
@@ -108,17 +113,17 @@ Tree score_entry(const TestResult& test, const std::string& controller) {
   return table;
 }
 
-Tree summary_heading(const Tree& experiment, int threads) {
+Tree summary_heading(const Tree& experiment, const Workers& workers) {
   Tree summary = Tree::table();
   summary.set("format", kSummaryFormat);
   summary.set("experiment", experiment);
   summary.set("versions", versions());
-  summary.set("machine", machine(threads));
+  summary.set("machine", machine(workers));
   return summary;
 }
 
 Tree summarise(const Plan& plan, const Results& results) {
-  Tree summary = summary_heading(plan.resolved, plan.context.workers->threads());
+  Tree summary = summary_heading(plan.resolved, *plan.context.workers);
   summary.set("fingerprint", fingerprint(plan.resolved, *plan.library));
   Tree& controllers = summary.set("controllers", Tree::table());
   for (const ControllerResult& result : results.controllers) controllers.set(result.name, controller_entry(result));

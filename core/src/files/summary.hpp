@@ -13,7 +13,7 @@ inline constexpr const char* kSummaryFile = "summary.json";
 /// The contents of summary.json.
 Tree summarise(const Plan& plan, const Results& results);
 /// Its start: the format, the experiment, the versions and the machine.
-Tree summary_heading(const Tree& experiment, int threads);
+Tree summary_heading(const Tree& experiment, const Workers& workers);
 /// Its entry tests.SET.NAME.
 Tree score_entry(const TestResult& test, const std::string& controller);
 

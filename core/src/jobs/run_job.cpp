@@ -1,4 +1,5 @@
 #include "conformance/conformance.hpp"
+#include "experiment/fingerprint.hpp"
 #include "files/controller_file.hpp"
 #include "files/summary.hpp"
 #include "jobs/earlier_results.hpp"
@@ -20,9 +21,7 @@ void add_total_times(const Plan& plan, const Results& results, Tree& summary) {
   }
 }
 
-}  // namespace
-
-Plan checked_plan(const RunRequest& request) {
+Plan plan_of_this_rank(const RunRequest& request) {
   Plan plan = make_plan(request.experiment, request.environment);
   if (!request.only.empty()) plan.keep_only(request.only);
   const std::string culprit = fmt::format("the problem '{}', or the first test's sampler,",
@@ -38,6 +37,39 @@ Plan checked_plan(const RunRequest& request) {
   return plan;
 }
 
+void save_run(const Plan& plan, const RunRequest& request, const Results& results, const Tree& summary,
+              RunFolder& folder) {
+  NamedFiles files;
+  for (const ControllerResult& result : results.controllers) {
+    if (result.controller)
+      files.emplace_back(controller_file(result.name), encode_controller(plan, results, result.name));
+  }
+  const std::vector<std::string> outdated = keep_earlier_results(request, summary, folder, files);
+  save_results(plan, results, summary, std::move(files), folder);
+  folder.remove(outdated);
+}
+
+/// Ranks solve the same normal equations side by side, and stay in step only if they get the same bits.
+void require_same_work(const Plan& plan, Cluster& cluster) {
+  if (cluster.size() == 1) return;
+  const std::string own = fingerprint(plan.resolved, *plan.library);
+  std::string first = own;
+  cluster.broadcast(first);
+  if (first == own) return;
+  throw InputError(
+      fmt::format("rank {} has other files, plugins or vector instructions than rank 0. Give all ranks one "
+                  "installation, and set BELLMAN_CPU_LEVEL to a level that all CPUs run.",
+                  cluster.rank()));
+}
+
+}  // namespace
+
+Plan checked_plan(const RunRequest& request) {
+  Plan plan;
+  request.environment.workers->cluster().together([&] { plan = plan_of_this_rank(request); });
+  return plan;
+}
+
 Tree run_experiment(const RunRequest& request) {
   return request.experiment.find("sweep") != nullptr ? run_sweep(request)
                                                      : run_plan_into(checked_plan(request), request);
@@ -46,20 +78,21 @@ Tree run_experiment(const RunRequest& request) {
 Tree run_plan_into(const Plan& plan, const RunRequest& request) {
   std::vector<std::string> names = result_files(plan);
   for (const ControllerPlan& controller : plan.controllers) names.push_back(controller_file(controller.name));
-  RunFolder folder(request.out, names);
+  Cluster& cluster = plan.context.workers->cluster();
+  std::optional<RunFolder> folder;
+  WorkFolder work{request.out, request.is_fresh};
+  cluster.together([&] {
+    if (cluster.is_first()) work.path = folder.emplace(request.out, names).work_folder();
+    require_same_work(plan, cluster);
+  });
 
-  Results results = train_controllers(plan, {folder.work_folder(), request.is_fresh});
+  Results results = train_controllers(plan, work);
   run_tests(plan, results);
-  NamedFiles files;
-  for (const ControllerResult& result : results.controllers) {
-    if (result.controller)
-      files.emplace_back(controller_file(result.name), encode_controller(plan, results, result.name));
-  }
   Tree summary = summarise(plan, results);
   add_total_times(plan, results, summary);
-  const std::vector<std::string> outdated = keep_earlier_results(request, summary, folder, files);
-  save_results(plan, results, summary, std::move(files), folder);
-  folder.remove(outdated);
+  cluster.together([&] {
+    if (folder) save_run(plan, request, results, summary, *folder);
+  });
   return summary;
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cctype>
 
+#include "base/cluster.hpp"
 #include "bellman/progress.hpp"
 #include "experiment/fingerprint.hpp"
 #include "experiment/sweep_table.hpp"
@@ -57,7 +58,7 @@ class SweepJob {
   }
 
   Tree run() const {
-    Tree summary = summary_heading(check(), request_.environment.workers->threads());
+    Tree summary = summary_heading(check(), *request_.environment.workers);
     // What `auto` settles may differ from point to point, so the file as it was given repeats the sweep.
     Tree& experiment = *summary.find("experiment");
     for (const char* key : {"problem", "time", "controller", "test"}) {
@@ -66,7 +67,10 @@ class SweepJob {
     }
     std::vector<std::string> names(kReportFiles.begin(), kReportFiles.end());
     names.emplace_back(kSummaryFile);
-    RunFolder folder(request_.out, names);
+    std::optional<RunFolder> folder;
+    cluster().together([&] {
+      if (cluster().is_first()) folder.emplace(request_.out, names);
+    });
 
     Tree records = Tree::list();
     const auto total = static_cast<int>(points_.size());
@@ -84,13 +88,17 @@ class SweepJob {
     table.set("keys", Tree::list_of(sweep_.keys()));
     table.set("groups", groups_of(records));
     table.set("points", records);
-    NamedFiles files = sweep_report(summary);
-    files.emplace_back(kSummaryFile, to_json(summary));
-    folder.write(files);
+    cluster().together([&] {
+      NamedFiles files = sweep_report(summary);
+      files.emplace_back(kSummaryFile, to_json(summary));
+      if (folder) folder->write(files);
+    });
     return summary;
   }
 
  private:
+  Cluster& cluster() const { return request_.environment.workers->cluster(); }
+
   RunRequest request_at(const Sweep::Point& point, std::shared_ptr<Progress> progress) const {
     RunRequest request = request_;
     request.experiment = sweep_.experiment_at(point);
@@ -136,7 +144,10 @@ class SweepJob {
     try {
       const RunRequest request = request_at(point, std::make_shared<WarningsOnly>(progress_, label_of(point)));
       const Plan plan = checked_plan(request);
-      Tree summary = request.is_fresh ? Tree() : finished_summary(plan, request.out);
+      std::string saved =
+          to_compact_json(request.is_fresh || !cluster().is_first() ? Tree() : finished_summary(plan, request.out));
+      cluster().broadcast(saved);
+      Tree summary = parse_json(saved, {});
       if (summary.is(Tree::Type::null)) {
         summary = run_plan_into(plan, request);
       } else {

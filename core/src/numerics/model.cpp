@@ -83,6 +83,17 @@ Grid uniform_grid(int count) {
   return grid;
 }
 
+Grid square_grid(int side) {
+  const Grid line = uniform_grid(side);
+  Grid grid;
+  for (int i = 0; i < side * side; ++i) {
+    grid.nodes.push_back(line.nodes[i % side]);
+    grid.second_nodes.push_back(line.nodes[i / side]);
+    grid.weights.push_back(line.weights[i % side] * line.weights[i / side]);
+  }
+  return grid;
+}
+
 Model::Model(std::unique_ptr<Problem> problem) : setup_(problem->prepare()) {
   problem_ = std::move(problem);
   check_names(setup_);
@@ -98,7 +109,8 @@ Model::Model(std::unique_ptr<Problem> problem) : setup_(problem->prepare()) {
   check_intervals(setup_);
   is_on_grid_ = setup_.smooth_states || !setup_.grid.nodes.empty();
   if (setup_.grid.nodes.empty()) setup_.grid = uniform_grid(states());
-  if (std::ssize(setup_.grid.nodes) != states() || std::ssize(setup_.grid.weights) != states()) {
+  if (std::ssize(setup_.grid.nodes) != states() || std::ssize(setup_.grid.weights) != states() ||
+      (setup_.grid.is_square() && std::ssize(setup_.grid.second_nodes) != states())) {
     throw OptionError("grid", "the grid must have one node and one weight for each state.");
   }
   for (const Interval& range : setup_.bounds) is_bounded_ |= std::isfinite(range.low) || std::isfinite(range.high);

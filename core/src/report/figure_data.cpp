@@ -185,6 +185,9 @@ Tree figure_data(const Plan& plan, const Results& results) {
   data.set("controls", drawn_list(thinning.controls, [&](int j) { return Tree(system.setup().controls[j]); }));
   if (system.is_on_grid())
     data.set("nodes", drawn_list(thinning.states, [&](int i) { return drawn(system.setup().grid.nodes[i]); }));
+  if (const Grid& grid = system.setup().grid; grid.is_square()) {
+    data.set("second_nodes", drawn_list(thinning.states, [&](int i) { return drawn(grid.second_nodes[i]); }));
+  }
   data.set("control_times", drawn_list(thinning.control_steps, time));
   data.set("state_times", drawn_list(thinning.state_steps, time));
   data.set("tests", Tree::table());

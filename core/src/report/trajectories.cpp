@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "bellman/modes.hpp"
 #include "report/figure_data.hpp"
 #include "run/comparison.hpp"
 
@@ -16,6 +17,24 @@ std::vector<int> spread_over(int count, int most) {
     picks[n] = static_cast<int>(std::int64_t{n} * (count - 1) / (std::ssize(picks) - 1));
   }
   return picks;
+}
+
+/// On a square, a coarser grid, row after row.
+std::vector<int> drawn_states(const System& system) {
+  constexpr int kMostAlongASide = 32;
+  const Grid& grid = system.setup().grid;
+  if (!grid.is_square()) return spread_over(system.states(), system.is_on_grid() ? 48 : 12);
+  const int columns = grid_columns(grid);
+  std::vector<int> states;
+  for (const int row : spread_over(system.states() / columns, kMostAlongASide)) {
+    for (const int column : spread_over(columns, kMostAlongASide)) states.push_back(row * columns + column);
+  }
+  return states;
+}
+
+int drawn_times(const System& system) {
+  if (system.setup().grid.is_square()) return 4;
+  return system.is_on_grid() ? 41 : 101;
 }
 
 struct Case {
@@ -81,8 +100,8 @@ std::array<Tree, kLanes> record_runs(const ClosedLoop& loop, ConstBlock initial,
 
 Thinning::Thinning(const System& system)
     : control_steps(spread_over(system.time().steps, 150)),
-      state_steps(spread_over(system.time().steps + 1, system.is_on_grid() ? 41 : 101)),
-      states(spread_over(system.states(), system.is_on_grid() ? 48 : 12)),
+      state_steps(spread_over(system.time().steps + 1, drawn_times(system))),
+      states(drawn_states(system)),
       controls(spread_over(system.controls(), 4)) {}
 
 Tree Thinning::state(ConstBlock x, int lane) const {

@@ -49,7 +49,7 @@ void trace_residuals(const System& system, const Controller& controller, ConstBl
     Candidate& candidate = candidates[lane];
     const double size = std::abs(total[lane]) + 1e-300;
     const bool is_trusted = total[lane] < system.setup().failure_cost && total_residual[lane] < kTrustedShare * size;
-    candidate.residual = is_trusted ? candidate.residual / size : -1;
+    candidate.residual = is_trusted ? candidate.residual / size : 0;
     candidate.path.states.resize(static_cast<std::size_t>(candidate.path.age + 1) * x.size());
     candidate.path.states.shrink_to_fit();
   }
@@ -57,19 +57,21 @@ void trace_residuals(const System& system, const Controller& controller, ConstBl
 
 }  // namespace
 
-std::vector<MovingSamples::Path> hardest_paths(const System& system, const Controller& controller,
-                                               const Sampler& sampler, int count, const Random& stream,
-                                               Workers& workers) {
-  const Batch states = sampler.draw(stream);
+std::vector<MovingSamples::Path> hardest_paths(const System& system, const Controller& controller, const Batch& states,
+                                               double share, Workers& workers) {
   std::vector<Candidate> candidates(states.count());
   workers.for_each(states.blocks(), [&](int b) {
     trace_residuals(system, controller, states.block(b),
                     std::span(candidates).subspan(std::size_t{1} * b * kLanes, states.used_lanes(b)));
   });
-  std::ranges::stable_sort(candidates, std::greater(), &Candidate::residual);
+  std::vector<double> residuals;
+  residuals.reserve(candidates.size());
+  for (const Candidate& candidate : candidates) residuals.push_back(candidate.residual);
+  const double threshold = workers.quantile(std::move(residuals), 1 - share);
   std::vector<MovingSamples::Path> paths;
-  for (int n = 0; n < std::min(count, states.count()) && candidates[n].residual >= 0; ++n)
-    paths.push_back(std::move(candidates[n].path));
+  for (Candidate& candidate : candidates) {
+    if (candidate.residual > threshold) paths.push_back(std::move(candidate.path));
+  }
   return paths;
 }
 

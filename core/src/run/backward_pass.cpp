@@ -22,7 +22,7 @@ BackwardPass::BackwardPass(const RecursionParts& parts, const Context& context, 
       samples_(samples),
       fits_(parts, samples.training.states(), context),
       local_(blaming(parts.culprits.solver, [&] { return parts.solver->begin(samples.training.states()); })),
-      validation_(*parts.solver, samples.held_back.states(), *context.workers),
+      validation_(*parts.solver, samples.held_back.states(), samples.holds_any_back, *context.workers),
       log_(context),
       learned_{ValueFunctions(*context.system),
                {},
@@ -53,6 +53,7 @@ Learned BackwardPass::finish() && {
 
 std::optional<std::vector<Batch*>> BackwardPass::warm_starts() const {
   std::optional<std::vector<Batch*>> batches = local_->warm_starts();
+  if (batches && !batches->empty() && context_.workers->ranks() > 1) return std::nullopt;  // no rank holds them all
   if (batches && validation_.local() != nullptr) {
     for (Batch* batch : validation_.local()->warm_starts().value_or(std::vector<Batch*>())) batches->push_back(batch);
   }

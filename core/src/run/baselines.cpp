@@ -5,8 +5,8 @@
 #include <cmath>
 
 #include "bellman/progress.hpp"
+#include "bellman/toolkit/low_rank_regulator.hpp"
 #include "bellman/toolkit/no_control.hpp"
-#include "bellman/toolkit/regulator.hpp"
 
 namespace bellman {
 namespace {
@@ -40,7 +40,7 @@ void compare_with_baselines(const Plan& plan, const TestPlan& set, const TestRes
       {"no control", std::make_shared<NoControl>(plan.context.system)}};
   try {
     if (plan.system().problem().has_dynamics())
-      baselines.emplace_back("LQR", Regulator::solve(plan.context.system, plan.system().time().stride));
+      baselines.emplace_back("LQR", solve_regulator(plan.context.system, plan.system().time().stride));
   } catch (const NumericalError&) {
     baselines.resize(1);  // this problem has no LQR
   }

@@ -4,18 +4,10 @@
 
 #include <string>
 
+#include "base/cluster.hpp"
 #include "bellman/errors.hpp"
 
 namespace bellman {
-
-/// The user wants the work to stop. It is no std::exception, so that nothing takes it for a failure and goes on.
-struct Interrupted {};
-
-/// An exception from a plugin, with that plugin's name.
-class PluginError : public std::runtime_error {
- public:
-  using std::runtime_error::runtime_error;
-};
 
 /// Runs `action`, and names the culprit in whatever it throws. The innermost name stands.
 template <class Action> auto blaming(const std::string& culprit, const Action& action) {

@@ -17,7 +17,7 @@ namespace {
 template <class Action> double attempt(const Plan& plan, ControllerResult& result, const Action& action) {
   const auto start = std::chrono::steady_clock::now();
   try {
-    blaming(plan.find(result.name)->culprit, action);
+    plan.context.workers->cluster().together([&] { blaming(plan.find(result.name)->culprit, action); });
   } catch (const PluginError& error) {
     result.error = error.what();
   }
@@ -36,12 +36,30 @@ Controllers gather_dependencies(const ControllerMethod& method, const Results& r
   return controllers;
 }
 
+/// The outcomes of all ranks, from those of each one's part.
+std::vector<Outcome> gathered(std::vector<Outcome> own, int count, Cluster& cluster) {
+  if (cluster.size() == 1) return own;
+  Matrix table = Matrix::Zero(4, count);
+  for (int n = 0; n < std::ssize(own); ++n) {
+    table.col(cluster.part_of(count).first + n) << own[n].cost, own[n].predicted, static_cast<int>(own[n].status),
+        own[n].left_region_at;
+  }
+  cluster.combine({table.data(), static_cast<std::size_t>(table.size())}, Cluster::Operation::sum);
+  std::vector<Outcome> all(count);
+  for (int n = 0; n < count; ++n)
+    all[n] = {table(0, n), table(1, n), static_cast<Status>(static_cast<int>(table(2, n))),
+              static_cast<int>(table(3, n))};
+  return all;
+}
+
 /// The median time of a call on the first state, between the first two value steps.
-double time_evaluation(const System& system, const Controller& controller, ConstBlock states) {
+double time_evaluation(const System& system, const Controller& controller, const TestPlan& set) {
   constexpr int kMostCalls = 101;
   constexpr double kMostSeconds = 0.02;
   Scratch scratch;
-  const Block x = broadcast(lane_of(states), scratch);
+  Batch first(1, system.states());
+  set.sampler->fill(set.stream, 0, first);
+  const Block x = broadcast(lane_of(first.block(0)), scratch);
   const Block gradient = scratch.take(x.size());
   const Block u = scratch.take(system.controls());
   Statistics times;
@@ -86,7 +104,7 @@ void train(const Plan& plan, const WorkFolder& work, const Results& results, Con
   Checkpoint checkpoint;
   if (!work.path.empty()) {
     checkpoint = Checkpoint(work.path / result.name, controller_fingerprint(plan, results, result.name), work.is_fresh,
-                            progress);
+                            plan.context);
   }
   if (checkpoint.is_finished()) reuse(method, dependencies, checkpoint, result, progress);
   if (!result.is_reused) {
@@ -107,36 +125,47 @@ Results train_controllers(const Plan& plan, const WorkFolder& work) {
   for (const ControllerPlan* controller : plan.training_order(plan.controller_names())) {
     ControllerResult& result = results.controllers[controller - plan.controllers.data()];
     plan.context.progress->begin(result.name);
+    const Cluster::Traffic before = plan.context.workers->cluster().traffic();
     const double seconds = attempt(plan, result, [&] { train(plan, work, results, result); });
-    if (!result.controller) result.train_seconds = seconds;
+    const Cluster::Traffic& after = plan.context.workers->cluster().traffic();
+    result.traffic = {after.calls - before.calls, after.bytes - before.bytes};
+    if (result.error.empty()) continue;
+    result.controller = nullptr;
+    result.train_seconds = seconds;
   }
   return results;
 }
 
 void run_tests(const Plan& plan, Results& results) {
   Progress& progress = *plan.context.progress;
+  Cluster& cluster = plan.context.workers->cluster();
   const auto total = static_cast<int>(results.controllers.size());
   for (const TestPlan& set : plan.tests) {
     const std::string& sampler = plan.resolved.find("test")->find(set.name)->find("plugin")->text;
-    const Batch states =
-        blaming(fmt::format("the sampler '{}'", sampler), [&] { return set.sampler->draw(set.stream); });
-    TestResult& test = results.tests.emplace_back(TestResult{set.name, states.count()});
+    const int count = set.sampler->count();
+    Batch states;
+    cluster.together([&] {
+      states = blaming(fmt::format("the sampler '{}'", sampler),
+                       [&] { return draw_own_part(*set.sampler, set.stream, count, plan.context); });
+    });
+    TestResult& test = results.tests.emplace_back(TestResult{set.name, count});
     progress.begin("test " + set.name);
     for (int index = 0; index < total; ++index) {
       ControllerResult& result = results.controllers[index];
       if (!result.error.empty()) continue;
-      progress.advance(index, total, fmt::format("{} from {} states", result.name, states.count()));
+      progress.advance(index, total, fmt::format("{} from {} states", result.name, count));
       test.seconds[result.name] = attempt(plan, result, [&] {
         const ClosedLoop loop = closed_loop(plan, set, result);
-        test.outcomes[result.name] = loop.run(states, 0, *plan.context.workers);
+        test.outcomes[result.name] = gathered(loop.run(states, states.first(), *plan.context.workers), count, cluster);
         if (test.optimum.empty() && loop.is_yardstick) test.optimum = result.name;
       });
       if (!result.error.empty() || !std::isnan(result.evaluation_seconds)) continue;
-      attempt(plan, result,
-              [&] { result.evaluation_seconds = time_evaluation(plan.system(), *result.controller, states.block(0)); });
+      attempt(plan, result, [&] {
+        result.evaluation_seconds = cluster.is_first() ? time_evaluation(plan.system(), *result.controller, set) : 0;
+      });
     }
     progress.advance(total, total, "done");
-    if (&set == plan.tests.data()) compare_with_baselines(plan, set, test, results);
+    if (&set == plan.tests.data() && cluster.is_first()) compare_with_baselines(plan, set, test, results);
   }
 }
 

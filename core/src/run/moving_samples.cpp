@@ -14,7 +14,7 @@ void MovingSamples::follow(const System& system, const Controller& pilot, double
   for (int b = 0; b < states_.blocks(); ++b)
     costs.block(b)[0] = system.problem().running_cost(0, states_.block(b), 0, {});
   for (int sample = 0; sample < states_.count(); ++sample) {
-    Random random = stream.fork(sample);
+    Random random = stream.fork(states_.first() + sample);
     if (random.uniform() >= share || !std::isfinite(costs.at(sample))) continue;
     // Most of the motion comes early, so young ages are favoured.
     const double age = stays_on ? 1 : square(random.uniform());
@@ -41,7 +41,7 @@ void MovingSamples::trace(const System& system, const Controller& pilot, const R
     for (int lane = 0; lane < kLanes; ++lane) x[i][lane] = states_.at(paths[std::min(lane, used - 1)].sample, i);
   }
   StateNumbers numbers{};
-  for (int lane = 0; lane < used; ++lane) numbers[lane] = paths[lane].sample;
+  for (int lane = 0; lane < used; ++lane) numbers[lane] = states_.first() + paths[lane].sample;
   const Disturbance own_noise{.stream = stream};
   const Plant plant(system, own_noise, numbers);
   const std::unique_ptr<Episode> episode = pilot.begin(system, 0, x);

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "bellman/toolkit/regulator.hpp"
+#include "bellman/toolkit/low_rank_regulator.hpp"
 #include "bellman/toolkit/single_state.hpp"
 #include "run/simulation.hpp"
 
@@ -42,14 +42,14 @@ NearEquilibrium::NearEquilibrium(const System& system, std::shared_ptr<const Con
 }
 
 std::optional<NearEquilibrium> NearEquilibrium::find(const std::shared_ptr<const System>& system,
-                                                     const Controller& fitted, const Batch& states,
+                                                     const Controller& fitted, const Sampler& sampler,
                                                      std::optional<double> radius, Workers& workers) {
   constexpr double kSmallest = 0.002;
   constexpr int kDoublings = 5;
   if (!system->problem().has_dynamics() || system->noises() > 0 || radius == 0.0) return std::nullopt;
   std::optional<NearEquilibrium> near;
   try {
-    near = NearEquilibrium(*system, Regulator::solve(system, system->time().stride));
+    near = NearEquilibrium(*system, solve_regulator(system, system->time().stride));
   } catch (const NumericalError&) {
     return std::nullopt;  // the costs are not convex there
   }
@@ -57,7 +57,9 @@ std::optional<NearEquilibrium> NearEquilibrium::find(const std::shared_ptr<const
   near->radius_ = radius.value_or(kSmallest);
 
   // From the largest radius down, since LQR soon wins. It must do so in the middle of the blend.
-  Batch scaled(std::min(states.count(), 2 * kLanes), states.width());
+  Batch states(std::min(sampler.count(), 2 * kLanes), system->states());
+  sampler.fill(Random(0), 0, states);
+  Batch scaled = states;
   for (int doublings = kDoublings; !radius && doublings > 0; --doublings) {
     const double trial = std::ldexp(kSmallest, doublings);
     for (int sample = 0; sample < scaled.count(); ++sample) {
@@ -76,8 +78,7 @@ std::optional<NearEquilibrium> NearEquilibrium::find(const std::shared_ptr<const
 }
 
 NearEquilibrium NearEquilibrium::load(const std::shared_ptr<const System>& system, const Archive& archive) {
-  const Array& riccati = archive.get("riccati", Regulator::shape(*system, system->time().stride));
-  NearEquilibrium near(*system, std::make_shared<Regulator>(system, riccati));
+  NearEquilibrium near(*system, load_regulator(system, archive, system->time().stride));
   near.centre_ = archive.get_vector("centre", system->states());
   near.weights_ = archive.get_vector("weights", system->states());
   near.radius_ = archive.get_vector("radius", 1)[0];

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "bellman/controller.hpp"
+#include "bellman/sampler.hpp"
 #include "bellman/workers.hpp"
 
 namespace bellman {
@@ -17,7 +18,7 @@ class NearEquilibrium {
   /// @return nothing if resting at the reference without control is not optimal for the linearised problem,
   ///         or if noise lets nothing rest.
   static std::optional<NearEquilibrium> find(const std::shared_ptr<const System>& system, const Controller& fitted,
-                                             const Batch& states, std::optional<double> radius, Workers& workers);
+                                             const Sampler& sampler, std::optional<double> radius, Workers& workers);
   static NearEquilibrium load(const std::shared_ptr<const System>& system, const Archive& archive);
   void save(Archive& archive) const;
 

@@ -7,6 +7,22 @@
 
 namespace bellman {
 
+namespace {
+
+/// While it lives, the reductions of the workers cross all ranks.
+class Spreading {
+ public:
+  explicit Spreading(Workers& workers) : workers_(workers) { workers_.set_spread(true); }
+  ~Spreading() { workers_.set_spread(false); }
+  Spreading(const Spreading&) = delete;
+  Spreading& operator=(const Spreading&) = delete;
+
+ private:
+  Workers& workers_;
+};
+
+}  // namespace
+
 Learned Recursion::step_backwards(SampleSets& samples, int round, Checkpoint& checkpoint) const {
   const std::string folder = fmt::format("round_{}", round);
   const int steps = system().time().value_steps();
@@ -33,45 +49,58 @@ std::shared_ptr<const Controller> Recursion::make(const Controllers& dependencie
 }
 
 std::shared_ptr<const Controller> Recursion::train(const Controllers& dependencies, Checkpoint& checkpoint) const {
-  SampleSets samples = draw_samples(dependencies);
+  const std::shared_ptr<const Controller> pilot = make_pilot(dependencies);
+  const Spreading spreading(workers());
+  SampleSets samples = draw_samples(pilot.get());
   for (int round = 0; round < parts_.adaptive_rounds; ++round) {
     const ValueController earlier(context().system, step_backwards(samples, round, checkpoint));
-    const auto count = static_cast<int>(parts_.adaptive_share * parts_.sampler->count());
-    const Random stream = Random(context().seed).fork("adaptive").fork(round);
-    samples.training.add(hardest_paths(system(), earlier, *parts_.sampler, count, stream, workers()));
-    context().progress->note(fmt::format("training again, with {} samples.", samples.training.states().count()));
+    const Batch states = draw_own_part(*parts_.sampler, Random(context().seed).fork("adaptive").fork(round),
+                                       parts_.sampler->count(), context());
+    samples.training.add(hardest_paths(system(), earlier, states, parts_.adaptive_share, workers()));
+    context().progress->note(
+        fmt::format("training again, with {} samples.", over_ranks(samples.training.states().count())));
   }
   Learned learned = step_backwards(samples, parts_.adaptive_rounds, checkpoint);
   for (const Tree& warning : learned.record.find("warnings")->items) context().progress->warn(warning.text);
   learned.near_equilibrium = NearEquilibrium::find(context().system, ValueController(context().system, learned),
-                                                   samples.training.states(), parts_.lqr_radius, workers());
+                                                   *parts_.sampler, parts_.lqr_radius, workers());
   learned.record.set("lqr_radius", learned.near_equilibrium ? learned.near_equilibrium->radius() : 0);
   return std::make_shared<ValueController>(context().system, std::move(learned));
 }
 
-SampleSets Recursion::draw_samples(const Controllers& dependencies) const {
-  const Random random(context().seed);
-  SampleSets samples =
-      blaming(parts_.culprits.sampler, [&] { return SampleSets::draw(*parts_.sampler, random, parts_.validation); });
-  if (parts_.pilot) blaming(parts_.culprits.pilot, [&] { follow_pilot(dependencies, samples); });
-  return samples;
+std::shared_ptr<const Controller> Recursion::make_pilot(const Controllers& dependencies) const {
+  return blaming(parts_.culprits.pilot, [&]() -> std::shared_ptr<const Controller> {
+    try {
+      return parts_.pilot ? parts_.pilot->make(dependencies) : nullptr;
+    } catch (const NumericalError& error) {
+      context().progress->warn(
+          fmt::format("there is no pilot, so the samples stay where they were drawn: {}", error.what()));
+      return nullptr;
+    }
+  });
 }
 
-void Recursion::follow_pilot(const Controllers& dependencies, SampleSets& samples) const {
+SampleSets Recursion::draw_samples(const Controller* pilot) const {
   const Random random(context().seed);
-  const bool stays_on = parts_.pilot_until == "horizon";
-  try {
-    const auto pilot = parts_.pilot->make(dependencies);
+  SampleSets samples = blaming(parts_.culprits.sampler,
+                               [&] { return SampleSets::draw(*parts_.sampler, random, parts_.validation, context()); });
+  if (pilot == nullptr) return samples;
+  blaming(parts_.culprits.pilot, [&] {
+    const bool stays_on = parts_.pilot_until == "horizon";
     samples.training.follow(system(), *pilot, parts_.pilot_share, random.fork("pilot"), workers(), stays_on);
     samples.held_back.follow(system(), *pilot, parts_.pilot_share, random.fork("held-back pilot"), workers(), stays_on);
-  } catch (const NumericalError& error) {
-    context().progress->warn(
-        fmt::format("there is no pilot, so the samples stay where they were drawn: {}", error.what()));
-  }
-  if (const int failures = samples.training.pilot_failures(); failures > 0) {
+  });
+  if (const int failures = over_ranks(samples.training.pilot_failures()); failures > 0) {
     context().progress->note(
         fmt::format("the pilot failed from {} samples, which stay where they were drawn.", failures));
   }
+  return samples;
+}
+
+int Recursion::over_ranks(int count) const {
+  double total = count;
+  workers().add_up({&total, 1});
+  return static_cast<int>(total);
 }
 
 std::vector<Dependency> Recursion::dependencies() const {

@@ -46,8 +46,9 @@ class Recursion final : public ControllerMethod {
   std::shared_ptr<const Controller> train(const Controllers& dependencies, Checkpoint& checkpoint) const;
 
  private:
-  SampleSets draw_samples(const Controllers& dependencies) const;
-  void follow_pilot(const Controllers& dependencies, SampleSets& samples) const;
+  std::shared_ptr<const Controller> make_pilot(const Controllers& dependencies) const;
+  SampleSets draw_samples(const Controller* pilot) const;
+  int over_ranks(int count) const;
   Learned step_backwards(SampleSets& samples, int round, Checkpoint& checkpoint) const;
 
   RecursionParts parts_;

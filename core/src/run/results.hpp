@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "base/cluster.hpp"
 #include "run/simulation.hpp"
 #include "run/statistics.hpp"
 
@@ -18,6 +19,7 @@ struct ControllerResult {
   Tree training = Tree::table();
   bool is_reused = false;  ///< From an earlier run, which train_seconds is of.
   double train_seconds = 0;
+  Cluster::Traffic traffic{};        ///< While it trained.
   double evaluation_seconds = kNan;  ///< Of one call on one thread.
 };
 

@@ -2,41 +2,64 @@
 
 #include <cmath>
 
+#include "base/cluster.hpp"
+
 namespace bellman {
 namespace {
 
-bool have_same_first_state(const Batch& a, const Batch& b) {
-  for (int i = 0; i < a.width(); ++i) {
-    if (a.at(0, i) != b.at(0, i)) return false;
-  }
-  return true;
+Batch draw_part(const Sampler& sampler, const Random& stream, const Cluster::Part& part, int width) {
+  Batch states(part.last - part.first, width);
+  states.set_first(part.first);
+  if (states.count() > 0) sampler.fill(stream, part.first, states);
+  states.pad();
+  return states;
 }
 
-/// Takes `count` evenly spread states out of the set.
-SampleSets split_off(const Batch& all, int count) {
-  Batch kept(all.count() - count, all.width());
-  Batch taken(count, all.width());
-  for (int sample = 0, held = 0; sample < all.count(); ++sample) {
-    const bool is_held = held < count && sample >= (held + 0.5) * all.count() / count - 0.5;
-    for (int i = 0; i < all.width(); ++i) (is_held ? taken.at(held, i) : kept.at(sample - held, i)) = all.at(sample, i);
-    held += is_held ? 1 : 0;
+bool depends_on_stream(const Sampler& sampler, const Random& one, const Random& other, int width) {
+  const Batch a = draw_part(sampler, one, {0, 1}, width);
+  const Batch b = draw_part(sampler, other, {0, 1}, width);
+  for (int i = 0; i < width; ++i) {
+    if (a.at(0, i) != b.at(0, i)) return true;
+  }
+  return false;
+}
+
+/// Takes `count` evenly spread states out of a set of `total`, of which `own` is a part.
+SampleSets split_off(const Batch& own, int total, int count) {
+  const auto held_before = [&](int sample) {
+    return std::clamp(static_cast<int>(std::floor((sample - 0.5) * count / total + 0.5)), 0, count);
+  };
+  const int earlier = held_before(own.first());
+  Batch taken(held_before(own.first() + own.count()) - earlier, own.width());
+  Batch kept(own.count() - taken.count(), own.width());
+  taken.set_first(earlier);
+  kept.set_first(own.first() - earlier);
+  for (int sample = 0; sample < own.count(); ++sample) {
+    const int held = held_before(own.first() + sample) - earlier;
+    const bool is_held = held_before(own.first() + sample + 1) - earlier > held;
+    for (int i = 0; i < own.width(); ++i) (is_held ? taken.at(held, i) : kept.at(sample - held, i)) = own.at(sample, i);
   }
   kept.pad();
   taken.pad();
-  return {MovingSamples(std::move(kept)), MovingSamples(std::move(taken))};
+  return {MovingSamples(std::move(kept)), MovingSamples(std::move(taken)), count > 0};
 }
 
 }  // namespace
 
-SampleSets SampleSets::draw(const Sampler& sampler, const Random& stream, double share) {
+Batch draw_own_part(const Sampler& sampler, const Random& stream, int count, const Context& context) {
+  return draw_part(sampler, stream, context.workers->cluster().part_of(count), context.system->states());
+}
+
+SampleSets SampleSets::draw(const Sampler& sampler, const Random& stream, double share, const Context& context) {
   constexpr int kEnough = 2000;
-  Batch training = sampler.draw(stream.fork("training"));
-  Batch held_back(std::min(kEnough, static_cast<int>(share * training.count())), training.width());
-  sampler.fill(stream.fork("validation"), 0, held_back);
-  held_back.pad();
-  if (held_back.count() > 0 && have_same_first_state(training, held_back))
-    return split_off(training, held_back.count());
-  return {MovingSamples(std::move(training)), MovingSamples(std::move(held_back))};
+  const int held_back = std::min(kEnough, static_cast<int>(share * sampler.count()));
+  Batch training = draw_own_part(sampler, stream.fork("training"), sampler.count(), context);
+  if (held_back > 0 &&
+      !depends_on_stream(sampler, stream.fork("training"), stream.fork("validation"), training.width())) {
+    return split_off(training, sampler.count(), held_back);
+  }
+  return {MovingSamples(std::move(training)),
+          MovingSamples(draw_own_part(sampler, stream.fork("validation"), held_back, context)), held_back > 0};
 }
 
 }  // namespace bellman

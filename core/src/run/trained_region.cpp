@@ -53,10 +53,13 @@ void TrainedRegion::include(int l, const Batch& samples, Workers& workers) {
       reach[n + i] = max(reach[n + i], offsets.block(b)[i]);
     }
   }
+  std::vector<double> furthest;
+  for (const Lanes& each : reach) furthest.push_back(kMargin * max_of_lanes(each));
+  workers.take_largest(furthest);
   for (int step = std::max(0, l - 1); step <= l; ++step) {
     for (int i = 0; i < n; ++i) {
-      below_(i, step) = std::max(below_(i, step), kMargin * max_of_lanes(reach[i]));
-      above_(i, step) = std::max(above_(i, step), kMargin * max_of_lanes(reach[n + i]));
+      below_(i, step) = std::max(below_(i, step), furthest[i]);
+      above_(i, step) = std::max(above_(i, step), furthest[n + i]);
     }
   }
 }

@@ -15,9 +15,11 @@ std::string TrainingLog::where(int l) const {
 }
 
 void TrainingLog::check_targets(int l, const Targets& targets) {
-  samples_ = targets.usable.count();
-  int& dropped = steps_[l].dropped = 0;
-  for (int sample = 0; sample < samples_; ++sample) dropped += targets.usable.at(sample) > 0 ? 0 : 1;
+  std::array<double, 2> counts{static_cast<double>(targets.usable.count()), 0};
+  for (int sample = 0; sample < targets.usable.count(); ++sample) counts[1] += targets.usable.at(sample) > 0 ? 0 : 1;
+  workers_.add_up(counts);
+  samples_ = static_cast<int>(counts[0]);
+  const int dropped = steps_[l].dropped = static_cast<int>(counts[1]);
   if (dropped == samples_) {
     throw NumericalError(
         fmt::format("at {}, every sample blew up or did not converge. Shorten time.step or "

@@ -18,7 +18,7 @@ Misfit misfit_of(const Approximation& function, const Targets& targets, Workers&
   const double floor = std::max(0.5 * sizes[1] / sizes[0], 1e-100);
 
   const Coordinates& coordinates = *function.coordinates();
-  std::vector<double> largest(targets.value.blocks());
+  std::vector<double> largest(targets.value.blocks() + 1);
   std::array<double, 3> squares{};  // of the value's error, the gradient's error, and the gradient
   workers.sum(targets.value.blocks(), squares, [&](int b, std::span<double> sums) {
     Scratch scratch;
@@ -36,7 +36,9 @@ Misfit misfit_of(const Approximation& function, const Targets& targets, Workers&
     sums[2] += sum_of_lanes(usable(b, weight * dot(wanted, wanted)));
     largest[b] = max_of_lanes(usable(b, abs(error)));
   });
-  return {std::sqrt(squares[0] / sizes[0]), std::sqrt(squares[1] / squares[2]), std::ranges::max(largest)};
+  double worst = std::ranges::max(largest);
+  workers.take_largest({&worst, 1});
+  return {std::sqrt(squares[0] / sizes[0]), std::sqrt(squares[1] / squares[2]), worst};
 }
 
 void Validation::solve(int l, const ValueFunctions& later, const std::shared_ptr<const Approximation>& fitted) {

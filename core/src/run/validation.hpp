@@ -20,8 +20,8 @@ Misfit misfit_of(const Approximation& function, const Targets& targets, Workers&
 /// The solver at work on samples that no fit sees.
 class Validation {
  public:
-  Validation(const Solver& solver, const Batch& samples, Workers& workers)
-      : local_(samples.count() > 0 ? solver.begin(samples) : nullptr), targets_(samples, 0, 0), workers_(workers) {}
+  Validation(const Solver& solver, const Batch& samples, bool is_wanted, Workers& workers)
+      : local_(is_wanted ? solver.begin(samples) : nullptr), targets_(samples, 0, 0), workers_(workers) {}
 
   /// Finds the targets of step l. A solver that wants to fit them is given `fitted` instead.
   void solve(int l, const ValueFunctions& later, const std::shared_ptr<const Approximation>& fitted);

@@ -65,11 +65,12 @@ class Kernel final : public Ansatz {
     coordinates_.options(options);
   }
 
+  bool can_be_spread() const override { return false; }  // it picks its centres from all the samples
   std::vector<View> views() const override { return {View::linear}; }
 
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
     constexpr int kCandidates = 20000;
-    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples));
+    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples, workers()));
     const Matrix axes = axes_of(samples, *coordinates);
     const Matrix points =
         candidates_of(samples, *coordinates, inputs_.value(), std::max(kCandidates, centres_.value()));
@@ -90,7 +91,7 @@ class Kernel final : public Ansatz {
  private:
   void prepare() override {
     coordinates_.prepare(system());
-    const int d = system().states();
+    const int d = coordinates_.size();
     inputs_ = std::min(d, inputs_.value_or(std::max(12, coordinates_.leading())));
     centres_ = centres_.value_or(d <= 3 ? 300 : 600);
     width_ = width_.value_or(profile_ == "matern" ? 12 : 3);
@@ -132,7 +133,7 @@ class Kernel final : public Ansatz {
   std::optional<int> inputs_;
   double anisotropy_ = 0.5;
   std::string tail_ = "quadratic";
-  CoordinateChoice coordinates_;
+  CoordinateChoice coordinates_{CoordinateChoice::Size::may_be_fewer};
 };
 
 }  // namespace bellman::kernel

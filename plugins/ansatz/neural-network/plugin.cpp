@@ -21,11 +21,12 @@ class NeuralNetwork final : public Ansatz {
     coordinates_.options(options);
   }
 
+  bool can_be_spread() const override { return true; }
   std::vector<View> views() const override { return {View::differentiable}; }
 
   /// Random hidden layers with a small output, and about the sum of squares.
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
-    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples));
+    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples, workers()));
     const int n = coordinates->size();
     auto layout = std::make_shared<Layout>(n, widths_, activation_ == "tanh" ? Activation::tanh : Activation::softplus,
                                            std::min(n, squares_.value_or(n)));
@@ -67,19 +68,20 @@ class NeuralNetwork final : public Ansatz {
   /// A guess at the size of v, so that the weights are of order 1 whatever the units of the cost.
   double typical_cost(const Batch& samples) const {
     const Problem& problem = system().problem();
-    double sum = 0;
-    for (int b = 0; b < samples.blocks(); ++b) {
+    std::array<double, 2> sums{};  // of the costs, and of the samples
+    workers().sum(samples.blocks(), sums, [&](int b, std::span<double> partial) {
       const Lanes cost = abs(problem.terminal_cost(samples.block(b), 0, {})) +
                          system().time().horizon() / 4 * abs(problem.running_cost(0, samples.block(b), 0, {}));
-      sum += sum_of_lanes(select(is_finite(cost), cost, 0.0));
-    }
-    return sum > 0 ? sum / samples.count() : 1;
+      for (int lane = 0; lane < samples.used_lanes(b); ++lane) partial[0] += std::isfinite(cost[lane]) ? cost[lane] : 0;
+      partial[1] += samples.used_lanes(b);
+    });
+    return sums[0] > 0 ? sums[0] / sums[1] : 1;
   }
 
   std::vector<int> widths_{48, 48};
   std::string activation_ = "softplus";
   std::optional<int> squares_;
-  CoordinateChoice coordinates_;
+  CoordinateChoice coordinates_{CoordinateChoice::Size::may_be_fewer};
 };
 
 }  // namespace

@@ -8,6 +8,7 @@
 #include "bellman/machine.hpp"
 #include "bellman/polynomials.hpp"
 #include "bellman/system.hpp"
+#include "bellman/toolkit/splines.hpp"
 #include "polynomial.hpp"
 
 namespace bellman::sparse {
@@ -27,10 +28,11 @@ class SparsePolynomial final : public Ansatz {
     coordinates_.options(options);
   }
 
+  bool can_be_spread() const override { return true; }
   std::vector<View> views() const override { return {View::linear}; }
 
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
-    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples));
+    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples, workers()));
     return std::make_shared<Polynomial>(coordinates, std::make_shared<Terms>(terms_, reach_of(samples, *coordinates)),
                                         Vector::Zero(std::ssize(terms_)));
   }
@@ -43,7 +45,7 @@ class SparsePolynomial final : public Ansatz {
  private:
   void prepare() override {
     coordinates_.prepare(system());
-    const int d = system().states();
+    const int d = coordinates_.size();
     Cross cross{std::vector(d, tail_weight_), order_.value_or(2), degree_.value_or(d <= 3 ? kMaxDegree : 6),
                 full_degree_};
     std::fill_n(cross.weights.begin(), std::min(d, coordinates_.leading()), 1.0);
@@ -66,22 +68,18 @@ class SparsePolynomial final : public Ansatz {
   }
 
   /// The polynomials hold as far as the samples reach, and at least on [-2, 2].
-  static Vector reach_of(const Batch& samples, const Coordinates& coordinates) {
-    Vector reach = Vector::Constant(coordinates.size(), Coordinates::kRadius);
-    Scratch scratch;
-    const Block z = scratch.take(coordinates.size());
-    for (int b = 0; b < samples.blocks(); ++b) {
-      coordinates.from_state(samples.block(b), z);
-      for (int i = 0; i < z.size(); ++i) reach[i] = std::max(reach[i], max_of_lanes(abs(z[i])));
-    }
-    return reach;
+  Vector reach_of(const Batch& samples, const Coordinates& coordinates) const {
+    const std::vector<Interval> ranges = sample_ranges(samples, coordinates, workers());
+    return Vector::NullaryExpr(coordinates.size(), [&](Eigen::Index i) {
+      return std::max({Coordinates::kRadius, -ranges[i].low, ranges[i].high});
+    });
   }
 
   std::optional<int> order_;
   std::optional<int> degree_;
   int full_degree_ = 2;
   double tail_weight_ = 3;
-  CoordinateChoice coordinates_;
+  CoordinateChoice coordinates_{CoordinateChoice::Size::may_be_fewer};
   std::vector<Term> terms_;
 };
 

@@ -21,8 +21,9 @@ void BasisChoice::options(Options& options) {
 
 bool BasisChoice::has_fourier() const { return std::ranges::count(kinds_, "fourier") > 0; }
 
-std::vector<std::shared_ptr<const Basis>> BasisChoice::build(const Coordinates& coordinates, const Batch& samples,
-                                                             int leading, int tail_degree) const {
+std::vector<std::shared_ptr<const Basis>> BasisChoice::build(const Coordinates& coordinates,
+                                                             const std::vector<Interval>& ranges, int leading,
+                                                             int tail_degree) const {
   if (kinds_.empty()) throw OptionError("basis", "the list is empty. Name at least one basis.");
   if (harmonics_.empty()) throw OptionError("harmonics", "the list is empty. Give at least one number.");
   if (periods_.empty()) throw OptionError("period", "the list is empty. Give at least one number.");
@@ -33,7 +34,6 @@ std::vector<std::shared_ptr<const Basis>> BasisChoice::build(const Coordinates& 
                       "a Fourier basis is periodic in one state, but these coordinates mix the states. "
                       "Set coordinates = \"grid\" or \"chained\".");
   }
-  const std::vector<Interval> ranges = sample_ranges(samples, coordinates);
   const int usual_intervals = (d <= 3 ? 20 : 4) * (spline_degree_ == 1 ? 2 : 1);
   std::vector<std::shared_ptr<const Basis>> bases(d);
   for (int i = 0; i < d; ++i) {

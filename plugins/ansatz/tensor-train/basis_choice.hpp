@@ -18,8 +18,8 @@ class BasisChoice {
   /// A basis for each coordinate, and null for the polynomials.
   /// @param leading  after this many coordinates, a spline is a single piece, whose degree falls to `tail_degree`.
   /// @throws OptionError if a Fourier basis meets coordinates that mix states.
-  std::vector<std::shared_ptr<const Basis>> build(const Coordinates& coordinates, const Batch& samples, int leading,
-                                                  int tail_degree) const;
+  std::vector<std::shared_ptr<const Basis>> build(const Coordinates& coordinates, const std::vector<Interval>& ranges,
+                                                  int leading, int tail_degree) const;
 
  private:
   std::vector<std::string> kinds_{"polynomial"};

@@ -42,6 +42,7 @@ class TensorTrain final : public Ansatz {
     coordinates_.options(options);
   }
 
+  bool can_be_spread() const override { return true; }
   std::vector<View> views() const override { return {View::block_linear}; }
 
   const Resizing* resizing() const override { return rank_.empty() || degree_.empty() ? &resizing_ : nullptr; }
@@ -54,9 +55,10 @@ class TensorTrain final : public Ansatz {
 
   /// The rank-2 train of the sum of squares, with noise in which the other ranks can grow.
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
-    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples));
-    Shape shape = lay_out(*coordinates, samples);
-    if (continuation_ == "linear") set_reaches(samples, *coordinates, shape);
+    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples, workers()));
+    const std::vector<Interval> ranges = sample_ranges(samples, *coordinates, workers());
+    Shape shape = lay_out(*coordinates, ranges);
+    if (continuation_ == "linear") set_reaches(ranges, shape);
     Random random = Random(context().seed).fork("tensor-train");
     Vector parameters(shape.parameters());
     for (double& each : parameters) each = kNoise * random.normal();
@@ -91,21 +93,22 @@ class TensorTrain final : public Ansatz {
 
   void prepare() override {
     coordinates_.prepare(system());
-    const int d = system().states();
+    const int d = coordinates_.size();
     resizing_.settings.adapts_ranks = rank_.empty();
     resizing_.settings.adapts_degrees = degree_.empty();
     // Only a Fourier basis can clash with the coordinates, and one corner of the domain is enough to show that.
-    Batch corner(1, d);
-    for (int i = 0; i < d; ++i) corner.at(0, i) = system().setup().domain[i].high;
+    Batch corner(1, system().states());
+    for (int i = 0; i < corner.width(); ++i) corner.at(0, i) = system().setup().domain[i].high;
     const Coordinates trial = bases_.has_fourier() ? coordinates_.build(system(), corner)
                                                    : Coordinates(Matrix::Identity(d, d), Vector::Zero(d));
-    shape_ = std::make_shared<Shape>(lay_out(trial, corner));
+    shape_ = std::make_shared<Shape>(
+        lay_out(trial, std::vector<Interval>(d, {-Coordinates::kRadius, Coordinates::kRadius})));
   }
 
-  Shape lay_out(const Coordinates& coordinates, const Batch& samples) const {
+  Shape lay_out(const Coordinates& coordinates, const std::vector<Interval>& ranges) const {
     const int d = coordinates.size();
     const int leading = coordinates_.leading();
-    const auto bases = bases_.build(coordinates, samples, leading, tail_degree_);
+    const auto bases = bases_.build(coordinates, ranges, leading, tail_degree_);
     const std::vector<int> degree = degree_.empty() ? std::vector{4} : degree_;
     const std::vector<int> rank = rank_.empty() ? std::vector{std::min(3, resizing_.settings.max_rank)} : rank_;
     std::vector<int> sizes = extended(degree, d);
@@ -130,17 +133,10 @@ class TensorTrain final : public Ansatz {
   }
 
   /// Each polynomial holds as far as the samples reach, and at least on [-2, 2]. A quadratic is tame everywhere.
-  static void set_reaches(const Batch& samples, const Coordinates& coordinates, Shape& shape) {
-    Scratch scratch;
-    const Block z = scratch.take(coordinates.size());
-    const Block reach = scratch.take(coordinates.size());
-    reach.fill(Coordinates::kRadius);
-    for (int b = 0; b < samples.blocks(); ++b) {
-      coordinates.from_state(samples.block(b), z);
-      for (int i = 0; i < z.size(); ++i) reach[i] = max(reach[i], abs(z[i]));
-    }
-    for (int i = 0; i < z.size(); ++i) {
-      if (shape[i].size > 3 && !shape[i].basis) shape.set_reach(i, max_of_lanes(reach[i]));
+  static void set_reaches(const std::vector<Interval>& ranges, Shape& shape) {
+    for (int i = 0; i < shape.cores(); ++i) {
+      if (shape[i].size > 3 && !shape[i].basis)
+        shape.set_reach(i, std::max({Coordinates::kRadius, -ranges[i].low, ranges[i].high}));
     }
   }
 
@@ -156,7 +152,7 @@ class TensorTrain final : public Ansatz {
   int tail_rank_ = 3;
   std::string continuation_ = "linear";
   BasisChoice bases_;
-  CoordinateChoice coordinates_;
+  CoordinateChoice coordinates_{CoordinateChoice::Size::may_be_fewer};
   TrainResizing resizing_;
   std::shared_ptr<const Shape> shape_;  // as far as it is known before the samples
 };

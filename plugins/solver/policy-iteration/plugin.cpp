@@ -72,8 +72,8 @@ class PolicySolves final : public LocalSolves {
     const Block costate = scratch.take(mean_costate.size());
     const Block increments = scratch.take(settings_.path_pairs * per_path);
     if (per_path > 0) {
-      draw_increments(system_, stream_.fork(l), numbers_from(b * kLanes), settings_.path_pairs, path.last - path.first,
-                      increments);
+      draw_increments(system_, stream_.fork(l), numbers_from(targets_.states->first() + b * kLanes),
+                      settings_.path_pairs, path.last - path.first, increments);
     }
 
     Mask has_left{};
@@ -140,6 +140,8 @@ class PolicyIteration final : public Solver {
   }
 
   bool handles_noise() const override { return true; }
+
+  bool can_be_spread() const override { return true; }
 
   std::unique_ptr<LocalSolves> begin(const Batch& samples) const override {
     return std::make_unique<PolicySolves>(settings_, context(), samples);

@@ -2,7 +2,7 @@
 
 #include "bellman/controller.hpp"
 #include "bellman/toolkit/control_optimiser.hpp"
-#include "bellman/toolkit/regulator.hpp"
+#include "bellman/toolkit/low_rank_regulator.hpp"
 #include "bellman/toolkit/rollout.hpp"
 
 namespace bellman {
@@ -31,7 +31,7 @@ class FullHorizon final : public Controller {
       : system_(std::move(system)), starts_(std::move(starts)), settings_(settings) {
     std::erase(starts_, nullptr);
     try {
-      if (starts_.empty()) starts_.push_back(Regulator::solve(system_));
+      if (starts_.empty()) starts_.push_back(solve_regulator(system_));
     } catch (const NumericalError&) {
       starts_.clear();  // there is no LQR for this problem, so the solve starts from no control
     }

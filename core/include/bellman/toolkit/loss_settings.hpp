@@ -45,11 +45,14 @@ class LossSettings {
   /// Reuses the memory of `loss`.
   void build(const Targets& targets, const Start& start, const System& system, Workers& workers, Loss& loss) const {
     const Coordinates& coordinates = *start.function->coordinates();
-    std::vector<double> sizes = usable_entries(targets.value, targets.usable);
-    loss.samples = static_cast<int>(sizes.size());
-    const double cap = quantile(sizes, 0.99);  // so that one wild target does not set the scale
+    const std::vector<double> sizes = usable_entries(targets.value, targets.usable);
+    auto count = static_cast<double>(sizes.size());
+    workers.add_up({&count, 1});
+    loss.samples = static_cast<int>(count);
+    const double cap = workers.quantile(sizes, 0.99);  // so that one wild target does not set the scale
     double mean = 0;
     for (const double size : sizes) mean += std::min(size, cap) / loss.samples;
+    workers.add_up({&mean, 1});
     loss.typical_value = mean > 1e-100 ? mean : 1;
     const double floor = relative_floor_ * loss.typical_value;
 
@@ -59,10 +62,11 @@ class LossSettings {
       damp_outliers(*start.function, targets.usable, workers, loss.terms[0]);
     loss.at_zero = loss_at_zero(loss.terms[0], workers);
     for (int j = 0; control_weight_ > 0 && j < targets.control.width(); ++j) {
-      loss.terms.push_back(control_term(targets, j, loss.terms[0], coordinates, system, loss.at_zero));
+      loss.terms.push_back(control_term(targets, j, loss.terms[0], coordinates, system));
+      loss.at_zero += loss_at_zero(loss.terms.back(), workers);
     }
     if (origin_weight_ > 0) {
-      const double weight = origin_weight_ * loss.samples * weight_of(0.0, floor)[0];
+      const double weight = origin_weight_ * loss.samples * weight_of(0.0, floor)[0] / workers.ranks();
       loss.terms.push_back(origin_term(system.reference(system.time().time(targets.step)), weight, coordinates));
     }
   }
@@ -79,13 +83,6 @@ class LossSettings {
       if (usable.at(sample) > 0) sizes.push_back(std::abs(column.at(sample)));
     }
     return sizes;
-  }
-
-  static double quantile(std::vector<double>& values, double share) {
-    if (values.empty()) return 0;
-    const auto nth = values.begin() + static_cast<std::ptrdiff_t>(share * static_cast<double>(values.size() - 1));
-    std::ranges::nth_element(values, nth);
-    return *nth;
   }
 
   static double loss_at_zero(const LossTerm& term, Workers& workers) {
@@ -111,8 +108,7 @@ class LossSettings {
       const Lanes misfit = term.value_weight.block(b)[0] * (miss * miss + gradient_weight_ * dot(gradient, gradient));
       misfits.block(b)[0] = select(is_finite(misfit), misfit, kInfinity);
     });
-    std::vector<double> usual = usable_entries(misfits, usable);
-    const double threshold = square(outlier_ratio_) * quantile(usual, 0.95);
+    const double threshold = square(outlier_ratio_) * workers.quantile(usable_entries(misfits, usable), 0.95);
     for (int b = 0; threshold > 0 && b < term.z.blocks(); ++b) {
       const Lanes damping = 1 / (1 + misfits.block(b)[0] / threshold);
       term.value_weight.block(b)[0] *= damping;
@@ -145,7 +141,7 @@ class LossSettings {
 
   /// Control j of the feedback is the derivative of v along  -g R^-1 e_j / 2,  wherever no bound is active.
   LossTerm control_term(const Targets& targets, int j, const LossTerm& values, const Coordinates& coordinates,
-                        const System& system, double& at_zero) const {
+                        const System& system) const {
     const int count = values.z.count();
     const double t = system.time().time(targets.step);
     LossTerm term{values.z, Batch(count, 1), Batch(count, 1), {}, Batch(count, 1), Batch(count, coordinates.size())};
@@ -165,10 +161,8 @@ class LossSettings {
       system.problem().velocity(t, targets.states->block(b), no_push, drift);
       for (int i = 0; i < drift.size(); ++i) pushed[i] = select(counts, pushed[i] - drift[i], 0.0);
       coordinates.from_direction(pushed, term.direction.block(b));
-      const Lanes control = term.value.block(b)[0] = select(counts, u[j], 0.0);
-      const Lanes weight = term.value_weight.block(b)[0] =
-          select(counts, control_weight_ * values.value_weight.block(b)[0], 0.0);
-      at_zero += sum_of_lanes(weight * control * control);
+      term.value.block(b)[0] = select(counts, u[j], 0.0);
+      term.value_weight.block(b)[0] = select(counts, control_weight_ * values.value_weight.block(b)[0], 0.0);
     }
     return term;
   }

@@ -6,6 +6,7 @@
 
 #include "bellman/coordinates.hpp"
 #include "bellman/errors.hpp"
+#include "bellman/workers.hpp"
 
 namespace bellman {
 
@@ -65,7 +66,7 @@ struct Splines {
 };
 
 /// How far the samples reach in each coordinate. Where they all agree, it is [-2, 2].
-inline std::vector<Interval> sample_ranges(const Batch& samples, const Coordinates& coordinates) {
+inline std::vector<Interval> sample_ranges(const Batch& samples, const Coordinates& coordinates, Workers& workers) {
   std::vector<Interval> ranges(coordinates.size(), {kInfinity, -kInfinity});
   Scratch scratch;
   const Block z = scratch.take(coordinates.size());
@@ -79,6 +80,9 @@ inline std::vector<Interval> sample_ranges(const Batch& samples, const Coordinat
     }
   }
   for (Interval& range : ranges) {
+    std::array ends{-range.low, range.high};
+    workers.take_largest(ends);
+    range = {-ends[0], ends[1]};
     if (range.radius() < 1e-6) range = {-Coordinates::kRadius, Coordinates::kRadius};
   }
   return ranges;
