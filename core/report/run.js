@@ -127,11 +127,13 @@ function addTest(test, outcomes) {
   if (!drawn) return;
   const first = drawn.cases.filter((each) => each.is_first);
   addSection(`${test}: the first states`, [...initialStates("Initial states", first.map((each) => [`state ${each.state}`, each.initial])),
-    ...d3.merge(first.map((each) => [...controlCharts(each), costBesidePrediction(each)])), ...stateCharts(first[0], controllers)], "h3");
+    ...d3.merge(first.map((each) => [...controlCharts(each), costBesidePrediction(each)])), ...(figures.second_nodes ? [] : stateCharts(first[0], controllers))], "h3");
+  if (figures.second_nodes) addSection(`${test}: state ${first[0].state} over time`, stateCharts(first[0], controllers), "h3");
   for (const each of drawn.cases.filter(({ worst_of: names }) => names.length)) {
+    const states = stateCharts(each, [...each.worst_of, outcomes.optimum]);
     addSection(`${test}: the worst case of ${each.worst_of.join(", ")}`,
-      [...controlCharts(each), ...(figures.second_nodes ? initialStates("Initial state", [[`state ${each.state}`, each.initial]]) : []),
-        ...stateCharts(each, [...each.worst_of, outcomes.optimum])], "h3");
+      figures.second_nodes ? [...states, ...initialStates("Initial state", [[`state ${each.state}`, each.initial]]), ...controlCharts(each)]
+        : [...controlCharts(each), ...states], "h3");
   }
 }
 

@@ -80,6 +80,13 @@ class ReportTest(SandboxTest):
             time.sleep(0.1)
         self.fail("nothing was saved")
 
+    def test_states_on_a_square_are_images_over_time(self):
+        self.bellman("run", EXPERIMENTS / "allen-cahn-2d.toml", "--out", "out", "--only", "lqr",
+                     "--set", "problem.side=13", "--set", "test.random.count=8")
+        self.assertRegex(self.open_report("out"), "lqr from state 0, t = 0.33.* t = 1")
+        figure = self.browser.find_element(By.XPATH, "//figure[.//b[contains(., 't = 0.33')]]")
+        self.assertEqual(len(figure.find_elements(By.CSS_SELECTOR, ".series path")), 13 * 13)
+
     def test_the_report_of_a_grid_problem_has_every_figure_and_the_numbers_of_the_summary(self):
         self.bellman("run", EXPERIMENTS / "heat.toml", "--out", "out")
         self.assertLess((self.folder / "out/report.html").stat().st_size, 5e6)
@@ -131,7 +138,7 @@ class ReportTest(SandboxTest):
         self.bellman("run", small, "--out", "none", "--only", "tt", "--plugins", TEST_PLUGINS,
                      "--set", "controller.tt.regressor=breaking", status=1)
         self.open_report("none")
-        self.assertIn("tt failed: the fit went NaN", self.select(".notice")[0].text)
+        self.assertIn("broke down: the fit went NaN", self.select(".notice")[0].text)
 
     def test_states_off_a_grid_are_lines_with_their_names(self):
         self.bellman("run", EXPERIMENTS / "satellite.toml", "--out", "out", "--only", "lqr")
