@@ -11,14 +11,15 @@ namespace bellman::benchmarks {
 namespace {
 
 void training(benchmark::State& state, const std::string& experiment, const std::string& controller,
-              const std::string& flags) {
+              const std::string& flags, const std::string& launcher) {
   const std::filesystem::path out =
       std::filesystem::temp_directory_path() / fmt::format("bellman-training-{}", getpid());
   const std::string command = fmt::format(
-      "mkdir -p '{0}' && command time -f %M -o '{0}/peak' '{1}' run '{2}/experiments/{3}.toml' --out '{0}' --only {4} "
+      "mkdir -p '{0}' && command time -f %M -o '{0}/peak' {6} '{1}' run '{2}/experiments/{3}.toml' --out '{0}' --only "
+      "{4} "
       "{5} "
       "--set 'test={{ one = {{ count = 1 }} }}' >/dev/null 2>&1",
-      out.string(), BELLMAN_PROGRAM, BELLMAN_SOURCE_DIR, experiment, controller, flags);
+      out.string(), BELLMAN_PROGRAM, BELLMAN_SOURCE_DIR, experiment, controller, flags, launcher);
   while (state.KeepRunning()) {
     if (std::system(command.c_str()) != 0) {
       state.SkipWithError("the run failed");
@@ -32,8 +33,8 @@ void training(benchmark::State& state, const std::string& experiment, const std:
 }
 
 void add_training(const std::string& name, const std::string& experiment, const std::string& controller,
-                  const std::string& flags) {
-  const auto body = [=](benchmark::State& state) { training(state, experiment, controller, flags); };
+                  const std::string& flags, const std::string& launcher = "") {
+  const auto body = [=](benchmark::State& state) { training(state, experiment, controller, flags, launcher); };
   benchmark::RegisterBenchmark(("train/" + name).c_str(), body)
       ->UseManualTime()
       ->Iterations(1)
@@ -51,9 +52,13 @@ void add_training_benchmarks(Ratios& ratios) {
   };
   add_scaling("heat", "tt", "");
   add_scaling("allen-cahn", "tt", "");
-  add_scaling("heat-paper", "open-loop",
-              "--set problem.horizon=0.02 --set controller.open-loop.regressor.first_sweeps=8 "
-              "--set controller.open-loop.regressor.sweeps=8");
+  const std::string short_paper =
+      "--set problem.horizon=0.02 --set controller.open-loop.regressor.first_sweeps=8 "
+      "--set controller.open-loop.regressor.sweeps=8";
+  add_scaling("heat-paper", "open-loop", short_paper);
+  add_training("heat-paper/ranks", "heat-paper", "open-loop", short_paper + " --threads 1",
+               geteuid() == 0 ? "mpirun --allow-run-as-root -n 2" : "mpirun -n 2");
+  ratios.push_back({"heat-paper: two threads over two ranks", "train/heat-paper/2", "train/heat-paper/ranks"});
 
   const int usual = recursion_parts(load_plan("experiments/heat.toml"), "tt").sampler->count();
   add_training("heat/tenfold", "heat", "tt",
