@@ -21,7 +21,7 @@ struct RecursionSource {
 
 /// Loads the four parts, and checks that they fit each other.
 /// @param resolved  receives the table with every default filled in.
-std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& source, Tree& resolved);
+std::shared_ptr<const ControllerMethod> read_recursion(const RecursionSource& given, Tree& resolved);
 
 /// Loads the ansatz alone: a saved controller must open without its samples file or its solver.
 std::shared_ptr<const ControllerMethod> read_saved_recursion(const RecursionSource& source);

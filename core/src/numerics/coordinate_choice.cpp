@@ -42,9 +42,9 @@ Matrix cosine_modes(const Grid& grid, const std::vector<Mode>& modes) {
 /// On a square there are `cells` along each side, and they are taken back and forth, row by row.
 Matrix cells_and_modes(const Grid& grid, int cells, int size) {
   std::vector<Mode> modes = smoothest_modes(grid, static_cast<int>(grid.nodes.size()));
-  const auto others =
-      std::ranges::stable_partition(modes, [&](const Mode& mode) { return mode.first < cells && mode.second < cells; });
-  const auto count = static_cast<int>(others.begin() - modes.begin());
+  const auto others = std::stable_partition(
+      modes.begin(), modes.end(), [&](const Mode& mode) { return mode.first < cells && mode.second < cells; });
+  const auto count = static_cast<int>(others - modes.begin());
   modes.resize(size);
   const auto centre = [&](int j) { return (2.0 * j + 1) / cells - 1; };
   const auto along = [](int k) { return k == 0 ? 1 : 1.2; };
