@@ -8,7 +8,8 @@ build_packages=(g++ cmake make ninja-build libarmadillo-dev libboost-dev libcli1
 
 python_packages=(pybind11-dev python3-dev python3-numpy)
 
-test_packages=(catch2 chromium chromium-driver git libbenchmark-dev python3-scipy python3-selenium "${python_packages[@]}")
+test_packages=(catch2 chromium chromium-driver clang git libbenchmark-dev python3-scipy python3-selenium
+  "${python_packages[@]}")
 
 say() { printf 'bellman: %s\n' "$*" >&2; }
 

@@ -8,6 +8,7 @@
 #include "bellman/ansatz.hpp"
 #include "bellman/machine.hpp"
 #include "bellman/system.hpp"
+#include "bellman/toolkit/c_pieces.hpp"
 #include "bellman/toolkit/splines.hpp"
 
 namespace bellman {
@@ -126,6 +127,10 @@ class GridSpline final : public Approximation, LinearView {
       }
     }
     return penalty;
+  }
+
+  std::string write_c_in_coordinates(CSource& source, const Slopes& /*needed*/) const override {
+    return write_spline_grid_c(source, grid_->axes, coefficients_);
   }
 
   const Vector& parameters() const override { return coefficients_; }

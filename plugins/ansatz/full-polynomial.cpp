@@ -9,6 +9,7 @@
 #include "bellman/machine.hpp"
 #include "bellman/polynomials.hpp"
 #include "bellman/system.hpp"
+#include "bellman/toolkit/c_pieces.hpp"
 
 namespace bellman {
 namespace {
@@ -72,6 +73,16 @@ class Polynomial final : public Approximation, LinearView {
                                               : slope[parent] * factors.values[factor];
       }
     }
+  }
+
+  std::string write_c_in_coordinates(CSource& source, const Slopes& /*needed*/) const override {
+    const Vector everywhere = Vector::Constant(coordinates()->size(), kInfinity);
+    PolynomialTree tree{{}, {}, {coefficients_.begin(), coefficients_.end()}, terms_->basis, everywhere};
+    for (const auto [parent, factor] : terms_->steps) {
+      tree.parents.push_back(parent);
+      tree.factors.push_back(factor);
+    }
+    return tree.write_c(source);
   }
 
   const Vector& parameters() const override { return coefficients_; }

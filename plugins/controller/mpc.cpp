@@ -64,6 +64,11 @@ class Predictive final : public Controller {
 
   Mask is_outside(double t, ConstBlock x) const override { return value_ ? value_->is_outside(t, x) : Mask{}; }
   std::int64_t parameters() const override { return 0; }
+  std::string write_c(CSource& /*source*/, const Slopes& /*needed*/) const override {
+    throw InputError(
+        "it solves an optimal control problem at every step, which needs the dynamics and an optimiser. "
+        "Export the controller whose value it uses.");
+  }
   void save(Archive& /*archive*/) const override {}
 
  private:

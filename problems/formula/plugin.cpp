@@ -4,6 +4,7 @@
 #include "bellman/toolkit/discretise.hpp"
 #include "equations.hpp"
 #include "program.hpp"
+#include "tracing.hpp"
 
 namespace bellman::formula {
 namespace {
@@ -73,6 +74,8 @@ class Formula final : public Problem {
     terminal_cost_ = Cost(e, e.terminal_cost);
     control_weight_ = Program(e.graph, {t}, e.control_weight);
     reference_ = Program(e.graph, {t}, e.reference);
+    traced_gain_ = Tracer(e.graph, e.time, joined(e.x, costate), gain);
+    traced_terminal_cost_ = Tracer(e.graph, e.time, e.x, {e.terminal_cost});
     return setup_ = e.setup;
   }
 
@@ -123,6 +126,15 @@ class Formula final : public Problem {
     return terminal_cost_.evaluate(setup_.horizon, x, weight, gradient);
   }
 
+  bool trace_gain_transpose(double /*t*/, In<Traced> x, In<Traced> costate, Out<Traced> result) const override {
+    traced_gain_.run(Traced::time(), x, costate, result);
+    return true;
+  }
+  bool trace_terminal_cost(In<Traced> x, Traced& result) const override {
+    traced_terminal_cost_.run(setup_.horizon, x, {}, {&result, 1});
+    return true;
+  }
+
   Matrix control_weight(double t) const override {
     Matrix weight(setup_.controls.size(), setup_.controls.size());
     evaluate_at(control_weight_, t, weight.data(), weight.size());
@@ -152,6 +164,8 @@ class Formula final : public Problem {
   Cost terminal_cost_;
   Program control_weight_;
   Program reference_;
+  Tracer traced_gain_;
+  Tracer traced_terminal_cost_;
 };
 
 }  // namespace

@@ -105,6 +105,7 @@ int main(int argc, char** argv) {
   add_sweep_benchmarks(ratios);
   add_kernel_benchmarks(ratios);
   add_training_benchmarks(ratios);
+  add_export_benchmarks();
   RatioReporter reporter;
   benchmark::RunSpecifiedBenchmarks(&reporter);
   std::puts("\nRatios of medians, within this run");

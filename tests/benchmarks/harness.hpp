@@ -31,6 +31,7 @@ using Ratios = std::vector<Ratio>;
 void add_sweep_benchmarks(Ratios& ratios);
 void add_kernel_benchmarks(Ratios& ratios);
 void add_training_benchmarks(Ratios& ratios);
+void add_export_benchmarks();
 
 /// How often this thread has called malloc.
 long allocations();

@@ -10,6 +10,9 @@ for kind in ansatz solver regressor sampler controller; do
   expect 0 "^own +1000/1000" "$bellman" run "own-$kind/own-$kind.toml"
 done
 
+expect 2 "its ansatz does not say how to write it in C" "$bellman" export results/own-ansatz/controllers/own.npz \
+  --out c --plugins own-ansatz
+
 expect 0 "swing.toml" "$bellman" new problem swing "a folder"
 expect 2 "will not be replaced" "$bellman" new problem swing "a folder"
 expect 2 "a bundled plugin is called" "$bellman" new problem lqr

@@ -35,6 +35,13 @@ class Approximation : public Function {
   /// Writes all that Ansatz::load needs, but for the coordinates.
   virtual void save(Archive& archive) const = 0;
 
+  /// For `export`: adds the C function  real f(const real *x, real *gradient),  which does what `evaluate` does, and
+  /// returns its name. The gradient may be null.
+  virtual std::string write_c(CSource& source, const Slopes& needed) const;
+  /// The same for evaluate_in_coordinates.
+  /// @throws InputError by default.
+  virtual std::string write_c_in_coordinates(CSource& source, const Slopes& needed) const;
+
   /// For the report, if it has any.
   virtual std::vector<int> ranks() const { return {}; }
 

@@ -9,6 +9,12 @@
 
 namespace bellman {
 
+class CSource;
+class Traced;
+
+/// For each entry of a gradient, whether exported code needs it. The others are still set, to any number.
+using Slopes = std::vector<bool>;
+
 /// For states that are the values of a function on [-1, 1]: where they stand, and their quadrature weights.
 struct Grid {
   std::vector<double> nodes{};
@@ -88,6 +94,14 @@ class Problem : public Plugin {
   virtual Lanes terminal_cost(ConstBlock x, double weight, Block gradient) const = 0;
   /// R(t), controls x controls.
   virtual Matrix control_weight(double t) const = 0;
+
+  /// For `export`: result = g' costate, and c_T, on variables that record what is done to them. The result starts at
+  /// zero. If they return false, the host tries a g that is affine in x, and a quadratic c_T.
+  virtual bool trace_gain_transpose(double /*t*/, In<Traced> /*x*/, In<Traced> /*costate*/,
+                                    Out<Traced> /*result*/) const {
+    return false;
+  }
+  virtual bool trace_terminal_cost(In<Traced> /*x*/, Traced& /*result*/) const { return false; }
 
   /// The flow refers to this problem, and must not outlive it.
   virtual std::unique_ptr<Flow> discretise(Integrator integrator, double step) const = 0;

@@ -23,6 +23,8 @@ struct Arguments {
   int seed = 0;
   std::string kind;
   std::string name;
+  std::string format = "c";
+  std::string precision = "double";
   bool fresh = false;
   bool region = false;
   bool methods = false;
@@ -38,6 +40,7 @@ int report_command(const Arguments& arguments);
 int compare_command(const Arguments& arguments);
 int simulate_command(const Arguments& arguments);
 int evaluate_command(const Arguments& arguments);
+int export_command(const Arguments& arguments);
 int new_command(const Arguments& arguments);
 int plugins_command(const Arguments& arguments);
 

@@ -45,6 +45,14 @@ class CommandLine {
     add_controller_command("evaluate", "Print the value, the control and the gradient at each state", evaluate_command)
         .add_option("--time", arguments_.time, "The time [0]");
 
+    CLI::App& to_c = add_command("export", "Write a controller as C99 that needs no library", export_command);
+    to_c.add_option("CONTROLLER", arguments_.file, "A controller's .npz file")->required();
+    to_c.add_option("--out", arguments_.out, "Folder for the files")->required()->type_name("DIR");
+    to_c.add_option("--format", arguments_.format, "The language: c [c]");
+    to_c.add_option("--name", arguments_.name, "Of the files, and prefix of the symbols [controller]")
+        ->type_name("PREFIX");
+    to_c.add_option("--precision", arguments_.precision, "double or single [double]");
+
     CLI::App& plugins = add_command("plugins", "List the plugins, or one plugin's options", plugins_command);
     plugins.add_option("NAME", arguments_.name, "A plugin");
     plugins.add_flag("--markdown", arguments_.markdown, "Print the reference page");

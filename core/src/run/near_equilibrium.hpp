@@ -26,6 +26,8 @@ class NearEquilibrium {
 
   /// LQR's share: 1 up to the radius, 0 from three times that, and smooth in between.
   Lanes share(ConstBlock x) const;
+  /// real f(const real *x): the share.
+  std::string write_c(CSource& source) const;
 
  private:
   NearEquilibrium(const System& system, std::shared_ptr<const Controller> regulator);

@@ -21,6 +21,8 @@ class TrainedRegion {
 
   /// The factor s by which x lies beyond the box, so that  anchor + (x - anchor) / s  lies on it. 1 inside.
   Lanes excess(double t, ConstBlock x) const;
+  /// real f(double t, const real *x): the excess.
+  std::string write_c(CSource& source) const;
   const Vector& anchor() const { return anchor_; }
 
  private:

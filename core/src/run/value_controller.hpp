@@ -34,6 +34,7 @@ class ValueController final : public Controller {
   Mask is_outside(double t, ConstBlock x) const override;
   std::int64_t parameters() const override;
   void save(Archive& archive) const override;
+  std::string write_c(CSource& source, const Slopes& needed) const override;
   Tree training_record() const override { return learned_.record; }
 
  private:

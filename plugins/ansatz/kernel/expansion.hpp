@@ -79,6 +79,7 @@ class Expansion final : public Approximation {
     return value;
   }
 
+  std::string write_c_in_coordinates(CSource& source, const Slopes& needed) const override;
   const Vector& parameters() const override { return parameters_; }
   std::shared_ptr<const Approximation> with_parameters(Vector parameters) const override {
     return std::make_shared<Expansion>(coordinates(), basis_, std::move(parameters));

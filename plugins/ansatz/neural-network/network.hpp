@@ -29,6 +29,7 @@ class Network final : public Approximation, public DifferentiableView {
   void save(Archive& archive) const override;
 
   Lanes evaluate_in_coordinates(ConstBlock z, Block gradient) const override;
+  std::string write_c_in_coordinates(CSource& source, const Slopes& needed) const override;
   const Vector& parameters() const override { return parameters_; }
   std::shared_ptr<const Approximation> with_parameters(Vector parameters) const override {
     return std::make_shared<Network>(coordinates(), layout_, std::move(parameters));

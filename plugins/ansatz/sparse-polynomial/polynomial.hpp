@@ -15,6 +15,9 @@ class Polynomial final : public Approximation, LinearView {
   Lanes evaluate_in_coordinates(ConstBlock z, Block gradient) const override {
     return selected_->sum(selected_coefficients_, z, gradient);
   }
+  std::string write_c_in_coordinates(CSource& source, const Slopes& /*needed*/) const override {
+    return selected_->tree(selected_coefficients_).write_c(source);
+  }
   const Vector& parameters() const override { return coefficients_; }
   std::shared_ptr<const Approximation> with_parameters(Vector parameters) const override {
     return std::make_shared<Polynomial>(coordinates(), candidates_, std::move(parameters));

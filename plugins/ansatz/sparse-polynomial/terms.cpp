@@ -97,4 +97,15 @@ Lanes Terms::sum(const Vector& coefficients, ConstBlock z, Block gradient) const
   return value;
 }
 
+PolynomialTree Terms::tree(const Vector& coefficients) const {
+  PolynomialTree result{{}, {}, std::vector<double>(nodes_.size()), basis_, reach_};
+  for (const auto [parent, factor] : nodes_) {
+    const auto i = std::ranges::upper_bound(first_factor_, factor) - first_factor_.begin() - 1;
+    result.parents.push_back(parent);
+    result.factors.push_back(static_cast<int>(i * basis_.rows()) + factor - first_factor_[i] + 1);
+  }
+  for (int n = 0; n < count(); ++n) result.coefficients[node_of_term_[n]] += coefficients[n];
+  return result;
+}
+
 }  // namespace bellman::sparse

@@ -4,6 +4,7 @@
 
 #include "bellman/batch.hpp"
 #include "bellman/matrix.hpp"
+#include "bellman/toolkit/c_pieces.hpp"
 
 namespace bellman::sparse {
 
@@ -53,6 +54,8 @@ class Terms {
 
   /// The sum of the terms with these coefficients, and its gradient unless that is empty.
   Lanes sum(const Vector& coefficients, ConstBlock z, Block gradient) const;
+  /// The same sum, for `export`.
+  PolynomialTree tree(const Vector& coefficients) const;
 
  private:
   /// The terms and their leading parts form a tree: each node is an earlier one times one factor.

@@ -18,6 +18,7 @@ class Train final : public Approximation {
 
   const Shape& shape() const { return *shape_; }
   Lanes evaluate_in_coordinates(ConstBlock z, Block gradient) const override;
+  std::string write_c_in_coordinates(CSource& source, const Slopes& needed) const override;
   const Vector& parameters() const override { return parameters_; }
   std::shared_ptr<const Approximation> with_parameters(Vector parameters) const override;
   std::vector<int> ranks() const override;

@@ -62,6 +62,11 @@ class FullHorizon final : public Controller {
   }
 
   std::int64_t parameters() const override { return 0; }
+  std::string write_c(CSource& /*source*/, const Slopes& /*needed*/) const override {
+    throw InputError(
+        "it solves the whole optimal control problem from each state, and is no feedback law. "
+        "Export a trained controller or lqr.");
+  }
   void save(Archive& /*archive*/) const override {}
 
  private:

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "bellman/c_source.hpp"
 #include "bellman/controller.hpp"
 
 namespace bellman {
@@ -16,6 +17,13 @@ class NoControl final : public Controller {
   }
   std::int64_t parameters() const override { return 0; }
   void save(Archive& /*archive*/) const override {}
+  std::string write_c(CSource& source, const Slopes& /*needed*/) const override {
+    return source.function("real no_control(double t, const real *x, real *gradient, real *u)", R"(
+  for (int i = 0; i < STATES; ++i) gradient[i] = 0;
+  $feedback(t, x, gradient, u);
+  return NAN;)",
+                           {{"feedback", source.feedback()}});
+  }
 
  private:
   std::shared_ptr<const System> system_;

@@ -5,6 +5,7 @@
 
 #include "bellman/toolkit/discretise.hpp"
 #include "bellman/toolkit/gain.hpp"
+#include "bellman/toolkit/traced_vectors.hpp"
 
 namespace bellman {
 
@@ -105,6 +106,27 @@ template <class Equations> class ProblemAdapter final : public Problem {
       return cost([&](auto state) { return equations_.terminal_cost(state); }, x, weight, gradient);
     } else {
       return 0.0;
+    }
+  }
+
+  // The gain of a black box meets no other S than Lanes, so its body may rely on that unless it says otherwise.
+  [[gnu::cold]] bool trace_gain_transpose([[maybe_unused]] double t, In<Traced> x, In<Traced> costate,
+                                          Out<Traced> result) const override {
+    if constexpr (!kBlackBox || requires { requires Equations::gain_in_any_scalar; }) {
+      if constexpr (requires { equations_.input_gain(t, x, Gain<Traced>(costate, result)); }) {
+        equations_.input_gain(t, x, Gain<Traced>(costate, result));
+        return true;
+      }
+    }
+    return false;
+  }
+
+  [[gnu::cold]] bool trace_terminal_cost(In<Traced> x, [[maybe_unused]] Traced& result) const override {
+    if constexpr (requires { result = equations_.terminal_cost(x); }) {
+      result = equations_.terminal_cost(x);
+      return true;
+    } else {
+      return !kHasTerminalCost;
     }
   }
 

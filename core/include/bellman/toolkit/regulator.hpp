@@ -1,5 +1,6 @@
 #pragma once
 
+#include "bellman/c_source.hpp"
 #include "bellman/controller.hpp"
 #include "bellman/coordinates.hpp"
 #include "bellman/linearisation.hpp"
@@ -57,6 +58,40 @@ class Regulator final : public Controller {
   /// Of the value function at one time.
   std::int64_t parameters() const override { return riccati_.shape[1] * (riccati_.shape[1] + 1) / 2; }
   void save(Archive& archive) const override { archive.put("riccati", riccati_); }
+
+  std::string write_c(CSource& source, const Slopes& /*needed*/) const override {
+    const int n = system_->states() + 1;
+    const bool moves = std::ranges::count(references_, references_[0]) < std::ssize(references_);
+    std::vector<double> references;
+    for (std::size_t k = 0; k < (moves ? references_.size() : 1); ++k)
+      references.insert(references.end(), references_[k].begin(), references_[k].end());
+    // P is symmetric, and the transposed product is the one that vectorises.
+    return source.function("real regulator(double t, const real *x, real *gradient, real *u)", R"(
+  const int k = $step_at(t);
+  const double share = (t / TIME_STEP - (k - k % $stride)) / $stride;
+  const real *p = $riccati + (long)(k / $stride) * $entries;
+  real extended[STATES + 1], product[STATES + 1], later[STATES + 1], value = 0;
+  for (int i = 0; i < STATES; ++i) extended[i] = x[i];
+  extended[STATES] = 1;
+  $multiply(p, extended, product);
+  if (k < $steps && share > 1e-9) {
+    $multiply(p + $entries, extended, later);
+    for (int i = 0; i <= STATES; ++i) product[i] += (real)share * (later[i] - product[i]);
+  }
+  for (int i = 0; i < STATES; ++i) gradient[i] = 2 * product[i];
+  $feedback(t, $references + (long)k * $shift, gradient, u);
+  for (int i = 0; i <= STATES; ++i) value += extended[i] * product[i];
+  return value;)",
+                           {{"step_at", source.step_at()},
+                            {"steps", system_->time().steps},
+                            {"stride", stride_},
+                            {"riccati", source.numbers(riccati_.data)},
+                            {"entries", n * n},
+                            {"multiply", source.dense_product(n, n, true)},
+                            {"feedback", source.feedback()},
+                            {"references", source.numbers(references)},
+                            {"shift", moves ? n - 1 : 0}});
+  }
 
  private:
   void multiply_by_riccati(int k, ConstBlock vector, Block product) const {
