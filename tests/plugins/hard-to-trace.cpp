@@ -9,7 +9,7 @@ struct HardToTrace {
   std::string peek = "no";
 
   void options(Options& options) {
-    options.add("peek", peek, "the kind of gain that is computed from plain values").one_of({"no", "affine", "sine"});
+    options.add("peek", peek, "the kind of gain that looks at plain values").one_of({"no", "affine", "sine"});
   }
 
   static Setup setup() {
@@ -24,8 +24,8 @@ struct HardToTrace {
 
   template <class S> void input_gain(double t, In<S> x, Gain<S> g) const {
     if (peek != "no") {
-      const Lanes a = autodiff::value_of(x[0]);
-      g(1, 0) = 1 + t * (peek == "sine" ? sin(a) : a);
+      const S a = x[0] + 0 * autodiff::value_of(x[0]);
+      g(1, 0) = 1 + t * (peek == "sine" ? S(sin(a)) : a);
       return;
     }
     const Mask is_inside = (x[0] > -0.5) & (x[0] <= 0.6) & (x[1] >= -0.4) & !(x[1] > 0.7);
