@@ -52,7 +52,8 @@ class CSource {
   /// void f(const real *x, real *y):  y = a x. The zeros of a sparse matrix cost nothing.
   std::string product(const Matrix& a);
   /// void f(const real *a, const real *x, real *y):  y = a x,  or  a' x,  where a lies row after row.
-  std::string dense_product(int rows, int columns, bool transposed = false);
+  /// @param stride  from one row to the next, if the columns are only some of a wider matrix.
+  std::string dense_product(int rows, int columns, bool transposed = false, int stride = 0);
 
   /// int f(double t): TimeGrid::step_at.
   std::string step_at();

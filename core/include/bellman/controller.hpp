@@ -44,7 +44,8 @@ class Controller {
   virtual std::int64_t parameters() const = 0;
   virtual void save(Archive& archive) const = 0;
   /// For `export`: adds the C function  real f(double t, const real *x, real *gradient, real *u),  which does what
-  /// `evaluate` does, and returns its name. `needed` holds at least CSource::steered_states.
+  /// `evaluate` does, and returns its name. `needed` holds at least CSource::steered_states. Unless it holds every
+  /// state, the value is not read.
   /// @throws InputError by default.
   virtual std::string write_c(CSource& source, const Slopes& needed) const;
   /// A table of facts about its training, for summary.json.

@@ -106,13 +106,13 @@ std::string CSource::functions(const std::vector<std::string>& names) {
                 initialiser(names.size(), [&](std::size_t n) { return names[n]; }) + ";", true);
 }
 
-std::string CSource::dense_product(int rows, int columns, bool transposed) {
+std::string CSource::dense_product(int rows, int columns, bool transposed, int stride) {
   // Eight sums at a time stay in registers. They are written out, since -O2 does not unroll.
   constexpr int kGroup = 8;
   const int inputs = transposed ? rows : columns;
   const int outputs = transposed ? columns : rows;
-  const int input_stride = transposed ? columns : 1;
-  const int output_stride = transposed ? 1 : columns;
+  const int input_stride = transposed ? std::max(stride, columns) : 1;
+  const int output_stride = transposed ? 1 : std::max(stride, columns);
   std::string code;
   const auto add_groups = [&](int first, int last, int size) {
     if (first == last) return;

@@ -59,8 +59,15 @@ class Regulator final : public Controller {
   std::int64_t parameters() const override { return riccati_.shape[1] * (riccati_.shape[1] + 1) / 2; }
   void save(Archive& archive) const override { archive.put("riccati", riccati_); }
 
-  std::string write_c(CSource& source, const Slopes& /*needed*/) const override {
+  std::string write_c(CSource& source, const Slopes& needed) const override {
     const int n = system_->states() + 1;
+    // Of the product with P, the control alone needs the entries from `first` to before `last`.
+    int first = 0;
+    int last = n;
+    if (std::ranges::count(needed, false) > 0) {
+      for (--last; last > 1 && !needed[last - 1];) --last;
+      while (first + 1 < last && !needed[first]) ++first;
+    }
     const bool moves = std::ranges::count(references_, references_[0]) < std::ssize(references_);
     std::vector<double> references;
     for (std::size_t k = 0; k < (moves ? references_.size() : 1); ++k)
@@ -69,14 +76,14 @@ class Regulator final : public Controller {
     return source.function("real regulator(double t, const real *x, real *gradient, real *u)", R"(
   const int k = $step_at(t);
   const double share = (t / TIME_STEP - (k - k % $stride)) / $stride;
-  const real *p = $riccati + (long)(k / $stride) * $entries;
-  real extended[STATES + 1], product[STATES + 1], later[STATES + 1], value = 0;
+  const real *p = $riccati + (long)(k / $stride) * $entries + $first;
+  real extended[STATES + 1], product[STATES + 1] = {0}, later[STATES + 1], value = 0;
   for (int i = 0; i < STATES; ++i) extended[i] = x[i];
   extended[STATES] = 1;
-  $multiply(p, extended, product);
+  $multiply(p, extended, product + $first);
   if (k < $steps && share > 1e-9) {
-    $multiply(p + $entries, extended, later);
-    for (int i = 0; i <= STATES; ++i) product[i] += (real)share * (later[i] - product[i]);
+    $multiply(p + $entries, extended, later + $first);
+    for (int i = $first; i < $last; ++i) product[i] += (real)share * (later[i] - product[i]);
   }
   for (int i = 0; i < STATES; ++i) gradient[i] = 2 * product[i];
   $feedback(t, $references + (long)k * $shift, gradient, u);
@@ -87,7 +94,9 @@ class Regulator final : public Controller {
                             {"stride", stride_},
                             {"riccati", source.numbers(riccati_.data)},
                             {"entries", n * n},
-                            {"multiply", source.dense_product(n, n, true)},
+                            {"first", first},
+                            {"last", last},
+                            {"multiply", source.dense_product(n, last - first, true, n)},
                             {"feedback", source.feedback()},
                             {"references", source.numbers(references)},
                             {"shift", moves ? n - 1 : 0}});
