@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <functional>
 
+#include "experiment/controller_table.hpp"
 #include "experiment/plugin_table.hpp"
-#include "experiment/recursion_table.hpp"
 #include "experiment/test_table.hpp"
 #include "experiment/time_table.hpp"
 #include "files/toml.hpp"
@@ -29,21 +29,6 @@ struct Heading {
     options.add("plugin_path", plugin_path, "folders with plugins of your own");
     return options;
   }
-};
-
-/// Stands in for a controller whose plugin threw while it was prepared, so that the others can run.
-class Unprepared final : public ControllerMethod {
- public:
-  explicit Unprepared(std::string message) : message_(std::move(message)) {}
-  std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
-    throw PluginError(message_);
-  }
-  std::shared_ptr<const Controller> load(const Archive& /*archive*/, const Controllers& dependencies) const override {
-    return make(dependencies);
-  }
-
- private:
-  std::string message_;
 };
 
 class Planner {
@@ -168,45 +153,20 @@ class Planner {
     }
   }
 
-  ControllerPlan read_controller(const Tree& table, const Context& context, Tree& resolved) {
-    const std::string or_the_problem =
-        fmt::format(", or the problem '{}' under it,", plan_.resolved.find("problem")->find("plugin")->text);
-    if (table.is(Tree::Type::table) && table.find("plugin") == nullptr) {
-      const RecursionSource source{table,   defaults_,     quiet_defaults_, library_, environment_.folder,
-                                   context, or_the_problem};
-      if (is_saved_) return {table.key, read_saved_recursion(source)};
-      auto recursion = read_recursion(source, resolved);
-      return {table.key, std::move(recursion),
-              fmt::format("the ansatz '{}'{}", resolved.find("ansatz")->find("plugin")->text, or_the_problem)};
-    }
-    PluginTable plugin(table);
-    auto method = plugin.attach<ControllerMethod>(library_, environment_.folder, context);
-    resolved = plugin.resolved();
-    if (plan_.system().noises() > 0 && !method->handles_noise()) {
-      throw InputError(plugin.place(),
-                       fmt::format("{} cannot handle the noise of this problem. Remove this controller: the test sets "
-                                   "then compare mean costs, with their standard errors.",
-                                   plugin.name()));
-    }
-    return {table.key, std::move(method), fmt::format("the plugin '{}'{}", plugin.name(), or_the_problem)};
-  }
-
   void read_controllers() {
     Tree tables = named_tables("controller");
     if (!plan_.controllers.empty()) keep_only_optimum(tables);
     Tree resolved = Tree::table();
     Context context = plan_.context;
     context.earlier_controllers = plan_.controller_names();
+    const std::string or_the_problem =
+        fmt::format(", or the problem '{}' under it,", plan_.resolved.find("problem")->find("plugin")->text);
     for (const Tree& table : tables.items) {
       Tree filled = Tree::table();
-      try {
-        plan_.controllers.push_back(read_controller(table, context, filled));
-      } catch (const PluginError& error) {
-        if (is_saved_) throw;
-        plan_.faults.emplace_back(error.what());
-        plan_.controllers.push_back({table.key, std::make_shared<Unprepared>(error.what())});
-        filled = table;
-      }
+      const RecursionSource source{table,   defaults_,     quiet_defaults_, library_, environment_.folder,
+                                   context, or_the_problem};
+      plan_.controllers.push_back(is_saved_ ? read_saved_controller_table(source)
+                                            : read_controller_table(source, filled, plan_.faults));
       resolved.set(table.key, filled);
       context.earlier_controllers.push_back(table.key);
     }

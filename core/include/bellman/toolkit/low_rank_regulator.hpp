@@ -28,9 +28,7 @@ class LowRankRegulator final : public Controller {
   }
 
   void save(Archive& archive) const override {
-    Array riccati{{parts_.rest.size(), rank() + 1, rank() + 1}, {}};
-    for (const Matrix& p : parts_.values) riccati.data.insert(riccati.data.end(), p.data(), p.data() + p.size());
-    archive.put("riccati", std::move(riccati));
+    archive.put("riccati", riccati());
     archive.put_matrix("projection", parts_.projection);
     archive.put_vector("projection_centre", parts_.centre);
     archive.put_vector("projection_weights", parts_.weights);
@@ -72,7 +70,58 @@ class LowRankRegulator final : public Controller {
 
   std::int64_t parameters() const override { return std::int64_t{rank() + 1} * (rank() + 2) / 2 + 1; }
 
+  std::string write_c(CSource& source, const Slopes& /*needed*/) const override {
+    const TimeGrid& time = system_->time();
+    RowMatrix references(time.steps + 1, system_->states());
+    for (int k = 0; k <= time.steps; ++k) references.row(k) = system_->reference(time.time(k));
+    const bool moves = references != references.row(0).replicate(time.steps + 1, 1);
+    return source.function("real regulator(double t, const real *x, real *gradient, real *u)", R"(
+  const int k = $step_at(t), earlier = k / $stride, later = earlier < $last ? earlier + 1 : earlier;
+  const real share = (real)(t / ($stride * TIME_STEP) - earlier);
+  const real rest = $rest[earlier] + share * ($rest[later] - $rest[earlier]);
+  real e[STATES], a[$r + 1], product[$r + 1], later_product[$r + 1], value = 0;
+  for (int i = 0; i < STATES; ++i) e[i] = x[i] - $centre[i];
+  $project($projection, e, a);
+  a[$r] = 1;
+  $multiply($riccati + (long)earlier * $entries, a, product);
+  $multiply($riccati + (long)later * $entries, a, later_product);
+  for (int i = 0; i <= $r; ++i) {
+    product[i] += share * (later_product[i] - product[i]) - (i < $r ? rest * a[i] : 0);
+    value += a[i] * product[i];
+  }
+  $lift($projection, product, gradient);
+  for (int i = 0; i < STATES; ++i) {
+    const real own = rest * $weights[i] * e[i];
+    value += own * e[i];
+    gradient[i] = 2 * (gradient[i] + own);
+  }
+  $feedback(t, $references + (long)k * $shift, gradient, u);
+  return value;)",
+                           {{"step_at", source.step_at()},
+                            {"stride", stride_},
+                            {"last", time.steps / stride_},
+                            {"r", rank()},
+                            {"entries", (rank() + 1) * (rank() + 1)},
+                            {"rest", source.matrix(parts_.rest)},
+                            {"centre", source.matrix(parts_.centre)},
+                            {"weights", source.matrix(parts_.weights)},
+                            {"projection", source.matrix(parts_.projection)},
+                            {"riccati", source.numbers(riccati().data)},
+                            {"project", source.dense_product(rank(), system_->states())},
+                            {"lift", source.dense_product(rank(), system_->states(), true)},
+                            {"multiply", source.dense_product(rank() + 1, rank() + 1, true)},
+                            {"feedback", source.feedback()},
+                            {"references", source.matrix(references.topRows(moves ? time.steps + 1 : 1))},
+                            {"shift", moves ? system_->states() : 0}});
+  }
+
  private:
+  Array riccati() const {
+    Array all{{parts_.rest.size(), rank() + 1, rank() + 1}, {}};
+    for (const Matrix& p : parts_.values) all.data.insert(all.data.end(), p.data(), p.data() + p.size());
+    return all;
+  }
+
   int rank() const { return static_cast<int>(parts_.projection.rows()); }
 
   std::shared_ptr<const System> system_;
