@@ -19,6 +19,15 @@ set_target_properties(bellman_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_
 set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_test(NAME unit COMMAND bellman_tests)
 
+# The tests that compare one thread with two, for scripts/threads.sh.
+add_executable(bellman_thread_tests EXCLUDE_FROM_ALL
+  main.cpp unit/support.cpp unit/disturbance_test.cpp unit/linear_ansatz_test.cpp unit/recursion_test.cpp)
+target_link_libraries(bellman_thread_tests PRIVATE bellman_test_setup Catch2::Catch2)
+target_compile_options(bellman_thread_tests PRIVATE -O0)
+set_target_properties(bellman_thread_tests PROPERTIES UNITY_BUILD ON EXPORT_COMPILE_COMMANDS OFF)
+
+add_subdirectory(fuzz)
+
 find_package(benchmark REQUIRED)
 file(GLOB sources CONFIGURE_DEPENDS benchmarks/*.cpp)
 add_executable(bellman_benchmarks ${sources})

@@ -1,5 +1,6 @@
 // States from a table, one per row. The file is read while the experiment is checked.
 
+#include "bellman/progress.hpp"
 #include "bellman/sampler.hpp"
 #include "bellman/table_file.hpp"
 
@@ -21,7 +22,11 @@ class StatesFile final : public Sampler {
   }
 
  private:
-  void prepare() override { states_ = read_states(path_, system().setup().states); }
+  void prepare() override {
+    StateReader reader(path_, system().setup().states);
+    if (!reader.remark().empty()) context().progress->warn(reader.remark());
+    states_ = reader.next(reader.count());
+  }
 
   std::filesystem::path path_;
   Batch states_;

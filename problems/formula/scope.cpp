@@ -10,7 +10,7 @@
 namespace bellman::formula {
 namespace {
 
-constexpr int kMostEntries = 2048;
+constexpr int kMostEntries = 4096;
 constexpr int kMostNodes = 500'000;
 constexpr long kMostWork = 5'000'000;
 constexpr int kMostBuildDepth = 2000;

@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <future>
 #include <optional>
 
 #include "bellman/batch.hpp"
@@ -23,6 +24,19 @@ int group_count(int items, std::size_t size) {
   return std::min(items, static_cast<int>(affordable));
 }
 
+#ifdef __SANITIZE_THREAD__
+/// The thread sanitizer cannot see the locks inside Debian's oneTBB, so it gets plain threads.
+void run_on_plain_threads(int threads, int count, Task<int> task) {
+  std::vector<std::future<void>> shares;
+  for (int first = 0; first < threads; ++first) {
+    shares.push_back(std::async(std::launch::async, [=] {
+      for (int i = first; i < count; i += threads) task(i);
+    }));
+  }
+  for (std::future<void>& share : shares) share.get();
+}
+#endif
+
 }  // namespace
 
 struct Workers::Pool {
@@ -35,6 +49,9 @@ struct Workers::Pool {
     if (threads == 1 || count == 1) {
       for (int i = 0; i < count; ++i) task(i);
     } else {
+#ifdef __SANITIZE_THREAD__
+      return run_on_plain_threads(threads, count, task);
+#endif
       arena.execute([&] { tbb::parallel_for(0, count, task, partitioner); });
     }
   }

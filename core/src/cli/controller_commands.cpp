@@ -1,16 +1,18 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <fstream>
+#include <optional>
 
 #include "bellman/machine.hpp"
 #include "bellman/progress.hpp"
 #include "bellman/table_file.hpp"
 #include "cli/commands.hpp"
-#include "files/bytes.hpp"
 #include "files/controller_file.hpp"
 #include "files/npy.hpp"
+#include "files/output_file.hpp"
 #include "files/test_csv.hpp"
 
 namespace bellman {
@@ -29,6 +31,27 @@ void require_writable_controls(const fs::path& file) {
   if (!is_own_npy({start.data(), start.size()})) {
     throw InputError({file.string()}, "Bellman did not write this file, and will not replace it. Choose another name.");
   }
+}
+
+void require_disk_space(const fs::path& file, double bytes) {
+  std::error_code error;
+  const auto available = static_cast<double>(fs::space(fs::absolute(file).parent_path(), error).available);
+  if (error || bytes <= available) return;
+  throw InputError({file.string()}, fmt::format("the controls need {:.3g} GB, and its disk has {:.3g} GB free. Choose "
+                                                "another path, or fewer states.",
+                                                bytes / 1e9, available / 1e9));
+}
+
+/// How many states to hold at once: whole blocks, about 16 MB of them, and at least one for each thread.
+int states_at_once(const Plan& plan, double numbers_per_state) {
+  constexpr double kMostNumbers = 1 << 21;
+  constexpr double kMostBlocks = 2048;
+  const double affordable = std::min(kMostNumbers / (kLanes * numbers_per_state), kMostBlocks);
+  return kLanes * std::max(static_cast<int>(affordable), plan.context.workers->threads());
+}
+
+void show_remark(const Plan& plan, const StateReader& reader) {
+  if (!reader.remark().empty()) plan.context.progress->warn(reader.remark());
 }
 
 void warn_of_failures(const Plan& plan, std::int64_t failures, int count, std::string_view what) {
@@ -56,36 +79,59 @@ class RegionWarning {
   std::string named_;
 };
 
+/// A row for each state: the value, the controls and the gradient.
+Batch evaluate_states(const SavedController& saved, double time, const Batch& states) {
+  const int m = saved.plan.system().controls();
+  Batch rows(states.count(), 1 + m + states.width());
+  saved.plan.context.workers->for_each(states.blocks(), [&](int b) {
+    const Block row = rows.block(b);
+    const Prediction prediction =
+        saved.controller->evaluate(time, states.block(b), row.slice(1 + m, states.width()), row.slice(1, m));
+    row[0] = prediction.cost;
+    for (Lanes& entry : row) entry = select(prediction.unsolved, kNan, entry);
+  });
+  return rows;
+}
+
 }  // namespace
 
 int simulate_command(const Arguments& arguments) {
   const auto [plan, name, controller] = read_controller(arguments.file, arguments.environment());
   const System& system = plan.system();
-  const Batch states = read_states(arguments.states, system.setup().states);
-  const bool keep_controls = !arguments.controls.empty();
-  if (keep_controls) {
+  StateReader reader(arguments.states, system.setup().states);
+  show_remark(plan, reader);
+  const double kept_per_state = arguments.controls.empty() ? 0 : 1.0 * system.time().steps * system.controls();
+  const int at_once = std::min(states_at_once(plan, system.states() + kept_per_state), reader.count());
+  std::optional<OutputFile> controls_file;
+  if (!arguments.controls.empty()) {
     require_writable_controls(arguments.controls);
-    require_memory(16.0 * states.count() * system.time().steps * system.controls(), "controls", "--controls",
-                   "Split the states into several files.");
+    require_disk_space(arguments.controls, 8 * kept_per_state * reader.count());
+    require_memory(16 * kept_per_state * at_once, "controls", "--controls", "Use fewer threads.");
+    controls_file.emplace(arguments.controls)
+        .append(npy_header({reader.count(), system.time().steps, system.controls()}));
   }
 
-  Array controls;
-  const std::vector<Outcome> outcomes = ClosedLoop{system, *controller, {.stream = Random(arguments.seed)}}.run(
-      states, 0, *plan.context.workers, keep_controls ? &controls : nullptr);
+  const ClosedLoop loop{system, *controller, {.stream = Random(arguments.seed)}};
   fmt::print("cost,predicted,status{}\n", arguments.region ? ",left_region_at" : "");
   RegionWarning outside;
-  for (int state = 0; state < states.count(); ++state) {
-    const Outcome& outcome = outcomes[state];
-    const std::string left_at =
-        outcome.left_region_at < 0 ? "" : fmt::format("{:.12g}", system.time().time(outcome.left_region_at));
-    if (!left_at.empty()) outside.add(state, " at t = " + left_at);
-    fmt::print("{},{},{}{}\n", exact(outcome.cost), exact(outcome.predicted), status_name(outcome.status),
-               arguments.region ? "," + left_at : "");
+  int failures = 0;
+  for (int state = 0; state < reader.count();) {
+    Array controls;
+    for (const Outcome& outcome :
+         loop.run(reader.next(at_once), state, *plan.context.workers, controls_file ? &controls : nullptr)) {
+      const std::string left_at =
+          outcome.left_region_at < 0 ? "" : fmt::format("{:.12g}", system.time().time(outcome.left_region_at));
+      if (!left_at.empty()) outside.add(state, " at t = " + left_at);
+      fmt::print("{},{},{}{}\n", exact(outcome.cost), exact(outcome.predicted), status_name(outcome.status),
+                 arguments.region ? "," + left_at : "");
+      failures += outcome.status == Status::ok ? 0 : 1;
+      ++state;
+    }
+    if (controls_file) controls_file->append(npy_data(controls.data));
   }
-  outside.show(plan, states.count(), "leave");
-  if (keep_controls) write_atomically(arguments.controls, encode_npy(controls));
-  warn_of_failures(plan, states.count() - std::ranges::count(outcomes, Status::ok, &Outcome::status), states.count(),
-                   "failed; the column status says why");
+  outside.show(plan, reader.count(), "leave");
+  if (controls_file) controls_file->finish();
+  warn_of_failures(plan, failures, reader.count(), "failed; the column status says why");
   return 0;
 }
 
@@ -97,17 +143,10 @@ int evaluate_command(const Arguments& arguments) {
     throw InputError({fmt::format("--time {}", arguments.time)},
                      fmt::format("this lies outside the controller's horizon. Give a time from 0 to {}.", horizon));
   }
-  const Batch states = read_states(arguments.states, system.setup().states);
-
+  StateReader reader(arguments.states, system.setup().states);
+  show_remark(saved.plan, reader);
   const int m = system.controls();
-  Batch rows(states.count(), 1 + m + system.states());
-  saved.plan.context.workers->for_each(states.blocks(), [&](int b) {
-    const Block row = rows.block(b);
-    const Prediction prediction =
-        saved.controller->evaluate(arguments.time, states.block(b), row.slice(1 + m, system.states()), row.slice(1, m));
-    row[0] = prediction.cost;
-    for (Lanes& entry : row) entry = select(prediction.unsolved, kNan, entry);
-  });
+  const int at_once = states_at_once(saved.plan, 1.0 + m + 2 * system.states());
 
   fmt::print("value");
   for (const std::string& name : numbered(",u", m)) fmt::print("{}", name);
@@ -115,17 +154,21 @@ int evaluate_command(const Arguments& arguments) {
   if (arguments.region) fmt::print(",outside");
   int failures = 0;
   RegionWarning outside;
-  for (int sample = 0; sample < rows.count(); ++sample) {
-    for (int i = 0; i < rows.width(); ++i) fmt::print("{}{}", i == 0 ? '\n' : ',', exact(rows.at(sample, i)));
-    failures += is_finite(rows.block(sample / kLanes))[sample % kLanes] ? 0 : 1;
-    const bool is_outside =
-        saved.controller->is_outside(arguments.time, states.block(sample / kLanes))[sample % kLanes];
-    if (is_outside) outside.add(sample);
-    if (arguments.region) fmt::print(",{:d}", is_outside);
+  for (int first = 0; first < reader.count(); first += at_once) {
+    const Batch states = reader.next(at_once);
+    const Batch rows = evaluate_states(saved, arguments.time, states);
+    for (int sample = 0; sample < rows.count(); ++sample) {
+      for (int i = 0; i < rows.width(); ++i) fmt::print("{}{}", i == 0 ? '\n' : ',', exact(rows.at(sample, i)));
+      failures += is_finite(rows.block(sample / kLanes))[sample % kLanes] ? 0 : 1;
+      const bool is_outside =
+          saved.controller->is_outside(arguments.time, states.block(sample / kLanes))[sample % kLanes];
+      if (is_outside) outside.add(first + sample);
+      if (arguments.region) fmt::print(",{:d}", is_outside);
+    }
   }
   fmt::print("\n");
-  outside.show(saved.plan, states.count(), "lie outside");
-  warn_of_failures(saved.plan, failures, rows.count(), "have no finite result");
+  outside.show(saved.plan, reader.count(), "lie outside");
+  warn_of_failures(saved.plan, failures, reader.count(), "have no finite result");
   return 0;
 }
 

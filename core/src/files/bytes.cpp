@@ -2,21 +2,18 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
-#include <iconv.h>
 #include <unistd.h>
 
 #include <array>
 #include <cerrno>
 #include <fstream>
-#include <optional>
 #include <system_error>
 
 #include "bellman/errors.hpp"
+#include "files/text_decoder.hpp"
 
 namespace bellman {
 namespace {
-
-using namespace std::string_view_literals;
 
 std::string last_error() { return std::generic_category().message(errno); }
 
@@ -24,34 +21,6 @@ std::string last_error() { return std::generic_category().message(errno); }
   const std::string cause = last_error();
   unlink(temporary.c_str());
   throw std::runtime_error(fmt::format("{}: cannot write it: {}.", file.string(), cause));
-}
-
-std::optional<std::string> to_utf8(std::string& bytes, const char* encoding) {
-  iconv_t converter = iconv_open("UTF-8", encoding);
-  if (reinterpret_cast<std::intptr_t>(converter) == -1) return std::nullopt;
-  std::string text;
-  char* input = bytes.data();
-  std::size_t input_left = bytes.size();
-  bool is_valid = true;
-  while (input_left > 0 && is_valid) {
-    std::array<char, 4096> piece{};
-    char* output = piece.data();
-    std::size_t room = piece.size();
-    is_valid = iconv(converter, &input, &input_left, &output, &room) != static_cast<std::size_t>(-1) || errno == E2BIG;
-    text.append(piece.data(), output);
-  }
-  iconv_close(converter);
-  return is_valid ? std::optional(std::move(text)) : std::nullopt;
-}
-
-/// From the byte-order mark, or from the zero bytes that ASCII has in UTF-16.
-const char* wide_encoding(std::string_view bytes) {
-  if (bytes.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
-  if (bytes.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
-  if (bytes.size() < 2) return nullptr;
-  if (bytes.starts_with("\xFF\xFE") || (bytes[0] != 0 && bytes[1] == 0)) return "UTF-16LE";
-  if (bytes.starts_with("\xFE\xFF") || (bytes[0] == 0 && bytes[1] != 0)) return "UTF-16BE";
-  return nullptr;
 }
 
 }  // namespace
@@ -76,15 +45,23 @@ std::string read_bytes(const std::filesystem::path& file, std::uintmax_t limit) 
   return bytes;
 }
 
-std::filesystem::path write_beside(const std::filesystem::path& file, std::string_view bytes) {
-  std::filesystem::path temporary = file.parent_path() / fmt::format(".{}.{}.tmp", file.filename().string(), getpid());
-  const int descriptor = open(temporary.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-  bool succeeded = descriptor >= 0;
-  while (succeeded && !bytes.empty()) {
+std::filesystem::path temporary_beside(const std::filesystem::path& file) {
+  return file.parent_path() / fmt::format(".{}.{}.tmp", file.filename().string(), getpid());
+}
+
+bool write_all(int descriptor, std::string_view bytes) {
+  while (!bytes.empty()) {
     const ssize_t written = write(descriptor, bytes.data(), bytes.size());
-    succeeded = written > 0 || errno == EINTR;
+    if (written <= 0 && errno != EINTR) return false;
     if (written > 0) bytes.remove_prefix(written);
   }
+  return true;
+}
+
+std::filesystem::path write_beside(const std::filesystem::path& file, std::string_view bytes) {
+  std::filesystem::path temporary = temporary_beside(file);
+  const int descriptor = open(temporary.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+  bool succeeded = descriptor >= 0 && write_all(descriptor, bytes);
   if (descriptor >= 0) succeeded = close(descriptor) == 0 && succeeded;
   if (!succeeded) give_up_writing(temporary, file);
   return temporary;
@@ -99,23 +76,13 @@ void write_atomically(const std::filesystem::path& file, std::string_view bytes)
 }
 
 std::string decode_text(std::string bytes, const std::filesystem::path& file) {
-  const char* const wide = wide_encoding(bytes);
-  std::optional<std::string> text = to_utf8(bytes, wide != nullptr ? wide : "UTF-8");
-  if (!text && wide == nullptr) text = to_utf8(bytes, "WINDOWS-1252");  // Latin-1, and the quotes that Windows adds
-  if (!text || text->find('\0') != std::string::npos) {
-    throw InputError({file.string()}, "this is not a text file. Save it as plain text, in UTF-8.");
-  }
-  std::string_view rest = *text;
-  while (rest.starts_with("\xEF\xBB\xBF")) rest.remove_prefix(3);
-  bytes.clear();
-  for (std::size_t i = 0; i < rest.size(); ++i) {
-    if (rest[i] != '\r') {
-      bytes += rest[i];
-    } else if (i + 1 == rest.size() || rest[i + 1] != '\n') {
-      bytes += '\n';
+  const InputFile input(file.string(), std::move(bytes));
+  return in_its_encoding(input, [&](const char* encoding) {
+    std::string text;
+    for (TextDecoder decoder(input, encoding); decoder.append_to(text);) {
     }
-  }
-  return bytes;
+    return text;
+  });
 }
 
 }  // namespace bellman

@@ -10,6 +10,11 @@ namespace bellman {
 /// @throws InputError if the file cannot be read, or is longer than `limit`.
 std::string read_bytes(const std::filesystem::path& file, std::uintmax_t limit);
 
+/// The hidden name under which this process writes `file`.
+std::filesystem::path temporary_beside(const std::filesystem::path& file);
+/// False, with errno set, if it fails.
+bool write_all(int descriptor, std::string_view bytes);
+
 /// The two halves of write_atomically. The first returns the temporary file, and leaves none if it fails.
 std::filesystem::path write_beside(const std::filesystem::path& file, std::string_view bytes);
 void move_into_place(const std::filesystem::path& temporary, const std::filesystem::path& file);

@@ -31,6 +31,13 @@ template <class Action> auto reading(const std::filesystem::path& file, const Ac
 }
 
 Archive arrays_of(const ZipEntries& entries) {
+  double needed = 0;
+  for (const auto& [name, bytes] : entries) {
+    if (!name.ends_with(kArrayEnding)) continue;
+    needed +=
+        8.0 * static_cast<double>(bytes.size()) / static_cast<double>(read_npy_layout(bytes, bytes.size()).item_size);
+  }
+  if (needed > memory_limit() / 4) throw InputError(fmt::format("its arrays would take {:.3g} GB.", needed / 1e9));
   Archive archive;
   for (const auto& [name, bytes] : entries) {
     if (name.ends_with(kArrayEnding)) archive.put(name.substr(0, name.size() - kArrayEnding.size()), decode_npy(bytes));
@@ -84,7 +91,8 @@ SavedController read_controller(const std::filesystem::path& file, const Environ
     return parse_json(entries.at("meta.json"), place);
   });
   const std::int64_t format = reading(file, [&] { return meta.at("format", Type::integer).integer; });
-  if (format < 1 || format > kControllerFormat) {
+  if (format < 1) reading(file, [&] { throw InputError(fmt::format("there is no format {}.", format)); });
+  if (format > kControllerFormat) {
     throw InputError(
         place, fmt::format("it has format {}, and this Bellman reads up to format {}. Use a newer Bellman.", format,
                            kControllerFormat));
@@ -96,6 +104,7 @@ SavedController read_controller(const std::filesystem::path& file, const Environ
   const std::string name = reading(file, [&] {
     experiment.set("seed", meta.at("seed", Type::integer));
     for (const char* key : {"problem", "time", "controller"}) experiment.set(key, meta.at(key, Type::table));
+    meta.at("time", Type::table).at("step", Type::number);  // or a search for one would start
     return meta.at("name", Type::text).text;
   });
   SavedController saved{make_saved_plan(experiment, environment), name, nullptr};

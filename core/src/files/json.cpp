@@ -1,8 +1,11 @@
 #include "files/json.hpp"
 
+#include <fmt/core.h>
+
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include "bellman/machine.hpp"
 #include "files/bytes.hpp"
 
 namespace bellman {
@@ -54,6 +57,32 @@ Tree to_tree(const Json& json, const Place& place) {
   return tree;
 }
 
+/// Counts before anything is built. A value of two bytes becomes a node of hundreds, and keys are searched in turn.
+void limit_json(std::string_view text) {
+  constexpr std::size_t kMostNesting = 64;
+  constexpr int kMostKeys = 65536;
+  const auto most_values = static_cast<std::size_t>(memory_limit() / (2 * sizeof(Tree)));
+  std::vector<int> keys{0};  // of each bracket that is open
+  std::size_t values = 0;
+  bool in_quotes = false;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    const char letter = text[at];
+    if (letter == '"') in_quotes = !in_quotes;
+    if (letter == '\\') ++at;
+    if (in_quotes) continue;
+    if (letter == '[' || letter == '{') keys.push_back(0);
+    if ((letter == ']' || letter == '}') && keys.size() > 1) keys.pop_back();
+    if (keys.size() > kMostNesting + 1)
+      throw InputError(fmt::format("its JSON is nested more than {} deep.", kMostNesting));
+    if (letter == ':' && ++keys.back() > kMostKeys) {
+      throw InputError(fmt::format("a table in its JSON has more than {} keys.", kMostKeys));
+    }
+    if ((letter == ',' || letter == '[') && ++values > most_values) {
+      throw InputError(fmt::format("its JSON has more than the {} values that fit in memory.", most_values));
+    }
+  }
+}
+
 }  // namespace
 
 std::string to_json(const Tree& tree) {
@@ -65,11 +94,8 @@ std::string to_compact_json(const Tree& tree) {
 }
 
 Tree parse_json(std::string_view text, const Place& place) {
-  const auto limit_depth = [](int depth, Json::parse_event_t /*event*/, const Json& /*parsed*/) {
-    if (depth > 64) throw InputError("its JSON is nested more than 64 deep.");
-    return true;
-  };
-  const Json json = Json::parse(text, limit_depth, false);
+  limit_json(text);
+  const Json json = Json::parse(text, nullptr, false);
   if (json.is_discarded()) throw InputError("its JSON does not parse.");
   return to_tree(json, place);
 }

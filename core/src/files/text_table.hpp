@@ -1,25 +1,26 @@
 #pragma once
 
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "bellman/archive.hpp"
+#include "files/input_file.hpp"
+#include "files/table_rows.hpp"
 
 namespace bellman {
 
-/// A table of finite numbers, without its index column if it had one.
+/// Opens a table as spreadsheets, pandas, MATLAB and people write it.
+/// @param states  their names, by which a header orders the columns. None for a matrix.
+/// @throws InputError with the line and the cause.
+std::unique_ptr<TableRows> open_text_table(InputFile file, const std::vector<std::string>& states);
+
 struct NumberTable {
-  Array numbers;                    ///< rows x columns.
-  std::vector<std::string> header;  ///< Empty if there is none.
-  int header_line = 0;
-  int first_line = 0;  ///< Of the first row of numbers.
+  Array numbers;  ///< rows x columns.
 };
 
-/// Parses a table as spreadsheets, pandas, MATLAB and people write it. docs/commands.md lists the forms.
-/// @throws InputError with the line and the cause.
+/// The whole of a text that is in memory.
 NumberTable parse_table(std::string_view text, const std::string& file);
-
-std::string lower_case(std::string_view text);
 
 }  // namespace bellman

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <zip.h>
 
+#include <array>
 #include <memory>
 
 #include "bellman/errors.hpp"
@@ -23,6 +24,37 @@ Zip open_zip(const Source& source, int flags) {
 
 void require_packed(bool succeeded) {
   if (!succeeded) throw std::runtime_error("cannot pack a zip file: out of memory.");
+}
+
+/// Looks at what all entries claim, before any is unpacked.
+std::vector<zip_stat_t> list_entries(const Zip& zip, std::size_t packed_size) {
+  std::vector<zip_stat_t> entries(zip_get_num_entries(zip.get(), 0));
+  double total = 0;
+  for (std::size_t index = 0; index < entries.size(); ++index) {
+    if (zip_stat_index(zip.get(), index, 0, &entries[index]) != 0) throw InputError("its list of entries is damaged.");
+    total += static_cast<double>(entries[index].size);
+  }
+  // Deflate shrinks by 1032 at the most.
+  if (total > 1100.0 * static_cast<double>(packed_size) || total > memory_limit() / 4) {
+    throw InputError(fmt::format("it would unpack to {:.3g} GB.", total / 1e9));
+  }
+  return entries;
+}
+
+/// Grows with the bytes that are really there. Reading to the end checks the checksum.
+std::string unpack(const Zip& zip, const zip_stat_t& entry) {
+  const std::unique_ptr<zip_file_t, decltype(&zip_fclose)> file(zip_fopen_index(zip.get(), entry.index, 0), zip_fclose);
+  std::string content;
+  std::array<char, 16384> piece{};
+  zip_int64_t count = file ? 1 : -1;
+  while (count > 0 && content.size() <= entry.size) {
+    count = zip_fread(file.get(), piece.data(), piece.size());
+    if (count > 0) content.append(piece.data(), count);
+  }
+  if (count != 0 || content.size() != entry.size)
+    throw InputError(fmt::format("its entry '{}' is damaged.", entry.name));
+  content.shrink_to_fit();
+  return content;
 }
 
 }  // namespace
@@ -53,24 +85,7 @@ ZipEntries decode_zip(const std::string& bytes) {
   const Zip zip = open_zip(source, ZIP_RDONLY);
   if (!zip) throw InputError("it is not a zip file, or is cut short.");
   ZipEntries entries;
-  double total = 0;
-  for (zip_int64_t index = 0; index < zip_get_num_entries(zip.get(), 0); ++index) {
-    zip_stat_t status;
-    if (zip_stat_index(zip.get(), index, 0, &status) != 0) throw InputError("its list of entries is damaged.");
-    // Deflate shrinks by 1032 at the most.
-    total += static_cast<double>(status.size);
-    if (total > 1100.0 * static_cast<double>(bytes.size()) || total > memory_limit() / 4) {
-      throw InputError(fmt::format("it would unpack to more than {:.3g} GB.", total / 1e9));
-    }
-    std::string content(status.size + 1, '\0');  // reading past the end checks the checksum
-    const std::unique_ptr<zip_file_t, decltype(&zip_fclose)> file(zip_fopen_index(zip.get(), index, 0), zip_fclose);
-    if (!file || zip_fread(file.get(), content.data(), status.size) != static_cast<zip_int64_t>(status.size) ||
-        zip_fread(file.get(), &content.back(), 1) != 0) {
-      throw InputError(fmt::format("its entry '{}' is damaged.", status.name));
-    }
-    content.pop_back();
-    entries[status.name] = std::move(content);
-  }
+  for (const zip_stat_t& entry : list_entries(zip, bytes.size())) entries[entry.name] = unpack(zip, entry);
   return entries;
 }
 

@@ -23,6 +23,13 @@ void spread(std::vector<T>& entries, const std::vector<std::string>& names, cons
 void check_names(const Setup& setup) {
   if (setup.states.empty()) throw OptionError("states", "the problem has no states. Name at least one.");
   if (setup.controls.empty()) throw OptionError("controls", "the problem has no controls. Name at least one.");
+  constexpr std::size_t kMostNames = 16384;
+  if (setup.states.size() > kMostNames || setup.controls.size() > kMostNames) {
+    throw OptionError("states",
+                      fmt::format("the problem has {} states and {} controls, and the limit is {} each. Make it "
+                                  "smaller.",
+                                  setup.states.size(), setup.controls.size(), kMostNames));
+  }
   std::set<std::string> seen;
   for (const auto* names : {&setup.states, &setup.controls}) {
     for (const std::string& name : *names) {

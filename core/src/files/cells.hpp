@@ -1,0 +1,32 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+/// The cells of one line of a text table.
+namespace bellman::cells {
+
+using Cells = std::vector<std::string_view>;
+
+/// A space stands for any run of spaces and tabs.
+inline constexpr std::array kSeparators{';', '\t', '|', ',', ' '};
+
+std::string_view trim(std::string_view text, std::string_view unwanted = " \t");
+std::string lower_case(std::string_view text);
+
+/// Whether it holds nothing but separators.
+bool is_blank(std::string_view line);
+bool is_comment(std::string_view line);
+
+/// Empty cells at the end are dropped, as long as more than `least` remain.
+Cells split(std::string_view line, char separator, std::size_t least = 1);
+char find_separator(std::string_view line);
+
+/// Also takes a decimal comma, a Fortran exponent, a leading plus and a typographic minus.
+std::optional<double> parse_number(std::string_view cell);
+std::size_t count_numbers(const Cells& cells);
+
+}  // namespace bellman::cells
