@@ -8,7 +8,7 @@ list(TRANSFORM formula_readers REPLACE ".+" "${PROJECT_SOURCE_DIR}/problems/form
 
 find_package(nlohmann_json REQUIRED)
 add_executable(bellman_fuzz fuzz.cpp mutator.cpp targets.cpp ${core}/base/archive.cpp ${file_readers} ${formula_readers})
-set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
 target_compile_options(bellman_fuzz PRIVATE ${sanitizers} -O0 -g1 -UNDEBUG)
 target_compile_definitions(bellman_fuzz PRIVATE _GLIBCXX_ASSERTIONS BELLMAN_VERSION="${PROJECT_VERSION}")
 target_include_directories(bellman_fuzz PRIVATE ${PROJECT_SOURCE_DIR}/problems)
