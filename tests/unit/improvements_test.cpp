@@ -53,7 +53,8 @@ TEST_CASE("controller files of format 2 still open, and give the numbers that th
   const Matrix states = read_matrix(data_path("format-2/states.csv"));
   const Matrix expected = read_matrix(data_path("format-2/values.csv"));
   int row = 0;
-  for (const char* name : {"tt.npz", "mpc.npz"}) {
+  for (const char* name :
+       {"tt.npz", "mpc.npz", "low-rank.npz", "bases.npz", "sparse.npz", "grid.npz", "kernel.npz", "network.npz"}) {
     const SavedController saved = read_controller(data_path("format-2") / name, test_environment());
     for (int s = 0; s < states.rows(); ++s, ++row) {
       const Answer answer = answer_at(*saved.controller, saved.plan.system(), 0.005, states.row(s));

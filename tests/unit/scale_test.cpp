@@ -2,6 +2,7 @@
 
 #include "bellman/toolkit/single_state.hpp"
 #include "files/controller_file.hpp"
+#include "numerics/time_scales.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {
@@ -52,7 +53,7 @@ TEST_CASE("on the square, a product of cosines decays at the rate of the five-po
 }
 
 TEST_CASE("a few leading coordinates control many states, with each ansatz that scales") {
-  const std::string ansatz = GENERATE("plugin = 'tensor-train', degree = 4", "plugin = 'sparse-polynomial'",
+  const std::string ansatz = GENERATE("plugin = 'tensor-train', degree = 4", "plugin = 'sparse-polynomial', order = 12",
                                       "plugin = 'kernel', centres = 200");
   const Plan plan = plan_of(fmt::format(R"(
     problem = {{ plugin = 'allen-cahn-2d', side = 12, horizon = 0.3 }}
@@ -65,6 +66,12 @@ TEST_CASE("a few leading coordinates control many states, with each ansatz that 
   CHECK(results.tests[0].score("tt").succeeded == 16);
   CHECK(results.tests[0].score("tt").mean_gap < results.tests[0].score("lqr").mean_gap / 5);
   CHECK_THAT(messages_of(conformance::check_recursion(parts_of(plan), plan.context)), Catch::Equals(""));
+}
+
+TEST_CASE("the stability limit of many states is found without their Jacobian") {
+  // The fastest mode decays at 4/h^2, and rk4 is stable up to 2.785.
+  const Plan plan = plan_of("problem = { plugin = 'heat-reaction', dimension = 501 }\ncontroller.a = 'no-control'");
+  CHECK(rk4_step_limit(plan.system(), Vector::Zero(501)) == Approx(2.785 / (4 * 250.0 * 250)).epsilon(2e-3));
 }
 
 TEST_CASE("coordinates that are states cannot be cut") {

@@ -5,15 +5,46 @@
 #include "bellman/dense.hpp"
 #include "bellman/linearisation.hpp"
 #include "bellman/random.hpp"
+#include "bellman/toolkit/single_state.hpp"
 
 namespace bellman {
+
+namespace {
+
+/// The eigenvalues of the Jacobian. For many states, Arnoldi's estimates of the outer ones, which alone limit a step.
+std::vector<std::complex<double>> outer_rates(const Model& model, const Vector& state) {
+  constexpr int kMostWhole = 256;
+  constexpr int kSteps = 60;
+  if (model.states() <= kMostWhole) return dense::eigenvalues(linearise(model.problem(), 0, state, model.controls()).a);
+
+  Random random(0);
+  Matrix basis(model.states(), kSteps + 1);
+  Matrix hessenberg = Matrix::Zero(kSteps + 1, kSteps);
+  basis.col(0) = Vector::NullaryExpr(model.states(), [&] { return random.normal(); }).normalized();
+  int n = 0;
+  for (bool is_open = true; is_open && n < kSteps; ++n) {
+    Scratch scratch;
+    const Block product = scratch.take(model.states());
+    model.problem().velocity_adjoint(0, broadcast(state, scratch), scratch.zeros(model.controls()),
+                                     broadcast(basis.col(n), scratch), product, scratch.zeros(model.controls()));
+    Vector next = lane_of(product);
+    if (!next.allFinite()) linearise(model.problem(), 0, state, model.controls());  // which says why
+    for (int i = 0; i <= n; ++i) next -= (hessenberg(i, n) = basis.col(i).dot(next)) * basis.col(i);
+    hessenberg(n + 1, n) = next.norm();
+    is_open = next.norm() > 1e-8 * hessenberg.col(n).norm();
+    basis.col(n + 1) = next.normalized();
+  }
+  return dense::eigenvalues(hessenberg.topLeftCorner(n, n));
+}
+
+}  // namespace
 
 double rk4_step_limit(const Model& model, const Vector& state) {
   const auto amplifies = [](std::complex<double> z) {
     return std::abs(1.0 + z * (1.0 + z / 2.0 * (1.0 + z / 3.0 * (1.0 + z / 4.0)))) > 1 + 1e-9;
   };
   double limit = kInfinity;
-  for (const std::complex<double> rate : dense::eigenvalues(linearise(model.problem(), 0, state, model.controls()).a)) {
+  for (const std::complex<double> rate : outer_rates(model, state)) {
     // A mode that grows must at least be resolved as well as its mirror image.
     const std::complex<double> decay(-std::abs(rate.real()), rate.imag());
     if (std::abs(decay) == 0) continue;
