@@ -72,7 +72,7 @@ TEST_CASE("a failed controller gives status 1, and the others their results") {
   const auto run = sandbox.bellman(fmt::format("run {} --out out --plugins '{}' --set controller.tt.regressor=breaking",
                                                small(), BELLMAN_TEST_PLUGINS));
   CHECK(run.status == 1);
-  CHECK_THAT(run.out, Contains("tt failed: the fit went NaN"));
+  CHECK_THAT(run.out, Contains("tt failed: the regressor 'breaking'"));
   CHECK(parse_json(sandbox.read("out/summary.json"), {}).find("controllers")->find("tt")->find("status")->text ==
         "failed");
   sandbox.write("x.csv", "1 1 1 1");

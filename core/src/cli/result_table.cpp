@@ -27,7 +27,7 @@ bool has_optimum(const Tree& test) {
                              [](const Tree& score) { return score.at("is_optimum", Tree::Type::boolean).boolean; });
 }
 
-std::string test_table(const Tree& controllers, const Tree& test) {
+std::string test_table(const Tree& controllers, const Tree& test, bool has_noise) {
   Rows rows{{"controller", "succeeded", "mean cost", "mean gap", "max gap", "value error", "training", "parameters",
              "failures"}};
   double count = 0;
@@ -39,7 +39,7 @@ std::string test_table(const Tree& controllers, const Tree& test) {
       rows.push_back({score.key, "-", "-", "-", "-", "-", "-", "-", "did not run"});
       continue;
     }
-    const std::string error = has_optimum(test) ? "" : " +- " + figure("{:.2g}", number("standard_error"));
+    const std::string error = has_noise ? " +- " + figure("{:.2g}", number("standard_error")) : "";
     rows.push_back({score.key, fmt::format("{}/{}", number("succeeded"), count),
                     figure("{:#.6g}", number("mean_cost")) + error, figure("{:.3f} %", 100 * number("mean_gap")),
                     figure("{:.3f} %", 100 * number("max_gap")), figure("{:.1e}", number("value_error")),
@@ -52,11 +52,12 @@ std::string test_table(const Tree& controllers, const Tree& test) {
 std::string run_text(const Tree& summary) {
   std::string text;
   const std::vector<Tree>& tests = summary.find("tests")->items;
-  for (const Tree& test : tests) text += test_table(*summary.find("controllers"), test);
+  const bool has_noise = number_at(summary, "noises") > 0;
+  for (const Tree& test : tests) text += test_table(*summary.find("controllers"), test, has_noise);
   text += "Each row's figures are over the states where that controller succeeded. ";
-  text += std::ranges::any_of(tests, has_optimum)
-              ? "A gap is cost / optimum - 1.\n"
-              : "After +- stands the standard error. Gaps need an optimum among the controllers.\n";
+  const char* const without_optimum =
+      has_noise ? "After +- stands the standard error.\n" : "Gaps need an optimum among the controllers.\n";
+  text += std::ranges::any_of(tests, has_optimum) ? "A gap is cost / optimum - 1.\n" : without_optimum;
   for (const Tree& controller : summary.find("controllers")->items) {
     if (const Tree* error = controller.find("error"))
       text += fmt::format("{} failed: {}\n", controller.key, error->text);

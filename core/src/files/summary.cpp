@@ -124,6 +124,7 @@ Tree summary_heading(const Tree& experiment, const Workers& workers) {
 
 Tree summarise(const Plan& plan, const Results& results) {
   Tree summary = summary_heading(plan.resolved, *plan.context.workers);
+  summary.set("noises", plan.system().noises());
   summary.set("fingerprint", fingerprint(plan.resolved, *plan.library));
   Tree& controllers = summary.set("controllers", Tree::table());
   for (const ControllerResult& result : results.controllers) controllers.set(result.name, controller_entry(result));
