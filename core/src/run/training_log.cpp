@@ -51,7 +51,7 @@ void TrainingLog::finish_step(int l, const Misfit& held_back) {
 
 std::vector<std::string> TrainingLog::warnings() const {
   constexpr double kManyDropped = 0.02;
-  constexpr double kOverfitting = 3;
+  constexpr double kOverfitting = 4;
   constexpr double kNegligibleError = 2e-3;
   Statistics training;
   Statistics held_back;
