@@ -15,7 +15,8 @@ sys.path.insert(0, PACKAGES)
 import bellman  # noqa: E402
 
 SCALAR = {"problem": {"plugin": "linear", "A": np.zeros((1, 1)), "B": [[1]]}, "test": {"a": {"count": np.int64(8)}},
-          "controller": {"lqr": "lqr", "tt": {"samples": {"count": 100}, "ansatz": {"degree": 2}, "solver": "open-loop"}}}
+          "controller": {"lqr": "lqr",
+                         "tt": {"samples": {"count": 100}, "ansatz": {"degree": 2}, "solver": "open-loop"}}}
 
 
 class PackageTest(support.SandboxTest):

@@ -50,6 +50,7 @@ TEST_CASE("noise that grows with the state changes the feedback, as its Riccati 
     running_cost = 'x^2 + u^2'
     horizon = 3)");
   CHECK_THAT(messages_of(conformance::check_model(plan)), Catch::Equals(""));
+  CHECK_THAT(messages_of(conformance::check_recursion(parts_of(plan, "aware"), plan.context)), Catch::Equals(""));
   const Results results = train_controllers(plan);
   const auto control = [&](const char* name) {
     return answer_at(*results.find(name)->controller, plan.system(), 0, Vector{{1}}).control[0];

@@ -91,6 +91,9 @@ void reuse(const ControllerMethod& method, const Controllers& dependencies, Chec
     result.controller = method.load(checkpoint.arrays(), dependencies);
     result.is_reused = true;
     progress.note(fmt::format("{}: reused from an earlier run, since its inputs are the same.", result.name));
+    if (const Tree* warnings = checkpoint.training_record().find("warnings")) {
+      for (const Tree& warning : warnings->items) progress.warn(warning.text);
+    }
   } catch (const std::exception& error) {
     progress.warn(fmt::format("it cannot be reused, so it trains again: {}", error.what()));
     checkpoint.forget();
