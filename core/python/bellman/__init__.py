@@ -69,7 +69,7 @@ class Controller:
     def velocity(self, time: float, states: ArrayLike, controls: ArrayLike) -> Floats:
         """f + g u of the model."""
         rows, pick = _rows(states, "states")
-        return self._core.velocity(time, rows, _rows(controls, "controls")[0])[pick]
+        return np.asarray(self._core.velocity(time, rows, _rows(controls, "controls")[0])[pick])
 
     def simulate(self, states: ArrayLike, *, paths: bool = False, seed: int = 0) -> Simulation:
         """The closed loop from t = 0. The seed is that of the problem's noise, if it has any."""
