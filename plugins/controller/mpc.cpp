@@ -1,6 +1,9 @@
 // Model predictive control. Each update solves the open-loop problem over a short horizon, with another controller's
 // value at its end, and applies the first controls. The solve starts from that controller's feedback, or from the
 // rest of the last plan if that is cheaper. So an update that runs out of iterations is still no worse than either.
+//
+// A solve seeks out any hole in a fitted value. So a plan that gains much by ending outside the trained region, or
+// where the value has turned negative, is not believed, and the start stands.
 
 #include <fmt/core.h>
 
@@ -111,15 +114,37 @@ class Predictive final : public Controller {
 
   Lanes solve(int k, ConstBlock x, ConstBlock earlier_plan, Block plan, Block costate) const {
     const ValueAt final_cost(value_.get(), *system_, plan_end(k));
-    const Lanes best = follow(k, x, earlier_plan, final_cost, plan);
+    Lanes best = follow(k, x, earlier_plan, final_cost, plan);
     if (!earlier_plan.empty() && value_) {
       Scratch scratch;
       const Block afresh = scratch.take(plan.size());
       const Lanes cost = follow(k, x, {}, final_cost, afresh);
-      assign_where((cost < best) | is_nan(best), afresh, plan);
+      const Mask is_cheaper = (cost < best) | is_nan(best);
+      assign_where(is_cheaper, afresh, plan);
+      best = select(is_cheaper, cost, best);
     }
     const Shooting shooting(*system_, k, plan_end(k), final_cost);
-    return ControlOptimiser(shooting, settings_.optimiser).minimise(x, plan, costate).cost;
+    Scratch scratch;
+    const Block start = scratch.take(plan.size());
+    start.assign(plan);
+    const Lanes cost = ControlOptimiser(shooting, settings_.optimiser).minimise(x, plan, costate).cost;
+
+    constexpr double kLargeGain = 0.05;
+    const Mask gains_much = best - cost > kLargeGain * abs(best);
+    if (!value_ || plan_end(k) == system_->time().steps || !any(gains_much)) return cost;
+    const Mask is_doubted =
+        gains_much & ends_in_a_hole(k, x, plan, final_cost) & !ends_in_a_hole(k, x, start, final_cost);
+    assign_where(is_doubted, start, plan);
+    return any(is_doubted) ? shooting.evaluate(x, plan, start, costate) : cost;
+  }
+
+  Mask ends_in_a_hole(int first, ConstBlock x, ConstBlock plan, const Function& final_cost) const {
+    Scratch scratch;
+    const Block state = scratch.take(x.size());
+    state.assign(x);
+    roll_out(*system_, first, plan_end(first), state,
+             [&](int k, ConstBlock /*y*/, Block u) { u.assign(plan.slice((k - first) * u.size(), u.size())); });
+    return value_->is_outside(system_->time().time(plan_end(first)), state) | (final_cost.evaluate(state, {}) < 0.0);
   }
 
   /// Writes the controls of `start` and then those of the feedback, and returns their cost. Without a feedback, or

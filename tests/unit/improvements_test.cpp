@@ -64,6 +64,13 @@ TEST_CASE("controller files of format 2 still open, and give the numbers that th
   }
 }
 
+TEST_CASE("mpc does not follow a hole in the fitted value") {
+  // With this seed, a solve from the constant state 2 finds a value far below zero, just outside the samples.
+  const Results results =
+      run_plan(shipped_plan("heat", {"seed=29", "test={ edge = { plugin = 'constant', from = 2, count = 1 } }"}));
+  CHECK(results.tests[0].score("mpc").max_gap < 0.02);
+}
+
 TEST_CASE("mpc keeps to the bounds") {
   const Plan plan = plan_of("problem.plugin = 'van-der-pol'\ncontroller = { lqr = 'lqr', mpc = 'mpc' }");
   CHECK(answer_at(*train_controllers(plan).find("mpc")->controller, plan.system(), 0, Vector{{0, 4}}).control[0] == -1);

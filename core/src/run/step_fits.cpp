@@ -45,19 +45,19 @@ bool StepFits::try_size(int l, const Resizing::Proposal& proposal, double allowe
   if (!proposal) return false;
   FitSeries series = value_.from(proposal);
   const Fit trial = fit(series, *targets_);
-  if (!is_sound(trial) || !(validation.misfit(*trial.function).combined() <= allowed)) return false;
+  if (!is_sound(trial) || !(validation.misfit(*trial.function).typical <= allowed)) return false;
   log.check_fit(l, *targets_, trial);
   value_ = std::move(series);
   return true;
 }
 
 bool StepFits::resize(int l, const Validation& validation, TrainingLog& log) {
-  constexpr double kWorthGrowing = 0.9;
+  constexpr double kWorthGrowing = 0.93;
   constexpr double kWorthTryingAgain = 1.3;
   constexpr double kRoundingLoss = 1.02;
   constexpr int kStepsBetweenChecks = 10;
   if (resizing_ == nullptr || !targets_) return false;
-  const auto error = [&] { return validation.misfit(*value()).combined(); };
+  const auto error = [&] { return validation.misfit(*value()).typical; };
   const double tolerance = resizing_->tolerance();
   const bool is_due = l % kStepsBetweenChecks == 0;
   settled_error_ = std::min(settled_error_, error());
@@ -79,7 +79,7 @@ bool StepFits::resize(int l, const Validation& validation, TrainingLog& log) {
         resizing_->rounded(*value(), std::ldexp(allowed, -halvings), *targets_->states, *context_.workers);
     if (!smaller) break;
     // A fit wins back some of what rounding loses, but is worth trying only if that is little.
-    if (validation.misfit(*smaller).combined() < 1.2 * allowed && try_size(l, smaller, allowed, validation, log)) break;
+    if (validation.misfit(*smaller).typical < 1.2 * allowed && try_size(l, smaller, allowed, validation, log)) break;
   }
   return true;
 }

@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 
+#include "bellman/toolkit/lane_math.hpp"
 #include "bellman/workers.hpp"
 
 namespace bellman {
@@ -19,7 +20,7 @@ Misfit misfit_of(const Approximation& function, const Targets& targets, Workers&
 
   const Coordinates& coordinates = *function.coordinates();
   std::vector<double> largest(targets.value.blocks() + 1);
-  std::array<double, 3> squares{};  // of the value's error, the gradient's error, and the gradient
+  std::array<double, 6> squares{};  // of the value's error, the gradient's error, and the gradient; then their roots
   workers.sum(targets.value.blocks(), squares, [&](int b, std::span<double> sums) {
     Scratch scratch;
     const Block z = scratch.take(coordinates.size());
@@ -31,14 +32,17 @@ Misfit misfit_of(const Approximation& function, const Targets& targets, Workers&
     const Lanes weight = 1 / (value * value + floor * floor);
     if (!wanted.empty()) coordinates.from_state_gradient(targets.gradient.block(b), wanted);
     for (int i = 0; i < slopes.size(); ++i) slopes[i] -= wanted[i];
-    sums[0] += sum_of_lanes(usable(b, weight * error * error));
-    sums[1] += sum_of_lanes(usable(b, weight * dot(slopes, slopes)));
-    sums[2] += sum_of_lanes(usable(b, weight * dot(wanted, wanted)));
+    const std::array<Lanes, 3> own{weight * error * error, weight * dot(slopes, slopes), weight * dot(wanted, wanted)};
+    for (int n = 0; n < 3; ++n) {
+      sums[n] += sum_of_lanes(usable(b, own[n]));
+      sums[3 + n] += sum_of_lanes(usable(b, sqrt(own[n])));
+    }
     largest[b] = max_of_lanes(usable(b, abs(error)));
   });
   double worst = std::ranges::max(largest);
   workers.take_largest({&worst, 1});
-  return {std::sqrt(squares[0] / sizes[0]), std::sqrt(squares[1] / squares[2]), worst};
+  return {std::sqrt(squares[0] / sizes[0]), std::sqrt(squares[1] / squares[2]), worst,
+          std::hypot(squares[3] / sizes[0], squares[5] > 0 ? squares[4] / squares[5] : 0)};
 }
 
 void Validation::solve(int l, const ValueFunctions& later, const std::shared_ptr<const Approximation>& fitted) {

@@ -11,6 +11,7 @@ struct Misfit {
   double value = kNan;     ///< Root mean square of the error over sqrt(v^2 + floor^2), with half the mean |v| as floor.
   double gradient = kNan;  ///< The same for the gradient in z, over its own size. NaN if the targets have none.
   double largest = kNan;   ///< The largest absolute error of a value.
+  double typical = kNan;   ///< Like `combined`, from means of absolute errors, which a few wild samples do not rule.
 
   double combined() const { return std::isnan(gradient) ? value : std::hypot(value, gradient); }
 };
