@@ -42,7 +42,7 @@ void compare_with_baselines(const Plan& plan, const TestPlan& set, const TestRes
     if (plan.system().problem().has_dynamics())
       baselines.emplace_back("LQR", solve_regulator(plan.context.system, plan.system().time().stride));
   } catch (const NumericalError&) {
-    baselines.resize(1);  // this problem has no LQR
+    // This problem has no LQR.
   }
   Batch states(std::min(kStates, test.count), plan.system().states());
   set.sampler->fill(set.stream, 0, states);

@@ -39,7 +39,6 @@ Learned Recursion::step_backwards(SampleSets& samples, int round, Checkpoint& ch
     const bool ends_a_round = pass.next() < 0 && round < parts_.adaptive_rounds;
     checkpoint.update(folder, ends_a_round, [&](Archive& archive) { pass.save(archive); });
   }
-  samples.move_to(0);
   return std::move(pass).finish();
 }
 
