@@ -1,6 +1,6 @@
 #include <numbers>
 
-#include "bellman/toolkit/reaction_diffusion.hpp"
+#include "bellman/model/reaction_diffusion.hpp"
 
 using namespace bellman;
 

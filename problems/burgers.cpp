@@ -1,6 +1,6 @@
 #include <numbers>
 
-#include "bellman/toolkit/problem_adapter.hpp"
+#include "bellman/model/problem_adapter.hpp"
 
 using namespace bellman;
 

@@ -1,4 +1,4 @@
-#include "bellman/toolkit/reaction_diffusion.hpp"
+#include "bellman/model/reaction_diffusion.hpp"
 
 using namespace bellman;
 

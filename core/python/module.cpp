@@ -3,9 +3,9 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "bellman/workbench.hpp"
-#include "files/json.hpp"
-#include "run/blame.hpp"
+#include "bellman/base/blame.hpp"
+#include "bellman/jobs/workbench.hpp"
+#include "formats/json.hpp"
 
 namespace py = pybind11;
 

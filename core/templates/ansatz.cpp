@@ -1,5 +1,5 @@
-#include <bellman/ansatz.hpp>
-#include <bellman/system.hpp>
+#include <bellman/approximation/ansatz.hpp>
+#include <bellman/model/system.hpp>
 
 using namespace bellman;
 

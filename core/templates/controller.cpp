@@ -1,4 +1,4 @@
-#include <bellman/controller.hpp>
+#include <bellman/control/controller.hpp>
 
 using namespace bellman;
 

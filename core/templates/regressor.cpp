@@ -1,5 +1,5 @@
-#include <bellman/dense.hpp>
-#include <bellman/toolkit/loss_settings.hpp>
+#include <bellman/approximation/loss_settings.hpp>
+#include <bellman/base/dense.hpp>
 
 using namespace bellman;
 

@@ -1,4 +1,4 @@
-#include <bellman/sampler.hpp>
+#include <bellman/model/sampler.hpp>
 
 using namespace bellman;
 

@@ -1,6 +1,6 @@
-#include <bellman/solver.hpp>
-#include <bellman/toolkit/rollout.hpp>
-#include <bellman/workers.hpp>
+#include <bellman/base/workers.hpp>
+#include <bellman/control/solver.hpp>
+#include <bellman/model/rollout.hpp>
 
 using namespace bellman;
 

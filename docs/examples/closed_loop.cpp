@@ -1,4 +1,4 @@
-#include <bellman/workbench.hpp>
+#include <bellman/jobs/workbench.hpp>
 #include <iostream>
 
 int main(int /*argc*/, char** argv) {

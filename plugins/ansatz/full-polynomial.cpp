@@ -5,11 +5,11 @@
 
 #include <cmath>
 
-#include "bellman/ansatz.hpp"
-#include "bellman/machine.hpp"
-#include "bellman/polynomials.hpp"
-#include "bellman/system.hpp"
-#include "bellman/toolkit/c_pieces.hpp"
+#include "bellman/approximation/ansatz.hpp"
+#include "bellman/approximation/c_pieces.hpp"
+#include "bellman/approximation/polynomials.hpp"
+#include "bellman/base/machine.hpp"
+#include "bellman/model/system.hpp"
 
 namespace bellman {
 namespace {

@@ -3,8 +3,8 @@
 
 #include <fmt/core.h>
 
-#include "bellman/machine.hpp"
-#include "bellman/toolkit/low_rank_regulator.hpp"
+#include "bellman/base/machine.hpp"
+#include "bellman/control/low_rank_regulator.hpp"
 
 namespace bellman {
 namespace {

@@ -9,9 +9,9 @@
 
 #include <cmath>
 
-#include "bellman/controller.hpp"
-#include "bellman/toolkit/control_optimiser.hpp"
-#include "bellman/toolkit/rollout.hpp"
+#include "bellman/control/controller.hpp"
+#include "bellman/model/rollout.hpp"
+#include "bellman/optimise/control_optimiser.hpp"
 
 namespace bellman {
 namespace {

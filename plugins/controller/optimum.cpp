@@ -1,7 +1,7 @@
 // The yardstick. In a disturbed test it is told the true plant and every disturbance beforehand, so no feedback can
 // do better.
 
-#include "bellman/toolkit/full_horizon.hpp"
+#include "bellman/control/full_horizon.hpp"
 
 namespace bellman {
 namespace {

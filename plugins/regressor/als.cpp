@@ -7,7 +7,7 @@
 #include <Eigen/Cholesky>
 #include <cmath>
 
-#include "bellman/toolkit/loss_settings.hpp"
+#include "bellman/approximation/loss_settings.hpp"
 
 namespace bellman {
 namespace {

@@ -2,8 +2,8 @@
 // when all the chosen ones are fitted anew. On the normal equations that is a Cholesky factorisation with this rule
 // for its pivots, which stops early. The other coefficients are exactly zero.
 
-#include "bellman/toolkit/loss_settings.hpp"
-#include "bellman/toolkit/normal_equations.hpp"
+#include "bellman/approximation/loss_settings.hpp"
+#include "bellman/approximation/normal_equations.hpp"
 
 namespace bellman {
 namespace {

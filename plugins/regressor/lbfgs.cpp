@@ -2,7 +2,7 @@
 // so the fits of the recursion add up to one long descent.
 #include <lbfgs.h>
 
-#include "bellman/toolkit/loss_settings.hpp"
+#include "bellman/approximation/loss_settings.hpp"
 
 namespace bellman {
 namespace {

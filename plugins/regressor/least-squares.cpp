@@ -1,7 +1,7 @@
 // Linear least squares through the normal equations, so that memory does not grow with the samples.
 
-#include "bellman/toolkit/loss_settings.hpp"
-#include "bellman/toolkit/normal_equations.hpp"
+#include "bellman/approximation/loss_settings.hpp"
+#include "bellman/approximation/normal_equations.hpp"
 
 namespace bellman {
 namespace {

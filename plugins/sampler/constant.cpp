@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "bellman/sampler.hpp"
+#include "bellman/model/sampler.hpp"
 
 namespace bellman {
 namespace {

@@ -1,8 +1,8 @@
 // States from a table, one per row. The file is read while the experiment is checked.
 
-#include "bellman/progress.hpp"
-#include "bellman/sampler.hpp"
-#include "bellman/table_file.hpp"
+#include "bellman/base/progress.hpp"
+#include "bellman/formats/table_file.hpp"
+#include "bellman/model/sampler.hpp"
 
 namespace bellman {
 namespace {

@@ -1,8 +1,8 @@
 // The test states of Oster, Sallandt and Schneider: a polynomial with a random number of normal coefficients, times
 // (s - 1)(s + 1), scaled to a fixed peak on the grid. On a square, it is the product of two.
 
-#include "bellman/sampler.hpp"
-#include "bellman/toolkit/profile.hpp"
+#include "bellman/model/profile.hpp"
+#include "bellman/model/sampler.hpp"
 
 namespace bellman {
 namespace {

@@ -5,9 +5,9 @@
 //
 // On a square, k is the wave number. As there are about k modes of each, the deviations fall by a half power more.
 
-#include "bellman/modes.hpp"
-#include "bellman/sampler.hpp"
-#include "bellman/toolkit/profile.hpp"
+#include "bellman/model/modes.hpp"
+#include "bellman/model/profile.hpp"
+#include "bellman/model/sampler.hpp"
 
 namespace bellman {
 namespace {

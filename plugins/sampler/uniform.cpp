@@ -1,7 +1,7 @@
 // States spread evenly over the problem's domain. In many dimensions nearly all of them are rough, and far from the
 // centre.
 
-#include "bellman/sampler.hpp"
+#include "bellman/model/sampler.hpp"
 
 namespace bellman {
 namespace {

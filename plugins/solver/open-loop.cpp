@@ -1,11 +1,11 @@
 // From each sample, minimises the cost over the next value steps plus the value function at their end. The adjoint
 // at the start is the gradient of that minimum, so the fit gets gradients for free.
 
-#include "bellman/solver.hpp"
-#include "bellman/toolkit/box_rule.hpp"
-#include "bellman/toolkit/control_optimiser.hpp"
-#include "bellman/toolkit/rollout.hpp"
-#include "bellman/workers.hpp"
+#include "bellman/base/workers.hpp"
+#include "bellman/control/box_rule.hpp"
+#include "bellman/control/solver.hpp"
+#include "bellman/model/rollout.hpp"
+#include "bellman/optimise/control_optimiser.hpp"
 
 namespace bellman {
 namespace {

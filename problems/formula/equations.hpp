@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bellman/problem.hpp"
+#include "bellman/model/problem.hpp"
 #include "graph.hpp"
 
 namespace bellman::formula {

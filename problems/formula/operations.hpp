@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "bellman/toolkit/lane_math.hpp"
+#include "bellman/base/lane_math.hpp"
 
 namespace bellman::formula {
 

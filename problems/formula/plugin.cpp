@@ -1,7 +1,7 @@
 // A problem from formulas in the experiment file. They become one expression graph, which is differentiated
 // symbolically and compiled to small programs that run on the vector lanes. docs/formulas.md has the language.
 
-#include "bellman/toolkit/discretise.hpp"
+#include "bellman/model/integration/discretise.hpp"
 #include "equations.hpp"
 #include "program.hpp"
 #include "tracing.hpp"

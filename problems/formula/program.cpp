@@ -1,6 +1,6 @@
 #include "program.hpp"
 
-#include "bellman/toolkit/with_constant.hpp"
+#include "bellman/base/with_constant.hpp"
 #include "steps.hpp"
 
 namespace bellman::formula {

@@ -3,7 +3,7 @@
 #include <initializer_list>
 #include <vector>
 
-#include "bellman/batch.hpp"
+#include "bellman/base/batch.hpp"
 #include "graph.hpp"
 
 namespace bellman::formula {

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "bellman/tree.hpp"
+#include "bellman/base/tree.hpp"
 #include "graph.hpp"
 #include "syntax.hpp"
 

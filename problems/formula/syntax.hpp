@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "bellman/errors.hpp"
+#include "bellman/base/errors.hpp"
 
 namespace bellman::formula {
 

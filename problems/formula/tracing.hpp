@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "bellman/traced.hpp"
+#include "bellman/model/traced.hpp"
 #include "graph.hpp"
 
 namespace bellman::formula {

@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <map>
 
-#include "bellman/progress.hpp"
-#include "bellman/workers.hpp"
+#include "bellman/base/progress.hpp"
+#include "bellman/base/workers.hpp"
 #include "experiment/overrides.hpp"
-#include "files/toml.hpp"
+#include "formats/toml.hpp"
 
 namespace {
 thread_local long allocation_count = 0;

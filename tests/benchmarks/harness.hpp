@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "control/recursion/recursion.hpp"
 #include "experiment/plan.hpp"
-#include "run/recursion.hpp"
 
 namespace bellman::benchmarks {
 

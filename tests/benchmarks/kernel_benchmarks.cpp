@@ -2,10 +2,10 @@
 
 #include <fmt/core.h>
 
-#include "bellman/toolkit/shooting.hpp"
-#include "bellman/toolkit/single_state.hpp"
+#include "bellman/base/single_state.hpp"
+#include "bellman/optimise/shooting.hpp"
 #include "harness.hpp"
-#include "numerics/time_scales.hpp"
+#include "model/time_scales.hpp"
 
 namespace bellman::benchmarks {
 namespace {

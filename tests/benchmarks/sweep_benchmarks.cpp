@@ -5,8 +5,8 @@
 
 #include <cstdio>
 
-#include "files/bytes.hpp"
-#include "files/npy.hpp"
+#include "formats/bytes.hpp"
+#include "formats/npy.hpp"
 #include "harness.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming): the BLAS name.

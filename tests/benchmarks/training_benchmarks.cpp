@@ -3,8 +3,8 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
-#include "files/bytes.hpp"
-#include "files/json.hpp"
+#include "formats/bytes.hpp"
+#include "formats/json.hpp"
 #include "harness.hpp"
 
 namespace bellman::benchmarks {

@@ -1,13 +1,14 @@
 # The readers are compiled again here, with sanitizers, and take the place of the library's copies.
 set(core ${PROJECT_SOURCE_DIR}/core/src)
-set(file_readers bytes cells controller_file input_file json npy table_file table_header table_layout text_decoder
+set(file_readers bytes cells input_file json npy table_file table_header table_layout text_decoder
                  text_table zip)
-list(TRANSFORM file_readers REPLACE ".+" "${core}/files/\\0.cpp")
+list(TRANSFORM file_readers REPLACE ".+" "${core}/formats/\\0.cpp")
 set(formula_readers equations functions gradient graph scope syntax)
 list(TRANSFORM formula_readers REPLACE ".+" "${PROJECT_SOURCE_DIR}/problems/formula/\\0.cpp")
 
 find_package(nlohmann_json REQUIRED)
-add_executable(bellman_fuzz fuzz.cpp mutator.cpp targets.cpp ${core}/base/archive.cpp ${file_readers} ${formula_readers})
+add_executable(bellman_fuzz fuzz.cpp mutator.cpp targets.cpp ${core}/base/archive.cpp
+               ${core}/study/controller_file.cpp ${file_readers} ${formula_readers})
 set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
 target_compile_options(bellman_fuzz PRIVATE ${sanitizers} -O0 -g1 -UNDEBUG)
 target_compile_definitions(bellman_fuzz PRIVATE _GLIBCXX_ASSERTIONS BELLMAN_VERSION="${PROJECT_VERSION}")

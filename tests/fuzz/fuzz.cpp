@@ -5,8 +5,8 @@
 
 #include <cstdio>
 
-#include "bellman/errors.hpp"
-#include "files/bytes.hpp"
+#include "bellman/base/errors.hpp"
+#include "formats/bytes.hpp"
 #include "targets.hpp"
 
 namespace bellman::fuzz {

@@ -2,14 +2,14 @@
 
 #include <cmath>
 
-#include "bellman/progress.hpp"
-#include "bellman/table_file.hpp"
-#include "files/bytes.hpp"
-#include "files/controller_file.hpp"
-#include "files/npy.hpp"
-#include "files/toml.hpp"
-#include "files/zip.hpp"
+#include "bellman/base/progress.hpp"
+#include "bellman/formats/table_file.hpp"
+#include "formats/bytes.hpp"
+#include "formats/npy.hpp"
+#include "formats/toml.hpp"
+#include "formats/zip.hpp"
 #include "formula/equations.hpp"
+#include "study/controller_file.hpp"
 
 namespace bellman::fuzz {
 namespace {

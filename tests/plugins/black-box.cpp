@@ -1,4 +1,4 @@
-#include "bellman/toolkit/problem_adapter.hpp"
+#include "bellman/model/problem_adapter.hpp"
 
 using namespace bellman;
 

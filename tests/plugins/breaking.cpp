@@ -1,4 +1,4 @@
-#include "bellman/regressor.hpp"
+#include "bellman/approximation/regressor.hpp"
 
 namespace bellman {
 namespace {

@@ -1,4 +1,4 @@
-#include "bellman/plugin.hpp"
+#include "bellman/base/plugin.hpp"
 
 // A plugin from another version of Bellman. Its entry must never be used.
 extern "C" {

@@ -1,9 +1,9 @@
 #include <fmt/core.h>
 
-#include "files/bytes.hpp"
-#include "files/json.hpp"
-#include "files/npy.hpp"
-#include "files/text_table.hpp"
+#include "formats/bytes.hpp"
+#include "formats/json.hpp"
+#include "formats/npy.hpp"
+#include "formats/text_table.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "files/toml.hpp"
+#include "formats/toml.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

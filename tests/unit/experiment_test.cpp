@@ -1,6 +1,6 @@
 #include "experiment/overrides.hpp"
-#include "files/bytes.hpp"
-#include "files/toml.hpp"
+#include "formats/bytes.hpp"
+#include "formats/toml.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

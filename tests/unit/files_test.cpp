@@ -1,9 +1,9 @@
-#include "bellman/table_file.hpp"
-#include "bellman/toolkit/single_state.hpp"
-#include "files/bytes.hpp"
-#include "files/controller_file.hpp"
-#include "files/npy.hpp"
-#include "files/zip.hpp"
+#include "bellman/base/single_state.hpp"
+#include "bellman/formats/table_file.hpp"
+#include "formats/bytes.hpp"
+#include "formats/npy.hpp"
+#include "formats/zip.hpp"
+#include "study/controller_file.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

@@ -1,9 +1,9 @@
 #include <fmt/core.h>
 
-#include "bellman/toolkit/rollout.hpp"
-#include "bellman/toolkit/shooting.hpp"
-#include "bellman/toolkit/single_state.hpp"
-#include "numerics/time_scales.hpp"
+#include "bellman/base/single_state.hpp"
+#include "bellman/model/rollout.hpp"
+#include "bellman/optimise/shooting.hpp"
+#include "model/time_scales.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

@@ -1,8 +1,8 @@
 #include <fmt/core.h>
 
-#include "files/bytes.hpp"
-#include "files/controller_file.hpp"
-#include "numerics/time_scales.hpp"
+#include "formats/bytes.hpp"
+#include "model/time_scales.hpp"
+#include "study/controller_file.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

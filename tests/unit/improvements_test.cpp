@@ -1,7 +1,7 @@
-#include "bellman/table_file.hpp"
-#include "bellman/toolkit/single_state.hpp"
-#include "files/controller_file.hpp"
-#include "files/toml.hpp"
+#include "bellman/base/single_state.hpp"
+#include "bellman/formats/table_file.hpp"
+#include "formats/toml.hpp"
+#include "study/controller_file.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

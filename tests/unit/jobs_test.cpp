@@ -1,7 +1,7 @@
 #include <fmt/core.h>
 
-#include "files/escape.hpp"
-#include "files/summary.hpp"
+#include "formats/escape.hpp"
+#include "study/summary.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

@@ -1,8 +1,8 @@
 #include <fmt/core.h>
 
-#include "bellman/toolkit/single_state.hpp"
-#include "conformance/linear_view_checks.hpp"
-#include "files/controller_file.hpp"
+#include "bellman/base/single_state.hpp"
+#include "study/conformance/linear_view_checks.hpp"
+#include "study/controller_file.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

@@ -1,9 +1,9 @@
 #include <fmt/core.h>
 
-#include "files/controller_file.hpp"
-#include "files/summary.hpp"
-#include "files/test_csv.hpp"
-#include "run/moving_samples.hpp"
+#include "control/recursion/moving_samples.hpp"
+#include "study/controller_file.hpp"
+#include "study/summary.hpp"
+#include "study/test_csv.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

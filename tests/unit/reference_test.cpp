@@ -1,7 +1,7 @@
 #include <fmt/core.h>
 
-#include "bellman/table_file.hpp"
-#include "bellman/toolkit/single_state.hpp"
+#include "bellman/base/single_state.hpp"
+#include "bellman/formats/table_file.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

@@ -1,8 +1,8 @@
 #include <numbers>
 
-#include "bellman/toolkit/single_state.hpp"
-#include "files/controller_file.hpp"
-#include "numerics/time_scales.hpp"
+#include "bellman/base/single_state.hpp"
+#include "model/time_scales.hpp"
+#include "study/controller_file.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

@@ -2,7 +2,7 @@
 
 #include <numbers>
 
-#include "bellman/toolkit/splines.hpp"
+#include "bellman/approximation/splines.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

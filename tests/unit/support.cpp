@@ -5,11 +5,11 @@
 
 #include <cstdlib>
 
-#include "bellman/progress.hpp"
-#include "bellman/toolkit/single_state.hpp"
+#include "bellman/base/progress.hpp"
+#include "bellman/base/single_state.hpp"
 #include "experiment/overrides.hpp"
-#include "files/bytes.hpp"
-#include "files/toml.hpp"
+#include "formats/bytes.hpp"
+#include "formats/toml.hpp"
 
 namespace bellman::testing {
 

@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "conformance/conformance.hpp"
-#include "conformance/probes.hpp"
-#include "run/comparison.hpp"
+#include "study/comparison.hpp"
+#include "study/conformance/conformance.hpp"
+#include "study/conformance/probes.hpp"
 
 namespace bellman::testing {
 

@@ -1,7 +1,7 @@
 #include <fmt/core.h>
 
-#include "bellman/polynomials.hpp"
-#include "bellman/toolkit/single_state.hpp"
+#include "bellman/approximation/polynomials.hpp"
+#include "bellman/base/single_state.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

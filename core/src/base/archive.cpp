@@ -1,11 +1,11 @@
-#include "bellman/archive.hpp"
+#include "bellman/base/archive.hpp"
 
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
 
-#include "bellman/errors.hpp"
+#include "bellman/base/errors.hpp"
 
 namespace bellman {
 

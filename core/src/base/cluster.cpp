@@ -1,10 +1,10 @@
-#include "base/cluster.hpp"
+#include "bellman/base/cluster.hpp"
 
 #include <thread>
 
 #include "base/open_mpi.hpp"
-#include "bellman/errors.hpp"
-#include "bellman/lanes.hpp"
+#include "bellman/base/errors.hpp"
+#include "bellman/base/lanes.hpp"
 
 namespace bellman {
 

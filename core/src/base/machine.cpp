@@ -1,4 +1,4 @@
-#include "bellman/machine.hpp"
+#include "bellman/base/machine.hpp"
 
 #include <fmt/core.h>
 #include <sys/resource.h>
@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <fstream>
 
-#include "bellman/errors.hpp"
+#include "bellman/base/errors.hpp"
 
 namespace bellman {
 

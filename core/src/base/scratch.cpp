@@ -1,4 +1,4 @@
-#include "bellman/batch.hpp"
+#include "bellman/base/batch.hpp"
 
 namespace bellman {
 

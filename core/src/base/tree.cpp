@@ -1,4 +1,4 @@
-#include "bellman/tree.hpp"
+#include "bellman/base/tree.hpp"
 
 #include <fmt/format.h>
 

@@ -1,4 +1,4 @@
-#include "bellman/workers.hpp"
+#include "bellman/base/workers.hpp"
 
 #include <tbb/blocked_range.h>
 #include <tbb/global_control.h>
@@ -13,8 +13,8 @@
 #include <future>
 #include <optional>
 
-#include "base/cluster.hpp"
-#include "bellman/batch.hpp"
+#include "bellman/base/batch.hpp"
+#include "bellman/base/cluster.hpp"
 
 namespace bellman {
 namespace {

@@ -3,7 +3,7 @@
 #include <chrono>
 #include <string>
 
-#include "bellman/progress.hpp"
+#include "bellman/base/progress.hpp"
 
 namespace bellman {
 

@@ -6,14 +6,14 @@
 #include <fstream>
 #include <optional>
 
-#include "bellman/machine.hpp"
-#include "bellman/progress.hpp"
-#include "bellman/table_file.hpp"
+#include "bellman/base/machine.hpp"
+#include "bellman/base/progress.hpp"
+#include "bellman/formats/table_file.hpp"
 #include "cli/commands.hpp"
-#include "files/controller_file.hpp"
-#include "files/npy.hpp"
-#include "files/output_file.hpp"
-#include "files/test_csv.hpp"
+#include "formats/npy.hpp"
+#include "formats/output_file.hpp"
+#include "study/controller_file.hpp"
+#include "study/test_csv.hpp"
 
 namespace bellman {
 namespace {

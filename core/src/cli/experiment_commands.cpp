@@ -2,15 +2,15 @@
 
 #include <thread>
 
-#include "base/cluster.hpp"
+#include "bellman/base/cluster.hpp"
 #include "cli/commands.hpp"
 #include "cli/console_progress.hpp"
 #include "cli/result_table.hpp"
-#include "conformance/conformance.hpp"
 #include "experiment/overrides.hpp"
-#include "files/summary.hpp"
-#include "files/toml.hpp"
+#include "formats/toml.hpp"
 #include "jobs/jobs.hpp"
+#include "study/conformance/conformance.hpp"
+#include "study/summary.hpp"
 
 namespace bellman {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <cctype>
 
-#include "bellman/progress.hpp"
+#include "bellman/base/progress.hpp"
 #include "cli/commands.hpp"
 #include "export/c_files.hpp"
 

@@ -5,7 +5,7 @@
 #include <map>
 
 #include "cli/commands.hpp"
-#include "files/bytes.hpp"
+#include "formats/bytes.hpp"
 
 namespace bellman {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "bellman/progress.hpp"
+#include "bellman/base/progress.hpp"
 #include "cli/commands.hpp"
 #include "cli/text_columns.hpp"
-#include "files/toml.hpp"
+#include "formats/toml.hpp"
 #include "host/fitting_pairs.hpp"
 #include "host/option_values.hpp"
 #include "host/plugin_projects.hpp"

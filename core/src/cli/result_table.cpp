@@ -5,8 +5,8 @@
 #include <cmath>
 
 #include "cli/text_columns.hpp"
-#include "files/summary.hpp"
 #include "report/verdict.hpp"
+#include "study/summary.hpp"
 
 namespace bellman {
 namespace {

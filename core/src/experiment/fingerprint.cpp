@@ -5,7 +5,7 @@
 #include <array>
 #include <fstream>
 
-#include "files/toml.hpp"
+#include "formats/toml.hpp"
 
 namespace bellman {
 namespace {

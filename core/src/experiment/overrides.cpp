@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "files/toml.hpp"
+#include "formats/toml.hpp"
 
 namespace bellman {
 namespace {

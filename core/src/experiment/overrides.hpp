@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "bellman/tree.hpp"
+#include "bellman/base/tree.hpp"
 
 namespace bellman {
 

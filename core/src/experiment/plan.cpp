@@ -9,7 +9,7 @@
 #include "experiment/plugin_table.hpp"
 #include "experiment/test_table.hpp"
 #include "experiment/time_table.hpp"
-#include "files/toml.hpp"
+#include "formats/toml.hpp"
 #include "host/plugin_projects.hpp"
 
 namespace bellman {

@@ -5,10 +5,10 @@
 #include <string>
 #include <vector>
 
-#include "bellman/controller.hpp"
-#include "bellman/sampler.hpp"
+#include "bellman/control/controller.hpp"
+#include "bellman/control/disturbance.hpp"
+#include "bellman/model/sampler.hpp"
 #include "host/plugin_library.hpp"
-#include "run/disturbance.hpp"
 
 namespace bellman {
 

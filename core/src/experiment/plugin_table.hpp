@@ -4,9 +4,9 @@
 #include <memory>
 #include <string>
 
+#include "bellman/base/blame.hpp"
 #include "host/option_values.hpp"
 #include "host/plugin_library.hpp"
-#include "run/blame.hpp"
 
 namespace bellman {
 

@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <array>
 
-#include "base/cluster.hpp"
-#include "bellman/machine.hpp"
+#include "bellman/base/cluster.hpp"
+#include "bellman/base/machine.hpp"
+#include "control/recursion/recursion.hpp"
 #include "experiment/plugin_table.hpp"
 #include "host/fitting_pairs.hpp"
-#include "run/recursion.hpp"
 
 namespace bellman {
 namespace {

@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <memory>
 
-#include "bellman/controller.hpp"
+#include "bellman/control/controller.hpp"
 #include "host/plugin_library.hpp"
 
 namespace bellman {

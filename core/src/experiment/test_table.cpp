@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "bellman/machine.hpp"
+#include "bellman/base/machine.hpp"
 #include "experiment/plugin_table.hpp"
 #include "experiment/time_table.hpp"
 

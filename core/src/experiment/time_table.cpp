@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "experiment/plugin_table.hpp"
-#include "numerics/time_scales.hpp"
+#include "model/time_scales.hpp"
 
 namespace bellman {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bellman/system.hpp"
+#include "bellman/model/system.hpp"
 
 namespace bellman {
 

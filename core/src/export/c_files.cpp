@@ -4,8 +4,8 @@
 
 #include <cctype>
 
-#include "bellman/c_source.hpp"
-#include "files/json.hpp"
+#include "bellman/model/c_source.hpp"
+#include "formats/json.hpp"
 
 namespace bellman {
 namespace {

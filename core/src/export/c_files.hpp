@@ -4,8 +4,8 @@
 #include <optional>
 #include <string>
 
-#include "files/controller_file.hpp"
-#include "files/run_folder.hpp"
+#include "formats/run_folder.hpp"
+#include "study/controller_file.hpp"
 
 namespace bellman {
 

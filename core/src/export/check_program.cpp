@@ -7,11 +7,11 @@
 #include <cstring>
 #include <sstream>
 
-#include "bellman/c_source.hpp"
-#include "bellman/toolkit/single_state.hpp"
+#include "bellman/base/single_state.hpp"
+#include "bellman/model/c_source.hpp"
 #include "export/c_files.hpp"
-#include "export/equations.hpp"
-#include "files/bytes.hpp"
+#include "formats/bytes.hpp"
+#include "model/c/equations.hpp"
 
 namespace bellman {
 namespace {

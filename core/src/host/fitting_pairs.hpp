@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bellman/regressor.hpp"
+#include "bellman/approximation/regressor.hpp"
 #include "host/plugin_library.hpp"
 
 namespace bellman {

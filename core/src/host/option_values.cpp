@@ -6,7 +6,7 @@
 #include <cmath>
 #include <limits>
 
-#include "bellman/table_file.hpp"
+#include "bellman/formats/table_file.hpp"
 
 namespace bellman {
 namespace {

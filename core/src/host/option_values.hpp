@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <string>
 
-#include "bellman/options.hpp"
+#include "bellman/base/options.hpp"
 
 namespace bellman {
 

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "bellman/plugin.hpp"
+#include "bellman/base/plugin.hpp"
 
 namespace bellman {
 

@@ -8,9 +8,9 @@
 
 #include <string>
 
-#include "bellman/errors.hpp"
-#include "files/bytes.hpp"
-#include "files/folder_lock.hpp"
+#include "bellman/base/errors.hpp"
+#include "formats/bytes.hpp"
+#include "formats/folder_lock.hpp"
 #include "host/plugin_library.hpp"
 
 namespace bellman {

@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <vector>
 
-#include "bellman/progress.hpp"
+#include "bellman/base/progress.hpp"
 
 namespace bellman {
 

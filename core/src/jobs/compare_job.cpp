@@ -3,13 +3,13 @@
 #include <algorithm>
 #include <cctype>
 
-#include "bellman/progress.hpp"
-#include "files/controller_file.hpp"
-#include "files/summary.hpp"
-#include "files/toml.hpp"
+#include "bellman/base/progress.hpp"
+#include "formats/toml.hpp"
 #include "jobs/jobs.hpp"
 #include "jobs/saving.hpp"
-#include "run/comparison.hpp"
+#include "study/comparison.hpp"
+#include "study/controller_file.hpp"
+#include "study/summary.hpp"
 
 namespace bellman {
 namespace {

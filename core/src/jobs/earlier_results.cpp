@@ -2,11 +2,11 @@
 
 #include <fmt/core.h>
 
-#include "bellman/machine.hpp"
-#include "bellman/progress.hpp"
-#include "files/bytes.hpp"
-#include "files/json.hpp"
-#include "files/summary.hpp"
+#include "bellman/base/machine.hpp"
+#include "bellman/base/progress.hpp"
+#include "formats/bytes.hpp"
+#include "formats/json.hpp"
+#include "study/summary.hpp"
 
 namespace bellman {
 namespace {

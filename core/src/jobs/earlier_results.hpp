@@ -1,6 +1,6 @@
 #pragma once
 
-#include "files/run_folder.hpp"
+#include "formats/run_folder.hpp"
 #include "jobs/jobs.hpp"
 
 namespace bellman {

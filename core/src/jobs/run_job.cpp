@@ -1,12 +1,12 @@
-#include "conformance/conformance.hpp"
+#include "bellman/base/blame.hpp"
 #include "experiment/fingerprint.hpp"
-#include "files/controller_file.hpp"
-#include "files/summary.hpp"
 #include "jobs/earlier_results.hpp"
 #include "jobs/jobs.hpp"
 #include "jobs/saving.hpp"
-#include "run/blame.hpp"
-#include "run/comparison.hpp"
+#include "study/comparison.hpp"
+#include "study/conformance/conformance.hpp"
+#include "study/controller_file.hpp"
+#include "study/summary.hpp"
 
 namespace bellman {
 namespace {

@@ -1,11 +1,11 @@
 #include "jobs/saving.hpp"
 
-#include "files/json.hpp"
-#include "files/summary.hpp"
-#include "files/test_csv.hpp"
+#include "formats/json.hpp"
 #include "jobs/jobs.hpp"
 #include "report/figure_data.hpp"
 #include "report/report.hpp"
+#include "study/summary.hpp"
+#include "study/test_csv.hpp"
 
 namespace bellman {
 namespace {

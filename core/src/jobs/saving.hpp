@@ -1,8 +1,8 @@
 #pragma once
 
 #include "experiment/plan.hpp"
-#include "files/run_folder.hpp"
-#include "run/results.hpp"
+#include "formats/run_folder.hpp"
+#include "study/results.hpp"
 
 namespace bellman {
 

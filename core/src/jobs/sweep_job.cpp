@@ -3,15 +3,15 @@
 #include <algorithm>
 #include <cctype>
 
-#include "base/cluster.hpp"
-#include "bellman/progress.hpp"
+#include "bellman/base/cluster.hpp"
+#include "bellman/base/progress.hpp"
 #include "experiment/fingerprint.hpp"
 #include "experiment/sweep_table.hpp"
-#include "files/json.hpp"
-#include "files/summary.hpp"
-#include "files/toml.hpp"
+#include "formats/json.hpp"
+#include "formats/toml.hpp"
 #include "jobs/jobs.hpp"
 #include "report/report.hpp"
+#include "study/summary.hpp"
 
 namespace bellman {
 namespace {

@@ -1,13 +1,13 @@
-#include "bellman/workbench.hpp"
+#include "bellman/jobs/workbench.hpp"
 
 #include <fmt/core.h>
 
-#include "bellman/machine.hpp"
+#include "bellman/base/machine.hpp"
+#include "bellman/control/simulation.hpp"
 #include "experiment/overrides.hpp"
-#include "files/controller_file.hpp"
-#include "files/toml.hpp"
+#include "formats/toml.hpp"
 #include "jobs/jobs.hpp"
-#include "run/simulation.hpp"
+#include "study/controller_file.hpp"
 
 namespace bellman {
 namespace {

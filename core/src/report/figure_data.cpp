@@ -6,7 +6,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "bellman/progress.hpp"
+#include "bellman/base/progress.hpp"
 #include "report/trajectories.hpp"
 
 namespace bellman {

@@ -2,14 +2,14 @@
 
 #include <fmt/format.h>
 
-#include "files/bytes.hpp"
-#include "files/escape.hpp"
-#include "files/json.hpp"
-#include "files/summary.hpp"
-#include "files/toml.hpp"
+#include "formats/bytes.hpp"
+#include "formats/escape.hpp"
+#include "formats/json.hpp"
+#include "formats/toml.hpp"
 #include "host/plugin_library.hpp"
 #include "report/figure_data.hpp"
 #include "report/verdict.hpp"
+#include "study/summary.hpp"
 
 namespace bellman {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <array>
 
-#include "files/run_folder.hpp"
-#include "run/results.hpp"
+#include "formats/run_folder.hpp"
+#include "study/results.hpp"
 
 namespace bellman {
 

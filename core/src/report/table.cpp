@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "files/escape.hpp"
+#include "formats/escape.hpp"
 
 namespace bellman {
 namespace {

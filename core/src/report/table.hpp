@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "bellman/tree.hpp"
+#include "bellman/base/tree.hpp"
 
 namespace bellman {
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "bellman/modes.hpp"
+#include "bellman/model/modes.hpp"
 #include "report/figure_data.hpp"
-#include "run/comparison.hpp"
+#include "study/comparison.hpp"
 
 namespace bellman {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "experiment/plan.hpp"
-#include "run/results.hpp"
+#include "study/results.hpp"
 
 namespace bellman {
 

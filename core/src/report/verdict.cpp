@@ -6,10 +6,10 @@
 #include <array>
 #include <cmath>
 
-#include "files/escape.hpp"
-#include "files/summary.hpp"
-#include "files/test_csv.hpp"
-#include "files/toml.hpp"
+#include "formats/escape.hpp"
+#include "formats/toml.hpp"
+#include "study/summary.hpp"
+#include "study/test_csv.hpp"
 
 namespace bellman {
 namespace {

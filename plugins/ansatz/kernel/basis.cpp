@@ -1,6 +1,6 @@
 #include "basis.hpp"
 
-#include "bellman/toolkit/sample_rows.hpp"
+#include "bellman/approximation/sample_rows.hpp"
 
 namespace bellman::kernel {
 namespace {

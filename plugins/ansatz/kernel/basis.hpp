@@ -2,9 +2,9 @@
 
 #include <vector>
 
-#include "bellman/coordinates.hpp"
-#include "bellman/toolkit/lane_math.hpp"
-#include "bellman/views.hpp"
+#include "bellman/approximation/coordinates.hpp"
+#include "bellman/approximation/views.hpp"
+#include "bellman/base/lane_math.hpp"
 
 namespace bellman::kernel {
 

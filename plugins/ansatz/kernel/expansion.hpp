@@ -1,9 +1,9 @@
 #pragma once
 
 #include "basis.hpp"
-#include "bellman/ansatz.hpp"
-#include "bellman/dense.hpp"
-#include "bellman/errors.hpp"
+#include "bellman/approximation/ansatz.hpp"
+#include "bellman/base/dense.hpp"
+#include "bellman/base/errors.hpp"
 
 namespace bellman::kernel {
 

@@ -1,4 +1,4 @@
-#include "bellman/c_source.hpp"
+#include "bellman/model/c_source.hpp"
 #include "expansion.hpp"
 
 namespace bellman::kernel {

@@ -4,8 +4,8 @@
 
 #include <fmt/core.h>
 
-#include "bellman/machine.hpp"
-#include "bellman/system.hpp"
+#include "bellman/base/machine.hpp"
+#include "bellman/model/system.hpp"
 #include "expansion.hpp"
 
 namespace bellman::kernel {

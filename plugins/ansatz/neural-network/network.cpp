@@ -1,6 +1,6 @@
 #include "network.hpp"
 
-#include "bellman/errors.hpp"
+#include "bellman/base/errors.hpp"
 
 namespace bellman::network {
 

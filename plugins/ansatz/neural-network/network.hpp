@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "bellman/ansatz.hpp"
+#include "bellman/approximation/ansatz.hpp"
 #include "stack.hpp"
 
 namespace bellman::network {

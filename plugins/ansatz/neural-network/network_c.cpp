@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "bellman/c_source.hpp"
+#include "bellman/model/c_source.hpp"
 #include "network.hpp"
 
 namespace bellman::network {

@@ -2,8 +2,8 @@
 // starts from, which smooth units would only approximate, and they keep v growing where there are no samples.
 #include <cmath>
 
-#include "bellman/random.hpp"
-#include "bellman/system.hpp"
+#include "bellman/base/random.hpp"
+#include "bellman/model/system.hpp"
 #include "network.hpp"
 
 namespace bellman::network {

@@ -3,8 +3,8 @@
 //   dW = (d loss/ds) a' + (dv/ds) tangent'.
 #include "stack.hpp"
 
-#include "bellman/coordinates.hpp"
-#include "bellman/toolkit/lane_math.hpp"
+#include "bellman/approximation/coordinates.hpp"
+#include "bellman/base/lane_math.hpp"
 
 namespace bellman::network {
 namespace {

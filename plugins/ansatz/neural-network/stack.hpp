@@ -3,7 +3,7 @@
 #include <span>
 #include <vector>
 
-#include "bellman/batch.hpp"
+#include "bellman/base/batch.hpp"
 
 namespace bellman::network {
 

@@ -5,10 +5,10 @@
 
 #include <cmath>
 
-#include "bellman/machine.hpp"
-#include "bellman/polynomials.hpp"
-#include "bellman/system.hpp"
-#include "bellman/toolkit/splines.hpp"
+#include "bellman/approximation/polynomials.hpp"
+#include "bellman/approximation/splines.hpp"
+#include "bellman/base/machine.hpp"
+#include "bellman/model/system.hpp"
 #include "polynomial.hpp"
 
 namespace bellman::sparse {

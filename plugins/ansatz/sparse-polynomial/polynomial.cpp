@@ -1,9 +1,9 @@
 #include "polynomial.hpp"
 
-#include "bellman/errors.hpp"
-#include "bellman/polynomials.hpp"
-#include "bellman/toolkit/lane_math.hpp"
-#include "bellman/toolkit/sample_rows.hpp"
+#include "bellman/approximation/polynomials.hpp"
+#include "bellman/approximation/sample_rows.hpp"
+#include "bellman/base/errors.hpp"
+#include "bellman/base/lane_math.hpp"
 
 namespace bellman::sparse {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bellman/ansatz.hpp"
+#include "bellman/approximation/ansatz.hpp"
 #include "terms.hpp"
 
 namespace bellman::sparse {

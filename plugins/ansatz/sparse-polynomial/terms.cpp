@@ -3,7 +3,7 @@
 #include <cmath>
 #include <map>
 
-#include "bellman/polynomials.hpp"
+#include "bellman/approximation/polynomials.hpp"
 
 namespace bellman::sparse {
 

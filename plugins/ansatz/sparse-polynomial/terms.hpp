@@ -2,9 +2,9 @@
 
 #include <vector>
 
-#include "bellman/batch.hpp"
-#include "bellman/matrix.hpp"
-#include "bellman/toolkit/c_pieces.hpp"
+#include "bellman/approximation/c_pieces.hpp"
+#include "bellman/base/batch.hpp"
+#include "bellman/base/matrix.hpp"
 
 namespace bellman::sparse {
 

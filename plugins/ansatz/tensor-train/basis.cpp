@@ -2,8 +2,8 @@
 
 #include <numbers>
 
-#include "bellman/dense.hpp"
-#include "bellman/toolkit/lane_math.hpp"
+#include "bellman/base/dense.hpp"
+#include "bellman/base/lane_math.hpp"
 #include "contraction.hpp"
 
 namespace bellman::train {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bellman/toolkit/splines.hpp"
+#include "bellman/approximation/splines.hpp"
 
 namespace bellman::train {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bellman/batch.hpp"
+#include "bellman/base/batch.hpp"
 #include "shape.hpp"
 
 namespace bellman::train {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "bellman/batch.hpp"
+#include "bellman/base/batch.hpp"
 #include "shape.hpp"
 
 namespace bellman::train {

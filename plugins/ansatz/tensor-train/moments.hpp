@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bellman/lanes.hpp"
+#include "bellman/base/lanes.hpp"
 
 namespace bellman::train {
 

@@ -7,9 +7,9 @@
 #include <fmt/core.h>
 
 #include "basis_choice.hpp"
-#include "bellman/machine.hpp"
-#include "bellman/random.hpp"
-#include "bellman/system.hpp"
+#include "bellman/base/machine.hpp"
+#include "bellman/base/random.hpp"
+#include "bellman/model/system.hpp"
 #include "resizing.hpp"
 
 namespace bellman::train {

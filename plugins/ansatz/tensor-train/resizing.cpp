@@ -6,8 +6,8 @@
 
 #include <cmath>
 
-#include "bellman/dense.hpp"
-#include "bellman/workers.hpp"
+#include "bellman/base/dense.hpp"
+#include "bellman/base/workers.hpp"
 #include "contraction.hpp"
 #include "gauge.hpp"
 

@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "basis.hpp"
-#include "bellman/matrix.hpp"
-#include "bellman/polynomials.hpp"
-#include "bellman/toolkit/with_constant.hpp"
+#include "bellman/approximation/polynomials.hpp"
+#include "bellman/base/matrix.hpp"
+#include "bellman/base/with_constant.hpp"
 
 namespace bellman::train {
 

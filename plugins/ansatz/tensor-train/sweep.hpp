@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "bellman/views.hpp"
-#include "bellman/workers.hpp"
+#include "bellman/approximation/views.hpp"
+#include "bellman/base/workers.hpp"
 #include "shape.hpp"
 
 namespace bellman::train {

@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
-#include "bellman/views.hpp"
-#include "bellman/workers.hpp"
+#include "bellman/approximation/views.hpp"
+#include "bellman/base/workers.hpp"
 #include "moments.hpp"
 #include "shape.hpp"
 

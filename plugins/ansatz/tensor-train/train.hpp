@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "bellman/ansatz.hpp"
+#include "bellman/approximation/ansatz.hpp"
 #include "shape.hpp"
 
 namespace bellman::train {

@@ -6,7 +6,7 @@
 
 #include <numbers>
 
-#include "bellman/toolkit/c_pieces.hpp"
+#include "bellman/approximation/c_pieces.hpp"
 #include "train.hpp"
 
 namespace bellman::train {

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "bellman/system.hpp"
-#include "bellman/toolkit/block_random.hpp"
-#include "bellman/toolkit/lane_math.hpp"
+#include "bellman/base/block_random.hpp"
+#include "bellman/base/lane_math.hpp"
+#include "bellman/model/system.hpp"
 
 namespace bellman {
 

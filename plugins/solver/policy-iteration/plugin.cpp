@@ -9,10 +9,10 @@
 #include <array>
 #include <cmath>
 
-#include "bellman/progress.hpp"
-#include "bellman/solver.hpp"
-#include "bellman/toolkit/box_rule.hpp"
-#include "bellman/workers.hpp"
+#include "bellman/base/progress.hpp"
+#include "bellman/base/workers.hpp"
+#include "bellman/control/box_rule.hpp"
+#include "bellman/control/solver.hpp"
 #include "increments.hpp"
 #include "policy_path.hpp"
 

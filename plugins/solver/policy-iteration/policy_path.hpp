@@ -1,7 +1,7 @@
 #pragma once
 
-#include "bellman/function.hpp"
-#include "bellman/system.hpp"
+#include "bellman/model/function.hpp"
+#include "bellman/model/system.hpp"
 
 namespace bellman {
 

@@ -1,22 +1,3 @@
 #pragma once
 
-#include <memory>
-
-#include "bellman/linearisation.hpp"
-#include "bellman/toolkit/rosenbrock.hpp"
-#include "bellman/toolkit/runge_kutta.hpp"
-
-namespace bellman {
-
-/// Problem::discretise for any problem with dynamics. The integrator is compiled into the caller's library.
-template <class Dynamics>
-std::unique_ptr<Flow> make_flow(const Dynamics& problem, const Setup& setup, Integrator integrator, double step) {
-  if (integrator == Integrator::rk4) {
-    return std::make_unique<RungeKutta<Dynamics>>(problem, static_cast<int>(setup.states.size()), step);
-  }
-  const Matrix jacobian =
-      linearise(problem, 0, reference_state(problem, setup, 0), static_cast<int>(setup.controls.size())).a;
-  return std::make_unique<Rosenbrock<Dynamics>>(problem, jacobian, step);
-}
-
-}  // namespace bellman
+#include "bellman/model/integration/discretise.hpp"

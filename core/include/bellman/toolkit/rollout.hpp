@@ -1,38 +1,3 @@
 #pragma once
 
-#include <utility>
-
-#include "bellman/system.hpp"
-
-namespace bellman {
-
-/// Runs the closed loop from step `first` to step `last`, with policy(k, x, u) choosing each control.
-/// @param x  the initial states, and afterwards the final ones.
-/// @return the cost on the way, without any final cost.
-template <class Policy> Lanes roll_out(const System& system, int first, int last, Block x, const Policy& policy) {
-  Scratch scratch;
-  const Block u = scratch.take(system.controls());
-  const Block record = scratch.take(system.flow().record_size());
-  Block state = x;
-  Block next = scratch.take(x.size());
-  Lanes cost = 0.0;
-  for (int k = first;; ++k) {
-    const double t = system.time().time(k);
-    cost += system.quadrature_weight(k, first, last) * system.problem().running_cost(t, state, 0, {});
-    if (k == last) break;
-    policy(k, state, u);
-    cost += system.control_cost(k, u);
-    system.flow().step(t, state, u, next, record);
-    std::swap(state, next);
-  }
-  x.assign(state);
-  return cost;
-}
-
-/// The same up to the horizon, with the terminal cost.
-template <class Policy> Lanes run_to_horizon(const System& system, int first, Block x, const Policy& policy) {
-  const Lanes cost = roll_out(system, first, system.time().steps, x, policy);
-  return cost + system.problem().terminal_cost(x, 0, {});
-}
-
-}  // namespace bellman
+#include "bellman/model/rollout.hpp"

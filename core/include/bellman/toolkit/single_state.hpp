@@ -1,21 +1,3 @@
 #pragma once
 
-#include "bellman/batch.hpp"
-#include "bellman/matrix.hpp"
-
-namespace bellman {
-
-/// A block with the same vector in every lane.
-inline Block broadcast(const Vector& vector, Scratch& scratch) {
-  const Block block = scratch.take(static_cast<int>(vector.size()));
-  for (int i = 0; i < block.size(); ++i) block[i] = vector[i];
-  return block;
-}
-
-inline Vector lane_of(ConstBlock block, int lane = 0) {
-  Vector vector(block.size());
-  for (int i = 0; i < block.size(); ++i) vector[i] = block[i][lane];
-  return vector;
-}
-
-}  // namespace bellman
+#include "bellman/base/single_state.hpp"

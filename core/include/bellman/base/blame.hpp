@@ -1,0 +1,42 @@
+#pragma once
+
+#include <fmt/core.h>
+
+#include <string>
+
+#include "bellman/base/cluster.hpp"
+#include "bellman/base/errors.hpp"
+
+namespace bellman {
+
+/// Runs `action`, and names the culprit in whatever it throws. The innermost name stands.
+template <class Action> auto blaming(const std::string& culprit, const Action& action) {
+  try {
+    return action();
+  } catch (const Interrupted&) {
+    throw;
+  } catch (const PluginError&) {
+    throw;
+  } catch (const std::bad_alloc&) {
+    throw PluginError(
+        fmt::format("{} ran out of memory. Lower the number of samples or the size of the ansatz.", culprit));
+  } catch (const NumericalError& error) {
+    throw PluginError(fmt::format("{} broke down: {}", culprit, error.what()));
+  } catch (const std::exception& error) {
+    throw PluginError(
+        fmt::format("{} threw: {}", culprit, *error.what() != 0 ? error.what() : "an exception without a message."));
+  } catch (...) {
+    throw PluginError(fmt::format("{} threw something that is not a std::exception.", culprit));
+  }
+}
+
+/// Who is at work in each part of a recursion, as in "the solver 'open-loop'".
+struct Culprits {
+  std::string sampler = "the sampler";
+  std::string ansatz = "the ansatz";
+  std::string solver = "the solver";
+  std::string regressor = "the regressor";
+  std::string pilot = "the pilot";
+};
+
+}  // namespace bellman

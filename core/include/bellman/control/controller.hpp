@@ -1,0 +1,82 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "bellman/base/archive.hpp"
+#include "bellman/base/plugin.hpp"
+#include "bellman/model/system.hpp"
+
+namespace bellman {
+
+/// What a controller expects from a state on.
+struct Prediction {
+  Lanes cost = kNan;
+  Mask unsolved{};  ///< Where it had to solve something, and that did not converge.
+};
+
+/// A controller in the loop with one block of states. It may remember earlier steps.
+class Episode {
+ public:
+  virtual ~Episode() = default;
+  /// Called for k = first, first + 1, ... in turn.
+  virtual void control(int k, ConstBlock x, Block u) = 0;
+
+  Prediction prediction;  ///< From the initial states.
+};
+
+/// A finished controller. It never changes, so threads share it.
+class Controller {
+ public:
+  virtual ~Controller() = default;
+
+  /// The value at (t, x), its gradient in x, and the control.
+  virtual Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const = 0;
+  /// Starts a closed loop from x at step `first`. By default every step calls `evaluate`.
+  /// `system` is the model. Only an optimal controller is given the true plant, with the disturbances to come.
+  virtual std::unique_ptr<Episode> begin(const System& system, int first, ConstBlock x) const;
+  /// Which states lie outside the region that it was trained on.
+  virtual Mask is_outside(double /*t*/, ConstBlock /*x*/) const { return {}; }
+
+  /// How many numbers it has learned.
+  virtual std::int64_t parameters() const = 0;
+  virtual void save(Archive& archive) const = 0;
+  /// For `export`: adds the C function  real f(double t, const real *x, real *gradient, real *u),  which does what
+  /// `evaluate` does, and returns its name. `needed` holds at least CSource::steered_states. Unless it holds every
+  /// state, the value is not read.
+  /// @throws InputError by default.
+  virtual std::string write_c(CSource& source, const Slopes& needed) const;
+  /// A table of facts about its training, for summary.json.
+  virtual Tree training_record() const { return Tree::table(); }
+};
+
+/// Another controller of the experiment that one builds on.
+struct Dependency {
+  std::string option;  ///< The option that names it.
+  std::string name;
+  bool is_optional = false;  ///< If it fails to train, go on with a null in its place.
+};
+
+/// The controllers that `dependencies` names, in its order.
+using Controllers = std::vector<std::shared_ptr<const Controller>>;
+
+/// A way to make a controller, other than the backward recursion.
+class ControllerMethod : public Method {
+ public:
+  static constexpr Kind kind = Kind::controller;
+
+  virtual std::vector<Dependency> dependencies() const { return {}; }
+  /// Whether it means anything for a problem with noise. If not, such a problem is refused.
+  virtual bool handles_noise() const { return false; }
+
+  /// Whether its costs are the optimum that gaps are measured against.
+  virtual bool is_optimal() const { return false; }
+
+  virtual std::shared_ptr<const Controller> make(const Controllers& dependencies) const = 0;
+  /// @throws InputError if the archive is damaged.
+  virtual std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const = 0;
+};
+
+}  // namespace bellman

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "bellman/base/workers.hpp"
+#include "bellman/control/controller.hpp"
+#include "bellman/control/disturbance.hpp"
+
+namespace bellman {
+
+enum class Status { ok, blow_up, over_cost_limit, not_converged };
+
+const char* status_name(Status status);
+std::optional<Status> status_named(std::string_view name);
+
+/// One closed-loop run.
+struct Outcome {
+  double cost = kInfinity;
+  double predicted = kNan;
+  Status status = Status::blow_up;
+  int left_region_at = -1;  ///< The first step at which the state lay outside the trained region.
+};
+
+/// A controller in the loop with the plant.
+struct ClosedLoop {
+  /// Sees (k, x_k, u_k) at every step, and the final state with an empty control.
+  using Observer = Task<int, ConstBlock, ConstBlock>;
+
+  const System& model;
+  const Controller& controller;
+  Disturbance disturbance{};
+  bool is_yardstick = false;  ///< It knows the plant and all disturbances, sees the true state, and is never held.
+
+  /// From one block of states at t = 0.
+  std::array<Outcome, kLanes> run(ConstBlock initial, const StateNumbers& numbers, Observer observe) const;
+  /// From every state, which are numbered from `first` on.
+  /// @param controls  if set, receives the controls with the shape (states, steps, controls).
+  std::vector<Outcome> run(const Batch& states, int first, Workers& workers, Array* controls = nullptr) const;
+};
+
+}  // namespace bellman

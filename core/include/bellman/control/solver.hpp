@@ -1,0 +1,41 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+
+#include "bellman/approximation/regressor.hpp"
+#include "bellman/approximation/value_functions.hpp"
+
+namespace bellman {
+
+/// Fits the ansatz to targets. Within a step, each fit starts from the one before.
+using Fitter = std::function<std::shared_ptr<const Approximation>(const Targets&)>;
+
+/// A solver at work on one set of samples. It may carry warm starts from step to step.
+class LocalSolves {
+ public:
+  virtual ~LocalSolves() = default;
+  /// Returns v_l, given v_l+1 ... v_L.
+  virtual std::shared_ptr<const Approximation> step(int l, const ValueFunctions& later, const Fitter& fit) = 0;
+
+  /// All that one step leaves for the next, as batches with a row for each sample. A checkpoint saves and restores
+  /// them. A solver that does not tell goes through the finished steps again when a training resumes.
+  virtual std::optional<std::vector<Batch*>> warm_starts() { return std::nullopt; }
+};
+
+/// Solves the Bellman equation over one value step.
+class Solver : public Method {
+ public:
+  static constexpr Kind kind = Kind::solver;
+
+  /// Whether its targets are expectations over the problem's noise. If not, a problem with noise is refused.
+  virtual bool handles_noise() const { return false; }
+
+  /// Whether its targets hold the optimal controls.
+  virtual bool gives_controls() const { return false; }
+  /// The samples outlive the result. They may move a little from one step to the next.
+  virtual std::unique_ptr<LocalSolves> begin(const Batch& samples) const = 0;
+};
+
+}  // namespace bellman

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "bellman/base/batch.hpp"
+#include "bellman/base/matrix.hpp"
+
+namespace bellman {
+
+/// Reads a table of finite numbers from a text file or a .npy file.
+/// @throws InputError with the line and the cause.
+Matrix read_matrix(const std::filesystem::path& file);
+
+/// Reads one state per row. If a header names the states, the columns are matched by name.
+/// @throws InputError with the line and the cause.
+Batch read_states(const std::filesystem::path& file, const std::vector<std::string>& names);
+
+class TableRows;
+
+/// The same states a part at a time, in bounded memory.
+class StateReader {
+ public:
+  /// Checks the whole file.
+  /// @throws InputError with the line and the cause.
+  StateReader(const std::filesystem::path& file, const std::vector<std::string>& names);
+  ~StateReader();
+  StateReader(const StateReader&) = delete;
+  StateReader& operator=(const StateReader&) = delete;
+
+  int count() const;
+  /// A sentence for the user on the columns that are passed over. Empty if there are none.
+  std::string remark() const;
+  /// The next `most` states, or those that are left.
+  Batch next(int most);
+
+ private:
+  std::filesystem::path file_;
+  std::unique_ptr<TableRows> table_;
+  int done_ = 0;
+};
+
+}  // namespace bellman

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "bellman/base/archive.hpp"
+#include "bellman/base/progress.hpp"
+#include "bellman/base/tree.hpp"
+#include "bellman/model/problem.hpp"
+
+/// Bellman as a library. Bad input throws an InputError, and any other failure a std::runtime_error.
+namespace bellman {
+
+struct Resources {
+  int threads = 0;  ///< 0 takes every core.
+  std::vector<std::filesystem::path> plugin_folders{};
+  std::shared_ptr<Progress> progress = std::make_shared<Progress>();  ///< Silent by default.
+};
+
+struct RunSettings {
+  std::filesystem::path out{};           ///< Empty takes results/ and the name of the file.
+  std::vector<std::string> overrides{};  ///< Each as for --set.
+  std::vector<std::string> only{};
+  bool fresh = false;
+  Resources resources{};
+};
+
+/// Does what `bellman run` does, and returns the summary. A controller that fails is marked there, and throws nothing.
+Tree run(const std::filesystem::path& file, const RunSettings& settings = {});
+
+/// The same for an experiment in memory, whose paths are relative to the working directory.
+Tree run_tree(const Tree& experiment, const RunSettings& settings = {});
+
+/// A saved controller. Threads may share it. Batches have a row for each state.
+class Feedback {
+ public:
+  using Rows = Eigen::Ref<const RowMatrix>;
+
+  explicit Feedback(const std::filesystem::path& file, const Resources& resources = {});
+
+  const std::string& name() const;
+  const Setup& setup() const;  ///< Names, horizon, domain and bounds.
+  double step() const;         ///< Of the integrator.
+
+  /// Where a solve did not converge, the numbers are NaN.
+  struct Evaluation {
+    Vector value;
+    RowMatrix gradient;
+    RowMatrix control;
+    std::vector<bool> outside;  ///< The trained region.
+  };
+  Evaluation evaluate(double t, const Rows& states) const;
+
+  Vector control(double t, const Vector& state) const { return evaluate(t, state.transpose()).control.row(0); }
+
+  /// f + g u, of the model that it was made for.
+  RowMatrix velocity(double t, const Rows& states, const Rows& controls) const;
+
+  struct Simulation {
+    Vector cost;
+    Vector predicted;
+    std::vector<std::string> status;
+    Vector left_region_at;  ///< A time, or NaN.
+    Array states{};         ///< (states, steps + 1, dimension), if paths are kept.
+    Array controls{};       ///< (states, steps, controls), likewise.
+  };
+  /// The closed loop from t = 0.
+  /// @param seed  of the problem's noise, if it has any.
+  Simulation simulate(const Rows& states, bool keep_paths = false, std::uint64_t seed = 0) const;
+
+ private:
+  struct Saved;
+  std::shared_ptr<const Saved> saved_;
+};
+
+}  // namespace bellman

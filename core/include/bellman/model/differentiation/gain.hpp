@@ -1,0 +1,68 @@
+#pragma once
+
+#include "bellman/model/differentiation/active_vectors.hpp"
+
+namespace bellman {
+
+/// The matrix g(t, x), as a problem writes it:  g(state, control) = value,  once for each entry that is not zero.
+/// The diffusion sigma(t, x) is written in the same way.
+/// It is never stored. Each entry goes straight into the product that the caller wants.
+template <class S> class Gain {
+ public:
+  class Entry {
+   public:
+    Entry(const Lanes& factor, Lanes& sum) : factor_(factor), sum_(sum) {}
+    Entry& operator=(const Lanes& value) {
+      sum_ += value * factor_;
+      return *this;
+    }
+
+   private:
+    const Lanes& factor_;
+    Lanes& sum_;
+  };
+
+  /// result += g vector,  or  g' vector.
+  Gain(ConstBlock vector, Block result, bool transposed) : vector_(vector), result_(result), transposed_(transposed) {}
+
+  Entry operator()(int state, int control) const {
+    return transposed_ ? Entry(vector_[state], result_[control]) : Entry(vector_[control], result_[state]);
+  }
+
+ private:
+  ConstBlock vector_;
+  Block result_;
+  bool transposed_;
+};
+
+/// Pulls costate' g(t, x) u back to x and to u.
+template <> class Gain<autodiff::Active> {
+ public:
+  class Entry {
+   public:
+    Entry(const Lanes& costate, const Lanes& control, Lanes& control_gradient)
+        : costate_(costate), control_(control), control_gradient_(control_gradient) {}
+    Entry& operator=(const autodiff::Operand auto& value) {
+      control_gradient_ += autodiff::value_of(value) * costate_;
+      autodiff::pull_of(value)(costate_ * control_, autodiff::kAccumulate);
+      return *this;
+    }
+
+   private:
+    const Lanes& costate_;
+    const Lanes& control_;
+    Lanes& control_gradient_;
+  };
+
+  Gain(ConstBlock costate, ConstBlock u, Block control_gradient)
+      : costate_(costate), u_(u), control_gradient_(control_gradient) {}
+
+  Entry operator()(int state, int control) const { return {costate_[state], u_[control], control_gradient_[control]}; }
+
+ private:
+  ConstBlock costate_;
+  ConstBlock u_;
+  Block control_gradient_;
+};
+
+}  // namespace bellman

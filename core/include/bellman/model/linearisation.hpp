@@ -1,0 +1,43 @@
+#pragma once
+
+#include <vector>
+
+#include "bellman/model/system.hpp"
+
+namespace bellman {
+
+/// x' = a x + b u + drift, near the reference.
+struct LinearDynamics {
+  Matrix a;
+  Matrix b;
+  Vector drift;
+};
+
+Vector reference_state(const Problem& problem, const Setup& setup, double t);
+
+/// Linearises at a state, and at the control that comes closest to holding that state still.
+LinearDynamics linearise(const Problem& problem, double t, const Vector& state, int controls);
+
+/// The Q for which  [x; 1]' Q [x; 1]  is a cost's second-order expansion at the reference.
+Matrix running_cost_expansion(const Model& model, double t);
+Matrix terminal_cost_expansion(const Model& model);
+
+/// The value of the linear-quadratic problem around the reference, as matrices P with  v = [x; 1]' P [x; 1].
+/// The last row and column carry tracking and an equilibrium away from the origin. Bounds are ignored.
+/// @return P at every `stride`-th time point of the grid. The coefficients are frozen in between.
+/// @throws NumericalError if the Riccati equation has no solution over the horizon.
+std::vector<Matrix> riccati_values(const System& system, int stride = 1);
+
+/// The same for many states, on a subspace that holds the controls' directions and the slowest modes. With
+/// e = x - centre  and  a = projection e,  it is  v = [a; 1]' P [a; 1] + rest (e' diag(weights) e - a'a).
+/// What lies outside the subspace decays fast and takes no control, so one number stands for it.
+struct LowRankValues {
+  Matrix projection;
+  Vector centre;
+  Vector weights;
+  std::vector<Matrix> values;  ///< P.
+  Vector rest;                 ///< At the same times.
+};
+LowRankValues low_rank_riccati_values(const System& system, int modes, int stride = 1);
+
+}  // namespace bellman

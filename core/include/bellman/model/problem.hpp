@@ -1,0 +1,118 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "bellman/base/batch.hpp"
+#include "bellman/base/plugin.hpp"
+
+namespace bellman {
+
+class CSource;
+class Traced;
+
+/// For each entry of a gradient, whether exported code needs it. The others are still set, to any number.
+using Slopes = std::vector<bool>;
+
+/// For states that are the values of a function on [-1, 1] or on its square: where they stand, and their quadrature
+/// weights.
+struct Grid {
+  std::vector<double> nodes{};
+  std::vector<double> weights{};
+  /// On the square: the second coordinate of each state. The states lie row after row, with the first running fastest.
+  std::vector<double> second_nodes{};
+
+  bool is_square() const { return !second_nodes.empty(); }
+};
+
+/// Equal spacing with both ends, and the trapezoid rule.
+Grid uniform_grid(int count);
+
+/// The product of two of those.
+Grid square_grid(int side);
+
+/// All of a problem but its equations.
+struct Setup {
+  std::vector<std::string> states{};    ///< Their names.
+  std::vector<std::string> controls{};  ///< Their names.
+  double horizon = 0;
+  std::vector<Interval> domain{};   ///< Where initial states lie: one interval for all states, or one each.
+  std::vector<Interval> bounds{};   ///< On the controls: none, one for all, or one each.
+  std::vector<double> reference{};  ///< The state to linearise at. None means the origin.
+  Grid grid{};                      ///< None means the uniform grid.
+  bool smooth_states = false;       ///< Initial states are smooth functions on the grid, and do not fill the domain.
+  double failure_cost = kInfinity;  ///< A run that costs this much or more counts as a failure.
+  double step = 0;                  ///< The default of time.step. 0 lets the host choose.
+  double value_step = 0;            ///< The default of time.value_step. 0 lets the host choose.
+  int noises = 0;                   ///< Brownian motions in  dx = (f + g u) dt + sigma(t, x) dW.
+};
+
+/// stem1, stem2, ...
+std::vector<std::string> numbered(const std::string& stem, int count);
+
+enum class Integrator { rk4, rosenbrock };
+
+/// One time step of a problem, with the control held.
+class Flow {
+ public:
+  virtual ~Flow() = default;
+
+  /// How many entries `step` leaves in `record` for its adjoint.
+  virtual int record_size() const = 0;
+  /// `next` does not overlap `x`.
+  virtual void step(double t, ConstBlock x, ConstBlock u, Block next, Block record) const = 0;
+  /// The exact adjoint:  control_gradient += (d next/du)' costate,  then  costate = (d next/dx)' costate.
+  virtual void step_adjoint(double t, ConstBlock x, ConstBlock u, ConstBlock record, Block costate,
+                            Block control_gradient) const = 0;
+};
+
+/// Minimise  integral of c(t, x) + u'R(t)u dt + c_T(x(T))  subject to  x' = f(t, x) + g(t, x) u.
+/// Few problems implement this by hand: BELLMAN_PROBLEM makes it from one struct.
+class Problem : public Plugin {
+ public:
+  static constexpr Kind kind = Kind::problem;
+
+  /// Called once, after the options are filled and before anything else.
+  /// @throws OptionError
+  virtual Setup prepare() = 0;
+
+  /// False for a black box, which has a flow but neither `velocity` nor any adjoint.
+  virtual bool has_dynamics() const { return true; }
+  /// Overwrites `state`, which holds Setup::reference, if the reference moves.
+  virtual void reference(double /*t*/, Vector& /*state*/) const {}
+
+  /// dx = f + g u.
+  virtual void velocity(double t, ConstBlock x, ConstBlock u, Block dx) const = 0;
+  /// state_gradient = (d velocity/dx)' costate,  control_gradient += g' costate.
+  virtual void velocity_adjoint(double t, ConstBlock x, ConstBlock u, ConstBlock costate, Block state_gradient,
+                                Block control_gradient) const = 0;
+  /// result = g' costate.
+  virtual void gain_transpose(double t, ConstBlock x, ConstBlock costate, Block result) const = 0;
+
+  /// result += sigma(t, x) increments.
+  virtual void add_noise(double /*t*/, ConstBlock /*x*/, ConstBlock /*increments*/, Block /*result*/) const {}
+
+  /// gradient += (d (sigma increments)/dx)' costate.
+  virtual void add_noise_adjoint(double /*t*/, ConstBlock /*x*/, ConstBlock /*increments*/, ConstBlock /*costate*/,
+                                 Block /*gradient*/) const {}
+
+  /// Both costs add `weight` times their gradient to `gradient`, unless that is empty.
+  virtual Lanes running_cost(double t, ConstBlock x, double weight, Block gradient) const = 0;
+  virtual Lanes terminal_cost(ConstBlock x, double weight, Block gradient) const = 0;
+  /// R(t), controls x controls.
+  virtual Matrix control_weight(double t) const = 0;
+
+  /// For `export`: result = g' costate, and c_T, on variables that record what is done to them. The result starts at
+  /// zero. If they return false, the host tries a g that is affine in x, and a quadratic c_T.
+  virtual bool trace_gain_transpose(double /*t*/, In<Traced> /*x*/, In<Traced> /*costate*/,
+                                    Out<Traced> /*result*/) const {
+    return false;
+  }
+  virtual bool trace_terminal_cost(In<Traced> /*x*/, Traced& /*result*/) const { return false; }
+
+  /// The flow refers to this problem, and must not outlive it.
+  virtual std::unique_ptr<Flow> discretise(Integrator integrator, double step) const = 0;
+};
+
+}  // namespace bellman

@@ -1,0 +1,202 @@
+#pragma once
+
+#include <stdexcept>
+#include <vector>
+
+#include "bellman/model/differentiation/gain.hpp"
+#include "bellman/model/differentiation/traced_vectors.hpp"
+#include "bellman/model/integration/discretise.hpp"
+
+namespace bellman {
+
+/// Makes a Problem from a struct that reads like the equations. docs/problems.md describes its members.
+template <class Equations> class ProblemAdapter final : public Problem {
+  using Active = autodiff::Active;
+  using Tape = autodiff::Tape;
+
+  static constexpr bool kBlackBox = requires(const Equations& e, ConstBlock in, Block out) {
+    e.step(0.0, 0.0, in, in, out);
+  };
+  static constexpr bool kHandWrittenAdjoint = requires(const Equations& e, ConstBlock in, Block out) {
+    e.drift_adjoint(0.0, in, in, out);
+  };
+  static constexpr bool kHasNoise = requires(const Equations& e, ConstBlock in, Gain<Lanes> sigma) {
+    e.noise_gain(0.0, in, sigma);
+  };
+  // By its name alone, which is then ambiguous in Probe. So a wrong signature fails to compile, and is not ignored.
+  struct Decoy {
+    int terminal_cost;
+  };
+  struct Probe : Equations, Decoy {};
+  template <class T> static constexpr bool kFindsOnlyDecoy = requires { &T::terminal_cost; };
+  static constexpr bool kHasTerminalCost = !kFindsOnlyDecoy<Probe>;
+
+ public:
+  static constexpr const char* help = help_of<Equations>();
+
+  void options(Options& options) override {
+    if constexpr (requires { equations_.options(options); }) equations_.options(options);
+  }
+
+  Setup prepare() override {
+    setup_ = equations_.setup();
+    if (setup_.noises > 0 && !kHasNoise) {
+      throw OptionError("plugin", "the problem sets noises, and has no noise_gain(t, x, sigma). Add that member.");
+    }
+    return setup_;
+  }
+
+  bool has_dynamics() const override { return !kBlackBox; }
+
+  void reference([[maybe_unused]] double t, Vector& state) const override {
+    if constexpr (requires(Equations & e) { e.reference(t, state); }) equations_.reference(t, state);
+  }
+
+  [[gnu::flatten]] void velocity([[maybe_unused]] double t, ConstBlock x, ConstBlock u, Block dx) const override {
+    if constexpr (kBlackBox) {
+      throw std::logic_error("a black-box problem has no velocity");
+    } else {
+      equations_.drift(t, x, dx);
+      equations_.input_gain(t, x, Gain<Lanes>(u, dx, false));
+    }
+  }
+
+  [[gnu::flatten]] void velocity_adjoint([[maybe_unused]] double t, ConstBlock x, ConstBlock u, ConstBlock costate,
+                                         Block state_gradient, Block control_gradient) const override {
+    if constexpr (kBlackBox) {
+      throw std::logic_error("a black-box problem has no adjoint");
+    } else {
+      const Tape& tape = Tape::begin();
+      if constexpr (kHandWrittenAdjoint) {
+        equations_.drift_adjoint(t, x, costate, state_gradient);
+      } else {
+        record_drift(t, x, costate, state_gradient);
+      }
+      equations_.input_gain(t, In<Active>(x, state_gradient), Gain<Active>(costate, u, control_gradient));
+      tape.play_backwards();
+    }
+  }
+
+  void gain_transpose(double t, ConstBlock x, ConstBlock costate, Block result) const override {
+    result.fill(0.0);
+    equations_.input_gain(t, x, Gain<Lanes>(costate, result, true));
+  }
+
+  void add_noise([[maybe_unused]] double t, ConstBlock x, ConstBlock increments, Block result) const override {
+    if constexpr (kHasNoise) equations_.noise_gain(t, x, Gain<Lanes>(increments, result, false));
+  }
+
+  void add_noise_adjoint([[maybe_unused]] double t, ConstBlock x, ConstBlock increments, ConstBlock costate,
+                         Block gradient) const override {
+    if constexpr (kHasNoise && !kBlackBox) {
+      Scratch scratch;
+      const Tape& tape = Tape::begin();
+      equations_.noise_gain(t, In<Active>(x, gradient),
+                            Gain<Active>(costate, increments, scratch.zeros(increments.size())));
+      tape.play_backwards();
+    }
+  }
+
+  [[gnu::flatten]] Lanes running_cost(double t, ConstBlock x, double weight, Block gradient) const override {
+    return cost([&](auto state) { return equations_.running_cost(t, state); }, x, weight, gradient);
+  }
+
+  [[gnu::flatten]] Lanes terminal_cost(ConstBlock x, [[maybe_unused]] double weight, Block gradient) const override {
+    if constexpr (kHasTerminalCost) {
+      return cost([&](auto state) { return equations_.terminal_cost(state); }, x, weight, gradient);
+    } else {
+      return 0.0;
+    }
+  }
+
+  // The gain of a black box meets no other S than Lanes, so its body may rely on that unless it says otherwise.
+  [[gnu::cold]] bool trace_gain_transpose([[maybe_unused]] double t, In<Traced> x, In<Traced> costate,
+                                          Out<Traced> result) const override {
+    if constexpr (!kBlackBox || requires { requires Equations::gain_in_any_scalar; }) {
+      if constexpr (requires { equations_.input_gain(t, x, Gain<Traced>(costate, result)); }) {
+        equations_.input_gain(t, x, Gain<Traced>(costate, result));
+        return true;
+      }
+    }
+    return false;
+  }
+
+  [[gnu::cold]] bool trace_terminal_cost(In<Traced> x, [[maybe_unused]] Traced& result) const override {
+    if constexpr (requires { result = equations_.terminal_cost(x); }) {
+      result = equations_.terminal_cost(x);
+      return true;
+    } else {
+      return !kHasTerminalCost;
+    }
+  }
+
+  Matrix control_weight(double t) const override {
+    if constexpr (std::is_arithmetic_v<decltype(equations_.control_weight(t))>) {
+      const auto controls = std::ssize(setup_.controls);
+      return equations_.control_weight(t) * Matrix::Identity(controls, controls);
+    } else {
+      return equations_.control_weight(t);
+    }
+  }
+
+  std::unique_ptr<Flow> discretise([[maybe_unused]] Integrator integrator, double step) const override {
+    if constexpr (kBlackBox) {
+      return std::make_unique<BlackBoxFlow>(equations_, step);
+    } else {
+      return make_flow(*this, setup_, integrator, step);
+    }
+  }
+
+ private:
+  class BlackBoxFlow final : public Flow {
+   public:
+    BlackBoxFlow(const Equations& equations, double step) : equations_(equations), step_(step) {}
+
+    int record_size() const override { return 0; }
+    void step(double t, ConstBlock x, ConstBlock u, Block next, Block /*record*/) const override {
+      equations_.step(t, step_, x, u, next);
+    }
+    void step_adjoint(double /*t*/, ConstBlock /*x*/, ConstBlock /*u*/, ConstBlock /*record*/, Block /*costate*/,
+                      Block /*control_gradient*/) const override {
+      throw std::logic_error("a black-box problem has no adjoint");
+    }
+
+   private:
+    const Equations& equations_;
+    double step_;
+  };
+
+  /// An output that is assigned twice must pull back its last value alone. The first pass finds such outputs,
+  /// and only if there are any does a second one run.
+  void record_drift(double t, ConstBlock x, ConstBlock costate, Block gradient) const {
+    thread_local std::vector<Out<Active>::Assignments> storage;
+    storage.assign(x.size(), {});
+    Out<Active>::Assignments* const assignments = storage.data();
+    for (bool is_first_pass = true;; is_first_pass = false) {
+      gradient.fill(0.0);
+      equations_.drift(t, In<Active>(x, gradient), Out<Active>(costate, assignments));
+      int repeats = 0;
+      for (int i = 0; i < x.size(); ++i) repeats |= assignments[i].seen - 1;
+      if (repeats == 0 || !is_first_pass) return;
+      for (int i = 0; i < x.size(); ++i) assignments[i] = {0, assignments[i].seen - 1};
+      Tape::begin();
+    }
+  }
+
+  static Lanes cost(const auto& formula, ConstBlock x, double weight, Block gradient) {
+    if (gradient.empty()) return formula(x);
+    const Tape& tape = Tape::begin();
+    const auto result = formula(In<Active>(x, gradient));
+    autodiff::pull_of(result)(weight, autodiff::kAccumulate);
+    tape.play_backwards();
+    return autodiff::value_of(result);
+  }
+
+  Equations equations_;
+  Setup setup_;
+};
+
+}  // namespace bellman
+
+/// Exports a struct of equations as the problem of its library.
+#define BELLMAN_PROBLEM(name, ...) BELLMAN_PLUGIN(name, ::bellman::ProblemAdapter<__VA_ARGS__>)

@@ -1,0 +1,115 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "bellman/model/problem.hpp"
+
+namespace bellman {
+
+/// Integrator steps k = 0 ... steps, and a value function at every `stride`-th of them.
+struct TimeGrid {
+  double step = 0;
+  int steps = 0;
+  int stride = 1;
+  Integrator integrator = Integrator::rk4;
+
+  double time(int k) const { return k * step; }
+  double horizon() const { return time(steps); }
+  int value_steps() const { return steps / stride; }
+  /// The step that holds time t, from 0 to `steps`. A time within rounding of a grid point counts as that point.
+  int step_at(double t) const { return std::clamp(static_cast<int>(t / step + 1e-9), 0, steps); }
+};
+
+/// A problem with its checked Setup, which has a domain, bounds and reference for every state and control.
+class Model {
+ public:
+  /// Calls the problem's `prepare`.
+  /// @throws InputError if the Setup contradicts itself.
+  explicit Model(std::unique_ptr<Problem> problem);
+
+  const Problem& problem() const { return *problem_; }
+  const Setup& setup() const { return setup_; }
+  int states() const { return static_cast<int>(setup_.states.size()); }
+  int controls() const { return static_cast<int>(setup_.controls.size()); }
+  int noises() const { return setup_.noises; }
+  bool is_bounded() const { return is_bounded_; }
+  /// Whether the states are the values of one function, so that a picture of them over the grid makes sense.
+  bool is_on_grid() const { return is_on_grid_; }
+  Vector reference(double t) const;
+  /// @throws OptionError if R(t) is not symmetric positive definite.
+  Matrix control_weight(double t) const;
+  /// @throws OptionError if the problem is a black box, which `method` cannot work with.
+  void require_dynamics(const std::string& method) const;
+
+ protected:
+  void drop_noise() { setup_.noises = 0; }
+
+ private:
+  std::shared_ptr<const Problem> problem_;
+  Setup setup_;
+  bool is_bounded_ = false;
+  bool is_on_grid_ = false;
+};
+
+/// A model on a time grid. Every method works on this one discrete problem, whose cost is
+///   sum over k of  dt [ (c(t_k, x_k) + c(t_k+1, x_k+1))/2 + u_k' (R(t_k) + R(t_k+1))/2 u_k ]  +  c_T(x_N).
+/// The flow holds no noise. Whoever draws a path adds  sigma(t_k, x_k) dW_k  to x_k+1.
+class System : public Model {
+ public:
+  /// @throws InputError if R is not symmetric positive definite at some step.
+  System(Model model, TimeGrid time);
+  /// The same costs and times with another flow, such as a disturbed one.
+  System(const System& base, std::shared_ptr<const Flow> flow)
+      : Model(base), time_(base.time_), flow_(std::move(flow)), weights_(base.weights_) {}
+
+  std::shared_ptr<const System> without_noise() const {
+    auto quiet = std::make_shared<System>(*this);
+    quiet->drop_noise();
+    return quiet;
+  }
+
+  const TimeGrid& time() const { return time_; }
+  const Flow& flow() const { return *flow_; }
+
+  /// The matrix W of step k's control cost u'Wu.
+  const Matrix& step_weight(int k) const { return weights_at(k).over_step; }
+  /// R(t_k)^-1.
+  const Matrix& inverse_weight(int k) const { return weights_at(k).inverse; }
+
+  /// u'Wu for step k. Writes its gradient, unless that is empty.
+  Lanes control_cost(int k, ConstBlock u, Block gradient = {}) const {
+    const Matrix& weight = step_weight(k);
+    Lanes cost = 0.0;
+    for (int i = 0; i < u.size(); ++i) {
+      Lanes row = 0.0;
+      for (int j = 0; j < u.size(); ++j) row += weight(j, i) * u[j];
+      cost += row * u[i];
+      if (!gradient.empty()) gradient[i] = 2 * row;
+    }
+    return cost;
+  }
+
+  /// The trapezoid weight of c(t_k, x_k) in the cost from step `first` to step `last`.
+  double quadrature_weight(int k, int first, int last) const {
+    if (first == last) return 0;
+    return k == first || k == last ? time_.step / 2 : time_.step;
+  }
+
+  /// The u within the bounds that minimises u'Ru + costate' g u. Without bounds, -R^-1 g' costate / 2.
+  void feedback(double t, ConstBlock x, ConstBlock costate, Block u) const;
+
+ private:
+  struct Weights {
+    Matrix at_start;
+    Matrix inverse;
+    Matrix over_step;
+  };
+  const Weights& weights_at(int k) const { return (*weights_)[weights_->size() == 1 ? 0 : k]; }
+
+  TimeGrid time_;
+  std::shared_ptr<const Flow> flow_;
+  std::shared_ptr<const std::vector<Weights>> weights_;  // one for each time point, or one for all if R is constant
+};
+
+}  // namespace bellman

@@ -1,0 +1,112 @@
+#include "control/recursion/backward_pass.hpp"
+
+#include <fmt/core.h>
+
+namespace bellman {
+namespace {
+
+Array array_of(const Batch& batch) {
+  Array array{{batch.blocks(), batch.width(), kLanes}, {}};
+  for (int b = 0; b < batch.blocks(); ++b) {
+    const auto* const numbers = reinterpret_cast<const double*>(batch.block(b).data());
+    array.data.insert(array.data.end(), numbers, numbers + std::ptrdiff_t{kLanes} * batch.width());
+  }
+  return array;
+}
+
+}  // namespace
+
+BackwardPass::BackwardPass(const RecursionParts& parts, const Context& context, SampleSets& samples)
+    : parts_(parts),
+      context_(context),
+      samples_(samples),
+      fits_(parts, samples.training.states(), context),
+      local_(blaming(parts.culprits.solver, [&] { return parts.solver->begin(samples.training.states()); })),
+      validation_(*parts.solver, samples.held_back.states(), samples.holds_any_back, *context.workers),
+      log_(context),
+      learned_{ValueFunctions(*context.system),
+               {},
+               TrainedRegion(*context.system, fits_.value()->coordinates()),
+               parts.guard},
+      next_(learned_.values.steps() - 1) {
+  if (parts.feedback == "regression") learned_.controls.resize(learned_.values.steps());
+}
+
+void BackwardPass::step() {
+  const int l = next_--;
+  ValueFunctions& v = learned_.values;  // v_L = c_T
+  samples_.move_to(l);
+  blaming(parts_.culprits.solver, [&] {
+    v.set(l, local_->step(l, v, fits_.fitter(l, log_)));
+    validation_.solve(l, v, fits_.value());
+  });
+  if (fits_.resize(l, validation_, log_)) v.set(l, fits_.value());
+  if (!learned_.controls.empty()) learned_.controls[l] = fits_.fit_controls();
+  learned_.region->include(l, samples_.training.states(), *context_.workers);
+  log_.finish_step(l, validation_.misfit(*v.fitted(l)));
+}
+
+Learned BackwardPass::finish() && {
+  learned_.record = log_.finish(learned_.values);
+  return std::move(learned_);
+}
+
+std::optional<std::vector<Batch*>> BackwardPass::warm_starts() const {
+  std::optional<std::vector<Batch*>> batches = local_->warm_starts();
+  if (batches && !batches->empty() && context_.workers->ranks() > 1) return std::nullopt;  // no rank holds them all
+  if (batches && validation_.local() != nullptr) {
+    for (Batch* batch : validation_.local()->warm_starts().value_or(std::vector<Batch*>())) batches->push_back(batch);
+  }
+  return batches;
+}
+
+void BackwardPass::save(Archive& archive) const {
+  archive.put_integers("next", {next_});
+  for (int l = next_ + 1; l < learned_.values.steps(); ++l) {
+    fits_.save_function(*learned_.values.fitted(l), fmt::format("value_{}", l), archive);
+    for (int j = 0; !learned_.controls.empty() && j < context_.system->controls(); ++j) {
+      fits_.save_function(*learned_.controls[l][j], fmt::format("control_{}_{}", l, j), archive);
+    }
+  }
+  fits_.save(archive);
+  learned_.region->save(archive);
+  log_.save(archive);
+  int n = 0;
+  for (const Batch* batch : warm_starts().value_or(std::vector<Batch*>()))
+    archive.put(fmt::format("warm_start_{}", n++), array_of(*batch));
+}
+
+void BackwardPass::restore(const Archive& archive) {
+  next_ = archive.get_integers("next", 1, -1, next_)[0];
+  for (int l = next_ + 1; l < learned_.values.steps(); ++l) {
+    learned_.values.set(l, fits_.load_function(fmt::format("value_{}", l), archive));
+    for (int j = 0; !learned_.controls.empty() && j < context_.system->controls(); ++j) {
+      learned_.controls[l].push_back(fits_.load_function(fmt::format("control_{}_{}", l, j), archive));
+    }
+  }
+  fits_.restore(archive);
+  learned_.region = TrainedRegion::load(*context_.system, fits_.value()->coordinates(), archive);
+  log_.restore(archive);
+
+  const std::optional<std::vector<Batch*>> batches = warm_starts();
+  if (!batches || (!batches->empty() && !archive.has("warm_start_0"))) return solve_finished_steps_again();
+  int n = 0;
+  for (Batch* batch : *batches) {
+    const std::vector<double>& numbers =
+        archive.arrays().at(fmt::format("warm_start_{}", n++)).data;  // a NaN may stand here
+    std::copy_n(numbers.begin(),
+                std::min(std::ssize(numbers), std::ptrdiff_t{kLanes} * batch->blocks() * batch->width()),
+                reinterpret_cast<double*>(batch->block(0).data()));
+  }
+}
+
+void BackwardPass::solve_finished_steps_again() {
+  for (int l = learned_.values.steps() - 1; next_ >= 0 && l > next_; --l) {
+    const std::shared_ptr<const Approximation> fitted(std::shared_ptr<void>(), learned_.values.fitted(l));
+    samples_.move_to(l);
+    local_->step(l, learned_.values, [&](const Targets& /*targets*/) { return std::shared_ptr(fitted); });
+    validation_.solve(l, learned_.values, fitted);
+  }
+}
+
+}  // namespace bellman

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "control/recursion/recursion.hpp"
+#include "control/recursion/step_fits.hpp"
+
+namespace bellman {
+
+/// One way from the horizon back to t = 0, on one set of samples. It can be saved between any two steps.
+class BackwardPass {
+ public:
+  /// @param samples  at the last value step, where the ansatz is shaped to them.
+  BackwardPass(const RecursionParts& parts, const Context& context, SampleSets& samples);
+
+  /// The value step that comes next, or -1 at the end.
+  int next() const { return next_; }
+  void step();
+  Learned finish() &&;
+
+  void save(Archive& archive) const;
+  void restore(const Archive& archive);
+
+ private:
+  /// Those of the training and of the held-back samples. Nothing if the solver does not tell.
+  std::optional<std::vector<Batch*>> warm_starts() const;
+  void solve_finished_steps_again();
+
+  const RecursionParts& parts_;
+  const Context& context_;
+  SampleSets& samples_;
+  StepFits fits_;
+  std::unique_ptr<LocalSolves> local_;
+  Validation validation_;
+  TrainingLog log_;
+  Learned learned_;
+  int next_;
+};
+
+}  // namespace bellman

@@ -1,0 +1,188 @@
+// The twins in C of an Approximation and of the ValueController, layer by layer.
+
+#include <fmt/core.h>
+
+#include "bellman/model/c_source.hpp"
+#include "control/recursion/value_controller.hpp"
+
+namespace bellman {
+namespace {
+
+constexpr const char* kControllerArguments = "(double t, const real *x, real *gradient, real *u)";
+
+std::string controller_head(const char* stem) { return fmt::format("real {}{}", stem, kControllerArguments); }
+
+std::string write_values(CSource& source, const ValueFunctions& values, const Slopes& needed) {
+  std::vector<std::string> names;
+  names.reserve(values.steps() + 1);
+  for (int l = 0; l < values.steps(); ++l) names.push_back(values.fitted(l)->write_c(source, needed));
+  names.push_back(source.terminal_cost());
+  return source.function(controller_head("interpolated"), R"(
+  const int l = $step_at(t) / $stride;
+  const double share = t / ($stride * TIME_STEP) - l;
+  const real value = $values[l](x, gradient);
+  real later[STATES], later_value;
+  if (l == $steps || share < 1e-12) return value;
+  later_value = $values[l + 1](x, later);
+  for (int i = 0; i < STATES; ++i) gradient[i] += (real)share * (later[i] - gradient[i]);
+  return value + (real)share * (later_value - value);)",
+                         {{"step_at", source.step_at()},
+                          {"stride", source.system().time().stride},
+                          {"steps", values.steps()},
+                          {"values", source.functions(names)}});
+}
+
+std::string write_fitted_controls(CSource& source, const Learned& learned, const std::string& values) {
+  std::vector<std::string> names;
+  for (const auto& step : learned.controls) {
+    for (const auto& control : step) names.push_back(control->write_c(source, Slopes(source.system().states())));
+  }
+  return source.function(controller_head("fitted"), R"(
+  const int step = $step_at(t) / $stride, l = step < $last ? step : $last;
+  const double share = t / ($stride * TIME_STEP) - l;
+  if (l == $last) { /* at the horizon, the control is the feedback of the terminal cost */
+    $terminal_cost(x, gradient);
+    $feedback($steps * TIME_STEP, x, gradient, u);
+  }
+  for (int j = 0; j < CONTROLS; ++j) {
+    const real earlier = $controls[l * CONTROLS + j](x, 0);
+    const real later = l == $last ? u[j] : $controls[(l + 1) * CONTROLS + j](x, 0);
+    u[j] = earlier + (real)(share < 1 ? share : 1) * (later - earlier);
+  }
+  return $values(t, x, gradient, u);)",
+                         {{"step_at", source.step_at()},
+                          {"stride", source.system().time().stride},
+                          {"steps", source.system().time().steps},
+                          {"last", learned.values.steps() - 1},
+                          {"terminal_cost", source.terminal_cost()},
+                          {"feedback", source.feedback()},
+                          {"controls", source.functions(names)},
+                          {"values", values}});
+}
+
+/// @param controls  how many entries of u the inner function sets.
+std::string write_guard(CSource& source, const TrainedRegion& region, const std::string& inner, int controls) {
+  return source.function(controller_head("guarded"), R"(
+  const real excess = $step_at(t) == $steps ? 1 : $excess(t, x);
+  real inside[STATES], value;
+  if (excess == 1) return $inner(t, x, gradient, u);
+  for (int i = 0; i < STATES; ++i) inside[i] = $anchor[i] + (x[i] - $anchor[i]) / excess;
+  value = $inner(t, inside, gradient, u);
+  for (int i = 0; i < STATES; ++i) gradient[i] *= excess;
+  for (int j = 0; j < $controls; ++j) u[j] *= excess;
+  return value * excess * excess;)",
+                         {{"step_at", source.step_at()},
+                          {"steps", source.system().time().steps},
+                          {"excess", region.write_c(source)},
+                          {"anchor", source.matrix(region.anchor())},
+                          {"inner", inner},
+                          {"controls", controls}});
+}
+
+std::string write_blend(CSource& source, const NearEquilibrium& near, const std::string& inner, int controls,
+                        const Slopes& needed) {
+  return source.function(controller_head("blended"), R"(
+  const real share = $step_at(t) == $steps ? 0 : $share(x);
+  real own_gradient[STATES], own_u[CONTROLS], own, value;
+  if (!(share > 0)) return $inner(t, x, gradient, u);
+  if (share == 1) return $regulator(t, x, gradient, u);
+  own = $regulator(t, x, own_gradient, own_u);
+  value = $inner(t, x, gradient, u);
+  for (int i = 0; i < STATES; ++i) gradient[i] = (1 - share) * gradient[i] + share * own_gradient[i];
+  for (int j = 0; j < $controls; ++j) u[j] = (1 - share) * u[j] + share * own_u[j];
+  return (1 - share) * value + share * own;)",
+                         {{"step_at", source.step_at()},
+                          {"steps", source.system().time().steps},
+                          {"share", near.write_c(source)},
+                          {"regulator", near.regulator().write_c(source, needed)},
+                          {"inner", inner},
+                          {"controls", controls}});
+}
+
+}  // namespace
+
+std::string Controller::write_c(CSource& /*source*/, const Slopes& /*needed*/) const {
+  throw InputError("its plugin does not say how to write it in C. A feedback law can, with Controller::write_c.");
+}
+
+std::string Approximation::write_c_in_coordinates(CSource& /*source*/, const Slopes& /*needed*/) const {
+  throw InputError(
+      "its ansatz does not say how to write it in C. Give the ansatz Approximation::write_c_in_coordinates, as "
+      "docs/export.md shows.");
+}
+
+std::string Approximation::write_c(CSource& source, const Slopes& needed) const {
+  const Matrix& map = coordinates_->map();
+  Matrix back = map.transpose();
+  for (int i = 0; i < back.rows(); ++i) {
+    if (!needed[i]) back.row(i).setZero();
+  }
+  Slopes needed_in_z(map.rows());
+  for (int i = 0; i < map.rows(); ++i) needed_in_z[i] = !back.col(i).isZero(0);
+  const std::string in_states = source.function("real in_states(function *f, const real *x, real *gradient)", R"(
+  real offset[STATES], z[$size], slopes[$size], value;
+  for (int i = 0; i < STATES; ++i) offset[i] = x[i] - $centre[i];
+  $map(offset, z);
+  value = f(z, gradient ? slopes : 0);
+  if (gradient) $back(slopes, gradient);
+  return value;)",
+                                                {{"size", map.rows()},
+                                                 {"centre", source.matrix(coordinates_->centre())},
+                                                 {"map", source.product(map)},
+                                                 {"back", source.product(back)}});
+  return source.function("real fit(const real *x, real *gradient)", "\n  return $in_states($f, x, gradient);",
+                         {{"in_states", in_states}, {"f", write_c_in_coordinates(source, needed_in_z)}});
+}
+
+std::string TrainedRegion::write_c(CSource& source) const {
+  return source.function("real excess(double t, const real *x)", R"(
+  const int step = $step_at(t) / $stride, first = (step < $last ? step : $last) * $size;
+  real offset[STATES], z[$size], factor = 1;
+  for (int i = 0; i < STATES; ++i) offset[i] = x[i] - $anchor[i];
+  $map(offset, z);
+  for (int i = 0; i < $size; ++i) {
+    const real own = z[i] * (z[i] > 0 ? $above[first + i] : $below[first + i]);
+    if (own > factor) factor = own;
+  }
+  return factor;)",
+                         {{"step_at", source.step_at()},
+                          {"stride", time_.stride},
+                          {"last", time_.value_steps() - 1},
+                          {"size", coordinates_->size()},
+                          {"anchor", source.matrix(anchor_)},
+                          {"map", source.product(coordinates_->map())},
+                          {"above", source.matrix(above_.cwiseInverse().transpose())},
+                          {"below", source.matrix(-below_.cwiseInverse().transpose())}});
+}
+
+std::string NearEquilibrium::write_c(CSource& source) const {
+  return source.function("real share_of_lqr(const real *x)", R"(
+  real squared = 0, s;
+  for (int i = 0; i < STATES; ++i) squared += $weights[i] * (x[i] - $centre[i]) * (x[i] - $centre[i]);
+  s = (9 * $limit - squared) / (8 * $limit);
+  s = CLAMP(s, 0, 1);
+  return s * s * (3 - 2 * s);)",
+                         {{"weights", source.matrix(weights_)},
+                          {"centre", source.matrix(centre_)},
+                          {"limit", source.number(square(radius_))}});
+}
+
+std::string ValueController::write_c(CSource& source, const Slopes& needed) const {
+  const int controls = learned_.controls.empty() ? 0 : system_->controls();
+  std::string inner = write_values(source, learned_.values, needed);
+  if (controls > 0) inner = write_fitted_controls(source, learned_, inner);
+  if (learned_.is_guarded && learned_.region) inner = write_guard(source, *learned_.region, inner, controls);
+  if (learned_.near_equilibrium) inner = write_blend(source, *learned_.near_equilibrium, inner, controls, needed);
+  std::string finish = controls == 0 ? fmt::format("\n  {}(t, x, gradient, u);", source.feedback()) : "";
+  for (int j = 0; j < controls && system_->is_bounded(); ++j) {
+    const Interval& range = system_->setup().bounds[j];
+    finish +=
+        fmt::format("\n  u[{0}] = CLAMP(u[{0}], {1}, {2});", j, source.number(range.low), source.number(range.high));
+  }
+  return source.function(controller_head("feedback_law"), R"(
+  const real value = $inner(t, x, gradient, u);$finish
+  return value;)",
+                         {{"inner", inner}, {"finish", finish}});
+}
+
+}  // namespace bellman

@@ -1,0 +1,115 @@
+#include "control/recursion/recursion.hpp"
+
+#include <fmt/core.h>
+
+#include "control/recursion/adaptive_samples.hpp"
+#include "control/recursion/backward_pass.hpp"
+
+namespace bellman {
+
+namespace {
+
+/// While it lives, the reductions of the workers cross all ranks.
+class Spreading {
+ public:
+  explicit Spreading(Workers& workers) : workers_(workers) { workers_.set_spread(true); }
+  ~Spreading() { workers_.set_spread(false); }
+  Spreading(const Spreading&) = delete;
+  Spreading& operator=(const Spreading&) = delete;
+
+ private:
+  Workers& workers_;
+};
+
+}  // namespace
+
+Learned Recursion::step_backwards(SampleSets& samples, int round, Checkpoint& checkpoint) const {
+  const std::string folder = fmt::format("round_{}", round);
+  const int steps = system().time().value_steps();
+  samples.move_to(steps - 1);
+  BackwardPass pass(parts_, context(), samples);
+  if (checkpoint.arrays().has(folder + "/next")) {
+    pass.restore(checkpoint.arrays().get_folder(folder));
+    checkpoint.restart_clock();
+    context().progress->note(
+        fmt::format("resuming from the checkpoint, after {} of {} value steps.", steps - 1 - pass.next(), steps));
+  }
+  while (pass.next() >= 0) {
+    pass.step();
+    const bool ends_a_round = pass.next() < 0 && round < parts_.adaptive_rounds;
+    checkpoint.update(folder, ends_a_round, [&](Archive& archive) { pass.save(archive); });
+  }
+  return std::move(pass).finish();
+}
+
+std::shared_ptr<const Controller> Recursion::make(const Controllers& dependencies) const {
+  Checkpoint none;
+  return train(dependencies, none);
+}
+
+std::shared_ptr<const Controller> Recursion::train(const Controllers& dependencies, Checkpoint& checkpoint) const {
+  const std::shared_ptr<const Controller> pilot = make_pilot(dependencies);
+  const Spreading spreading(workers());
+  SampleSets samples = draw_samples(pilot.get());
+  for (int round = 0; round < parts_.adaptive_rounds; ++round) {
+    const ValueController earlier(context().system, step_backwards(samples, round, checkpoint));
+    const Batch states = draw_own_part(*parts_.sampler, Random(context().seed).fork("adaptive").fork(round),
+                                       parts_.sampler->count(), context());
+    samples.training.add(hardest_paths(system(), earlier, states, parts_.adaptive_share, workers()));
+    context().progress->note(
+        fmt::format("training again, with {} samples.", over_ranks(samples.training.states().count())));
+  }
+  Learned learned = step_backwards(samples, parts_.adaptive_rounds, checkpoint);
+  for (const Tree& warning : learned.record.find("warnings")->items) context().progress->warn(warning.text);
+  learned.near_equilibrium = NearEquilibrium::find(context().system, ValueController(context().system, learned),
+                                                   *parts_.sampler, parts_.lqr_radius, workers());
+  learned.record.set("lqr_radius", learned.near_equilibrium ? learned.near_equilibrium->radius() : 0);
+  return std::make_shared<ValueController>(context().system, std::move(learned));
+}
+
+std::shared_ptr<const Controller> Recursion::make_pilot(const Controllers& dependencies) const {
+  return blaming(parts_.culprits.pilot, [&]() -> std::shared_ptr<const Controller> {
+    try {
+      return parts_.pilot ? parts_.pilot->make(dependencies) : nullptr;
+    } catch (const NumericalError& error) {
+      context().progress->warn(
+          fmt::format("there is no pilot, so the samples stay where they were drawn: {}", error.what()));
+      return nullptr;
+    }
+  });
+}
+
+SampleSets Recursion::draw_samples(const Controller* pilot) const {
+  const Random random(context().seed);
+  SampleSets samples = blaming(parts_.culprits.sampler,
+                               [&] { return SampleSets::draw(*parts_.sampler, random, parts_.validation, context()); });
+  if (pilot == nullptr) return samples;
+  blaming(parts_.culprits.pilot, [&] {
+    const bool stays_on = parts_.pilot_until == "horizon";
+    samples.training.follow(system(), *pilot, parts_.pilot_share, random.fork("pilot"), workers(), stays_on);
+    samples.held_back.follow(system(), *pilot, parts_.pilot_share, random.fork("held-back pilot"), workers(), stays_on);
+  });
+  if (const int failures = over_ranks(samples.training.pilot_failures()); failures > 0) {
+    context().progress->note(
+        fmt::format("the pilot failed from {} samples, which stay where they were drawn.", failures));
+  }
+  return samples;
+}
+
+int Recursion::over_ranks(int count) const {
+  double total = count;
+  workers().add_up({&total, 1});
+  return static_cast<int>(total);
+}
+
+std::vector<Dependency> Recursion::dependencies() const {
+  std::vector<Dependency> result = parts_.pilot ? parts_.pilot->dependencies() : std::vector<Dependency>();
+  for (Dependency& dependency : result) dependency.option = "pilot";
+  return result;
+}
+
+std::shared_ptr<const Controller> Recursion::load(const Archive& archive, const Controllers& /*dependencies*/) const {
+  return ValueController::load(context().system, *parts_.ansatz, archive);
+}
+
+}  // namespace bellman

@@ -1,0 +1,26 @@
+#pragma once
+
+#include "bellman/model/sampler.hpp"
+#include "control/recursion/moving_samples.hpp"
+
+namespace bellman {
+
+/// This rank's part of the first `count` states, padded.
+Batch draw_own_part(const Sampler& sampler, const Random& stream, int count, const Context& context);
+
+/// The samples that are fitted, and those of the same kind that are held back to judge the fit.
+struct SampleSets {
+  MovingSamples training;
+  MovingSamples held_back;
+  bool holds_any_back;  ///< On any rank.
+
+  /// A random sampler draws the held-back samples on top. Of a fixed set, such as a file, they are a part.
+  static SampleSets draw(const Sampler& sampler, const Random& stream, double share, const Context& context);
+
+  void move_to(int l) {
+    training.move_to(l);
+    held_back.move_to(l);
+  }
+};
+
+}  // namespace bellman

@@ -1,0 +1,139 @@
+#include "control/recursion/value_controller.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+namespace bellman {
+namespace {
+
+std::string value_folder(int l) { return fmt::format("value_{}", l); }
+std::string control_folder(int l, int j) { return fmt::format("control_{}_{}", l, j); }
+
+void save_in(Archive& archive, const std::string& name, const auto& part) {
+  Archive folder;
+  part.save(folder);
+  archive.put_folder(name, folder);
+}
+
+}  // namespace
+
+ValueController::ValueController(std::shared_ptr<const System> system, Learned learned)
+    : system_(std::move(system)), learned_(std::move(learned)) {}
+
+Prediction ValueController::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
+  const bool has_controls = !learned_.controls.empty();
+  const Lanes value = blended(t, x, gradient, has_controls ? u : Block());
+  if (!has_controls) system_->feedback(t, x, gradient, u);
+  for (int j = 0; has_controls && j < u.size(); ++j)
+    u[j] = clamp(u[j], system_->setup().bounds[j].low, system_->setup().bounds[j].high);
+  return {value};
+}
+
+Lanes ValueController::blended(double t, ConstBlock x, Block gradient, Block u) const {
+  if (!learned_.near_equilibrium || system_->time().step_at(t) == system_->time().steps)
+    return guarded(t, x, gradient, u);
+  Scratch scratch;
+  const Lanes share = learned_.near_equilibrium->share(x);
+  const Mask is_near = share > 0.0;
+  if (!any(is_near)) return guarded(t, x, gradient, u);
+
+  const Block own_gradient = scratch.take(x.size());
+  const Block own_u = scratch.take(system_->controls());
+  const Lanes own = learned_.near_equilibrium->regulator().evaluate(t, x, own_gradient, own_u).cost;
+  if (!any(!(share == 1.0))) {
+    gradient.assign(own_gradient);
+    u.assign(own_u);
+    return own;
+  }
+  // Written so that a share of exactly 0 or 1 gives the same bits as the short cuts above.
+  const Lanes value = guarded(t, x, gradient, u);
+  const auto mix = [&](const Lanes& far, const Lanes& near) {
+    return select(is_near, (1 - share) * far + share * near, far);
+  };
+  // The slope of the share stays out: it would turn the small mismatch of the two values into a large control.
+  for (int i = 0; i < x.size(); ++i) gradient[i] = mix(gradient[i], own_gradient[i]);
+  for (int j = 0; j < u.size(); ++j) u[j] = mix(u[j], own_u[j]);
+  return mix(value, own);
+}
+
+Lanes ValueController::guarded(double t, ConstBlock x, Block gradient, Block u) const {
+  if (!learned_.is_guarded || system_->time().step_at(t) == system_->time().steps) return fitted(t, x, gradient, u);
+  const Lanes excess = learned_.region->excess(t, x);
+  const Vector& anchor = learned_.region->anchor();
+  Scratch scratch;
+  const Block inside = scratch.take(x.size());
+  for (int i = 0; i < x.size(); ++i) inside[i] = select(excess == 1.0, x[i], anchor[i] + (x[i] - anchor[i]) / excess);
+  const Lanes value = fitted(t, inside, gradient, u);
+  for (Lanes& each : gradient) each *= excess;
+  for (Lanes& each : u) each *= excess;
+  return value * excess * excess;
+}
+
+Lanes ValueController::fitted(double t, ConstBlock x, Block gradient, Block u) const {
+  const TimeGrid& time = system_->time();
+  const int last = time.value_steps() - 1;
+  const int l = std::min(time.step_at(t) / time.stride, last);
+  const double share = std::min(1.0, t / time.time(time.stride) - l);
+  const Lanes value = learned_.values.evaluate(t, x, gradient);
+  if (u.empty()) return value;
+  if (l == last) {  // at the horizon, the control is the feedback of the terminal cost
+    Scratch scratch;
+    const Block terminal_gradient = scratch.take(x.size());
+    learned_.values[l + 1].evaluate(x, terminal_gradient);
+    system_->feedback(time.horizon(), x, terminal_gradient, u);
+  }
+  for (int j = 0; j < u.size(); ++j) {
+    const Lanes earlier = learned_.controls[l][j]->evaluate(x, {});
+    const Lanes later = l == last ? u[j] : learned_.controls[l + 1][j]->evaluate(x, {});
+    u[j] = earlier + share * (later - earlier);
+  }
+  return value;
+}
+
+Mask ValueController::is_outside(double t, ConstBlock x) const {
+  return learned_.region ? !(learned_.region->excess(t, x) <= 1.0) : Mask{};
+}
+
+// Of one time step, as the literature counts them.
+std::int64_t ValueController::parameters() const {
+  std::int64_t count = learned_.values.fitted(0)->parameters().size();
+  for (int j = 0; !learned_.controls.empty() && j < system_->controls(); ++j)
+    count += learned_.controls[0][j]->parameters().size();
+  return count;
+}
+
+void ValueController::save(Archive& archive) const {
+  save_in(archive, "coordinates", *learned_.values.fitted(0)->coordinates());
+  for (int l = 0; l < learned_.values.steps(); ++l) {
+    save_in(archive, value_folder(l), *learned_.values.fitted(l));
+    for (int j = 0; !learned_.controls.empty() && j < system_->controls(); ++j)
+      save_in(archive, control_folder(l, j), *learned_.controls[l][j]);
+  }
+  if (learned_.region) save_in(archive, "region", *learned_.region);
+  if (learned_.near_equilibrium) save_in(archive, "near_equilibrium", *learned_.near_equilibrium);
+  archive.put_integers(
+      "switches", {learned_.is_guarded ? 1 : 0, learned_.controls.empty() ? 0 : 1, learned_.near_equilibrium ? 1 : 0});
+}
+
+std::shared_ptr<const Controller> ValueController::load(const std::shared_ptr<const System>& system,
+                                                        const Ansatz& ansatz, const Archive& archive) {
+  const auto coordinates =
+      std::make_shared<const Coordinates>(Coordinates::load(archive.get_folder("coordinates"), system->states()));
+  const bool is_format_1 = !archive.has("switches") && !archive.has("region/anchor");
+  const std::vector<int> switches = is_format_1 ? std::vector{0, 0, 0} : archive.get_integers("switches", 3, 0, 1);
+  Learned learned{ValueFunctions(*system)};
+  learned.is_guarded = switches[0] == 1;
+  learned.controls.resize(switches[1] == 1 ? learned.values.steps() : 0);
+  for (int l = 0; l < learned.values.steps(); ++l) {
+    learned.values.set(l, ansatz.load(archive.get_folder(value_folder(l)), coordinates));
+    for (int j = 0; !learned.controls.empty() && j < system->controls(); ++j)
+      learned.controls[l].push_back(ansatz.load(archive.get_folder(control_folder(l, j)), coordinates));
+  }
+  if (!is_format_1) learned.region = TrainedRegion::load(*system, coordinates, archive.get_folder("region"));
+  if (switches[2] == 1)
+    learned.near_equilibrium = NearEquilibrium::load(system, archive.get_folder("near_equilibrium"));
+  return std::make_shared<ValueController>(system, std::move(learned));
+}
+
+}  // namespace bellman

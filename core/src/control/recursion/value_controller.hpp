@@ -1,0 +1,50 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "bellman/approximation/value_functions.hpp"
+#include "bellman/control/controller.hpp"
+#include "control/recursion/near_equilibrium.hpp"
+#include "control/recursion/trained_region.hpp"
+
+namespace bellman {
+
+/// What the recursion learns.
+struct Learned {
+  ValueFunctions values;
+  /// For each value step, a function for each control. Empty if the feedback comes from the gradient.
+  std::vector<std::vector<std::shared_ptr<const Approximation>>> controls{};
+  std::optional<TrainedRegion> region{};  ///< Files of format 1 have none.
+  /// Beyond the region, the value goes on quadratically and the feedback linearly, along rays from its anchor.
+  bool is_guarded = false;
+  std::optional<NearEquilibrium> near_equilibrium{};
+  Tree record = Tree::table();
+};
+
+/// The feedback that fitted value functions give.
+class ValueController final : public Controller {
+ public:
+  ValueController(std::shared_ptr<const System> system, Learned learned);
+
+  static std::shared_ptr<const Controller> load(const std::shared_ptr<const System>& system, const Ansatz& ansatz,
+                                                const Archive& archive);
+
+  Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override;
+  Mask is_outside(double t, ConstBlock x) const override;
+  std::int64_t parameters() const override;
+  void save(Archive& archive) const override;
+  std::string write_c(CSource& source, const Slopes& needed) const override;
+  Tree training_record() const override { return learned_.record; }
+
+ private:
+  /// The value and its gradient, and the control if that was fitted.
+  Lanes fitted(double t, ConstBlock x, Block gradient, Block u) const;
+  Lanes guarded(double t, ConstBlock x, Block gradient, Block u) const;
+  Lanes blended(double t, ConstBlock x, Block gradient, Block u) const;
+
+  std::shared_ptr<const System> system_;
+  Learned learned_;
+};
+
+}  // namespace bellman

@@ -1,0 +1,78 @@
+#include "bellman/control/simulation.hpp"
+
+#include "bellman/model/rollout.hpp"
+
+namespace bellman {
+namespace {
+
+constexpr std::array kStatusNames{"ok", "blow-up", "over-cost-limit", "not-converged"};
+
+}  // namespace
+
+const char* status_name(Status status) { return kStatusNames.at(static_cast<std::size_t>(status)); }
+
+std::optional<Status> status_named(std::string_view name) {
+  const auto* const found = std::ranges::find(kStatusNames, name);
+  return found == kStatusNames.end() ? std::nullopt : std::optional(static_cast<Status>(found - kStatusNames.begin()));
+}
+
+std::array<Outcome, kLanes> ClosedLoop::run(ConstBlock initial, const StateNumbers& numbers, Observer observe) const {
+  const Plant plant(model, disturbance, numbers);
+  Scratch scratch;
+  const Block x = scratch.take(initial.size());
+  const Block measured = scratch.take(initial.size());
+  const Block wanted = scratch.take(model.controls());
+  const auto seen = [&](int k, ConstBlock state) { return is_yardstick ? state : plant.measure(k, state, measured); };
+  x.assign(initial);
+  std::array<Outcome, kLanes> outcomes;
+
+  const std::unique_ptr<Episode> episode = controller.begin(is_yardstick ? plant.system() : model, 0, seen(0, x));
+  const Lanes cost = run_to_horizon(plant.system(), 0, x, [&](int k, ConstBlock state, Block u) {
+    episode->control(k, seen(k, state), wanted);
+    if (is_yardstick || k % disturbance.hold == 0) u.assign(wanted);
+    for (int j = 0; disturbance.plant && j < u.size(); ++j) {
+      u[j] = clamp(u[j], plant.system().setup().bounds[j].low, plant.system().setup().bounds[j].high);
+    }
+    const Mask outside = controller.is_outside(model.time().time(k), state);
+    for (int lane = 0; any(outside) && lane < kLanes; ++lane) {
+      if (outside[lane] && outcomes[lane].left_region_at < 0) outcomes[lane].left_region_at = k;
+    }
+    observe(k, state, u);
+  });
+  observe(model.time().steps, x, {});
+
+  const Mask finite = is_finite(cost) & is_finite(x);
+  for (int lane = 0; lane < kLanes; ++lane) {
+    Outcome& outcome = outcomes[lane];
+    outcome.predicted = episode->prediction.cost[lane];
+    if (!finite[lane]) continue;
+    outcome.cost = cost[lane];
+    outcome.status = episode->prediction.unsolved[lane] ? Status::not_converged : Status::ok;
+    if (outcome.cost >= plant.system().setup().failure_cost) outcome.status = Status::over_cost_limit;
+  }
+  return outcomes;
+}
+
+std::vector<Outcome> ClosedLoop::run(const Batch& states, int first, Workers& workers, Array* controls) const {
+  const std::size_t per_state = static_cast<std::size_t>(model.time().steps) * model.controls();
+  if (controls != nullptr) {
+    *controls = {{states.count(), model.time().steps, model.controls()},
+                 std::vector<double>(states.count() * per_state)};
+  }
+  std::vector<Outcome> outcomes(states.count());
+  workers.for_each(states.blocks(), [&](int b) {
+    const std::size_t start = static_cast<std::size_t>(b) * kLanes;
+    const auto keep_controls = [&](int k, ConstBlock /*x*/, ConstBlock u) {
+      for (int lane = 0; controls != nullptr && lane < states.used_lanes(b); ++lane) {
+        for (int j = 0; j < u.size(); ++j) {
+          controls->data[(start + lane) * per_state + static_cast<std::size_t>(k) * u.size() + j] = u[j][lane];
+        }
+      }
+    };
+    const auto block = run(states.block(b), numbers_from(first + b * kLanes), keep_controls);
+    std::copy_n(block.begin(), states.used_lanes(b), &outcomes[start]);
+  });
+  return outcomes;
+}
+
+}  // namespace bellman

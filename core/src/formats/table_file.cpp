@@ -1,0 +1,153 @@
+#include "bellman/formats/table_file.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <climits>
+#include <cmath>
+
+#include "bellman/base/errors.hpp"
+#include "bellman/base/machine.hpp"
+#include "formats/npy.hpp"
+#include "formats/text_table.hpp"
+
+namespace bellman {
+namespace {
+
+constexpr std::uintmax_t kSizeLimit = 2048U << 20U;
+constexpr std::int64_t kMostArrayColumns = 1 << 20;
+constexpr std::int64_t kNumbersAtOnce = 1 << 19;
+
+std::int64_t rows_at_once(const TableRows& table) { return std::max<std::int64_t>(1, kNumbersAtOnce / table.columns); }
+
+class ArrayTable final : public TableRows {
+ public:
+  explicit ArrayTable(InputFile file, bool is_column) : file_(std::move(file)) {
+    try {
+      layout_ = read_npy_layout(file_.read(0, kLongestNpyHeader), file_.size());
+    } catch (const InputError& error) {
+      refuse(error.what());
+    }
+    std::vector<std::int64_t> shape = layout_.shape;
+    if (shape.size() == 1) shape.insert(is_column ? shape.end() : shape.begin(), 1);
+    if (shape.size() != 2 || shape[0] == 0 || shape[1] == 0) {
+      refuse("the array is empty, or has neither one nor two axes. Save rows of numbers.");
+    }
+    rows = shape[0];
+    columns = shape[1];
+    if (columns > kMostArrayColumns || rows > INT_MAX / 2) {
+      refuse(fmt::format("it has {} rows and {} columns, and the limits are {} and {}. Is it transposed?", rows,
+                         columns, INT_MAX / 2, kMostArrayColumns));
+    }
+    for (std::int64_t first = 0; first < rows; first += rows_at_once(*this)) {
+      read(first, std::min(rows_at_once(*this), rows - first));
+    }
+  }
+
+  std::vector<double> next(std::int64_t count) override {
+    done_ += count;
+    return read(done_ - count, count);
+  }
+
+ private:
+  [[noreturn]] void refuse(const std::string& message) const { throw InputError({file_.name()}, message); }
+
+  std::vector<double> read(std::int64_t first, std::int64_t count) const {
+    std::vector<double> numbers(count * columns);
+    // The rows lie in one run of bytes, or in one for each column.
+    const std::int64_t runs = layout_.is_column_major ? columns : 1;
+    const std::int64_t length = count * columns / runs;
+    for (std::int64_t run = 0; run < runs; ++run) {
+      const std::int64_t start = layout_.is_column_major ? run * rows + first : first * columns;
+      const std::string bytes = file_.read(layout_.start + start * layout_.item_size, length * layout_.item_size);
+      for (std::int64_t i = 0; i < length; ++i) numbers[i * runs + run] = layout_.item(bytes, i);
+    }
+    const auto bad = std::ranges::find_if(numbers, [](double value) { return !std::isfinite(value); });
+    if (bad != numbers.end()) {
+      const std::ptrdiff_t index = bad - numbers.begin();
+      refuse(fmt::format("entry [{}, {}] is {}. Correct it, or delete the row.", first + index / columns,
+                         index % columns, *bad));
+    }
+    return numbers;
+  }
+
+  InputFile file_;
+  NpyLayout layout_;
+  std::int64_t done_ = 0;
+};
+
+std::unique_ptr<TableRows> open_table(const std::filesystem::path& path, const std::vector<std::string>& states) {
+  InputFile file(path, kSizeLimit);
+  const std::string start = file.read(0, 8);
+  if (is_npy(start)) return std::make_unique<ArrayTable>(std::move(file), states.size() == 1);
+  if (start.starts_with("PK\x03\x04") || start.starts_with("\xD0\xCF\x11\xE0")) {
+    throw InputError({file.name()},
+                     "this is a workbook or an archive, not a text file. Save the table as CSV or .npy.");
+  }
+  return open_text_table(std::move(file), states);
+}
+
+void require_room(const std::filesystem::path& file, double rows, double columns) {
+  if (8 * rows * columns <= memory_limit() / 4) return;
+  throw InputError({file.string()}, fmt::format("its {} x {} numbers need more than a quarter of this machine's {:.3g} "
+                                                "GB of memory. Use a smaller table.",
+                                                rows, columns, memory_limit() / 1e9));
+}
+
+}  // namespace
+
+Matrix read_matrix(const std::filesystem::path& file) {
+  const std::unique_ptr<TableRows> table = open_table(file, {});
+  require_room(file, static_cast<double>(table->rows), static_cast<double>(table->columns));
+  const std::vector<double> numbers = table->next(table->rows);
+  return Eigen::Map<const RowMatrix>(numbers.data(), table->rows, table->columns);
+}
+
+StateReader::StateReader(const std::filesystem::path& file, const std::vector<std::string>& names)
+    : file_(file), table_(open_table(file, names)) {
+  const std::int64_t width = std::ssize(names);
+  if (table_->columns == width) return;
+  const char* fix = "Write one state per row, and nothing else.";
+  if (table_->columns > width && table_->first_line > 0) {
+    fix = "Write one state per row. Further columns need a header that names every state.";
+  }
+  if (table_->rows == width) fix = "The table looks transposed: write one state per row.";
+  throw InputError({file.string(), table_->first_line},
+                   fmt::format("a row has {} numbers, and the problem has {} states. {}", table_->columns, width, fix));
+}
+
+StateReader::~StateReader() = default;
+
+int StateReader::count() const { return static_cast<int>(table_->rows); }
+
+std::string StateReader::remark() const {
+  constexpr std::ptrdiff_t kMostNamed = 8;
+  const std::vector<std::string>& names = table_->passed_over;
+  if (names.empty()) return "";
+  const auto end = names.begin() + std::min(std::ssize(names), kMostNamed);
+  return fmt::format("{}: these columns are no states, and are passed over: '{:.40}'{}.", file_.string(),
+                     fmt::join(names.begin(), end, "', '"), end == names.end() ? "" : " and more");
+}
+
+Batch StateReader::next(int most) {
+  const int rows = std::min(most, count() - done_);
+  const auto width = static_cast<int>(table_->columns);
+  require_room(file_, rows, width);
+  Batch states(rows, width);
+  for (int row = 0; row < rows;) {
+    const std::vector<double> numbers = table_->next(std::min<std::int64_t>(rows_at_once(*table_), rows - row));
+    for (std::size_t at = 0; at < numbers.size(); ++row) {
+      for (int i = 0; i < width; ++i) states.at(row, i) = numbers[at++];
+    }
+  }
+  states.pad();
+  done_ += rows;
+  return states;
+}
+
+Batch read_states(const std::filesystem::path& file, const std::vector<std::string>& names) {
+  StateReader reader(file, names);
+  return reader.next(reader.count());
+}
+
+}  // namespace bellman

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "model/c/recording.hpp"
+
+namespace bellman {
+
+/// A recording that holds from the end of the piece before, up to and with its own.
+struct TimePiece {
+  double end;
+  Recording recording;
+};
+
+/// To a problem in C++, the time is a plain double, so its recordings differ in their constants, or even in their
+/// shape. This makes the constants Chebyshev series in the time, on pieces that end at each jump, kink or branch.
+/// @throws InputError if that takes too many pieces.
+std::vector<TimePiece> fit_in_time(const TimeGrid& time, int inputs, const std::function<Recording(double t)>& at);
+
+}  // namespace bellman

@@ -1,0 +1,141 @@
+#include <fmt/core.h>
+
+#include <cmath>
+#include <set>
+
+#include "bellman/base/dense.hpp"
+#include "bellman/model/linearisation.hpp"
+#include "bellman/model/system.hpp"
+
+namespace bellman {
+namespace {
+
+/// Gives every name its own entry.
+template <class T>
+void spread(std::vector<T>& entries, const std::vector<std::string>& names, const char* what, const char* of) {
+  if (entries.size() == 1) entries.resize(names.size(), T(entries[0]));
+  if (entries.size() != names.size()) {
+    throw OptionError(what, fmt::format("{} has {} entries for {} {}. Give one for all, or one each.", what,
+                                        entries.size(), names.size(), of));
+  }
+}
+
+void check_names(const Setup& setup) {
+  if (setup.states.empty()) throw OptionError("states", "the problem has no states. Name at least one.");
+  if (setup.controls.empty()) throw OptionError("controls", "the problem has no controls. Name at least one.");
+  constexpr std::size_t kMostNames = 16384;
+  if (setup.states.size() > kMostNames || setup.controls.size() > kMostNames) {
+    throw OptionError("states",
+                      fmt::format("the problem has {} states and {} controls, and the limit is {} each. Make it "
+                                  "smaller.",
+                                  setup.states.size(), setup.controls.size(), kMostNames));
+  }
+  std::set<std::string> seen;
+  for (const auto* names : {&setup.states, &setup.controls}) {
+    for (const std::string& name : *names) {
+      if (!seen.insert(name).second) {
+        throw OptionError("states", fmt::format("'{}' names two states or controls. Rename one.", name));
+      }
+    }
+  }
+}
+
+void check_intervals(const Setup& setup) {
+  for (std::size_t i = 0; i < setup.states.size(); ++i) {
+    const Interval& range = setup.domain[i];
+    if (!(range.low < range.high) || !std::isfinite(range.radius())) {
+      throw OptionError("domain", fmt::format("the domain of {} is [{}, {}]. Give finite ends, the lower one first.",
+                                              setup.states[i], range.low, range.high));
+    }
+  }
+  for (std::size_t j = 0; j < setup.controls.size(); ++j) {
+    const Interval& range = setup.bounds[j];
+    if (!(range.low <= range.high) || range.low == kInfinity || range.high == -kInfinity) {
+      throw OptionError("bounds", fmt::format("the bounds of {} are [{}, {}]. Put the lower one first.",
+                                              setup.controls[j], range.low, range.high));
+    }
+  }
+}
+
+void check_control_weight(const Matrix& weight, int controls, double t) {
+  const auto refuse = [&](const std::string& cause) {
+    throw OptionError("control_weight", fmt::format("the control weight R at t = {:g} {}", t, cause));
+  };
+  if (weight.rows() != controls || weight.cols() != controls) {
+    refuse(fmt::format("is {} x {}. Make it {} x {}, a row for each control.", weight.rows(), weight.cols(), controls,
+                       controls));
+  }
+  if (!weight.allFinite()) refuse("is not finite. Look for a division by zero.");
+  if (!weight.isApprox(weight.transpose())) refuse("is not symmetric. Replace it by (R + R')/2.");
+  if (!dense::cholesky(weight)) {
+    refuse("is not positive definite, so the cost has no minimum in u. Give every control a positive weight.");
+  }
+}
+
+}  // namespace
+
+std::vector<std::string> numbered(const std::string& stem, int count) {
+  std::vector<std::string> names;
+  for (int i = 1; i <= count; ++i) names.push_back(stem + std::to_string(i));
+  return names;
+}
+
+Grid uniform_grid(int count) {
+  if (count == 1) return {{0}, {2}};
+  Grid grid;
+  for (int i = 0; i < count; ++i) {
+    grid.nodes.push_back((2.0 * i - (count - 1)) / (count - 1));
+    grid.weights.push_back((i == 0 || i == count - 1 ? 1.0 : 2.0) / (count - 1));
+  }
+  return grid;
+}
+
+Grid square_grid(int side) {
+  const Grid line = uniform_grid(side);
+  Grid grid;
+  for (int i = 0; i < side * side; ++i) {
+    grid.nodes.push_back(line.nodes[i % side]);
+    grid.second_nodes.push_back(line.nodes[i / side]);
+    grid.weights.push_back(line.weights[i % side] * line.weights[i / side]);
+  }
+  return grid;
+}
+
+Model::Model(std::unique_ptr<Problem> problem) : setup_(problem->prepare()) {
+  problem_ = std::move(problem);
+  check_names(setup_);
+  if (!(setup_.horizon > 0) || !std::isfinite(setup_.horizon)) {
+    throw OptionError("horizon", fmt::format("the horizon is {}. It must be positive and finite.", setup_.horizon));
+  }
+  if (setup_.noises < 0) throw OptionError("noises", "the number of noises is negative. Give 0 for none.");
+  if (setup_.bounds.empty()) setup_.bounds = {Interval{}};
+  if (setup_.reference.empty()) setup_.reference = {0};
+  spread(setup_.domain, setup_.states, "domain", "states");
+  spread(setup_.reference, setup_.states, "reference", "states");
+  spread(setup_.bounds, setup_.controls, "bounds", "controls");
+  check_intervals(setup_);
+  is_on_grid_ = setup_.smooth_states || !setup_.grid.nodes.empty();
+  if (setup_.grid.nodes.empty()) setup_.grid = uniform_grid(states());
+  if (std::ssize(setup_.grid.nodes) != states() || std::ssize(setup_.grid.weights) != states() ||
+      (setup_.grid.is_square() && std::ssize(setup_.grid.second_nodes) != states())) {
+    throw OptionError("grid", "the grid must have one node and one weight for each state.");
+  }
+  for (const Interval& range : setup_.bounds) is_bounded_ |= std::isfinite(range.low) || std::isfinite(range.high);
+}
+
+Matrix Model::control_weight(double t) const {
+  Matrix weight = problem_->control_weight(t);
+  check_control_weight(weight, controls(), t);
+  return weight;
+}
+
+void Model::require_dynamics(const std::string& method) const {
+  if (problem_->has_dynamics()) return;
+  throw OptionError("plugin", fmt::format("{} needs derivatives of the dynamics, and this problem offers only a step. "
+                                          "Give the problem a drift, or choose a method that needs none.",
+                                          method));
+}
+
+Vector Model::reference(double t) const { return reference_state(*problem_, setup_, t); }
+
+}  // namespace bellman

@@ -1,0 +1,71 @@
+#include "study/baselines.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "bellman/base/progress.hpp"
+#include "bellman/control/low_rank_regulator.hpp"
+#include "bellman/control/no_control.hpp"
+
+namespace bellman {
+namespace {
+
+/// In what way `own` is clearly worse. Empty if it is not.
+std::string shortfall(const std::vector<Outcome>& own, const std::vector<Outcome>& baseline) {
+  constexpr double kNoticeable = 0.01;
+  const auto count = static_cast<int>(baseline.size());
+  int extra_failures = 0;
+  Statistics excess;
+  Statistics costs;
+  for (int state = 0; state < count; ++state) {
+    const bool has_failed = own[state].status != Status::ok && own[state].status != Status::not_converged;
+    extra_failures += static_cast<int>(has_failed) - static_cast<int>(baseline[state].status != Status::ok);
+    if (has_failed || baseline[state].status != Status::ok) continue;
+    excess.add(own[state].cost - baseline[state].cost);
+    costs.add(std::abs(baseline[state].cost));
+  }
+  if (extra_failures > 1 + count / 20)
+    return fmt::format("it fails from {} more of the first {} states", extra_failures, count);
+  if (extra_failures < 0 || !(excess.mean() > kNoticeable * costs.mean()) || excess.mean() < excess.standard_error())
+    return "";
+  return fmt::format("it costs {:.3g} % more on the first {} states", 100 * excess.mean() / costs.mean(), count);
+}
+
+}  // namespace
+
+void compare_with_baselines(const Plan& plan, const TestPlan& set, const TestResult& test, Results& results) {
+  constexpr int kStates = 64;
+  std::vector<std::pair<const char*, std::shared_ptr<const Controller>>> baselines{
+      {"no control", std::make_shared<NoControl>(plan.context.system)}};
+  try {
+    if (plan.system().problem().has_dynamics())
+      baselines.emplace_back("LQR", solve_regulator(plan.context.system, plan.system().time().stride));
+  } catch (const NumericalError&) {
+    // This problem has no LQR.
+  }
+  Batch states(std::min(kStates, test.count), plan.system().states());
+  set.sampler->fill(set.stream, 0, states);
+  states.pad();
+
+  for (const auto& [name, baseline] : baselines) {
+    std::vector<Outcome> outcomes;
+    try {
+      outcomes = ClosedLoop{plan.system(), *baseline, set.disturbance}.run(states, 0, *plan.context.workers);
+    } catch (const std::exception&) {
+      continue;  // the problem refuses a state that only this baseline reaches
+    }
+    for (ControllerResult& result : results.controllers) {
+      if (!test.outcomes.contains(result.name)) continue;
+      const std::vector<Outcome>& own = test.outcomes.at(result.name);
+      // One that predicts nothing is a baseline itself.
+      const std::string how =
+          std::isnan(own[0].predicted) && own[0].status == Status::ok ? "" : shortfall(own, outcomes);
+      if (how.empty()) continue;
+      result.warnings.push_back(fmt::format("it does worse than {} on the test set {}: {}.", name, set.name, how));
+      plan.context.progress->warn(fmt::format("{}: {}", result.name, result.warnings.back()));
+    }
+  }
+}
+
+}  // namespace bellman

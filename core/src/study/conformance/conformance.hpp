@@ -1,0 +1,39 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "control/recursion/recursion.hpp"
+#include "experiment/plan.hpp"
+
+/// What every plugin of a kind must do. `bellman check` runs these on a user's plugins, and the tests on the
+/// bundled ones.
+namespace bellman::conformance {
+
+struct Finding {
+  std::string message;  ///< The cause and the fix.
+  bool is_error = true;
+};
+using Findings = std::vector<Finding>;
+
+/// Shows the warnings.
+/// @throws InputError with all the errors, if there are any.
+void act_on(const Findings& findings, const Place& place, Progress& progress);
+
+/// Every output is written and finite on the domain, and the derivatives match finite differences.
+Findings check_problem(const System& system);
+/// The step is stable and accurate from these states.
+Findings check_time_step(const System& system, const Batch& states);
+
+Findings check_sampler(const Sampler& sampler, const System& system);
+/// The ansatz, the regressor and the solver, on a few samples and the last value step.
+Findings check_recursion(const RecursionParts& parts, const Context& context);
+Findings check_controller(const ControllerMethod& method, const Controller& controller, const Controllers& dependencies,
+                          const System& system, const Batch& states);
+
+/// The problem and its time step. It is quick.
+Findings check_model(const Plan& plan);
+/// Every method of the plan. It trains the controllers.
+Findings check_methods(const Plan& plan);
+
+}  // namespace bellman::conformance

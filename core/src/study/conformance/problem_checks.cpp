@@ -1,0 +1,156 @@
+#include <fmt/format.h>
+
+#include <bit>
+#include <cmath>
+
+#include "bellman/base/single_state.hpp"
+#include "model/time_scales.hpp"
+#include "study/conformance/conformance.hpp"
+#include "study/conformance/probes.hpp"
+
+namespace bellman::conformance {
+namespace {
+
+/// A NaN that no arithmetic makes. It survives in an output that is left alone, or only added to.
+constexpr std::uint64_t kUnwritten = 0x7ff8'0000'dead'beef;
+
+/// Looks at one block of states at one time. Each check returns what is wrong, or nothing.
+class ProblemProbe {
+ public:
+  ProblemProbe(const System& system, double t, ConstBlock x, Random& random)
+      : system_(system),
+        problem_(system.problem()),
+        t_(t),
+        x_(x),
+        u_(random_block(system.controls(), random, scratch_)),
+        costate_(random_block(x.size(), random, scratch_)),
+        increments_(random_block(system.noises(), random, scratch_)),
+        output_(scratch_.take(x.size())),
+        record_(scratch_.take(system.flow().record_size())) {}
+
+  std::string check_values() const {
+    output_.fill(std::bit_cast<double>(kUnwritten));
+    if (problem_.has_dynamics()) {
+      problem_.velocity(t_, x_, u_, output_);
+    } else {
+      system_.flow().step(t_, x_, u_, output_, record_);
+    }
+    for (int i = 0; i < x_.size(); ++i) {
+      if (std::bit_cast<std::uint64_t>(output_[i][0]) == kUnwritten) {
+        return fmt::format("the dynamics never assign entry {} ({}). Write every entry with =, even a zero.", i,
+                           name(i));
+      }
+      if (any(!is_finite(output_[i]))) return not_finite("the rate of " + name(i), output_[i]);
+    }
+    if (const Lanes c = problem_.running_cost(t_, x_, 0, {}); any(!is_finite(c)))
+      return not_finite("the running cost", c);
+    if (const Lanes c = problem_.terminal_cost(x_, 0, {}); any(!is_finite(c)))
+      return not_finite("the terminal cost", c);
+    if (const Lanes push = noise_along_costate(x_); any(!is_finite(push))) return not_finite("the diffusion", push);
+    return "";
+  }
+
+  std::string check_derivatives() const {
+    Scratch scratch;
+    const Block running = scratch.zeros(x_.size());
+    const Block terminal = scratch.zeros(x_.size());
+    problem_.running_cost(t_, x_, 1, running);
+    problem_.terminal_cost(x_, 1, terminal);
+    std::string fault = compare(
+        "the running cost", [&](ConstBlock x) { return problem_.running_cost(t_, x, 0, {}); }, running);
+    if (fault.empty()) {
+      fault = compare(
+          "the terminal cost", [&](ConstBlock x) { return problem_.terminal_cost(x, 0, {}); }, terminal);
+    }
+    if (fault.empty() && problem_.has_dynamics() && system_.noises() > 0) {
+      const Block gradient = scratch.zeros(x_.size());
+      problem_.add_noise_adjoint(t_, x_, increments_, costate_, gradient);
+      fault = compare(
+          "the diffusion", [&](ConstBlock x) { return noise_along_costate(x); }, gradient);
+    }
+    return fault.empty() && problem_.has_dynamics() ? check_adjoint() : fault;
+  }
+
+ private:
+  const std::string& name(int i) const { return system_.setup().states[i]; }
+
+  Lanes noise_along_costate(ConstBlock x) const {
+    output_.fill(0.0);
+    if (system_.noises() > 0) problem_.add_noise(t_, x, increments_, output_);
+    return dot(costate_, output_);
+  }
+
+  std::string not_finite(const std::string& what, const Lanes& values) const {
+    int lane = 0;
+    while (std::isfinite(values[lane])) ++lane;
+    const Vector state = lane_of(x_.slice(0, std::min(x_.size(), 6)), lane);
+    return fmt::format(
+        "{} is {} inside the domain, at t = {:g} and x = ({:.4g}{}). Shrink the domain, or guard the "
+        "formula with max or select.",
+        what, values[lane], t_, fmt::join(state.begin(), state.end(), ", "), x_.size() > state.size() ? ", ..." : "");
+  }
+
+  std::string compare(const std::string& what, const std::function<Lanes(ConstBlock)>& function,
+                      ConstBlock gradient) const {
+    const auto mismatch =
+        compare_gradient(function, x_, gradient, [&](int i) { return system_.setup().domain[i].radius(); });
+    if (!mismatch) return "";
+    return fmt::format(
+        "the derivative of {} in {} is {:.6g}, and finite differences give {:.6g}. Correct a hand-written "
+        "adjoint or remove it; otherwise look for a point where the formula has no derivative.",
+        what, name(mismatch->index), mismatch->claimed, mismatch->measured);
+  }
+
+  std::string check_adjoint() const {
+    Scratch scratch;
+    const Block state_gradient = scratch.take(x_.size());
+    const Block control_gradient = scratch.zeros(u_.size());
+    const Block gain = scratch.take(u_.size());
+    state_gradient.fill(kNan);
+    problem_.velocity_adjoint(t_, x_, u_, costate_, state_gradient, control_gradient);
+    problem_.gain_transpose(t_, x_, costate_, gain);
+    const auto hamiltonian = [&](ConstBlock x, ConstBlock u) {
+      problem_.velocity(t_, x, u, output_);
+      return dot(costate_, output_);
+    };
+    if (!agree(gain, control_gradient, 1e-9) ||
+        compare_gradient([&](ConstBlock u) { return hamiltonian(x_, u); }, u_, gain, [](int) { return 100.0; })) {
+      return "the input gain differs between the dynamics, their adjoint and its transpose. Use one g in all three.";
+    }
+    return compare(
+        "the dynamics", [&](ConstBlock x) { return hamiltonian(x, u_); }, state_gradient);
+  }
+
+  Scratch scratch_;
+  const System& system_;
+  const Problem& problem_;
+  double t_;
+  ConstBlock x_;
+  Block u_;
+  Block costate_;
+  Block increments_;
+  Block output_;
+  Block record_;
+};
+
+}  // namespace
+
+Findings check_problem(const System& system) {
+  constexpr int kBlocks = 32;
+  constexpr int kDifferentiatedBlocks = 3;
+  const Batch states = domain_states(system, kBlocks * kLanes);
+  Random random(1);
+  const auto time_of = [&](int b, int blocks) { return system.time().horizon() * b / (blocks - 1); };
+  for (int b = 0; b < kBlocks; ++b) {
+    const std::string fault = ProblemProbe(system, time_of(b, kBlocks), states.block(b), random).check_values();
+    if (!fault.empty()) return {{fault}};
+  }
+  for (int b = 0; b < kDifferentiatedBlocks; ++b) {
+    const std::string fault =
+        ProblemProbe(system, time_of(b, kDifferentiatedBlocks), states.block(b), random).check_derivatives();
+    if (!fault.empty()) return {{fault}};
+  }
+  return {};
+}
+
+}  // namespace bellman::conformance

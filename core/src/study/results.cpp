@@ -1,0 +1,66 @@
+#include "study/results.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace bellman {
+
+double TestResult::gap(const std::string& controller, int state) const {
+  if (!outcomes.contains(optimum)) return kNan;
+  const Outcome& own = outcomes.at(controller)[state];
+  const Outcome& best = outcomes.at(optimum)[state];
+  if (own.status != Status::ok || best.status != Status::ok) return kNan;
+  if (own.cost == best.cost) return 0;
+  return best.cost == 0 ? kNan : (own.cost - best.cost) / std::abs(best.cost);
+}
+
+Score TestResult::score(const std::string& controller, bool is_common) const {
+  Score score;
+  score.count = count;
+  if (!outcomes.contains(controller)) return score;
+  Statistics costs;
+  Statistics gaps;
+  Statistics value_errors;
+  for (int state = 0; state < count; ++state) {
+    const auto has_failed = [&](const auto& entry) { return entry.second[state].status != Status::ok; };
+    if (is_common && std::ranges::any_of(outcomes, has_failed)) continue;
+    const Outcome& outcome = outcomes.at(controller)[state];
+    score.left_region += outcome.left_region_at >= 0 ? 1 : 0;
+    if (outcome.status != Status::ok) {
+      ++score.failures[outcome.status];
+      continue;
+    }
+    costs.add(outcome.cost);
+    value_errors.add(square(outcome.predicted - outcome.cost));
+    gaps.add(gap(controller, state));
+  }
+  score.succeeded = costs.count();
+  score.mean_cost = costs.mean();
+  score.standard_error = costs.standard_error();
+  score.gap_count = gaps.count();
+  score.mean_gap = gaps.mean();
+  score.median_gap = gaps.quantile(0.5);
+  score.p95_gap = gaps.quantile(0.95);
+  score.max_gap = gaps.quantile(1);
+  score.value_error = value_errors.mean();
+  return score;
+}
+
+Differences TestResult::differences(const std::string& controller, const std::string& other) const {
+  Differences differences;
+  for (int state = 0; state < count; ++state) {
+    const Outcome& own = outcomes.at(controller)[state];
+    const Outcome& theirs = outcomes.at(other)[state];
+    if (own.status != Status::ok || theirs.status != Status::ok) continue;
+    differences.cost.add(own.cost - theirs.cost);
+    differences.gap.add(gap(controller, state) - gap(other, state));
+  }
+  return differences;
+}
+
+const ControllerResult* Results::find(const std::string& name) const {
+  const auto found = std::ranges::find(controllers, name, &ControllerResult::name);
+  return found == controllers.end() ? nullptr : &*found;
+}
+
+}  // namespace bellman

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "bellman/base/cluster.hpp"
+#include "bellman/base/statistics.hpp"
+#include "bellman/control/simulation.hpp"
+
+namespace bellman {
+
+struct ControllerResult {
+  std::string name;
+  std::shared_ptr<const Controller> controller{};  ///< Null if it failed to train.
+  std::string error{};                             ///< Why it failed to train or to run. Empty if it did not.
+  std::vector<std::string> warnings{};
+  Tree training = Tree::table();
+  bool is_reused = false;  ///< From an earlier run, which train_seconds is of.
+  double train_seconds = 0;
+  Cluster::Traffic traffic{};        ///< While it trained.
+  double evaluation_seconds = kNan;  ///< Of one call on one thread.
+};
+
+/// How one controller did on one test set. Means are over the states where it succeeded; gaps are over those where
+/// the optimum did too. A figure over no state is NaN.
+struct Score {
+  int count = 0;
+  int succeeded = 0;
+  int left_region = 0;
+  std::map<Status, int> failures;
+  double mean_cost = kNan;
+  double standard_error = kNan;  ///< Of the mean cost.
+  int gap_count = 0;
+  double mean_gap = kNan;
+  double median_gap = kNan;
+  double p95_gap = kNan;
+  double max_gap = kNan;
+  double value_error = kNan;  ///< The mean of (predicted - cost)^2.
+};
+
+/// One controller less another, state by state, where both succeeded.
+struct Differences {
+  Statistics cost;
+  Statistics gap;
+};
+
+struct TestResult {
+  std::string name;
+  int count = 0;
+  std::map<std::string, std::vector<Outcome>> outcomes{};  ///< Of the controllers that ran.
+  std::map<std::string, double> seconds{};
+  std::string optimum{};  ///< The controller that gaps are measured against, if any.
+
+  /// cost / optimum - 1. NaN unless both succeeded.
+  double gap(const std::string& controller, int state) const;
+  /// @param is_common  keeps only the states where every controller that ran succeeded, as the paper does.
+  Score score(const std::string& controller, bool is_common = false) const;
+  Differences differences(const std::string& controller, const std::string& other) const;
+};
+
+struct Results {
+  std::vector<ControllerResult> controllers;  ///< In the file's order.
+  std::vector<TestResult> tests;
+
+  const ControllerResult* find(const std::string& name) const;
+};
+
+}  // namespace bellman

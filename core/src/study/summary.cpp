@@ -1,0 +1,173 @@
+#include "study/summary.hpp"
+
+#include <fmt/format.h>
+#include <sys/utsname.h>
+
+#include <cmath>
+#include <fstream>
+
+#include "bellman/base/machine.hpp"
+#include "experiment/fingerprint.hpp"
+#include "formats/json.hpp"
+
+namespace bellman {
+namespace {
+
+Tree versions() {
+  Tree table = Tree::table();
+  table.set("bellman", BELLMAN_VERSION);
+  table.set("plugin_abi", kAbiVersion);
+  table.set("compiler", BELLMAN_COMPILER);
+  table.set("eigen", fmt::format("{}.{}.{}", EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION));
+  return table;
+}
+
+std::string cpu_name() {
+  std::ifstream info("/proc/cpuinfo");
+  for (std::string line; std::getline(info, line);) {
+    if (line.starts_with("model name")) return line.substr(std::min(line.find(':') + 2, line.size()));
+  }
+  return "unknown";
+}
+
+Tree machine(const Workers& workers) {
+  utsname system{};
+  uname(&system);
+  Tree table = Tree::table();
+  table.set("cpu", cpu_name());
+  table.set("instruction_level", cpu_levels().front());
+  table.set("threads", workers.threads());
+  table.set("ranks", workers.cluster().size());
+  table.set("memory_gb", std::round(memory_limit() / 1e8) / 10);
+  table.set("system", fmt::format("{} {}", system.sysname, system.machine));
+  return table;
+}
+
+Tree controller_entry(const ControllerResult& result) {
+  Tree table = Tree::table();
+  table.set("status", result.error.empty() ? "ok" : "failed");
+  if (!result.error.empty()) table.set("error", result.error);
+  table.set("train_seconds", result.train_seconds);
+  table.set("reused", result.is_reused);
+  if (result.traffic.calls > 0) {
+    table.set("exchanges", result.traffic.calls);
+    table.set("exchanged_bytes", result.traffic.bytes);
+  }
+  table.set("evaluation_seconds", result.evaluation_seconds);
+  table.set("parameters", result.controller ? Tree(result.controller->parameters()) : Tree());
+  Tree warnings = Tree::list_of(result.warnings);
+  if (result.controller) {
+    Tree& record = table.set("training", result.training);
+    if (const Tree* own = record.find("warnings"))
+      warnings.items.insert(warnings.items.begin(), own->items.begin(), own->items.end());
+    record.erase("warnings");
+  }
+  table.set("warnings", warnings);
+  return table;
+}
+
+Tree averages_entry(const Score& score) {
+  Tree table = Tree::table();
+  table.set("count", score.count);
+  table.set("succeeded", score.succeeded);
+  table.set("mean_cost", score.mean_cost);
+  table.set("standard_error", score.standard_error);
+  table.set("gap_count", score.gap_count);
+  table.set("mean_gap", score.mean_gap);
+  table.set("median_gap", score.median_gap);
+  table.set("p95_gap", score.p95_gap);
+  table.set("max_gap", score.max_gap);
+  table.set("value_error", std::isfinite(score.value_error) ? score.value_error : kNan);
+  return table;
+}
+
+Tree difference_entry(const Statistics& differences) {
+  Tree table = Tree::table();
+  table.set("count", differences.count());
+  table.set("mean", differences.mean());
+  table.set("low", differences.confidence_interval().low);
+  table.set("high", differences.confidence_interval().high);
+  return table;
+}
+
+}  // namespace
+
+Tree score_entry(const TestResult& test, const std::string& controller) {
+  const Score score = test.score(controller);
+  const bool has_run = test.outcomes.contains(controller);
+  Tree table = averages_entry(score);
+  table.set("seconds", has_run && test.seconds.contains(controller) ? test.seconds.at(controller) : kNan);
+  table.set("left_region", score.left_region);
+  table.set("is_optimum", controller == test.optimum);
+  Tree& failures = table.set("failures", Tree::table());
+  for (const auto& [status, count] : score.failures) failures.set(status_name(status), count);
+  table.set("common", averages_entry(test.score(controller, true)));
+  Tree& versus = table.set("versus", Tree::table());
+  for (const auto& [other, outcomes] : test.outcomes) {
+    if (!has_run || other == controller) continue;
+    const Differences differences = test.differences(controller, other);
+    Tree& entry = versus.set(other, Tree::table());
+    entry.set("cost", difference_entry(differences.cost));
+    entry.set("gap", difference_entry(differences.gap));
+  }
+  return table;
+}
+
+Tree summary_heading(const Tree& experiment, const Workers& workers) {
+  Tree summary = Tree::table();
+  summary.set("format", kSummaryFormat);
+  summary.set("experiment", experiment);
+  summary.set("versions", versions());
+  summary.set("machine", machine(workers));
+  return summary;
+}
+
+Tree summarise(const Plan& plan, const Results& results) {
+  Tree summary = summary_heading(plan.resolved, *plan.context.workers);
+  summary.set("noises", plan.system().noises());
+  summary.set("fingerprint", fingerprint(plan.resolved, *plan.library));
+  Tree& controllers = summary.set("controllers", Tree::table());
+  for (const ControllerResult& result : results.controllers) controllers.set(result.name, controller_entry(result));
+  Tree& tests = summary.set("tests", Tree::table());
+  for (const TestResult& test : results.tests) {
+    Tree& scores = tests.set(test.name, Tree::table());
+    for (const ControllerResult& result : results.controllers) scores.set(result.name, score_entry(test, result.name));
+  }
+  return summary;
+}
+
+Tree read_summary(const std::filesystem::path& folder) {
+  const std::filesystem::path file = folder / kSummaryFile;
+  if (std::error_code error; !std::filesystem::exists(file, error)) {
+    throw InputError({folder.string()}, "there is no summary.json here. Name a folder that `run` wrote.");
+  }
+  Tree summary = read_json(file);
+  if (const std::int64_t format = summary.at("format", Tree::Type::integer).integer; format > kSummaryFormat) {
+    throw InputError({file.string()}, fmt::format("it has format {}, and this Bellman reads up to format {}. Use a "
+                                                  "newer Bellman.",
+                                                  format, kSummaryFormat));
+  }
+  for (const char* key : {"controllers", "tests"}) {
+    for (const Tree& entry : summary.at(key, Tree::Type::table).items) {
+      if (is_plain_name(entry.key)) continue;
+      throw InputError({file.string()}, fmt::format("'{}' is no name that Bellman wrote. Run it again.", entry.key));
+    }
+  }
+  return summary;
+}
+
+double number_at(const Tree& table, std::string_view path) {
+  const std::size_t dot = path.find('.');
+  const Tree* const entry = table.find(path.substr(0, dot));
+  if (entry != nullptr && dot != std::string_view::npos) return number_at(*entry, path.substr(dot + 1));
+  return entry != nullptr && entry->is_numeric() ? entry->number : kNan;
+}
+
+bool is_complete(const Tree& summary) {
+  const Tree* const sweep = summary.find("sweep");
+  const Tree& parts = sweep != nullptr ? sweep->at("points", Tree::Type::list) : *summary.find("controllers");
+  return std::ranges::all_of(parts.items,
+                             [](const Tree& part) { return part.at("status", Tree::Type::text).text == "ok"; });
+}
+
+}  // namespace bellman
