@@ -101,6 +101,19 @@ Grid square_grid(int side) {
   return grid;
 }
 
+Lanes Problem::full_running_cost(double t, ConstBlock x, ConstBlock u, double weight, Block state_gradient,
+                                 Block control_gradient) const {
+  const Matrix r = control_weight(t);
+  Lanes cost = running_cost(t, x, weight, state_gradient);
+  for (int i = 0; i < u.size(); ++i) {
+    Lanes row = 0.0;
+    for (int j = 0; j < u.size(); ++j) row += r(i, j) * u[j];
+    cost += row * u[i];
+    if (!control_gradient.empty()) control_gradient[i] += 2 * weight * row;
+  }
+  return cost;
+}
+
 Model::Model(std::unique_ptr<Problem> problem) : setup_(problem->prepare()) {
   problem_ = std::move(problem);
   check_names(setup_);

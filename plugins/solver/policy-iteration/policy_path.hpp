@@ -1,7 +1,7 @@
 #pragma once
 
 #include "bellman/model/function.hpp"
-#include "bellman/model/system.hpp"
+#include "bellman/model/stage.hpp"
 
 namespace bellman {
 
@@ -19,7 +19,8 @@ struct PolicyPath {
   Lanes run(ConstBlock x, ConstBlock increments, const auto& policy, const auto& observe, Block costate) const {
     const int steps = last - first;
     const int kept = costate.empty() ? 2 : steps + 1;
-    const int record_size = system.flow().record_size();
+    const discrete::Stage stage(system, first);
+    const int record_size = stage.record_size();
     Scratch scratch;
     const Block memory = scratch.take(kept * (x.size() + system.controls() + record_size));
     const auto state = [&](int n) { return memory.slice(n % kept * (memory.size() / kept), x.size()); };
@@ -27,32 +28,31 @@ struct PolicyPath {
     const auto record = [&](int n) { return Block(control(n).end(), record_size); };
     const auto increment = [&](int n) { return increments.slice(n * system.noises(), system.noises()); };
     const auto time = [&](int n) { return system.time().time(first + n); };
-    const auto weight = [&](int n) { return system.quadrature_weight(first + n, first, last); };
+    const auto step = [&](int n) { return discrete::Step{first + n, state(n), control(n), state(n + 1), record(n)}; };
 
     state(0).assign(x);
+    observe(state(0));
     Lanes cost = 0.0;
-    for (int n = 0;; ++n) {
-      observe(state(n));
-      cost += weight(n) * system.problem().running_cost(time(n), state(n), 0, {});
-      if (n == steps) break;
+    for (int n = 0; n < steps; ++n) {
       policy(first + n, state(n), control(n));
-      cost += system.control_cost(first + n, control(n));
-      system.flow().step(time(n), state(n), control(n), state(n + 1), record(n));
+      stage.advance(first + n, state(n), control(n), state(n + 1), record(n));
       if (!increments.empty()) system.problem().add_noise(time(n), state(n), increment(n), state(n + 1));
+      stage.add_cost(step(n), cost);
+      observe(state(n + 1));
     }
-    cost = select(is_finite(state(steps)), cost + final_cost.evaluate(state(steps), costate), kNan);
+    const Lanes final_value = final_cost.evaluate(state(steps), costate);
+    stage.close(last, state(steps), costate, cost);
+    cost = select(is_finite(state(steps)), cost + final_value, kNan);
 
     const Block through_noise = scratch.take(costate.size());
-    const Block control_gradient = scratch.zeros(system.controls());
-    for (int n = steps; !costate.empty() && n >= 0; --n) {
-      if (n < steps) {
-        through_noise.fill(0.0);
-        if (!increments.empty())
-          system.problem().add_noise_adjoint(time(n), state(n), increment(n), costate, through_noise);
-        system.flow().step_adjoint(time(n), state(n), control(n), record(n), costate, control_gradient);
-        for (int i = 0; i < x.size(); ++i) costate[i] += through_noise[i];
-      }
-      system.problem().running_cost(time(n), state(n), weight(n), costate);
+    const Block control_gradient = scratch.take(system.controls());
+    Lanes counted_again = 0.0;
+    for (int n = steps - 1; !costate.empty() && n >= 0; --n) {
+      through_noise.fill(0.0);
+      if (!increments.empty())
+        system.problem().add_noise_adjoint(time(n), state(n), increment(n), costate, through_noise);
+      stage.pull_back(step(n), costate, control_gradient, counted_again);
+      for (int i = 0; i < x.size(); ++i) costate[i] += through_noise[i];
     }
     return cost;
   }

@@ -8,6 +8,7 @@
 #include "bellman/approximation/regressor.hpp"
 #include "bellman/base/single_state.hpp"
 #include "bellman/base/workers.hpp"
+#include "bellman/model/greedy.hpp"
 #include "bellman/model/system.hpp"
 
 namespace bellman {
@@ -139,28 +140,22 @@ class LossSettings {
     });
   }
 
-  /// Control j of the feedback is the derivative of v along  -g R^-1 e_j / 2,  wherever no bound is active.
+  /// Control j of the feedback is a derivative of v, wherever no bound is active.
   LossTerm control_term(const Targets& targets, int j, const LossTerm& values, const Coordinates& coordinates,
                         const System& system) const {
     const int count = values.z.count();
-    const double t = system.time().time(targets.step);
     LossTerm term{values.z, Batch(count, 1), Batch(count, 1), {}, Batch(count, 1), Batch(count, coordinates.size())};
     Scratch scratch;
-    const Block push = scratch.take(system.controls());
-    const Block no_push = scratch.zeros(system.controls());
-    const Block pushed = scratch.take(system.states());
-    const Block drift = scratch.take(system.states());
-    for (int i = 0; i < push.size(); ++i) push[i] = -0.5 * system.inverse_weight(targets.step)(i, j);
+    const Block direction = scratch.take(system.states());
     for (int b = 0; b < term.z.blocks(); ++b) {
       const ConstBlock u = targets.control.block(b);
       Mask counts = targets.usable.block(b)[0] > 0.0;
       for (int i = 0; i < u.size(); ++i) {
         counts = counts & (u[i] > system.setup().bounds[i].low) & (u[i] < system.setup().bounds[i].high);
       }
-      system.problem().velocity(t, targets.states->block(b), push, pushed);
-      system.problem().velocity(t, targets.states->block(b), no_push, drift);
-      for (int i = 0; i < drift.size(); ++i) pushed[i] = select(counts, pushed[i] - drift[i], 0.0);
-      coordinates.from_direction(pushed, term.direction.block(b));
+      discrete::Greedy(system).direction_of(j, targets.step, targets.states->block(b), direction);
+      for (Lanes& each : direction) each = select(counts, each, 0.0);
+      coordinates.from_direction(direction, term.direction.block(b));
       term.value.block(b)[0] = select(counts, u[j], 0.0);
       term.value_weight.block(b)[0] = select(counts, control_weight_ * values.value_weight.block(b)[0], 0.0);
     }

@@ -10,7 +10,7 @@
 namespace bellman {
 
 /// Rises whenever a header changes in a way that needs plugins to be rebuilt.
-inline constexpr int kAbiVersion = 3;
+inline constexpr int kAbiVersion = 4;
 
 enum class Kind { problem, ansatz, solver, regressor, sampler, controller };
 

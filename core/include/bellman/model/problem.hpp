@@ -79,6 +79,9 @@ class Problem : public Plugin {
 
   /// False for a black box, which has a flow but neither `velocity` nor any adjoint.
   virtual bool has_dynamics() const { return true; }
+  /// Whether the dynamics read  f(t, x) + g(t, x) u  and the running cost  c(t, x) + u'R(t)u,  with R positive
+  /// definite.
+  virtual bool is_affine_quadratic() const { return true; }
   /// Overwrites `state`, which holds Setup::reference, if the reference moves.
   virtual void reference(double /*t*/, Vector& /*state*/) const {}
 
@@ -100,6 +103,9 @@ class Problem : public Plugin {
   /// Both costs add `weight` times their gradient to `gradient`, unless that is empty.
   virtual Lanes running_cost(double t, ConstBlock x, double weight, Block gradient) const = 0;
   virtual Lanes terminal_cost(ConstBlock x, double weight, Block gradient) const = 0;
+  /// l(t, x, u), of a problem that is not affine and quadratic. Both gradients are empty, or neither.
+  virtual Lanes full_running_cost(double t, ConstBlock x, ConstBlock u, double weight, Block state_gradient,
+                                  Block control_gradient) const;
   /// R(t), controls x controls.
   virtual Matrix control_weight(double t) const = 0;
 

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "bellman/model/system.hpp"
+#include "bellman/model/stage.hpp"
 
 namespace bellman {
 
@@ -10,21 +10,19 @@ namespace bellman {
 /// @param x  the initial states, and afterwards the final ones.
 /// @return the cost on the way, without any final cost.
 template <class Policy> Lanes roll_out(const System& system, int first, int last, Block x, const Policy& policy) {
+  const discrete::Stage stage(system, first);
   Scratch scratch;
   const Block u = scratch.take(system.controls());
-  const Block record = scratch.take(system.flow().record_size());
+  const Block record = scratch.take(stage.record_size());
   Block state = x;
   Block next = scratch.take(x.size());
   Lanes cost = 0.0;
-  for (int k = first;; ++k) {
-    const double t = system.time().time(k);
-    cost += system.quadrature_weight(k, first, last) * system.problem().running_cost(t, state, 0, {});
-    if (k == last) break;
+  for (int k = first; k < last; ++k) {
     policy(k, state, u);
-    cost += system.control_cost(k, u);
-    system.flow().step(t, state, u, next, record);
+    stage.add_cost(stage.advance(k, state, u, next, record), cost);
     std::swap(state, next);
   }
+  stage.close(last, state, {}, cost);
   x.assign(state);
   return cost;
 }

@@ -7,18 +7,30 @@
 
 namespace bellman {
 
-/// Integrator steps k = 0 ... steps, and a value function at every `stride`-th of them.
+/// Steps k = 0 ... steps, over each of which the control is held, and a value function at every `stride`-th of them.
 struct TimeGrid {
   double step = 0;
   int steps = 0;
   int stride = 1;
   Integrator integrator = Integrator::rk4;
+  int substeps = 1;  ///< Of the integrator within each step.
 
   double time(int k) const { return k * step; }
+  double substep() const { return step / substeps; }
   double horizon() const { return time(steps); }
   int value_steps() const { return steps / stride; }
   /// The step that holds time t, from 0 to `steps`. A time within rounding of a grid point counts as that point.
   int step_at(double t) const { return std::clamp(static_cast<int>(t / step + 1e-9), 0, steps); }
+};
+
+/// The record of a step with substeps: each one's own record, and after all but the last, the state that it reached.
+struct SubstepRecords {
+  int states;
+  int each;
+
+  int size(int substeps) const { return substeps * (each + states) - states; }
+  auto own(int j, auto record) const { return record.slice(j * (each + states), each); }
+  auto end_of(int j, auto record) const { return record.slice(j * (each + states) + each, states); }
 };
 
 /// A problem with its checked Setup, which has a domain, bounds and reference for every state and control.
@@ -34,6 +46,7 @@ class Model {
   int controls() const { return static_cast<int>(setup_.controls.size()); }
   int noises() const { return setup_.noises; }
   bool is_bounded() const { return is_bounded_; }
+  bool is_affine_quadratic() const { return problem_->is_affine_quadratic(); }
   /// Whether the states are the values of one function, so that a picture of them over the grid makes sense.
   bool is_on_grid() const { return is_on_grid_; }
   Vector reference(double t) const;
@@ -61,7 +74,11 @@ class System : public Model {
   System(Model model, TimeGrid time);
   /// The same costs and times with another flow, such as a disturbed one.
   System(const System& base, std::shared_ptr<const Flow> flow)
-      : Model(base), time_(base.time_), flow_(std::move(flow)), weights_(base.weights_) {}
+      : Model(base),
+        time_(base.time_),
+        flow_(std::move(flow)),
+        substep_flow_(time_.substeps > 1 ? base.substep_flow_ : flow_),
+        weights_(base.weights_) {}
 
   std::shared_ptr<const System> without_noise() const {
     auto quiet = std::make_shared<System>(*this);
@@ -71,10 +88,12 @@ class System : public Model {
 
   const TimeGrid& time() const { return time_; }
   const Flow& flow() const { return *flow_; }
+  const Flow& substep_flow() const { return *substep_flow_; }
 
   /// The matrix W of step k's control cost u'Wu.
   const Matrix& step_weight(int k) const { return weights_at(k).over_step; }
-  /// R(t_k)^-1.
+  /// R(t_k), and its inverse.
+  const Matrix& weight(int k) const { return weights_at(k).at_start; }
   const Matrix& inverse_weight(int k) const { return weights_at(k).inverse; }
 
   /// u'Wu for step k. Writes its gradient, unless that is empty.
@@ -96,7 +115,7 @@ class System : public Model {
     return k == first || k == last ? time_.step / 2 : time_.step;
   }
 
-  /// The u within the bounds that minimises u'Ru + costate' g u. Without bounds, -R^-1 g' costate / 2.
+  /// Greedy::from_costate.
   void feedback(double t, ConstBlock x, ConstBlock costate, Block u) const;
 
  private:
@@ -109,6 +128,7 @@ class System : public Model {
 
   TimeGrid time_;
   std::shared_ptr<const Flow> flow_;
+  std::shared_ptr<const Flow> substep_flow_;
   std::shared_ptr<const std::vector<Weights>> weights_;  // one for each time point, or one for all if R is constant
 };
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "bellman/model/function.hpp"
-#include "bellman/model/system.hpp"
+#include "bellman/model/stage.hpp"
 
 namespace bellman {
 
@@ -14,6 +14,8 @@ class Shooting {
 
   const System& system() const { return system_; }
   int first() const { return first_; }
+  int last() const { return last_; }
+  const Function& final_cost() const { return final_cost_; }
   int steps() const { return last_ - first_; }
   int unknowns() const { return steps() * system_.controls(); }
 
@@ -21,30 +23,22 @@ class Shooting {
   Lanes evaluate(ConstBlock x, ConstBlock controls, Block control_gradient, Block costate) const {
     const int d = system_.states();
     const int m = system_.controls();
-    const Flow& flow = system_.flow();
-    const int record_size = flow.record_size();
-    const auto time = [&](int n) { return system_.time().time(first_ + n); };
-
+    const discrete::Stage stage(system_, first_);
+    const int record_size = stage.record_size();
     Scratch scratch;
     const Block path = scratch.take((steps() + 1) * d);
     const Block records = scratch.take(steps() * record_size);
-    path.slice(0, d).assign(x);
-    for (int n = 0; n < steps(); ++n) {
-      flow.step(time(n), path.slice(n * d, d), controls.slice(n * m, m), path.slice((n + 1) * d, d),
-                records.slice(n * record_size, record_size));
-    }
+    const auto state = [&](int n) { return path.slice(n * d, d); };
+    const auto record = [&](int n) { return records.slice(n * record_size, record_size); };
+    state(0).assign(x);
+    for (int n = 0; n < steps(); ++n)
+      stage.advance(first_ + n, state(n), controls.slice(n * m, m), state(n + 1), record(n));
 
-    Lanes cost = final_cost_.evaluate(path.slice(steps() * d, d), costate);
-    for (int n = steps(); n >= 0; --n) {
-      const ConstBlock state = path.slice(n * d, d);
-      if (n < steps()) {
-        const ConstBlock u = controls.slice(n * m, m);
-        const Block slope = control_gradient.slice(n * m, m);
-        cost += system_.control_cost(first_ + n, u, slope);
-        flow.step_adjoint(time(n), state, u, records.slice(n * record_size, record_size), costate, slope);
-      }
-      const double weight = system_.quadrature_weight(first_ + n, first_, last_);
-      cost += weight * system_.problem().running_cost(time(n), state, weight, costate);
+    Lanes cost = final_cost_.evaluate(state(steps()), costate);
+    stage.close(last_, state(steps()), costate, cost);
+    for (int n = steps() - 1; n >= 0; --n) {
+      stage.pull_back({first_ + n, state(n), controls.slice(n * m, m), state(n + 1), record(n)}, costate,
+                      control_gradient.slice(n * m, m), cost);
     }
     return cost;
   }

@@ -103,6 +103,10 @@ constexpr const char* kNotTraced = "the problem does not give it for a scalar ty
 
 }  // namespace
 
+void add_entries(std::vector<std::string>& list, const char* array, int count) {
+  for (int i = 0; i < count; ++i) list.push_back(fmt::format("{}[{}]", array, i));
+}
+
 TestPoint test_point(const System& system, int index) {
   constexpr std::array kScales{1.0, 0.5, 1.0, 0.1, 1.5, 0.02, 1.0};
   constexpr int kModes = 4;

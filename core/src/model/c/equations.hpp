@@ -14,6 +14,9 @@ std::vector<TimePiece> record_gain(const System& system);
 /// @throws InputError with the reason.
 Recording record_terminal_cost(const System& system);
 
+/// Appends array[0], array[1], ...
+void add_entries(std::vector<std::string>& list, const char* array, int count);
+
 /// A point to test an export at. The states lie from near the reference to the edge of the domain, and some beyond.
 struct TestPoint {
   double t;

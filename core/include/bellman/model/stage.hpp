@@ -1,0 +1,100 @@
+#pragma once
+
+#include "bellman/model/system.hpp"
+
+/// Newer parts of the public headers stand in namespaces, so that they never clash with the names in a plugin.
+namespace bellman::discrete {
+
+/// One step that has been taken, from x under u. `record` is what the flow left for its adjoint.
+struct Step {
+  int k;
+  ConstBlock x;
+  ConstBlock u;
+  ConstBlock next;
+  ConstBlock record;
+};
+
+/// One step of the integrator within such a step.
+struct Substep {
+  double t;
+  ConstBlock x;
+  ConstBlock next;
+  ConstBlock record;
+};
+
+/// The discrete problem that every method sees:  (k, x, u) -> the next state and a cost,  with their adjoint.
+/// The control is held, and the cost is the trapezoid rule over the substeps.
+///
+/// Where the problem is affine and quadratic, neighbouring steps share c(t, x) at their common point. It is then
+/// evaluated once, by the later step. So a stage knows where its path begins, and every path ends with `close`.
+class Stage {
+ public:
+  Stage(const System& system, int first)
+      : system_(system), first_(first), h_(system.time().substep()), is_split_(system.is_affine_quadratic()) {}
+
+  int record_size() const { return system_.flow().record_size(); }
+
+  Step advance(int k, ConstBlock x, ConstBlock u, Block next, Block record) const {
+    system_.flow().step(system_.time().time(k), x, u, next, record);
+    return {k, x, u, next, record};
+  }
+
+  void add_cost(const Step& step, Lanes& cost) const {
+    for (int j = 0; j < substeps(); ++j) {
+      const Substep part = substep(step, j);
+      add_point(part.t, part.x, step.u, weight(step.k, j), {}, {}, cost);
+    }
+    if (is_split_) {
+      cost += system_.control_cost(step.k, step.u);
+    } else {
+      add_point(system_.time().time(step.k + 1), step.next, step.u, h_ / 2, {}, {}, cost);
+    }
+  }
+
+  /// Adds the cost too. Given the gradient of all later cost at `next`, it leaves that of the step's cost and the later
+  /// cost in `costate`, for x, and in `control_gradient`.
+  void pull_back(const Step& step, Block costate, Block control_gradient, Lanes& cost) const {
+    if (is_split_) {
+      cost += system_.control_cost(step.k, step.u, control_gradient);
+    } else {
+      control_gradient.fill(0.0);
+      add_point(system_.time().time(step.k + 1), step.next, step.u, h_ / 2, costate, control_gradient, cost);
+    }
+    for (int j = substeps() - 1; j >= 0; --j) {
+      const Substep part = substep(step, j);
+      system_.substep_flow().step_adjoint(part.t, part.x, step.u, part.record, costate, control_gradient);
+      add_point(part.t, part.x, step.u, weight(step.k, j), costate, control_gradient, cost);
+    }
+  }
+
+  /// Adds what a path that ends in x at step `last` still owes, and its gradient unless `costate` is empty.
+  void close(int last, ConstBlock x, Block costate, Lanes& cost) const {
+    if (is_split_ && last > first_) add_point(system_.time().time(last), x, {}, h_ / 2, costate, {}, cost);
+  }
+
+  int substeps() const { return system_.time().substeps; }
+
+  Substep substep(const Step& step, int j) const {
+    const double t = system_.time().time(step.k);
+    if (substeps() == 1) return {t, step.x, step.next, step.record};
+    const SubstepRecords records{step.x.size(), system_.substep_flow().record_size()};
+    return {t + j * h_, j == 0 ? step.x : records.end_of(j - 1, step.record),
+            j + 1 == substeps() ? step.next : records.end_of(j, step.record), records.own(j, step.record)};
+  }
+
+ private:
+  double weight(int k, int j) const { return j > 0 || (is_split_ && k > first_) ? h_ : h_ / 2; }
+
+  void add_point(double t, ConstBlock x, ConstBlock u, double weight, Block costate, Block control_gradient,
+                 Lanes& cost) const {
+    cost += weight * (is_split_ ? system_.problem().running_cost(t, x, weight, costate)
+                                : system_.problem().full_running_cost(t, x, u, weight, costate, control_gradient));
+  }
+
+  const System& system_;
+  int first_;
+  double h_;
+  bool is_split_;
+};
+
+}  // namespace bellman::discrete

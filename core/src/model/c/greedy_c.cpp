@@ -1,0 +1,97 @@
+// The twin in C of Greedy.
+
+#include <fmt/core.h>
+
+#include "bellman/model/greedy.hpp"
+#include "model/c/equations.hpp"
+
+namespace bellman {
+namespace {
+
+std::string write_gain(CSource& source, Slopes& steered) {
+  const int d = source.system().states();
+  const char* const head = "void gain_transpose(double t, const real *x, const real *costate, real *result)";
+  std::vector<std::string> inputs{"(real)t"};
+  std::vector<std::string> targets;
+  add_entries(inputs, "x", d);
+  add_entries(inputs, "costate", d);
+  add_entries(targets, "result", source.system().controls());
+  steered.assign(d, false);
+  const std::vector<TimePiece> pieces = record_gain(source.system());
+  std::string choice;
+  for (const auto& [end, recording] : pieces) {
+    const std::vector<bool> is_used = recording.used();
+    for (std::size_t n = 0; n < is_used.size(); ++n) {
+      const auto [op, operands] = recording.nodes[n];
+      if (is_used[n] && op == Traced::Op::input && operands[0] > d) steered[operands[0] - d - 1] = true;
+    }
+    std::string piece = source.function(head, recording.write_c(source, inputs, targets));
+    if (pieces.size() == 1) return piece;
+    const std::string condition = end < pieces.back().end ? fmt::format("if (t <= {:.17e}) ", end) : "";
+    choice += fmt::format("\n  {}{}{}(t, x, costate, result);", choice.empty() ? "" : "else ", condition, piece);
+  }
+  return source.function(head, choice);
+}
+
+/// Statements that bring u within the bounds.
+std::string write_box(CSource& source, const std::vector<double>& weights, bool is_diagonal, int shift) {
+  std::vector<double> bounds;
+  for (const Interval& range : source.system().setup().bounds) bounds.insert(bounds.end(), {range.low, range.high});
+  constexpr std::string_view kClamp = R"(
+  for (int i = 0; i < CONTROLS; ++i) u[i] = CLAMP(u[i], $bounds[2 * i], $bounds[2 * i + 1]);)";
+  constexpr std::string_view kPasses = R"(
+  /* Projected Gauss-Seidel, for the least u'Ru + p'u in the box. */
+  for (long pass = 0; pass < 100000; ++pass) {
+    const real *row = $weights + k * $shift;
+    real change = 0, size = 0;
+    for (int i = 0; i < CONTROLS; ++i, row += CONTROLS) {
+      real slope = p[i] / 2, better;
+      for (int j = 0; j < CONTROLS; ++j) slope += row[j] * u[j];
+      better = u[i] - slope / row[i];
+      better = CLAMP(better, $bounds[2 * i], $bounds[2 * i + 1]);
+      change += MATH(fabs)(better - u[i]);
+      size += MATH(fabs)(better);
+      u[i] = better;
+    }
+    if (!(change > $tolerance * size)) break;
+  })";
+  return CSource::fill(std::string(kClamp).append(is_diagonal ? "" : kPasses),
+                       {{"bounds", source.numbers(bounds)},
+                        {"weights", source.numbers(weights)},
+                        {"shift", shift},
+                        {"tolerance", source.number(source.is_single() ? 1e-6 : 1e-14)}});
+}
+
+}  // namespace
+
+std::string discrete::Greedy::write_c(CSource& source, Slopes& steered) const {
+  const int m = system_.controls();
+  const TimeGrid& time = system_.time();
+  bool varies = false;
+  for (int k = 1; k <= time.steps; ++k) varies = varies || system_.inverse_weight(k) != system_.inverse_weight(0);
+  std::vector<double> weights;
+  std::vector<double> inverses;
+  bool is_diagonal = true;
+  for (int k = 0; k <= (varies ? time.steps : 0); ++k) {
+    const Matrix& weight = system_.weight(k);
+    const Matrix& inverse = system_.inverse_weight(k);
+    weights.insert(weights.end(), weight.data(), weight.data() + weight.size());
+    inverses.insert(inverses.end(), inverse.data(), inverse.data() + inverse.size());
+    is_diagonal = is_diagonal && weight.isDiagonal(0);
+  }
+  const int shift = varies ? m * m : 0;
+  return source.function("void feedback(double t, const real *x, const real *costate, real *u)", R"(
+  const long k = $step;
+  real p[CONTROLS];
+  $gain(t, x, costate, p);
+  $multiply($inverses + k * $shift, p, u);
+  for (int i = 0; i < CONTROLS; ++i) u[i] /= -2;$box)",
+                         {{"step", varies ? source.step_at() + "(t)" : "0"},
+                          {"gain", write_gain(source, steered)},
+                          {"multiply", source.dense_product(m, m)},
+                          {"inverses", source.numbers(inverses)},
+                          {"shift", shift},
+                          {"box", system_.is_bounded() ? write_box(source, weights, is_diagonal, shift) : ""}});
+}
+
+}  // namespace bellman
