@@ -5,14 +5,15 @@ bellman_add_plugins_in(${CMAKE_CURRENT_SOURCE_DIR}/plugins DIRECTORY ${test_plug
 
 # The tests reach into the core's private headers, and know where the sources and the build are.
 add_library(bellman_test_setup INTERFACE)
-target_include_directories(bellman_test_setup INTERFACE ${PROJECT_SOURCE_DIR}/core/src)
+target_include_directories(bellman_test_setup INTERFACE ${PROJECT_SOURCE_DIR}/core/src ${PROJECT_SOURCE_DIR}/plugins)
 target_link_libraries(bellman_test_setup INTERFACE bellman::core)
 target_compile_definitions(bellman_test_setup INTERFACE
   BELLMAN_SOURCE_DIR="${PROJECT_SOURCE_DIR}" BELLMAN_TEST_PLUGINS="${test_plugins}"
   BELLMAN_PROGRAM="$<TARGET_FILE:bellman_program>")
 
 file(GLOB sources CONFIGURE_DEPENDS unit/*.cpp)
-add_executable(bellman_tests main.cpp ${sources})
+set(tested_plugin_sources ${PROJECT_SOURCE_DIR}/plugins/controller/recursion/moving_samples.cpp)
+add_executable(bellman_tests main.cpp ${sources} ${tested_plugin_sources})
 target_link_libraries(bellman_tests PRIVATE bellman_test_setup Catch2::Catch2)
 target_compile_options(bellman_tests PRIVATE -O1)
 set_target_properties(bellman_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 7)
@@ -21,7 +22,8 @@ add_test(NAME unit COMMAND bellman_tests)
 
 # The tests that compare one thread with two, for scripts/threads.sh.
 add_executable(bellman_thread_tests EXCLUDE_FROM_ALL
-  main.cpp unit/support.cpp unit/disturbance_test.cpp unit/linear_ansatz_test.cpp unit/recursion_test.cpp)
+  main.cpp unit/support.cpp unit/disturbance_test.cpp unit/linear_ansatz_test.cpp unit/recursion_test.cpp
+  ${tested_plugin_sources})
 target_link_libraries(bellman_thread_tests PRIVATE bellman_test_setup Catch2::Catch2)
 target_compile_options(bellman_thread_tests PRIVATE -O0)
 set_target_properties(bellman_thread_tests PROPERTIES UNITY_BUILD ON EXPORT_COMPILE_COMMANDS OFF)

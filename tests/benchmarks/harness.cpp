@@ -84,8 +84,8 @@ Plan load_plan(const std::string& file, const std::vector<std::string>& override
   return make_plan(experiment, environment);
 }
 
-const RecursionParts& recursion_parts(const Plan& plan, const std::string& controller) {
-  return dynamic_cast<const Recursion&>(*plan.find(controller)->method).parts();
+MethodParts recursion_parts(const Plan& plan, const std::string& controller) {
+  return plan.find(controller)->method->nested_plugins();
 }
 
 benchmark::internal::Benchmark* add(const std::string& name, const std::function<void(benchmark::State&)>& body) {

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "control/recursion/recursion.hpp"
+#include "bellman/control/solver.hpp"
 #include "experiment/plan.hpp"
 
 namespace bellman::benchmarks {
@@ -14,7 +14,7 @@ namespace bellman::benchmarks {
 /// A plan from a file of the repository, or from no file, with --set overrides.
 Plan load_plan(const std::string& file, const std::vector<std::string>& overrides = {}, int threads = 1,
                const std::string& level = "");
-const RecursionParts& recursion_parts(const Plan& plan, const std::string& controller);
+MethodParts recursion_parts(const Plan& plan, const std::string& controller);
 
 /// Registers a benchmark that is timed by the wall clock.
 benchmark::internal::Benchmark* add(const std::string& name, const std::function<void(benchmark::State&)>& body);

@@ -13,7 +13,7 @@ namespace {
 /// The local problems of the last two value steps of heat.toml, with no fit between them.
 void local_solves(benchmark::State& state, const std::string& level) {
   const Plan plan = load_plan("experiments/heat.toml", {}, 1, level);
-  const RecursionParts& parts = recursion_parts(plan, "tt");
+  const MethodParts parts = recursion_parts(plan, "tt");
   const Batch samples = parts.sampler->draw(Random(1));
   const std::shared_ptr<const Approximation> train = parts.ansatz->initial(samples);
   ValueFunctions later(plan.system());

@@ -22,7 +22,7 @@ struct PaperFit {
       "experiments/heat-paper.toml",
       {"controller.open-loop.regressor={ gradient_weight = 0, weighting = 'uniform', order = 'left-to-right', "
        "first_sweeps = 1, tolerance = 0 }"});
-  const RecursionParts& parts = recursion_parts(plan, "open-loop");
+  const MethodParts parts = recursion_parts(plan, "open-loop");
   Batch samples = parts.sampler->draw(Random(1));
   std::shared_ptr<const Approximation> start = parts.ansatz->initial(samples);
   Targets targets{samples, 0, 0};

@@ -13,7 +13,7 @@ TEST_CASE("bad input is refused with its place, cause and fix") {
       {"dimenson = 8", "test.toml:3:1: heat-reaction has no option 'dimenson'. Did you mean 'dimension'?"},
       {"[controler.a]", "test.toml:3:2: an experiment has no key 'controler'. Did you mean 'controller'?"},
       {"[controller.a]\nansatz = { rnak = 3 }", "4:12: tensor-train has no option 'rnak'. Did you mean 'rank'?"},
-      {"[controller.a]\nansazt = {}", "4:1: a controller without a plugin has no key 'ansazt'. Did you mean 'ansatz'?"},
+      {"[controller.a]\nansazt = {}", "4:1: recursion has no option 'ansazt'. Did you mean 'ansatz'?"},
       {"[controller.a]\nplugin = 'lgr'", "4:10: there is no controller plugin 'lgr'. Did you mean 'lqr'?"},
       {"[controller.a]\nplugin = 'als'",
        "4:10: 'als' is a plugin of the kind regressor, and this place takes the kind controller"},

@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "control/recursion/moving_samples.hpp"
+#include "controller/recursion/moving_samples.hpp"
 #include "study/controller_file.hpp"
 #include "study/summary.hpp"
 #include "study/test_csv.hpp"

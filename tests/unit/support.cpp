@@ -41,8 +41,8 @@ std::string refusal_of(const std::string& toml) {
   return "accepted";
 }
 
-const RecursionParts& parts_of(const Plan& plan, const std::string& controller) {
-  return dynamic_cast<const Recursion&>(*plan.find(controller)->method).parts();
+MethodParts parts_of(const Plan& plan, const std::string& controller) {
+  return plan.find(controller)->method->nested_plugins();
 }
 
 Results run_plan(const Plan& plan) {

@@ -25,7 +25,7 @@ Plan shipped_plan(const std::string& name, const std::vector<std::string>& overr
 /// The message with which an experiment is refused, or "accepted".
 std::string refusal_of(const std::string& toml);
 
-const RecursionParts& parts_of(const Plan& plan, const std::string& controller = "tt");
+MethodParts parts_of(const Plan& plan, const std::string& controller = "tt");
 /// Trains and tests, and requires that every controller ran.
 Results run_plan(const Plan& plan);
 std::string messages_of(const conformance::Findings& findings);

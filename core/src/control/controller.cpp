@@ -21,6 +21,10 @@ class FeedbackEpisode final : public Episode {
 
 }  // namespace
 
+std::string Controller::write_c(CSource& /*source*/, const Slopes& /*needed*/) const {
+  throw InputError("its plugin does not say how to write it in C. A feedback law can, with Controller::write_c.");
+}
+
 std::unique_ptr<Episode> Controller::begin(const System& system, int first, ConstBlock x) const {
   auto episode = std::make_unique<FeedbackEpisode>(*this, system.time());
   Scratch scratch;

@@ -2,7 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "experiment/plugin_table.hpp"
+#include "bellman/control/plugin_host.hpp"
+#include "host/plugin_table.hpp"
 
 namespace bellman {
 namespace {
@@ -22,39 +23,29 @@ class Unprepared final : public ControllerMethod {
   std::string message_;
 };
 
-bool is_recursion(const Tree& table) { return table.is(Tree::Type::table) && table.find("plugin") == nullptr; }
-
-ControllerPlan read_controller_plugin(const RecursionSource& source, Tree& resolved) {
-  PluginTable plugin(source.table);
-  auto method = plugin.attach<ControllerMethod>(source.library, source.folder, source.context);
-  resolved = plugin.resolved();
-  if (source.context.system->noises() > 0 && !method->handles_noise()) {
-    throw InputError(plugin.place(), fmt::format("{} cannot handle the noise of this problem. Remove this controller: "
-                                                 "the test sets then compare mean costs, with their standard errors.",
-                                                 plugin.name()));
-  }
-  return {source.table.key, std::move(method), fmt::format("the plugin '{}'{}", plugin.name(), source.or_the_problem)};
-}
-
 }  // namespace
 
-ControllerPlan read_controller_table(const RecursionSource& source, Tree& resolved, std::vector<std::string>& faults) {
+ControllerPlan read_controller_table(const std::string& name, const Tree& table, const Context& context, Tree& resolved,
+                                     std::vector<std::string>& faults) {
+  const Tree& plugin = *table.find("plugin");
   try {
-    if (!is_recursion(source.table)) return read_controller_plugin(source, resolved);
-    auto recursion = read_recursion(source, resolved);
-    const std::string& ansatz = resolved.find("ansatz")->find("plugin")->text;
-    return {source.table.key, std::move(recursion), fmt::format("the ansatz '{}'{}", ansatz, source.or_the_problem)};
+    const auto method = std::static_pointer_cast<const ControllerMethod>(
+        context.host->attach(Kind::controller, table, context, resolved));
+    if (context.system->noises() > 0 && !method->handles_noise()) {
+      throw InputError(plugin.place, fmt::format("{} cannot handle the noise of this problem. Remove this controller: "
+                                                 "the test sets then compare mean costs, with their standard errors.",
+                                                 plugin.text));
+    }
+    std::string culprit = method->nested_plugins().culprit;
+    if (culprit.empty())
+      culprit = fmt::format("the plugin '{}', or the problem '{}' under it,", plugin.text, context.problem_name);
+    return {name, method, culprit};
   } catch (const PluginError& error) {
+    if (context.saved_format > 0) throw;
     faults.emplace_back(error.what());
-    resolved = source.table;
-    return {source.table.key, std::make_shared<Unprepared>(error.what())};
+    resolved = table;
+    return {name, std::make_shared<Unprepared>(error.what())};
   }
-}
-
-ControllerPlan read_saved_controller_table(const RecursionSource& source) {
-  Tree resolved;
-  return is_recursion(source.table) ? ControllerPlan{source.table.key, read_saved_recursion(source)}
-                                    : read_controller_plugin(source, resolved);
 }
 
 }  // namespace bellman

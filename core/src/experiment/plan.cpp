@@ -6,11 +6,12 @@
 #include <functional>
 
 #include "experiment/controller_table.hpp"
-#include "experiment/plugin_table.hpp"
 #include "experiment/test_table.hpp"
 #include "experiment/time_table.hpp"
 #include "formats/toml.hpp"
+#include "host/library_host.hpp"
 #include "host/plugin_projects.hpp"
+#include "host/plugin_table.hpp"
 
 namespace bellman {
 namespace {
@@ -33,14 +34,17 @@ struct Heading {
 
 class Planner {
  public:
-  Planner(const Tree& experiment, const Environment& environment, bool is_saved)
-      : experiment_(experiment), environment_(environment), is_saved_(is_saved), library_(read_heading()) {}
+  Planner(const Tree& experiment, const Environment& environment, int saved_format)
+      : experiment_(experiment), environment_(environment), is_saved_(saved_format > 0), library_(read_heading()) {
+    plan_.context.saved_format = saved_format;
+  }
 
   Plan make(const std::vector<ControllerPlan>& given) && {
     plan_.library = std::make_shared<PluginLibrary>(library_);
+    plan_.context.host = make_host(plan_.library, environment_.folder);
     plan_.controllers = given;
     read_system();
-    read_defaults();
+    defaults_ = plan_.context.host->defaults(plan_.system());
     read_controllers();
     if (!is_saved_) read_tests();
     return std::move(plan_);
@@ -124,21 +128,9 @@ class Planner {
       if (!is_saved_) require_stable(time_table, model, time);
       plan_.context.system = std::make_shared<System>(std::move(model), time);
     });
+    plan_.context.problem_name = problem.name();
     plan_.resolved.set("problem", problem.resolved());
     plan_.resolved.set("time", time_table_of(plan_.system().time()));
-  }
-
-  void read_defaults() {
-    defaults_ = read_defaults_file();
-    const auto overlay = [&](const char* key) {
-      for (const Tree& entry : Tree(defaults_.at(key, Tree::Type::table)).items) defaults_.set(entry.key, entry);
-    };
-    if (plan_.system().states() <= 3) overlay("few_states");
-    if (plan_.system().setup().smooth_states) overlay("smooth_states");
-    if (!plan_.system().problem().has_dynamics()) overlay("black_box");
-    quiet_defaults_ = defaults_;
-    if (plan_.system().noises() > 0) overlay("noise");
-    if (plan_.system().noises() > 0 && !plan_.system().problem().has_dynamics()) overlay("black_box");
   }
 
   void keep_only_optimum(Tree& tables) const {
@@ -159,14 +151,10 @@ class Planner {
     Tree resolved = Tree::table();
     Context context = plan_.context;
     context.earlier_controllers = plan_.controller_names();
-    const std::string or_the_problem =
-        fmt::format(", or the problem '{}' under it,", plan_.resolved.find("problem")->find("plugin")->text);
     for (const Tree& table : tables.items) {
       Tree filled = Tree::table();
-      const RecursionSource source{table,   defaults_,     quiet_defaults_, library_, environment_.folder,
-                                   context, or_the_problem};
-      plan_.controllers.push_back(is_saved_ ? read_saved_controller_table(source)
-                                            : read_controller_table(source, filled, plan_.faults));
+      const Tree named = context.host->complete(table, defaults_.at("any_controller", Tree::Type::table));
+      plan_.controllers.push_back(read_controller_table(table.key, named, context, filled, plan_.faults));
       resolved.set(table.key, filled);
       context.earlier_controllers.push_back(table.key);
     }
@@ -217,7 +205,7 @@ class Planner {
   Plan plan_;
   PluginLibrary library_;
   Tree defaults_;
-  Tree quiet_defaults_;
+
   std::vector<std::string> checked_;
 };
 
@@ -264,14 +252,12 @@ void Plan::keep_only(const std::vector<std::string>& names) {
   controllers = std::move(kept);
 }
 
-Tree read_defaults_file() { return read_toml(bundled_folder() / "defaults.toml"); }
-
 Plan make_plan(const Tree& experiment, const Environment& environment, const std::vector<ControllerPlan>& given) {
-  return Planner(experiment, environment, false).make(given);
+  return Planner(experiment, environment, 0).make(given);
 }
 
-Plan make_saved_plan(const Tree& experiment, const Environment& environment) {
-  return Planner(experiment, environment, true).make({});
+Plan make_saved_plan(const Tree& experiment, const Environment& environment, int format) {
+  return Planner(experiment, environment, format).make({});
 }
 
 }  // namespace bellman

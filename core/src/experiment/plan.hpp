@@ -54,15 +54,12 @@ struct Environment {
   std::vector<std::string> levels = cpu_levels();
 };
 
-/// The core knows no plugin by name, so the defaults come from a file beside the bundled plugins.
-Tree read_defaults_file();
-
 /// Checks the whole experiment and loads its plugins. It trains nothing.
 /// @throws InputError with the place, the cause and the fix.
 /// @param given  controllers from elsewhere. They stand in for the default ones, but for the optimum.
 Plan make_plan(const Tree& experiment, const Environment& environment, const std::vector<ControllerPlan>& given = {});
 
 /// The same for the part of an experiment that a controller file holds. Such a plan can only load.
-Plan make_saved_plan(const Tree& experiment, const Environment& environment);
+Plan make_saved_plan(const Tree& experiment, const Environment& environment, int format);
 
 }  // namespace bellman

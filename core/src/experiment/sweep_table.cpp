@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "experiment/overrides.hpp"
-#include "experiment/plugin_table.hpp"
+#include "host/plugin_table.hpp"
 
 namespace bellman {
 namespace {

@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "bellman/base/machine.hpp"
-#include "experiment/plugin_table.hpp"
 #include "experiment/time_table.hpp"
+#include "host/plugin_table.hpp"
 
 namespace bellman {
 namespace {

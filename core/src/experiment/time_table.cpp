@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "experiment/plugin_table.hpp"
+#include "host/plugin_table.hpp"
 #include "model/time_scales.hpp"
 
 namespace bellman {

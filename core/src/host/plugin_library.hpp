@@ -48,9 +48,9 @@ class PluginLibrary {
     return std::unique_ptr<Interface>(static_cast<Interface*>(entry_of_kind(Interface::kind, name, place).create()));
   }
 
- private:
   const PluginEntry& entry_of_kind(Kind kind, const std::string& name, const Place& place) const;
 
+ private:
   std::map<std::string, std::filesystem::path> files_;
 };
 

@@ -5,6 +5,7 @@
 
 #include "bellman/base/progress.hpp"
 #include "formats/toml.hpp"
+#include "host/library_host.hpp"
 #include "jobs/jobs.hpp"
 #include "jobs/saving.hpp"
 #include "study/comparison.hpp"

@@ -4,11 +4,13 @@
 
 #include <chrono>
 
+#include "bellman/base/blame.hpp"
 #include "bellman/base/progress.hpp"
 #include "bellman/base/single_state.hpp"
-#include "control/recursion/recursion.hpp"
+#include "bellman/model/drawing.hpp"
 #include "experiment/fingerprint.hpp"
 #include "study/baselines.hpp"
+#include "study/checkpoint.hpp"
 
 namespace bellman {
 namespace {
@@ -111,8 +113,7 @@ void train(const Plan& plan, const WorkFolder& work, const Results& results, Con
   }
   if (checkpoint.is_finished()) reuse(method, dependencies, checkpoint, result, progress);
   if (!result.is_reused) {
-    const auto* const recursion = dynamic_cast<const Recursion*>(&method);
-    auto controller = recursion != nullptr ? recursion->train(dependencies, checkpoint) : method.make(dependencies);
+    auto controller = method.make_or_resume(dependencies, checkpoint);
     checkpoint.finish(*controller);
     result.controller = std::move(controller);
   }

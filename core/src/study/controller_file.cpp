@@ -107,7 +107,7 @@ SavedController read_controller(const std::filesystem::path& file, const Environ
     meta.at("time", Type::table).at("step", Type::number);  // or a search for one would start
     return meta.at("name", Type::text).text;
   });
-  SavedController saved{make_saved_plan(experiment, environment), name, nullptr};
+  SavedController saved{make_saved_plan(experiment, environment, static_cast<int>(format)), name, nullptr};
   saved.controller = reading(file, [&] { return load(saved.plan, name, arrays_of(entries)); });
   return saved;
 }

@@ -30,13 +30,4 @@ template <class Action> auto blaming(const std::string& culprit, const Action& a
   }
 }
 
-/// Who is at work in each part of a recursion, as in "the solver 'open-loop'".
-struct Culprits {
-  std::string sampler = "the sampler";
-  std::string ansatz = "the ansatz";
-  std::string solver = "the solver";
-  std::string regressor = "the regressor";
-  std::string pilot = "the pilot";
-};
-
 }  // namespace bellman

@@ -18,6 +18,18 @@ class PluginError : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+/// While it lives, the reductions of the workers cross all ranks.
+class Spreading {
+ public:
+  explicit Spreading(Workers& workers) : workers_(workers) { workers_.set_spread(true); }
+  ~Spreading() { workers_.set_spread(false); }
+  Spreading(const Spreading&) = delete;
+  Spreading& operator=(const Spreading&) = delete;
+
+ private:
+  Workers& workers_;
+};
+
 class OpenMpi;
 
 /// The processes of a job. Every one runs the same code, and must make the same calls here in the same order.

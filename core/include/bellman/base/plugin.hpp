@@ -22,6 +22,7 @@ class Plugin {
   virtual void options(Options& /*options*/) {}
 };
 
+class PluginHost;
 class Progress;
 class System;
 class Workers;
@@ -34,6 +35,12 @@ struct Context {
   std::uint64_t seed = 0;
   /// For a controller: the names of those that stand before it in the file.
   std::vector<std::string> earlier_controllers{};
+  /// For a method that has other plugins as its parts.
+  std::shared_ptr<const PluginHost> host{};
+  Place place{};  ///< Of the method's table.
+  std::string problem_name{};
+  /// The format of the controller file that the method is read from, or 0. Such a method only has to load.
+  int saved_format = 0;
 };
 
 /// Any plugin but a problem.

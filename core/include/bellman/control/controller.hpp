@@ -7,6 +7,7 @@
 
 #include "bellman/base/archive.hpp"
 #include "bellman/base/plugin.hpp"
+#include "bellman/base/workers.hpp"
 #include "bellman/model/system.hpp"
 
 namespace bellman {
@@ -62,12 +63,46 @@ struct Dependency {
 /// The controllers that `dependencies` names, in its order.
 using Controllers = std::vector<std::shared_ptr<const Controller>>;
 
-/// A way to make a controller, other than the backward recursion.
+/// Where a training keeps its work, so that it can go on after an interruption. This base class keeps nothing.
+class TrainingCheckpoint {
+ public:
+  virtual ~TrainingCheckpoint() = default;
+
+  /// What an earlier run with the same inputs has left.
+  const Archive& arrays() const { return arrays_; }
+  /// Leaves out the time spent on getting back to where the checkpoint was.
+  virtual void restart_clock() {}
+  /// Lets `write` replace one folder of the arrays and saves them, unless saving would take too much of the time.
+  virtual void update(const std::string& /*folder*/, bool /*is_forced*/, Task<Archive&> /*write*/) {}
+
+ protected:
+  Archive& kept_arrays() { return arrays_; }
+
+ private:
+  Archive arrays_;
+};
+
+class Ansatz;
+class Regressor;
+class Sampler;
+class Solver;
+
+/// The plugins that a controller is made with. Any may be null. The conformance tests look into them.
+struct MethodParts {
+  std::shared_ptr<const Sampler> sampler{};
+  std::shared_ptr<const Ansatz> ansatz{};
+  std::shared_ptr<const Solver> solver{};
+  std::shared_ptr<const Regressor> regressor{};
+  std::string culprit{};  ///< Who to name if the finished controller throws, unless that is the plugin itself.
+};
+
+/// A way to make a controller.
 class ControllerMethod : public Method {
  public:
   static constexpr Kind kind = Kind::controller;
 
   virtual std::vector<Dependency> dependencies() const { return {}; }
+  virtual MethodParts nested_plugins() const { return {}; }
   /// Whether it means anything for a problem with noise. If not, such a problem is refused.
   virtual bool handles_noise() const { return false; }
 
@@ -75,6 +110,11 @@ class ControllerMethod : public Method {
   virtual bool is_optimal() const { return false; }
 
   virtual std::shared_ptr<const Controller> make(const Controllers& dependencies) const = 0;
+  /// What the host calls. A method that trains for long goes on from the checkpoint, and keeps it up to date.
+  virtual std::shared_ptr<const Controller> make_or_resume(const Controllers& dependencies,
+                                                           TrainingCheckpoint& /*checkpoint*/) const {
+    return make(dependencies);
+  }
   /// @throws InputError if the archive is damaged.
   virtual std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const = 0;
 };

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "control/recursion/recursion.hpp"
+#include "bellman/control/solver.hpp"
 #include "experiment/plan.hpp"
 
 /// What every plugin of a kind must do. `bellman check` runs these on a user's plugins, and the tests on the
@@ -27,7 +27,7 @@ Findings check_time_step(const System& system, const Batch& states);
 
 Findings check_sampler(const Sampler& sampler, const System& system);
 /// The ansatz, the regressor and the solver, on a few samples and the last value step.
-Findings check_recursion(const RecursionParts& parts, const Context& context);
+Findings check_recursion(const MethodParts& parts, const Context& context);
 Findings check_controller(const ControllerMethod& method, const Controller& controller, const Controllers& dependencies,
                           const System& system, const Batch& states);
 

@@ -93,10 +93,9 @@ Findings check_methods(const Plan& plan) {
   for (const TestPlan& test : plan.tests)
     append(findings, "test " + test.name, check_sampler(*test.sampler, plan.system()));
   for (const ControllerPlan& controller : plan.controllers) {
-    if (const auto* recursion = dynamic_cast<const Recursion*>(controller.method.get())) {
-      append(findings, controller.name, check_sampler(*recursion->parts().sampler, plan.system()));
-      append(findings, controller.name, check_recursion(recursion->parts(), plan.context));
-    }
+    const MethodParts parts = controller.method->nested_plugins();
+    if (parts.sampler) append(findings, controller.name, check_sampler(*parts.sampler, plan.system()));
+    if (parts.solver) append(findings, controller.name, check_recursion(parts, plan.context));
   }
   if (!findings.empty()) return findings;
 

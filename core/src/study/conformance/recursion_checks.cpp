@@ -11,7 +11,7 @@ namespace {
 
 class RecursionProbe {
  public:
-  RecursionProbe(const RecursionParts& parts, const Context& context)
+  RecursionProbe(const MethodParts& parts, const Context& context)
       : parts_(parts),
         system_(*context.system),
         workers_(*context.workers),
@@ -204,7 +204,7 @@ class RecursionProbe {
     return (solved - idle) / std::abs(idle);
   }
 
-  const RecursionParts& parts_;
+  const MethodParts& parts_;
   const System& system_;
   Workers& workers_;
   Batch samples_;
@@ -215,7 +215,7 @@ class RecursionProbe {
 
 }  // namespace
 
-Findings check_recursion(const RecursionParts& parts, const Context& context) {
+Findings check_recursion(const MethodParts& parts, const Context& context) {
   return RecursionProbe(parts, context).run();
 }
 

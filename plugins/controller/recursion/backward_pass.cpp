@@ -1,4 +1,4 @@
-#include "control/recursion/backward_pass.hpp"
+#include "backward_pass.hpp"
 
 #include <fmt/core.h>
 

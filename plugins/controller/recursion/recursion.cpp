@@ -1,37 +1,21 @@
-#include "control/recursion/recursion.hpp"
+#include "recursion.hpp"
 
 #include <fmt/core.h>
 
-#include "control/recursion/adaptive_samples.hpp"
-#include "control/recursion/backward_pass.hpp"
+#include "adaptive_samples.hpp"
+#include "backward_pass.hpp"
 
 namespace bellman {
 
-namespace {
-
-/// While it lives, the reductions of the workers cross all ranks.
-class Spreading {
- public:
-  explicit Spreading(Workers& workers) : workers_(workers) { workers_.set_spread(true); }
-  ~Spreading() { workers_.set_spread(false); }
-  Spreading(const Spreading&) = delete;
-  Spreading& operator=(const Spreading&) = delete;
-
- private:
-  Workers& workers_;
-};
-
-}  // namespace
-
-Learned Recursion::step_backwards(SampleSets& samples, int round, Checkpoint& checkpoint) const {
+Learned Recursion::step_backwards(SampleSets& samples, int round, TrainingCheckpoint& checkpoint) const {
   const std::string folder = fmt::format("round_{}", round);
   const int steps = system().time().value_steps();
   samples.move_to(steps - 1);
-  BackwardPass pass(parts_, context(), samples);
+  BackwardPass pass(parts_, context_, samples);
   if (checkpoint.arrays().has(folder + "/next")) {
     pass.restore(checkpoint.arrays().get_folder(folder));
     checkpoint.restart_clock();
-    context().progress->note(
+    context_.progress->note(
         fmt::format("resuming from the checkpoint, after {} of {} value steps.", steps - 1 - pass.next(), steps));
   }
   while (pass.next() >= 0) {
@@ -42,29 +26,25 @@ Learned Recursion::step_backwards(SampleSets& samples, int round, Checkpoint& ch
   return std::move(pass).finish();
 }
 
-std::shared_ptr<const Controller> Recursion::make(const Controllers& dependencies) const {
-  Checkpoint none;
-  return train(dependencies, none);
-}
-
-std::shared_ptr<const Controller> Recursion::train(const Controllers& dependencies, Checkpoint& checkpoint) const {
+std::shared_ptr<const Controller> Recursion::train(const Controllers& dependencies,
+                                                   TrainingCheckpoint& checkpoint) const {
   const std::shared_ptr<const Controller> pilot = make_pilot(dependencies);
   const Spreading spreading(workers());
   SampleSets samples = draw_samples(pilot.get());
   for (int round = 0; round < parts_.adaptive_rounds; ++round) {
-    const ValueController earlier(context().system, step_backwards(samples, round, checkpoint));
-    const Batch states = draw_own_part(*parts_.sampler, Random(context().seed).fork("adaptive").fork(round),
-                                       parts_.sampler->count(), context());
+    const ValueController earlier(context_.system, step_backwards(samples, round, checkpoint));
+    const Batch states = draw_own_part(*parts_.sampler, Random(context_.seed).fork("adaptive").fork(round),
+                                       parts_.sampler->count(), context_);
     samples.training.add(hardest_paths(system(), earlier, states, parts_.adaptive_share, workers()));
-    context().progress->note(
+    context_.progress->note(
         fmt::format("training again, with {} samples.", over_ranks(samples.training.states().count())));
   }
   Learned learned = step_backwards(samples, parts_.adaptive_rounds, checkpoint);
-  for (const Tree& warning : learned.record.find("warnings")->items) context().progress->warn(warning.text);
-  learned.near_equilibrium = NearEquilibrium::find(context().system, ValueController(context().system, learned),
+  for (const Tree& warning : learned.record.find("warnings")->items) context_.progress->warn(warning.text);
+  learned.near_equilibrium = NearEquilibrium::find(context_.system, ValueController(context_.system, learned),
                                                    *parts_.sampler, parts_.lqr_radius, workers());
   learned.record.set("lqr_radius", learned.near_equilibrium ? learned.near_equilibrium->radius() : 0);
-  return std::make_shared<ValueController>(context().system, std::move(learned));
+  return std::make_shared<ValueController>(context_.system, std::move(learned));
 }
 
 std::shared_ptr<const Controller> Recursion::make_pilot(const Controllers& dependencies) const {
@@ -72,7 +52,7 @@ std::shared_ptr<const Controller> Recursion::make_pilot(const Controllers& depen
     try {
       return parts_.pilot ? parts_.pilot->make(dependencies) : nullptr;
     } catch (const NumericalError& error) {
-      context().progress->warn(
+      context_.progress->warn(
           fmt::format("there is no pilot, so the samples stay where they were drawn: {}", error.what()));
       return nullptr;
     }
@@ -80,9 +60,9 @@ std::shared_ptr<const Controller> Recursion::make_pilot(const Controllers& depen
 }
 
 SampleSets Recursion::draw_samples(const Controller* pilot) const {
-  const Random random(context().seed);
+  const Random random(context_.seed);
   SampleSets samples = blaming(parts_.culprits.sampler,
-                               [&] { return SampleSets::draw(*parts_.sampler, random, parts_.validation, context()); });
+                               [&] { return SampleSets::draw(*parts_.sampler, random, parts_.validation, context_); });
   if (pilot == nullptr) return samples;
   blaming(parts_.culprits.pilot, [&] {
     const bool stays_on = parts_.pilot_until == "horizon";
@@ -90,7 +70,7 @@ SampleSets Recursion::draw_samples(const Controller* pilot) const {
     samples.held_back.follow(system(), *pilot, parts_.pilot_share, random.fork("held-back pilot"), workers(), stays_on);
   });
   if (const int failures = over_ranks(samples.training.pilot_failures()); failures > 0) {
-    context().progress->note(
+    context_.progress->note(
         fmt::format("the pilot failed from {} samples, which stay where they were drawn.", failures));
   }
   return samples;
@@ -100,16 +80,6 @@ int Recursion::over_ranks(int count) const {
   double total = count;
   workers().add_up({&total, 1});
   return static_cast<int>(total);
-}
-
-std::vector<Dependency> Recursion::dependencies() const {
-  std::vector<Dependency> result = parts_.pilot ? parts_.pilot->dependencies() : std::vector<Dependency>();
-  for (Dependency& dependency : result) dependency.option = "pilot";
-  return result;
-}
-
-std::shared_ptr<const Controller> Recursion::load(const Archive& archive, const Controllers& /*dependencies*/) const {
-  return ValueController::load(context().system, *parts_.ansatz, archive);
 }
 
 }  // namespace bellman

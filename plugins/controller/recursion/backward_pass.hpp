@@ -1,7 +1,7 @@
 #pragma once
 
-#include "control/recursion/recursion.hpp"
-#include "control/recursion/step_fits.hpp"
+#include "recursion.hpp"
+#include "step_fits.hpp"
 
 namespace bellman {
 

@@ -6,11 +6,19 @@
 #include "bellman/control/controller.hpp"
 #include "bellman/control/solver.hpp"
 #include "bellman/model/sampler.hpp"
-#include "control/checkpoint.hpp"
-#include "control/recursion/sample_sets.hpp"
-#include "control/recursion/value_controller.hpp"
+#include "sample_sets.hpp"
+#include "value_controller.hpp"
 
 namespace bellman {
+
+/// Who is at work in each part of a recursion, as in "the solver 'open-loop'".
+struct Culprits {
+  std::string sampler = "the sampler";
+  std::string ansatz = "the ansatz";
+  std::string solver = "the solver";
+  std::string regressor = "the regressor";
+  std::string pilot = "the pilot";
+};
 
 struct RecursionParts {
   std::shared_ptr<const Sampler> sampler;
@@ -30,28 +38,24 @@ struct RecursionParts {
   Culprits culprits;
 };
 
-/// Steps the Bellman equation backwards in time. Loading needs the ansatz alone.
-class Recursion final : public ControllerMethod {
+/// Steps the Bellman equation backwards in time.
+class Recursion {
  public:
-  explicit Recursion(RecursionParts parts) : parts_(std::move(parts)) {}
-
-  const RecursionParts& parts() const { return parts_; }
-
-  /// Those of the pilot.
-  std::vector<Dependency> dependencies() const override;
-  std::shared_ptr<const Controller> make(const Controllers& dependencies) const override;
-  std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const override;
+  Recursion(const RecursionParts& parts, const Context& context) : parts_(parts), context_(context) {}
 
   /// Goes on from the checkpoint, and keeps it up to date.
-  std::shared_ptr<const Controller> train(const Controllers& dependencies, Checkpoint& checkpoint) const;
+  std::shared_ptr<const Controller> train(const Controllers& dependencies, TrainingCheckpoint& checkpoint) const;
 
  private:
+  const System& system() const { return *context_.system; }
+  Workers& workers() const { return *context_.workers; }
   std::shared_ptr<const Controller> make_pilot(const Controllers& dependencies) const;
   SampleSets draw_samples(const Controller* pilot) const;
   int over_ranks(int count) const;
-  Learned step_backwards(SampleSets& samples, int round, Checkpoint& checkpoint) const;
+  Learned step_backwards(SampleSets& samples, int round, TrainingCheckpoint& checkpoint) const;
 
-  RecursionParts parts_;
+  const RecursionParts& parts_;
+  const Context& context_;
 };
 
 }  // namespace bellman

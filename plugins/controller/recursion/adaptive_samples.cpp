@@ -1,4 +1,4 @@
-#include "control/recursion/adaptive_samples.hpp"
+#include "adaptive_samples.hpp"
 
 #include <algorithm>
 #include <cmath>

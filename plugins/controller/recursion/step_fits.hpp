@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "control/recursion/recursion.hpp"
-#include "control/recursion/training_log.hpp"
+#include "recursion.hpp"
+#include "training_log.hpp"
 
 namespace bellman {
 

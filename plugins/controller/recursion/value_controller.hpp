@@ -5,8 +5,8 @@
 
 #include "bellman/approximation/value_functions.hpp"
 #include "bellman/control/controller.hpp"
-#include "control/recursion/near_equilibrium.hpp"
-#include "control/recursion/trained_region.hpp"
+#include "near_equilibrium.hpp"
+#include "trained_region.hpp"
 
 namespace bellman {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "bellman/model/sampler.hpp"
-#include "control/recursion/moving_samples.hpp"
+#include "moving_samples.hpp"
 
 namespace bellman {
 

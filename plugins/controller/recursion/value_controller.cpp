@@ -1,4 +1,4 @@
-#include "control/recursion/value_controller.hpp"
+#include "value_controller.hpp"
 
 #include <fmt/core.h>
 

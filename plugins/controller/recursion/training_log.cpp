@@ -1,4 +1,4 @@
-#include "control/recursion/training_log.hpp"
+#include "training_log.hpp"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "control/recursion/near_equilibrium.hpp"
+#include "near_equilibrium.hpp"
 
 #include <cmath>
 

@@ -1,4 +1,4 @@
-#include "control/recursion/step_fits.hpp"
+#include "step_fits.hpp"
 
 #include <cmath>
 

@@ -21,29 +21,24 @@ class PluginTable {
   /// Where an option stands, or the plugin's name if it is left at its default.
   const Place& place_of(const std::string& option) const;
 
+  /// With the key `plugin`, and the fallback's options.
+  Tree completed() const;
+
   /// Makes the plugin and fills its options.
   template <class Interface>
   std::unique_ptr<Interface> create(const PluginLibrary& library, const std::filesystem::path& folder) {
-    std::unique_ptr<Interface> plugin = library.create<Interface>(name(), place());
-    plugin->options(options_);
-    read_options(options_, entries_, name(), folder);
-    return plugin;
+    return std::unique_ptr<Interface>(static_cast<Interface*>(create(Interface::kind, library, folder).release()));
   }
+  std::unique_ptr<Plugin> create(Kind kind, const PluginLibrary& library, const std::filesystem::path& folder);
 
   /// Makes a method, fills its options and prepares it.
   template <class Interface>
   std::shared_ptr<const Interface> attach(const PluginLibrary& library, const std::filesystem::path& folder,
                                           const Context& context) {
-    std::unique_ptr<Interface> method = create<Interface>(library, folder);
-    try {
-      placing_errors([&] { method->attach(context); });
-    } catch (const InputError&) {
-      throw;
-    } catch (...) {
-      blaming(fmt::format("{}the plugin '{}'", place().prefix(), name()), [] { throw; });
-    }
-    return method;
+    return std::static_pointer_cast<const Interface>(attach(Interface::kind, library, folder, context));
   }
+  std::shared_ptr<const Method> attach(Kind kind, const PluginLibrary& library, const std::filesystem::path& folder,
+                                       Context context);
 
   /// Runs `action`, and gives any OptionError its place.
   template <class Action> auto placing_errors(const Action& action) const {

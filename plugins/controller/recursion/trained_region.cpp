@@ -1,4 +1,4 @@
-#include "control/recursion/trained_region.hpp"
+#include "trained_region.hpp"
 
 namespace bellman {
 namespace {

@@ -1,4 +1,4 @@
-#include "control/checkpoint.hpp"
+#include "study/checkpoint.hpp"
 
 #include <fmt/core.h>
 
@@ -44,12 +44,12 @@ void Checkpoint::read(const std::string& bytes) {
   earlier_seconds_ = facts.at("seconds", Tree::Type::number).number;
   record_ = facts.at("record", Tree::Type::table);
   for (const auto& [name, array] : entries) {
-    if (name != kCheckpointFacts) arrays_.put(name, decode_npy(array));
+    if (name != kCheckpointFacts) kept_arrays().put(name, decode_npy(array));
   }
 }
 
 void Checkpoint::forget() {
-  arrays_ = {};
+  kept_arrays() = {};
   is_finished_ = false;
   earlier_seconds_ = 0;
 }
@@ -64,7 +64,7 @@ void Checkpoint::update(const std::string& folder, bool is_forced, Task<Archive&
   if (file_.empty() || (!is_forced && began < next_save_)) return;
   Archive part;
   write(part);
-  arrays_.put_folder(folder, part);
+  kept_arrays().put_folder(folder, part);
   save();
   next_save_ = Clock::now() + kWorkPerSave * (Clock::now() - began);
 }
@@ -73,8 +73,8 @@ void Checkpoint::finish(const Controller& controller) {
   earlier_seconds_ = seconds();
   is_finished_ = true;
   record_ = controller.training_record();
-  arrays_ = {};
-  controller.save(arrays_);
+  kept_arrays() = {};
+  controller.save(kept_arrays());
   if (!file_.empty()) save();
 }
 
@@ -85,7 +85,7 @@ void Checkpoint::save() {
   facts.set("seconds", seconds());
   facts.set("record", record_);
   ZipEntries entries{{kCheckpointFacts, to_json(facts)}};
-  for (const auto& [name, array] : arrays_.arrays()) entries[name] = encode_npy(array);
+  for (const auto& [name, array] : kept_arrays().arrays()) entries[name] = encode_npy(array);
   try {
     write_atomically(file_, encode_zip(entries));
   } catch (const std::runtime_error& error) {

@@ -1,4 +1,4 @@
-#include "control/recursion/validation.hpp"
+#include "validation.hpp"
 
 #include <array>
 #include <cmath>

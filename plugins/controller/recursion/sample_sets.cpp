@@ -1,28 +1,9 @@
-#include "control/recursion/sample_sets.hpp"
+#include "sample_sets.hpp"
 
 #include <cmath>
 
-#include "bellman/base/cluster.hpp"
-
 namespace bellman {
 namespace {
-
-Batch draw_part(const Sampler& sampler, const Random& stream, const Cluster::Part& part, int width) {
-  Batch states(part.last - part.first, width);
-  states.set_first(part.first);
-  if (states.count() > 0) sampler.fill(stream, part.first, states);
-  states.pad();
-  return states;
-}
-
-bool depends_on_stream(const Sampler& sampler, const Random& one, const Random& other, int width) {
-  const Batch a = draw_part(sampler, one, {0, 1}, width);
-  const Batch b = draw_part(sampler, other, {0, 1}, width);
-  for (int i = 0; i < width; ++i) {
-    if (a.at(0, i) != b.at(0, i)) return true;
-  }
-  return false;
-}
 
 /// Takes `count` evenly spread states out of a set of `total`, of which `own` is a part.
 SampleSets split_off(const Batch& own, int total, int count) {
@@ -43,19 +24,13 @@ SampleSets split_off(const Batch& own, int total, int count) {
   taken.pad();
   return {MovingSamples(std::move(kept)), MovingSamples(std::move(taken)), count > 0};
 }
-
 }  // namespace
-
-Batch draw_own_part(const Sampler& sampler, const Random& stream, int count, const Context& context) {
-  return draw_part(sampler, stream, context.workers->cluster().part_of(count), context.system->states());
-}
 
 SampleSets SampleSets::draw(const Sampler& sampler, const Random& stream, double share, const Context& context) {
   constexpr int kEnough = 2000;
   const int held_back = std::min(kEnough, static_cast<int>(share * sampler.count()));
   Batch training = draw_own_part(sampler, stream.fork("training"), sampler.count(), context);
-  if (held_back > 0 &&
-      !depends_on_stream(sampler, stream.fork("training"), stream.fork("validation"), training.width())) {
+  if (held_back > 0 && !is_random(sampler, training.width())) {
     return split_off(training, sampler.count(), held_back);
   }
   return {MovingSamples(std::move(training)),

@@ -1,12 +1,9 @@
 #pragma once
 
-#include "bellman/model/sampler.hpp"
-#include "control/recursion/moving_samples.hpp"
+#include "bellman/model/drawing.hpp"
+#include "moving_samples.hpp"
 
 namespace bellman {
-
-/// This rank's part of the first `count` states, padded.
-Batch draw_own_part(const Sampler& sampler, const Random& stream, int count, const Context& context);
 
 /// The samples that are fitted, and those of the same kind that are held back to judge the fit.
 struct SampleSets {

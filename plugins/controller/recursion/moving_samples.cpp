@@ -1,4 +1,4 @@
-#include "control/recursion/moving_samples.hpp"
+#include "moving_samples.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,10 +1,19 @@
-#include "experiment/plugin_table.hpp"
+#include "host/plugin_table.hpp"
 
 #include <fmt/core.h>
 
 #include <algorithm>
 
 namespace bellman {
+
+namespace {
+
+void place_all(Tree& tree, const Place& place) {
+  tree.place = tree.key_place = place;
+  for (Tree& item : tree.items) place_all(item, place);
+}
+
+}  // namespace
 
 PluginTable::PluginTable(const Tree& table, const Tree* fallback) : entries_(Tree::table()) {
   if (table.is(Tree::Type::text)) {
@@ -13,7 +22,7 @@ PluginTable::PluginTable(const Tree& table, const Tree* fallback) : entries_(Tre
     require_table(table);
     if (table.find("plugin") == nullptr && fallback != nullptr && fallback->is(Tree::Type::table)) {
       entries_ = *fallback;
-      for (Tree& entry : entries_.items) entry.place = entry.key_place = table.place;
+      place_all(entries_, table.place);
     }
     for (const Tree& entry : table.items) entries_.set(entry.key, entry);
     const Tree* name = entries_.find("plugin");
@@ -34,6 +43,34 @@ PluginTable::PluginTable(const Tree& table, const Tree* fallback) : entries_(Tre
 const Place& PluginTable::place_of(const std::string& option) const {
   const Tree* entry = entries_.find(option);
   return entry != nullptr ? entry->place : place();
+}
+
+Tree PluginTable::completed() const {
+  Tree table = entries_;
+  table.set("plugin", name_);
+  return table;
+}
+
+std::unique_ptr<Plugin> PluginTable::create(Kind kind, const PluginLibrary& library,
+                                            const std::filesystem::path& folder) {
+  std::unique_ptr<Plugin> plugin(library.entry_of_kind(kind, name(), place()).create());
+  plugin->options(options_);
+  read_options(options_, entries_, name(), folder);
+  return plugin;
+}
+
+std::shared_ptr<const Method> PluginTable::attach(Kind kind, const PluginLibrary& library,
+                                                  const std::filesystem::path& folder, Context context) {
+  const std::shared_ptr<Method> method(static_cast<Method*>(create(kind, library, folder).release()));
+  context.place = entries_.place;
+  try {
+    placing_errors([&] { method->attach(std::move(context)); });
+  } catch (const InputError&) {
+    throw;
+  } catch (...) {
+    blaming(fmt::format("{}the plugin '{}'", place().prefix(), name()), [] { throw; });
+  }
+  return method;
 }
 
 Tree PluginTable::resolved() const {

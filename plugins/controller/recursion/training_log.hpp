@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "bellman/base/progress.hpp"
-#include "control/recursion/validation.hpp"
+#include "validation.hpp"
 
 namespace bellman {
 
