@@ -4,13 +4,15 @@
 
 using namespace bellman;
 
-/// dx = (A x + B u) dt + S dW,  with the cost  integral of e'Qe + u'Ru, plus e'(QT)e at the end,  where e = x - target.
+/// dx = (A x + B u) dt + S dW,  with the cost  integral of e'Qe + 2 e'Nu + u'Ru, plus e'(QT)e at the end,
+/// where e = x - target.
 struct Linear {
   static constexpr auto help = "A linear system with quadratic costs, from matrices";
   Matrix a;
   Matrix b;
   Matrix q = Matrix::Ones(1, 1);
   Matrix r = Matrix::Ones(1, 1);
+  Matrix cross;
   Matrix q_final = Matrix::Zero(1, 1);
   Matrix s = Matrix::Zero(1, 1);
   Setup given{.horizon = 1, .domain = {{-1, 1}}, .reference = {0}};
@@ -26,14 +28,17 @@ struct Linear {
   Entries b_entries;
   Entries s_entries;
   Entries q_entries;
+  Entries cross_entries;
   Entries q_final_entries;
   Vector target;
+  bool prices_every_control = true;
 
   void options(Options& options) {
     options.add("A", a, "states x states").required();
     options.add("B", b, "states x controls").required();
     options.add("Q", q, "running weight of the states: a matrix, its diagonal, or a multiple of the identity");
     options.add("R", r, "weight of the controls, in the same forms");
+    options.add("N", cross, "cross weight, states x controls: the running cost gains 2 e'Nu");
     options.add("QT", q_final, "final weight of the states, in the same forms");
     options.add("S", s, "diffusion: states x noises, its diagonal, or a multiple of the identity");
     options.add("horizon", given.horizon, "final time T").positive();
@@ -57,9 +62,8 @@ struct Linear {
     q_entries = entries_of(state_weight(q, "Q"));
     q_final_entries = entries_of(state_weight(q_final, "QT"));
     r = full(r, m, "R");
-    if (!r.isApprox(r.transpose()) || !dense::cholesky(r)) {
-      throw OptionError("R", "R is not symmetric positive definite. Give every control a positive weight.");
-    }
+    check_control_weight();
+    read_cross_weight();
     if (given.reference.size() != 1) require_size(given.reference.size(), d, "target");
     target = Vector::NullaryExpr(d, [&](Eigen::Index i) { return given.reference[i % given.reference.size()]; });
 
@@ -73,6 +77,29 @@ struct Linear {
     require_size(result.states.size(), d, "states");
     require_size(result.controls.size(), m, "controls");
     return result;
+  }
+
+  static bool is_semidefinite(const Matrix& matrix) {
+    return dense::symmetric_spectrum(matrix + matrix.transpose()).values.minCoeff() >= -1e-9 * matrix.norm();
+  }
+
+  void check_control_weight() {
+    const auto is_bounded = [](const Interval& range) { return std::isfinite(range.radius()); };
+    prices_every_control = dense::cholesky(r).has_value();
+    if (r.isApprox(r.transpose()) &&
+        (prices_every_control || (is_semidefinite(r) && std::ranges::any_of(given.bounds, is_bounded))))
+      return;
+    throw OptionError("R", "R is not symmetric positive definite. Give every control a positive weight, or bounds.");
+  }
+
+  void read_cross_weight() {
+    if (cross.size() == 0 || cross.isZero(0)) return;
+    if (cross.rows() == 1 && b.cols() == 1) cross.transposeInPlace();
+    if (cross.rows() != b.rows() || cross.cols() != b.cols()) {
+      throw OptionError(
+          "N", fmt::format("N is {} x {}. Make it {} x {}, like B.", cross.rows(), cross.cols(), b.rows(), b.cols()));
+    }
+    cross_entries = entries_of(cross);
   }
 
   void drift(double /*t*/, In<Lanes> x, Out<Lanes> dx) const {
@@ -94,6 +121,13 @@ struct Linear {
   template <class S> S running_cost(double /*t*/, In<S> x) const { return quadratic_form(q_entries, x); }
   template <class S> S terminal_cost(In<S> x) const { return quadratic_form(q_final_entries, x); }
   Matrix control_weight(double /*t*/) const { return r; }
+
+  bool has_extra_cost() const { return !cross_entries.empty() || !prices_every_control; }
+  template <class S> S extra_cost(double /*t*/, In<S> x, In<S> u) const {
+    S sum = 0.0;
+    for (const Entry& e : cross_entries) sum += 2 * e.value * (x[e.row] - target[e.row]) * u[e.column];
+    return sum;
+  }
 
   template <class S> S quadratic_form(const Entries& entries, In<S> x) const {
     S sum = 0.0;
@@ -127,7 +161,7 @@ struct Linear {
 
   Matrix state_weight(const Matrix& weight, const std::string& name) const {
     Matrix matrix = full(weight, a.rows(), name);
-    if (dense::symmetric_spectrum(matrix + matrix.transpose()).values.minCoeff() < -1e-9 * matrix.norm()) {
+    if (!is_semidefinite(matrix)) {
       throw OptionError(name, fmt::format("{} has a negative eigenvalue. Make it positive semidefinite.", name));
     }
     return matrix;

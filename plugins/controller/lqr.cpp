@@ -1,5 +1,6 @@
-// The linear-quadratic regulator: the optimal feedback of the problem linearised at its reference. It takes the
-// continuous Riccati solution at the start of each step. Within bounds it picks the nearest control in the norm of R.
+// The linear-quadratic regulator: the optimal feedback of the problem linearised at its reference and steady control.
+// Where steps are short, it takes the continuous Riccati solution at the start of each, and else that of the sampled
+// problem. Within bounds it picks the nearest control in the norm of the control's weight.
 
 #include <fmt/core.h>
 
@@ -22,6 +23,7 @@ class Lqr final : public ControllerMethod {
 
   /// Its value holds the trace term of the noise at the reference state.
   bool handles_noise() const override { return true; }
+  bool handles_general_problems() const override { return true; }
 
   std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
     return solve_regulator(context().system, 1, modes_.value_or(0));
@@ -35,6 +37,7 @@ class Lqr final : public ControllerMethod {
   void prepare() override {
     system().require_dynamics("lqr");
     const int modes = std::min(system().states(), modes_.value_or(usual_regulator_modes(system())));
+    if (modes < system().states()) system().require_affine_quadratic("lqr in low rank");
     constexpr int kCopies = 4;  // while it is saved
     require_memory(8.0 * kCopies * square(modes + 1.0) * (system().time().steps + 1), "plugin",
                    fmt::format("lqr with {} modes and {} steps", modes, system().time().steps),

@@ -1,6 +1,7 @@
-// Model predictive control. Each update solves the open-loop problem over a short horizon, with another controller's
-// value at its end, and applies the first controls. The solve starts from that controller's feedback, or from the
-// rest of the last plan if that is cheaper. So an update that runs out of iterations is still no worse than either.
+// Model predictive control. Each update solves the open-loop problem and applies the first controls. It looks a short
+// way ahead, with another controller's value at the end, or without such a value, to the horizon. The solve starts from
+// a controller's feedback, or from the rest of the last plan if that is cheaper. So an update that runs out of
+// iterations is still no worse than either.
 //
 // A solve seeks out any hole in a fitted value. So a plan that gains much by ending outside the trained region, or
 // where the value has turned negative, is not believed, and the start stands.
@@ -9,9 +10,10 @@
 
 #include <cmath>
 
+#include "bellman/base/single_state.hpp"
 #include "bellman/control/controller.hpp"
+#include "bellman/control/optimiser_choice.hpp"
 #include "bellman/model/rollout.hpp"
-#include "bellman/optimise/control_optimiser.hpp"
 
 namespace bellman {
 namespace {
@@ -19,7 +21,8 @@ namespace {
 struct Settings {
   int horizon = 0;  // in integrator steps, as is the period
   int period = 0;
-  OptimiserSettings optimiser{1e-6, 10, 5};
+  OptimiserSettings effort{1e-6, 10, 5};
+  OptimiserChoice optimiser;
 };
 
 /// A controller's value at one time.
@@ -44,15 +47,19 @@ class ValueAt final : public Function {
 
 class Predictive final : public Controller {
  public:
-  Predictive(std::shared_ptr<const System> system, std::shared_ptr<const Controller> value, const Settings& settings)
-      : system_(std::move(system)), value_(std::move(value)), settings_(settings) {}
+  Predictive(std::shared_ptr<const System> system, std::shared_ptr<const Controller> value,
+             std::shared_ptr<const Controller> start, Settings settings)
+      : system_(std::move(system)),
+        value_(std::move(value)),
+        start_(std::move(start)),
+        settings_(std::move(settings)) {}
 
   /// Solves from the start of the step that holds t.
   Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override {
     const int k = system_->time().step_at(t);
     Scratch scratch;
     const Block plan = scratch.take(plan_size(k));
-    const Lanes cost = solve(k, x, {}, plan, gradient);
+    const Lanes cost = solve(k, x, {}, plan, gradient).cost;
     if (plan.empty()) {
       system_->feedback(t, x, gradient, u);
     } else {
@@ -65,41 +72,60 @@ class Predictive final : public Controller {
     return std::make_unique<Plans>(*this, first, x);
   }
 
-  Mask is_outside(double t, ConstBlock x) const override { return value_ ? value_->is_outside(t, x) : Mask{}; }
+  Mask is_outside(double t, ConstBlock x) const override {
+    return start_ ? (value_ ? value_ : start_)->is_outside(t, x) : Mask{};
+  }
   std::int64_t parameters() const override { return 0; }
   std::string write_c(CSource& /*source*/, const Slopes& /*needed*/) const override {
     throw InputError(
         "it solves an optimal control problem at every step, which needs the dynamics and an optimiser. "
-        "Export the controller whose value it uses.");
+        "Export the controller that it builds on.");
   }
   void save(Archive& /*archive*/) const override {}
 
  private:
   class Plans final : public Episode {
    public:
-    Plans(const Predictive& owner, int first, ConstBlock x) : owner_(owner) { prediction.cost = update(first, x); }
+    Plans(const Predictive& owner, int first, ConstBlock x) : owner_(owner), expected_(x.begin(), x.end()) {
+      prediction.cost = update(first, x);
+    }
 
     void control(int k, ConstBlock x, Block u) override {
-      if (k - planned_at_ >= owner_.settings_.period) update(k, x);
+      for (int i = 0; i < x.size(); ++i) is_optimal_ = is_optimal_ & (x[i] == expected_[i]);
+      const bool is_due = k - planned_at_ >= owner_.settings_.period;
+      if (is_due && (!any(is_optimal_) || any(is_finite(x) & !is_optimal_))) update(k, x);
       u.assign(rest_from(k));
+      if (!any(is_optimal_)) return;
+      Scratch scratch;
+      const discrete::Stage stage(*owner_.system_, k);
+      stage.advance(k, x, u, {expected_.data(), x.size()}, scratch.take(stage.record_size()));
     }
 
    private:
     ConstBlock rest_from(int k) const {
-      const int used = std::min((k - planned_at_) * owner_.system_->controls(), static_cast<int>(plan_.size()));
-      return {plan_.data() + used, static_cast<int>(plan_.size()) - used};
+      const int m = owner_.system_->controls();
+      const auto size = static_cast<int>(plan_.size());
+      const int used = std::min((k - planned_at_) * m, size);
+      return {plan_.data() + used, size - used};
     }
 
     Lanes update(int k, ConstBlock x) {
       Scratch scratch;
       const Block plan = scratch.take(owner_.plan_size(k));
-      const Lanes cost = owner_.solve(k, x, rest_from(k), plan, scratch.take(x.size()));
+      const Block open = scratch.take(x.size());
+      for (int i = 0; i < x.size(); ++i) open[i] = select(is_optimal_, kNan, x[i]);
+      const OptimalControls result = owner_.solve(k, open, rest_from(k), plan, scratch.take(x.size()));
+      if (any(is_optimal_)) assign_where(is_optimal_, rest_from(k), plan);
+      if (owner_.settings_.horizon == owner_.system_->time().steps) is_optimal_ = is_optimal_ | result.converged;
       plan_.assign(plan.begin(), plan.end());
       planned_at_ = k;
-      return cost;
+      return result.cost;
     }
 
+    // The rest of an optimal plan to the horizon is optimal, as long as the state goes exactly where the model says.
+    Mask is_optimal_{};
     const Predictive& owner_;
+    std::vector<Lanes> expected_;
     std::vector<Lanes> plan_;
     int planned_at_ = 0;
   };
@@ -112,10 +138,10 @@ class Predictive final : public Controller {
   }
   int plan_size(int k) const { return (plan_end(k) - k) * system_->controls(); }
 
-  Lanes solve(int k, ConstBlock x, ConstBlock earlier_plan, Block plan, Block costate) const {
+  OptimalControls solve(int k, ConstBlock x, ConstBlock earlier_plan, Block plan, Block costate) const {
     const ValueAt final_cost(value_.get(), *system_, plan_end(k));
     Lanes best = follow(k, x, earlier_plan, final_cost, plan);
-    if (!earlier_plan.empty() && value_) {
+    if (!earlier_plan.empty() && start_) {
       Scratch scratch;
       const Block afresh = scratch.take(plan.size());
       const Lanes cost = follow(k, x, {}, final_cost, afresh);
@@ -127,15 +153,16 @@ class Predictive final : public Controller {
     Scratch scratch;
     const Block start = scratch.take(plan.size());
     start.assign(plan);
-    const Lanes cost = ControlOptimiser(shooting, settings_.optimiser).minimise(x, plan, costate).cost;
+    const OptimalControls result = settings_.optimiser.get()->improve(shooting, settings_.effort, x, plan, costate);
 
     constexpr double kLargeGain = 0.05;
-    const Mask gains_much = best - cost > kLargeGain * abs(best);
-    if (!value_ || plan_end(k) == system_->time().steps || !any(gains_much)) return cost;
+    const Mask gains_much = best - result.cost > kLargeGain * abs(best);
+    if (!value_ || plan_end(k) == system_->time().steps || !any(gains_much)) return result;
     const Mask is_doubted =
         gains_much & ends_in_a_hole(k, x, plan, final_cost) & !ends_in_a_hole(k, x, start, final_cost);
     assign_where(is_doubted, start, plan);
-    return any(is_doubted) ? shooting.evaluate(x, plan, start, costate) : cost;
+    return any(is_doubted) ? OptimalControls{shooting.evaluate(x, plan, start, costate), result.converged & !is_doubted}
+                           : result;
   }
 
   Mask ends_in_a_hole(int first, ConstBlock x, ConstBlock plan, const Function& final_cost) const {
@@ -153,13 +180,18 @@ class Predictive final : public Controller {
     const int m = system_->controls();
     Scratch scratch;
     const Block state = scratch.take(x.size());
-    const Block gradient = scratch.take(x.size());
-    const Block held = scratch.zeros(m);
+    const Block held = broadcast(system_->steady().control, scratch);
+    std::unique_ptr<Episode> feedback;
     state.assign(x);
     const Lanes cost = roll_out(*system_, first, plan_end(first), state, [&](int k, ConstBlock y, Block u) {
       const int at = (k - first) * m;
       u.assign(at < start.size() ? start.slice(at, m) : ConstBlock(held));
-      if (at >= start.size() && value_) value_->evaluate(system_->time().time(k), y, gradient, u);
+      if (at >= start.size() && start_ && start_->parameters() > 0) {
+        start_->control_at(system_->time().time(k), y, u);
+      } else if (at >= start.size() && start_) {  // one that solves must not begin anew at every step
+        if (!feedback) feedback = start_->begin(*system_, k, y);
+        feedback->control(k, y, u);
+      }
       assign_where(is_finite(u), u, held);
       u.assign(held);
       plan.slice(at, m).assign(u);
@@ -169,30 +201,46 @@ class Predictive final : public Controller {
 
   std::shared_ptr<const System> system_;
   std::shared_ptr<const Controller> value_;  // null for the terminal cost
+  std::shared_ptr<const Controller> start_;
   Settings settings_;
 };
 
 class Mpc final : public ControllerMethod {
  public:
-  static constexpr auto help = "Short open-loop solves online, with another controller's value at their end";
+  static constexpr auto help =
+      "Open-loop solves online, from another controller's feedback and perhaps with its value at their end";
 
   void options(Options& options) override {
-    options.add("value", value_, "that controller; auto is the one before, and none takes the terminal cost");
-    options.add("horizon", horizon_, "the time that a solve looks ahead; auto is four value steps").positive();
+    options.add("value", value_,
+                "the controller whose value ends a plan; auto is the one before if its value can, and none takes the "
+                "terminal cost");
+    options.add("start", start_,
+                "the controller whose feedback starts a solve; auto is that of the value, or else the one before");
+    options
+        .add(
+            "horizon", horizon_,
+            "the time that a solve looks ahead; auto is four value steps, or with a start and no value, to the horizon")
+        .positive();
     options.add("period", period_, "the time between updates; auto is a value step").positive();
-    options.add("max_iterations", settings_.optimiser.max_iterations, "cap on the iterations of an update").at_least(0);
-    options.add("tolerance", settings_.optimiser.tolerance, "share of the cost that may be left to gain")
-        .range(1e-15, 1);
+    options.add("max_iterations", settings_.effort.max_iterations, "cap on the iterations of an update").at_least(0);
+    options.add("tolerance", settings_.effort.tolerance, "share of the cost that may be left to gain").range(1e-15, 1);
+    settings_.optimiser.options(options);
   }
 
   /// It plans without noise, which the value at the end and the next update account for.
   bool handles_noise() const override { return true; }
+  bool handles_general_problems() const override { return true; }
+  MethodParts nested_plugins() const override { return {.optimiser = settings_.optimiser.get()}; }
 
   std::vector<Dependency> dependencies() const override {
-    return value_ == "none" ? std::vector<Dependency>() : std::vector<Dependency>{{"value", value_}};
+    std::vector<Dependency> result;
+    if (value_ != "none") result.push_back({"value", value_});
+    if (start_ != "none" && start_ != value_) result.push_back({"start", start_});
+    return result;
   }
   std::shared_ptr<const Controller> make(const Controllers& dependencies) const override {
-    return std::make_shared<Predictive>(context().system, dependencies.empty() ? nullptr : dependencies[0], settings_);
+    return std::make_shared<Predictive>(context().system, value_ == "none" ? nullptr : dependencies.front(),
+                                        start_ == "none" ? nullptr : dependencies.back(), settings_);
   }
   std::shared_ptr<const Controller> load(const Archive& /*archive*/, const Controllers& dependencies) const override {
     return make(dependencies);
@@ -202,22 +250,38 @@ class Mpc final : public ControllerMethod {
   void prepare() override {
     system().require_dynamics("mpc");
     const TimeGrid& time = system().time();
-    const std::vector<std::string>& earlier = context().earlier_controllers;
-    if (value_ == "auto") value_ = earlier.empty() ? "none" : earlier.back();
+    choose_controllers();
+    const bool plans_to_horizon = value_ == "none" ? start_ != "none" : !can_end_plans(value_);
     const auto steps_of = [&](std::optional<double>& span, int fallback) {
       const auto steps = static_cast<int>(
           std::clamp<double>(std::round(span.value_or(time.time(fallback)) / time.step), 1, time.steps));
       span = std::stod(fmt::format("{:.12g}", time.time(steps)));
       return steps;
     };
-    settings_.horizon = steps_of(horizon_, 4 * time.stride);
+    settings_.horizon = steps_of(horizon_, plans_to_horizon ? time.steps : 4 * time.stride);
     settings_.period = steps_of(period_, std::min(time.stride, settings_.horizon));
     if (settings_.period > settings_.horizon) {
       throw OptionError("period", "period is longer than horizon, so a plan would run out. Shorten it.");
     }
+    settings_.optimiser.prepare(context(), settings_.horizon == time.steps ? OptimiserChoice::Span::whole_horizon
+                                                                           : OptimiserChoice::Span::short_plan);
+  }
+
+  bool can_end_plans(const std::string& name) const {
+    const std::vector<std::string>& earlier = context().earlier_controllers;
+    const auto index = std::ranges::find(earlier, name) - earlier.begin();
+    return index >= std::ssize(context().earlier_methods) || context().earlier_methods[index]->value_can_end_plans();
+  }
+
+  void choose_controllers() {
+    const std::string before = context().earlier_controllers.empty() ? "none" : context().earlier_controllers.back();
+    const bool has_own_start = start_ != "auto";
+    if (!has_own_start) start_ = value_ == "auto" ? before : value_;
+    if (value_ == "auto") value_ = !has_own_start && can_end_plans(before) ? before : "none";
   }
 
   std::string value_ = "auto";
+  std::string start_ = "auto";
   std::optional<double> horizon_;
   std::optional<double> period_;
   Settings settings_;

@@ -7,9 +7,11 @@ namespace {
 
 class NoControlMethod final : public ControllerMethod {
  public:
-  static constexpr auto help = "Does nothing: the control is zero, or as near to it as the bounds allow";
+  static constexpr auto help = "Does nothing: the control is the cheapest within the bounds, which usually is zero";
 
   bool handles_noise() const override { return true; }
+  bool value_can_end_plans() const override { return false; }
+  bool handles_general_problems() const override { return true; }
 
   std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
     return std::make_shared<NoControl>(context().system);

@@ -2,6 +2,7 @@
 // so the fits of the recursion add up to one long descent.
 #include <lbfgs.h>
 
+#include "bellman/approximation/loss_seed.hpp"
 #include "bellman/approximation/loss_settings.hpp"
 
 namespace bellman {
@@ -15,22 +16,6 @@ struct Settings {
   double ridge = 1e-7;
   LossSettings loss;
 };
-
-/// Returns the loss at block b, and replaces v and its gradient by the derivatives of that loss in them.
-double seed_block(const LossTerm& term, int b, Lanes& value, Block gradient) {
-  const ConstBlock direction = term.direction.block(b);
-  const Lanes miss = (term.has_direction() ? dot(direction, gradient) : value) - term.value.block(b)[0];
-  const Lanes pull = 2 * term.value_weight.block(b)[0] * miss;
-  Lanes loss = 0.5 * pull * miss;
-  value = term.has_direction() ? 0.0 : pull;
-  for (int i = 0; i < direction.size(); ++i) gradient[i] = pull * direction[i];
-  for (int i = 0; i < term.gradient.width(); ++i) {
-    const Lanes slope_miss = gradient[i] - term.gradient.block(b)[i];
-    gradient[i] = 2 * term.gradient_weight.block(b)[0] * slope_miss;
-    loss += 0.5 * gradient[i] * slope_miss;
-  }
-  return sum_of_lanes(loss);
-}
 
 class Descent final : public Regression {
  public:
@@ -72,7 +57,7 @@ class Descent final : public Regression {
       workers_.sum((term.z.blocks() + kChunk - 1) / kChunk, {part.data(), static_cast<std::size_t>(n + 1)},
                    [&](int c, std::span<double> sum) {
                      const auto seed = [&](int b, Lanes& value, Block slopes) {
-                       sum.back() += seed_block(term, b, value, slopes);
+                       sum.back() += learning::seed_block(term, b, value, slopes);
                      };
                      function->differentiable_view()->pull_back(term.z, c * kChunk,
                                                                 std::min(term.z.blocks(), (c + 1) * kChunk),

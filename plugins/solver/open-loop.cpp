@@ -3,9 +3,9 @@
 
 #include "bellman/base/workers.hpp"
 #include "bellman/control/box_rule.hpp"
+#include "bellman/control/optimiser_choice.hpp"
 #include "bellman/control/solver.hpp"
 #include "bellman/model/rollout.hpp"
-#include "bellman/optimise/control_optimiser.hpp"
 
 namespace bellman {
 namespace {
@@ -15,6 +15,7 @@ struct Settings {
   double tolerance = 1e-6;
   int max_iterations = 50;
   BoxRule box;
+  OptimiserChoice optimiser;
 };
 
 class OpenLoopSolves final : public LocalSolves {
@@ -25,7 +26,9 @@ class OpenLoopSolves final : public LocalSolves {
         workers_(workers),
         lookahead_(std::min(settings.lookahead, system.time().value_steps())),
         controls_(samples.count(), lookahead_ * system.time().stride * system.controls()),
-        targets_(samples, system.states(), system.controls()) {}
+        targets_(samples, system.states(), system.controls()) {
+    for (int b = 0; b < controls_.blocks(); ++b) hold_steady(!Mask{}, controls_.block(b));
+  }
 
   std::shared_ptr<const Approximation> step(int l, const ValueFunctions& later, const Fitter& fit) override {
     const int end = std::min(l + lookahead_, later.steps());
@@ -47,11 +50,17 @@ class OpenLoopSolves final : public LocalSolves {
     constexpr int kMemory = 5;
     const Block controls = controls_.block(b).slice(0, shooting.unknowns());
     const Block gradient = targets_.gradient.block(b);
-    const OptimalControls result = ControlOptimiser(shooting, {settings_.tolerance, settings_.max_iterations, kMemory})
-                                       .minimise(targets_.states->block(b), controls, gradient);
+    const OptimalControls result =
+        settings_.optimiser.get()->improve(shooting, {settings_.tolerance, settings_.max_iterations, kMemory},
+                                           targets_.states->block(b), controls, gradient);
     targets_.set_value(b, result.cost, result.converged);
     targets_.control.block(b).assign(controls);
-    for (Lanes& u : controls) u = select(result.converged, u, 0.0);
+    hold_steady(!result.converged, controls);
+  }
+
+  void hold_steady(const Mask& where, Block controls) const {
+    for (int i = 0; i < controls.size(); ++i)
+      controls[i] = select(where, system_.steady().control[i % system_.controls()], controls[i]);
   }
 
   Mask leaves_domain(const Shooting& shooting, int b) const {
@@ -85,17 +94,22 @@ class OpenLoop final : public Solver {
     options.add("max_iterations", settings_.max_iterations, "a sample that needs more is dropped and counted")
         .at_least(1);
     settings_.box.options(options);
+    settings_.optimiser.options(options);
   }
 
   bool gives_controls() const override { return true; }
   bool can_be_spread() const override { return true; }
+  bool handles_general_problems() const override { return true; }
 
   std::unique_ptr<LocalSolves> begin(const Batch& samples) const override {
     return std::make_unique<OpenLoopSolves>(settings_, system(), workers(), samples);
   }
 
  private:
-  void prepare() override { system().require_dynamics("open-loop"); }
+  void prepare() override {
+    system().require_dynamics("open-loop");
+    settings_.optimiser.prepare(context(), OptimiserChoice::Span::short_plan);
+  }
 
   Settings settings_;
 };

@@ -94,11 +94,6 @@ class EquationReader {
                            fmt::format("the dynamics give no rate for {}. Add a line for it.",
                                        state.is_indexed ? fmt::format("{}[{}]", state.name, index) : state.name));
         }
-        if (const Syntax* culprit = scope_.culprit(*rate, Degree::affine)) {
-          culprit->refuse(
-              "the dynamics are not affine in the control here; they must read f(t, x) + g(t, x) u. Make this "
-              "control a state, and let its rate be the new control.");
-        }
         result_.velocity.push_back(*rate);
       }
     }
@@ -141,33 +136,22 @@ class EquationReader {
   }
 
   void read_running_cost() {
-    constexpr std::string_view kForm = "The running cost must read c(t, x) + u'R(t)u.";
-    const auto refuse = [&](std::string_view cause, std::string_view fix) {
-      throw InputError(given_.running_cost.place, fmt::format("{} {} {}", cause, kForm, fix));
-    };
+    result_.running_cost = scope_.build(given_.running_cost);
+    result_.state_cost = result_.graph.at_zero({result_.running_cost}, result_.u)[0];
+    const auto is_affine = [&](Id rate) { return result_.graph[rate].degree <= Degree::affine; };
+    if (std::ranges::all_of(result_.velocity, is_affine)) result_.control_weight = control_weight();
+  }
+
+  /// Empty unless the running cost reads  c(t, x) + u'R(t)u.
+  Ids control_weight() {
     Graph& graph = result_.graph;
-    const Id cost = scope_.build(given_.running_cost);
-    if (const Syntax* culprit = scope_.culprit(cost, Degree::quadratic)) {
-      culprit->refuse(fmt::format("this is not quadratic in the control. {} For a limit on u, use bounds.", kForm));
-    }
-    const Ids slopes = gradient(graph, {cost}, {graph.constant(1)}, result_.u);
-    const Ids slopes_at_zero = graph.at_zero(slopes, result_.u);
-    result_.state_cost = graph.at_zero({cost}, result_.u)[0];
-    for (std::size_t j = 0; j < slopes.size(); ++j) {
-      const std::string& name = result_.setup.controls[j];
-      if (!graph.is(slopes_at_zero[j], 0)) {
-        refuse(fmt::format("a term is linear in {}.", name),
-               "Complete the square, and take the shifted control as the control.");
-      }
-      const Ids row = gradient(graph, {slopes[j]}, {graph.constant(0.5)}, result_.u);
-      if (graph.is(row[j], 0))
-        refuse(fmt::format("{} costs nothing, so R is not positive definite.", name), "Add a weight times its square.");
-      if (std::ranges::any_of(row, [&](Id weight) { return graph[weight].uses_state; })) {
-        refuse(fmt::format("the weight of {} depends on the state.", name),
-               "Rescale the control, which moves that factor into g.");
-      }
-      result_.control_weight.insert(result_.control_weight.end(), row.begin(), row.end());
-    }
+    if (graph[result_.running_cost].degree > Degree::quadratic) return {};
+    const Ids slopes = gradient(graph, {result_.running_cost}, {graph.constant(1)}, result_.u);
+    if (!std::ranges::all_of(graph.at_zero(slopes, result_.u), [&](Id slope) { return graph.is(slope, 0); })) return {};
+    Ids weight;
+    for (const Id slope : slopes)
+      weight = joined(std::move(weight), gradient(graph, {slope}, {graph.constant(0.5)}, result_.u));
+    return std::ranges::any_of(weight, [&](Id entry) { return graph[entry].uses_state; }) ? Ids() : weight;
   }
 
   void read_terminal_cost() {
@@ -178,6 +162,7 @@ class EquationReader {
   }
 
   void read_reference() {
+    if (given_.reference.text == "auto") return;
     for (const Tree& item : per_entry(as_list(given_.reference), states_)) {
       const Id id = result_.reference.emplace_back(scope_.build(item));
       if (result_.graph[id].uses_state || result_.graph[id].degree != Degree::free) {

@@ -16,11 +16,11 @@ struct Description {
   Tree diffusion = Tree::table();
   Tree running_cost;
   Tree terminal_cost = 0;
-  Tree reference = 0;
+  Tree reference = "auto";
   Setup setup{.domain = {{-1, 1}}};
 };
 
-/// The same as nodes, with the running cost split into  c(t, x) + u'R(t)u.
+/// The same as nodes.
 struct Equations {
   Graph graph;
   Id time = kNone;
@@ -29,14 +29,15 @@ struct Equations {
   Ids velocity;
   Ids increments;  ///< dW.
   Ids noise;       ///< sigma dW.
-  Id state_cost = kNone;
-  Ids control_weight;  ///< Row after row.
+  Id running_cost = kNone;
+  Id state_cost = kNone;  ///< c(t, x), or the running cost at u = 0.
+  Ids control_weight;     ///< R(t), row after row. Empty unless the problem has the affine and quadratic form.
   Id terminal_cost = kNone;
-  Ids reference;
+  Ids reference;  ///< Empty if the host is to find it.
   Setup setup;
 };
 
-/// @throws InputError at the character, also where the problem is not of the class that Bellman solves.
+/// @throws InputError at the character.
 Equations read_equations(const Description& description);
 
 }  // namespace bellman::formula

@@ -13,6 +13,8 @@ Id slope(Graph& g, Id y, int n) {
   const Id one = g.constant(1);
   const auto squared = [&](Id x) { return g.multiply(x, x); };
   const auto truth = [&](Id condition, bool wanted) { return wanted ? condition : g.subtract(one, condition); };
+  // Where a root has no slope it gets 0, which is a subgradient of a norm.
+  const auto unless_zero = [&](Id test, Id value) { return g.apply(Op::select, test, value, g.constant(0)); };
   switch (op) {
     case Op::add:
       return one;
@@ -22,9 +24,12 @@ Id slope(Graph& g, Id y, int n) {
     case Op::divide:
       return n == 0 ? g.reciprocal(b) : g.scale(-1, g.multiply(y, g.reciprocal(b)));
     case Op::power:
-      return n == 0 ? g.multiply(b, g.apply(Op::power, a, g.subtract(b, one))) : g.multiply(y, g.apply(Op::log, a));
+      if (n == 1) return unless_zero(y, g.multiply(y, g.apply(Op::log, a)));
+      return unless_zero(g.is_constant(b) && g[b].value >= 1 ? one : a,
+                         g.multiply(b, g.apply(Op::power, a, g.subtract(b, one))));
     case Op::atan2:
-      return g.multiply(n == 0 ? b : g.scale(-1, a), g.reciprocal(g.add(squared(a), squared(b))));
+      return g.multiply(n == 0 ? b : g.scale(-1, a),
+                        unless_zero(g.add(squared(a), squared(b)), g.reciprocal(g.add(squared(a), squared(b)))));
     case Op::min:
       return truth(g.apply(Op::less, b, a), n == 1);
     case Op::max:
@@ -53,7 +58,7 @@ Id slope(Graph& g, Id y, int n) {
     case Op::log:
       return g.reciprocal(a);
     case Op::sqrt:
-      return g.scale(0.5, g.reciprocal(y));
+      return g.scale(0.5, unless_zero(y, g.reciprocal(y)));
     case Op::abs:
       return g.apply(Op::sign, a);
     default:

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <numeric>
+#include <set>
 
 namespace bellman::formula {
 
@@ -94,19 +95,23 @@ Id Graph::intern(const Node& node) {
   return entry->second;
 }
 
-Ids Graph::at_zero(const Ids& outputs, const Ids& inputs) {
-  if (outputs.empty() || inputs.empty()) return outputs;
-  Ids image(std::max(std::ranges::max(outputs), std::ranges::max(inputs)) + 1);
-  std::iota(image.begin(), image.end(), 0);
-  for (const Id input : inputs) image[input] = constant(0);
+Ids Graph::rewrite(const Ids& outputs, const std::function<Id(Id original, Id rebuilt)>& change) {
+  if (outputs.empty()) return outputs;
+  Ids image(std::ranges::max(outputs) + 1);
   for (Id id = 0; id < std::ssize(image); ++id) {
     std::array<Id, 3> operands = nodes_[id].operands;
     for (Id& operand : operands) operand = operand == kNone ? kNone : image[operand];
-    if (operands != nodes_[id].operands) image[id] = apply(nodes_[id].op, operands[0], operands[1], operands[2]);
+    image[id] =
+        change(id, operands == nodes_[id].operands ? id : apply(nodes_[id].op, operands[0], operands[1], operands[2]));
   }
   Ids result;
   for (const Id output : outputs) result.push_back(image[output]);
   return result;
+}
+
+Ids Graph::at_zero(const Ids& outputs, const Ids& inputs) {
+  const std::set<Id> zeroed(inputs.begin(), inputs.end());
+  return rewrite(outputs, [&](Id original, Id rebuilt) { return zeroed.contains(original) ? constant(0) : rebuilt; });
 }
 
 }  // namespace bellman::formula

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <map>
 #include <tuple>
 #include <vector>
@@ -44,6 +45,8 @@ class Graph {
   Id subtract(Id a, Id b) { return add(a, scale(-1, b)); }
   Id reciprocal(Id a) { return apply(Op::divide, constant(1), a); }
 
+  /// The outputs, built again with change(node, the node on its new operands) in the place of every node.
+  Ids rewrite(const Ids& outputs, const std::function<Id(Id original, Id rebuilt)>& change);
   /// The outputs, with 0 in place of each of the inputs.
   Ids at_zero(const Ids& outputs, const Ids& inputs);
 
@@ -56,6 +59,11 @@ class Graph {
   std::vector<Node> nodes_;
   std::map<std::tuple<Op, std::array<Id, 3>, std::uint64_t>, Id> known_;
 };
+
+inline Ids joined(Ids first, const Ids& second) {
+  first.insert(first.end(), second.begin(), second.end());
+  return first;
+}
 
 /// Reverse-mode differentiation: the gradient in `inputs` of the sum of seeds[i] outputs[i].
 Ids gradient(Graph& graph, const Ids& outputs, const Ids& seeds, const Ids& inputs);

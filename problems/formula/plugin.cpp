@@ -1,31 +1,35 @@
 // A problem from formulas in the experiment file. They become one expression graph, which is differentiated
 // symbolically and compiled to small programs that run on the vector lanes. docs/formulas.md has the language.
 
+#include <mutex>
+
+#include "bellman/base/dense.hpp"
 #include "bellman/model/integration/discretise.hpp"
+#include "derivatives.hpp"
 #include "equations.hpp"
+#include "kinks.hpp"
 #include "program.hpp"
 #include "tracing.hpp"
 
 namespace bellman::formula {
 namespace {
 
-Ids joined(Ids first, const Ids& second) {
-  first.insert(first.end(), second.begin(), second.end());
-  return first;
-}
-
+/// A cost of t, x and perhaps u.
 class Cost {
  public:
   Cost() = default;
-  Cost(Equations& equations, Id cost) : value_(equations.graph, {{equations.time}, equations.x}, {cost}) {
-    const Ids slopes = gradient(equations.graph, {cost}, {equations.graph.constant(1)}, equations.x);
-    with_gradient_ = Program(equations.graph, {{equations.time}, equations.x}, joined({cost}, slopes));
+  Cost(Equations& equations, Id cost, const Ids& u = {})
+      : value_(equations.graph, {{equations.time}, equations.x, u}, {cost}) {
+    const Ids slopes = gradient(equations.graph, {cost}, {equations.graph.constant(1)}, joined(equations.x, u));
+    with_gradient_ = Program(equations.graph, {{equations.time}, equations.x, u}, joined({cost}, slopes));
   }
 
-  Lanes evaluate(const Lanes& t, ConstBlock x, double weight, Block gradient) const {
+  Lanes evaluate(const Lanes& t, ConstBlock x, ConstBlock u, double weight, Block state_gradient,
+                 Block control_gradient) const {
     Scratch scratch;
-    const Program::Results results = (gradient.empty() ? value_ : with_gradient_).run({{&t, 1}, x}, scratch);
-    for (int i = 0; i < gradient.size(); ++i) gradient[i] += weight * results[1 + i];
+    const Program::Results results = (state_gradient.empty() ? value_ : with_gradient_).run({{&t, 1}, x, u}, scratch);
+    for (int i = 0; i < state_gradient.size(); ++i) state_gradient[i] += weight * results[1 + i];
+    for (int j = 0; j < control_gradient.size(); ++j) control_gradient[j] += weight * results[1 + x.size() + j];
     return results[0];
   }
 
@@ -43,16 +47,17 @@ class Formula final : public Problem {
     options.add("controls", given_.controls, "a list of names, in the same forms").required();
     options.add("parameters", given_.parameters, "a table of numbers, lists and formulas");
     options.add("definitions", given_.definitions, "a table of formulas that other formulas use by name");
-    options.add("dynamics", given_.dynamics, "a table with the rate of each state, affine in the controls").required();
+    options.add("dynamics", given_.dynamics, "a table with the rate of each state").required();
     options.add("diffusion", given_.diffusion,
                 "a table with the factor of each state's own noise, or a sum over `noises`");
     options.add("noises", given_.noises, "a list of names for Brownian motions that several states share");
-    options.add("running_cost", given_.running_cost, "a formula c(t, x) + u'R(t)u").required();
+    options.add("running_cost", given_.running_cost, "a formula in t, the states and the controls").required();
     options.add("terminal_cost", given_.terminal_cost, "a formula in the states");
     options.add("horizon", given_.setup.horizon, "final time T").positive().required();
     options.add("domain", given_.setup.domain, "where initial states lie: for all states, each name, or each state");
     options.add("bounds", given_.setup.bounds, "on all controls, each name, or each control").may_be_infinite();
-    options.add("reference", given_.reference, "the state to linearise at, as numbers or formulas in t");
+    options.add("reference", given_.reference,
+                "the state to linearise at, as numbers or formulas in t; auto is the cheapest steady state");
     options.add("smooth", given_.setup.smooth_states, "whether the states are a smooth function on a uniform grid");
     options.add("failure_cost", given_.setup.failure_cost, "a run that costs this much is a failure")
         .positive()
@@ -60,7 +65,8 @@ class Formula final : public Problem {
   }
 
   Setup prepare() override {
-    Equations e = read_equations(given_);
+    if (rounded_by_ == 0) equations_ = read_equations(given_);
+    Equations e = equations_;
     const Ids t{e.time};
     const Ids costate = e.graph.inputs(static_cast<int>(e.x.size()), Graph::Role::other);
     const Ids adjoint = gradient(e.graph, e.velocity, costate, joined(e.x, e.u));
@@ -71,15 +77,27 @@ class Formula final : public Problem {
     noise_ = Program(e.graph, {t, e.x, e.increments}, e.noise);
     noise_adjoint_ = Program(e.graph, {t, e.x, e.increments, costate}, gradient(e.graph, e.noise, costate, e.x));
     running_cost_ = Cost(e, e.state_cost);
+    full_running_cost_ = Cost(e, e.running_cost, e.u);
     terminal_cost_ = Cost(e, e.terminal_cost);
     control_weight_ = Program(e.graph, {t}, e.control_weight);
     reference_ = Program(e.graph, {t}, e.reference);
     traced_gain_ = Tracer(e.graph, e.time, joined(e.x, costate), gain);
     traced_terminal_cost_ = Tracer(e.graph, e.time, e.x, {e.terminal_cost});
-    return setup_ = e.setup;
+    setup_ = e.setup;
+    is_affine_quadratic_ = !e.control_weight.empty() && has_positive_weight();
+    return setup_;
   }
 
-  void reference(double t, Vector& state) const override { evaluate_at(reference_, t, state.data(), state.size()); }
+  bool is_affine_quadratic() const override { return is_affine_quadratic_; }
+
+  void reference(double t, Vector& state) const override {
+    if (!equations_.reference.empty()) evaluate_at(reference_, t, state.data(), state.size());
+  }
+
+  void take_reference(const std::vector<double>& state) override {
+    equations_.setup.reference = setup_.reference = state;
+    given_.reference = std::ranges::count(state, 0) == std::ssize(state) ? Tree(0) : Tree::list_of(state);
+  }
 
   void velocity(double t, ConstBlock x, ConstBlock u, Block dx) const override {
     const Lanes time = t;
@@ -120,10 +138,35 @@ class Formula final : public Problem {
   }
 
   Lanes running_cost(double t, ConstBlock x, double weight, Block gradient) const override {
-    return running_cost_.evaluate(t, x, weight, gradient);
+    return running_cost_.evaluate(t, x, {}, weight, gradient, {});
+  }
+  Lanes full_running_cost(double t, ConstBlock x, ConstBlock u, double weight, Block state_gradient,
+                          Block control_gradient) const override {
+    return full_running_cost_.evaluate(t, x, u, weight, state_gradient, control_gradient);
   }
   Lanes terminal_cost(ConstBlock x, double weight, Block gradient) const override {
-    return terminal_cost_.evaluate(setup_.horizon, x, weight, gradient);
+    return terminal_cost_.evaluate(setup_.horizon, x, {}, weight, gradient, {});
+  }
+
+  // These two are for the integrator.
+  const SparseRows& jacobian_rows() const { return derivatives().jacobian_rows(); }
+  void jacobian_entries(double t, ConstBlock x, ConstBlock u, Block entries) const {
+    derivatives().jacobian_entries(t, x, u, entries);
+  }
+
+  bool add_hessian(double t, ConstBlock x, ConstBlock u, ConstBlock costate, double weight,
+                   Block hessian) const override {
+    derivatives().add_hessian(t, x, u, costate, weight, hessian);
+    return true;
+  }
+
+  std::unique_ptr<Problem> with_rounded_kinks(double share, ConstBlock x, ConstBlock u) const override {
+    if (share <= rounded_by_) return nullptr;
+    auto rounded = std::make_unique<Formula>();
+    rounded->equations_ = rounded_by_ > 0 ? *sharp_ : equations_;
+    rounded->sharp_ = std::make_shared<Equations>(rounded->equations_);
+    rounded->rounded_by_ = share;
+    return round_kinks(rounded->equations_, share, x, u) ? std::move(rounded) : nullptr;
   }
 
   bool trace_gain_transpose(double /*t*/, In<Traced> x, In<Traced> costate, Out<Traced> result) const override {
@@ -146,6 +189,23 @@ class Formula final : public Problem {
   }
 
  private:
+  /// Made when first asked for, since a problem with many states never needs them.
+  const Derivatives& derivatives() const {
+    std::call_once(has_derivatives_, [&] { derivatives_ = std::make_unique<Derivatives>(equations_); });
+    return *derivatives_;
+  }
+
+  bool has_positive_weight() const {
+    constexpr int kTimes = 1000;
+    const bool is_constant =
+        std::ranges::all_of(equations_.control_weight, [&](Id id) { return equations_.graph.is_constant(id); });
+    for (int n = 0; n <= (is_constant ? 0 : kTimes); ++n) {
+      const Matrix weight = control_weight(setup_.horizon * n / kTimes);
+      if (!weight.allFinite() || !dense::cholesky(weight)) return false;
+    }
+    return true;
+  }
+
   /// For a program of time alone.
   static void evaluate_at(const Program& program, const Lanes& t, double* numbers, Eigen::Index count) {
     Scratch scratch;
@@ -154,6 +214,12 @@ class Formula final : public Problem {
   }
 
   Description given_;
+  Equations equations_;
+  std::shared_ptr<const Equations> sharp_;  // before the kinks were rounded
+  double rounded_by_ = 0;
+  bool is_affine_quadratic_ = false;
+  mutable std::once_flag has_derivatives_;
+  mutable std::unique_ptr<Derivatives> derivatives_;
   Setup setup_;
   Program velocity_;
   Program adjoint_;
@@ -161,6 +227,7 @@ class Formula final : public Problem {
   Program noise_;
   Program noise_adjoint_;
   Cost running_cost_;
+  Cost full_running_cost_;
   Cost terminal_cost_;
   Program control_weight_;
   Program reference_;

@@ -26,6 +26,25 @@ RunRequest read_request(const Arguments& arguments) {
   return request;
 }
 
+/// As comments in TOML.
+std::string steady_state_text(const Model& model) {
+  if (!model.problem().has_dynamics()) return "";
+  const auto entries = [](const std::vector<std::string>& names, const Vector& values) {
+    constexpr int kMostListed = 40;
+    if (values.size() > kMostListed && values.isZero(0)) return std::string("all 0");
+    std::string text;
+    for (int i = 0; i < std::min<int>(kMostListed, values.size()); ++i)
+      text += fmt::format("{}{} = {:.7g}", i > 0 ? ", " : "", names[i], values[i]);
+    return values.size() > kMostListed ? text + ", ..." : text;
+  };
+  const discrete::SteadyState& steady = model.steady();
+  return fmt::format("# {}: {}\n# {}: {}\n\n",
+                     steady.is_at_rest ? "steady state" : "no steady state here, so LQR works about",
+                     entries(model.setup().states, steady.state),
+                     steady.is_at_rest ? "steady control" : "the control that comes closest to holding it",
+                     entries(model.setup().controls, steady.control));
+}
+
 int show_results(const Tree& summary, const fs::path& folder, Progress& progress) {
   fmt::print("{}", result_table(summary));
   std::fflush(stdout);
@@ -78,9 +97,11 @@ int compare_command(const Arguments& arguments) {
 int check_command(const Arguments& arguments) {
   RunRequest request = read_request(arguments);
   Progress& progress = *request.environment.progress;
+  std::string steady_state;
   const auto check_once = [&] {
     const Plan plan = checked_plan(request);
     if (!plan.faults.empty()) throw std::runtime_error(plan.faults[0]);
+    steady_state = steady_state_text(plan.system());
     return plan.resolved;
   };
   const Tree resolved = request.experiment.find("sweep") != nullptr ? check_sweep(request) : check_once();
@@ -88,7 +109,7 @@ int check_command(const Arguments& arguments) {
     const Plan plan = make_plan(resolved, request.environment);
     conformance::act_on(conformance::check_methods(plan), request.experiment.place, progress);
   }
-  fmt::print("{}", to_toml(resolved));
+  fmt::print("{}{}", steady_state, to_toml(resolved));
   std::fflush(stdout);
   progress.note(fmt::format("{}: the experiment is valid, and {} the conformance tests.", arguments.file,
                             arguments.methods ? "all its plugins pass" : "its problem passes"));

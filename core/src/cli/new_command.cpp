@@ -31,7 +31,7 @@ std::string class_name(const std::string& name, const std::string& kind) {
 
 void check_kind_and_name(const Arguments& arguments) {
   std::vector<std::string> kinds;
-  for (int kind = 0; kind <= static_cast<int>(Kind::controller); ++kind)
+  for (int kind = 0; kind <= static_cast<int>(Kind::optimiser); ++kind)
     kinds.emplace_back(kind_name(static_cast<Kind>(kind)));
   if (std::ranges::count(kinds, arguments.kind) == 0) {
     throw InputError(fmt::format("there is no plugin kind '{}'.{}", arguments.kind, suggest(arguments.kind, kinds)));

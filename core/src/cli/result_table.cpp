@@ -62,7 +62,8 @@ std::string run_text(const Tree& summary) {
     if (const Tree* error = controller.find("error"))
       text += fmt::format("{} failed: {}\n", controller.key, error->text);
   }
-  return text;
+  const std::string advice = recommendation_text(summary);
+  return advice.empty() ? text : text + "\n" + advice + "\n";
 }
 
 std::string sweep_text(const Tree& summary) {

@@ -45,6 +45,10 @@ class DisturbedFlow final : public Flow {
     base_.flow().step_adjoint(t, x, u, record, costate, control_gradient);
   }
 
+  void step_jacobian(double t, ConstBlock x, ConstBlock u, ConstBlock record, Block jacobian) const override {
+    base_.flow().step_jacobian(t, x, u, record, jacobian);
+  }
+
  private:
   const System& base_;
   const Disturbance& disturbance_;

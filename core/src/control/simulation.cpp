@@ -26,7 +26,8 @@ std::array<Outcome, kLanes> ClosedLoop::run(ConstBlock initial, const StateNumbe
   x.assign(initial);
   std::array<Outcome, kLanes> outcomes;
 
-  const std::unique_ptr<Episode> episode = controller.begin(is_yardstick ? plant.system() : model, 0, seen(0, x));
+  std::unique_ptr<Episode> episode = start.empty() ? nullptr : controller.begin_from(plant.system(), x, start);
+  if (!episode) episode = controller.begin(is_yardstick ? plant.system() : model, 0, seen(0, x));
   const Lanes cost = run_to_horizon(plant.system(), 0, x, [&](int k, ConstBlock state, Block u) {
     episode->control(k, seen(k, state), wanted);
     if (is_yardstick || k % disturbance.hold == 0) u.assign(wanted);
@@ -61,16 +62,16 @@ std::vector<Outcome> ClosedLoop::run(const Batch& states, int first, Workers& wo
   }
   std::vector<Outcome> outcomes(states.count());
   workers.for_each(states.blocks(), [&](int b) {
-    const std::size_t start = static_cast<std::size_t>(b) * kLanes;
+    const std::size_t offset = static_cast<std::size_t>(b) * kLanes;
     const auto keep_controls = [&](int k, ConstBlock /*x*/, ConstBlock u) {
       for (int lane = 0; controls != nullptr && lane < states.used_lanes(b); ++lane) {
         for (int j = 0; j < u.size(); ++j) {
-          controls->data[(start + lane) * per_state + static_cast<std::size_t>(k) * u.size() + j] = u[j][lane];
+          controls->data[(offset + lane) * per_state + static_cast<std::size_t>(k) * u.size() + j] = u[j][lane];
         }
       }
     };
     const auto block = run(states.block(b), numbers_from(first + b * kLanes), keep_controls);
-    std::copy_n(block.begin(), states.used_lanes(b), &outcomes[start]);
+    std::copy_n(block.begin(), states.used_lanes(b), &outcomes[offset]);
   });
   return outcomes;
 }

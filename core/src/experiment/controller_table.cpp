@@ -31,11 +31,6 @@ ControllerPlan read_controller_table(const std::string& name, const Tree& table,
   try {
     const auto method = std::static_pointer_cast<const ControllerMethod>(
         context.host->attach(Kind::controller, table, context, resolved));
-    if (context.system->noises() > 0 && !method->handles_noise()) {
-      throw InputError(plugin.place, fmt::format("{} cannot handle the noise of this problem. Remove this controller: "
-                                                 "the test sets then compare mean costs, with their standard errors.",
-                                                 plugin.text));
-    }
     std::string culprit = method->nested_plugins().culprit;
     if (culprit.empty())
       culprit = fmt::format("the plugin '{}', or the problem '{}' under it,", plugin.text, context.problem_name);

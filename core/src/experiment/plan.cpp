@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <functional>
 
+#include "bellman/model/drawing.hpp"
 #include "experiment/controller_table.hpp"
 #include "experiment/test_table.hpp"
 #include "experiment/time_table.hpp"
@@ -105,7 +106,9 @@ class Planner {
 
   Model prepared_model(PluginTable& problem) const {
     try {
-      return Model(problem.create<Problem>(library_, environment_.folder));
+      // Files before format 3 were made about the origin.
+      return Model(problem.create<Problem>(library_, environment_.folder),
+                   !is_saved_ || plan_.context.saved_format >= 3);
     } catch (const InputError&) {
       throw;
     } catch (...) {
@@ -122,13 +125,14 @@ class Planner {
     }
     PluginTable problem(section("problem"));
     const Tree time_table = section("time");
+    plan_.context.problem_name = problem.name();
     problem.placing_errors([&] {
       Model model = prepared_model(problem);
-      const TimeGrid time = read_time_table(time_table, model);
+      const TimeGrid time = read_time_table(time_table, model, plan_.context);
       if (!is_saved_) require_stable(time_table, model, time);
       plan_.context.system = std::make_shared<System>(std::move(model), time);
     });
-    plan_.context.problem_name = problem.name();
+
     plan_.resolved.set("problem", problem.resolved());
     plan_.resolved.set("time", time_table_of(plan_.system().time()));
   }
@@ -147,16 +151,28 @@ class Planner {
 
   void read_controllers() {
     Tree tables = named_tables("controller");
+    const bool are_defaults = section("controller").items.empty();
     if (!plan_.controllers.empty()) keep_only_optimum(tables);
     Tree resolved = Tree::table();
     Context context = plan_.context;
     context.earlier_controllers = plan_.controller_names();
+    for (const ControllerPlan& given : plan_.controllers) context.earlier_methods.push_back(given.method);
     for (const Tree& table : tables.items) {
       Tree filled = Tree::table();
       const Tree named = context.host->complete(table, defaults_.at("any_controller", Tree::Type::table));
-      plan_.controllers.push_back(read_controller_table(table.key, named, context, filled, plan_.faults));
+      try {
+        ControllerPlan controller = read_controller_table(table.key, named, context, filled, plan_.faults);
+        if (const std::string why = controller.method->why_no_default(); are_defaults && !why.empty())
+          throw UnsuitedError(why, "");
+        plan_.controllers.push_back(std::move(controller));
+      } catch (const UnsuitedError& error) {
+        if (!are_defaults) throw;
+        plan_.left_out.set(table.key, error.cause());
+        continue;
+      }
       resolved.set(table.key, filled);
       context.earlier_controllers.push_back(table.key);
+      context.earlier_methods.push_back(plan_.controllers.back().method);
     }
     plan_.resolved.set("controller", resolved);
     for (const ControllerPlan& controller : plan_.controllers) {
@@ -197,6 +213,19 @@ class Planner {
       resolved.set(table.key, filled);
     }
     plan_.resolved.set("test", resolved);
+    choose_validation(*fallback);
+  }
+
+  /// Other states of the first test's kind. If that is a fixed or a small set, they are of the default kind.
+  void choose_validation(const Tree& fallback) {
+    plan_.validation = plan_.tests[0].sampler;
+    try {
+      if (plan_.validation->count() >= kValidationStates && is_random(*plan_.validation, plan_.system().states()))
+        return;
+    } catch (const std::exception&) {
+      // The test itself will say what is wrong with its sampler.
+    }
+    plan_.validation = PluginTable(fallback).attach<Sampler>(library_, environment_.folder, plan_.context);
   }
 
   const Tree& experiment_;
@@ -235,6 +264,9 @@ std::vector<std::string> Plan::controller_names() const {
 
 void Plan::keep_only(const std::vector<std::string>& names) {
   for (const std::string& name : names) {
+    if (const Tree* why = left_out.find(name))
+      throw InputError({"--only " + name},
+                       fmt::format("it is left out here: {}. To try it, give it a table of its own.", why->text));
     if (find(name) == nullptr) {
       throw InputError({"--only " + name},
                        fmt::format("there is no such controller.{}", suggest(name, controller_names())));
@@ -250,6 +282,7 @@ void Plan::keep_only(const std::vector<std::string>& names) {
     }
   }
   controllers = std::move(kept);
+  left_out = Tree::table();
 }
 
 Plan make_plan(const Tree& experiment, const Environment& environment, const std::vector<ControllerPlan>& given) {

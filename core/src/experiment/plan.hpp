@@ -25,12 +25,16 @@ struct TestPlan {
   Disturbance disturbance;
 };
 
+inline constexpr int kValidationStates = 32;
+
 /// An experiment that has passed every check.
 struct Plan {
   Context context;
   std::vector<ControllerPlan> controllers;  ///< In the file's order.
   std::vector<TestPlan> tests;
-  Tree resolved;  ///< The experiment with every default filled in.
+  std::shared_ptr<const Sampler> validation;  ///< Of the states on which a controller is recommended.
+  Tree left_out = Tree::table();              ///< Why each default controller that does not suit the problem is absent.
+  Tree resolved;                              ///< The experiment with every default filled in.
   std::shared_ptr<const PluginLibrary> library;
   std::vector<std::string> faults;  ///< Of plugins that threw while they were prepared. Their controllers will fail.
 

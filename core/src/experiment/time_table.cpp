@@ -4,6 +4,7 @@
 
 #include <cmath>
 
+#include "experiment/step_refinement.hpp"
 #include "host/plugin_table.hpp"
 #include "model/time_scales.hpp"
 
@@ -16,12 +17,14 @@ struct TimeSettings {
   std::optional<double> step;
   std::optional<double> value_step;
   std::string integrator = "auto";
+  std::optional<int> substeps;
 
   Options options() {
     Options options;
-    options.add("step", step, "the integrator's step").positive();
+    options.add("step", step, "the sampling time, for which each control is held").positive();
     options.add("value_step", value_step, "the time between value functions").positive();
     options.add("integrator", integrator, "rosenbrock is for stiff problems").one_of({"auto", "rk4", "rosenbrock"});
+    options.add("substeps", substeps, "steps of the integrator in each").range(1, kMostSteps);
     return options;
   }
 };
@@ -57,9 +60,21 @@ int nearest_divisor(int steps, double wanted) {
   return best;
 }
 
+TimeGrid refined(TimeGrid time, const TimeSettings& given, const Model& model, const Context& context) {
+  if (!given.substeps) time = with_substeps(model, time, given.integrator == "auto", context);
+  if (!given.step) time = close_to_continuous(model, time, given.substeps.has_value(), context);
+  if (!given.substeps && time.substeps > 1) {
+    context.progress->note(
+        fmt::format("one step of {:g} would be unstable or inaccurate here, so each takes {} substeps of {}. The "
+                    "control is held over the whole step.",
+                    time.step, time.substeps, time.integrator == Integrator::rk4 ? "rk4" : "rosenbrock"));
+  }
+  return time;
+}
+
 }  // namespace
 
-TimeGrid read_time_table(const Tree& table, const Model& model) {
+TimeGrid read_time_table(const Tree& table, const Model& model, const Context& context) {
   require_table(table);
   TimeSettings given;
   read_options(given.options(), table, "[time]", {});
@@ -85,31 +100,33 @@ TimeGrid read_time_table(const Tree& table, const Model& model) {
   }
   if (given.value_step) {
     const Place& place = place_of(table, "value_step");
-    time.stride = require_multiple(*given.value_step, "value_step =", time.step, "step", place);
+    require_multiple(*given.value_step, "value_step =", time.step, "step", place);
     require_multiple(horizon, "the horizon", *given.value_step, "value_step", place);
     time.steps = require_multiple(horizon, "the horizon", time.step, "step", place);
-  } else {
-    time.stride = nearest_divisor(time.steps, preferred_value_step(model, time.step) / time.step);
   }
+
+  time.substeps = given.substeps.value_or(1);
+  if (context.saved_format == 0) time = refined(time, given, model, context);
+  time.stride = given.value_step ? static_cast<int>(std::round(*given.value_step / time.step))
+                                 : nearest_divisor(time.steps, preferred_value_step(model, time.step) / time.step);
   return time;
 }
 
 Tree time_table_of(const TimeGrid& time) {
   // Twelve digits drop the rounding error of the product, and still give the same stride.
   TimeSettings settings{time.step, std::stod(fmt::format("{:.12g}", time.time(time.stride))),
-                        time.integrator == Integrator::rk4 ? "rk4" : "rosenbrock"};
+                        time.integrator == Integrator::rk4 ? "rk4" : "rosenbrock", time.substeps};
   return option_values(settings.options());
 }
 
 void require_stable(const Tree& table, const Model& model, const TimeGrid& time) {
   if (time.integrator != Integrator::rk4 || !model.problem().has_dynamics()) return;
   const double limit = rk4_step_limit(model, model.reference(0));
-  if (time.step <= limit) return;
-  throw InputError(
-      place_of(table, "step"),
-      fmt::format("step = {} is unstable for rk4 here (the limit is {:.3g}). Lower it, or choose the stiff "
-                  "integrator: integrator = \"rosenbrock\" in [time].",
-                  time.step, limit));
+  if (time.substep() <= limit) return;
+  throw InputError(place_of(table, "substeps"), fmt::format("steps of {:g} are unstable for rk4 here (the limit is "
+                                                            "{:.3g}). In [time], raise substeps to {:.0f}, or choose "
+                                                            "the stiff integrator: integrator = \"rosenbrock\".",
+                                                            time.substep(), limit, std::ceil(time.step / limit)));
 }
 
 }  // namespace bellman

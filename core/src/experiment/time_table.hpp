@@ -6,7 +6,7 @@ namespace bellman {
 
 /// The grid that a [time] table asks for, with what it leaves open chosen to suit the model.
 /// @throws InputError if the steps do not divide the horizon.
-TimeGrid read_time_table(const Tree& table, const Model& model);
+TimeGrid read_time_table(const Tree& table, const Model& model, const Context& context);
 
 /// The table that gives this grid.
 Tree time_table_of(const TimeGrid& time);

@@ -13,7 +13,7 @@ namespace {
 constexpr std::string_view kHeader =
     R"(/* A feedback law in C99, exported by Bellman $version. It allocates nothing and keeps no state.
  *
- * It was made to minimise the integral of c(t, x) + u'R(t)u, plus c_T(x(T)), for
+ * It was made to minimise the integral of a running cost, plus c_T(x(T)), for
 $record *
  * $accuracy
  */
@@ -140,8 +140,8 @@ std::string record_of(const SavedController& saved) {
   text += comment_line("", "states", Tree::list_of(system.setup().states));
   text += comment_line("", "controls", Tree::list_of(system.setup().controls));
   text += comment_line("", "horizon", system.setup().horizon);
-  text += comment_line("", "R(0)", weight_at(0));
-  if (system.control_weight(0) != system.control_weight(system.time().horizon()))
+  if (system.is_affine_quadratic()) text += comment_line("", "R(0)", weight_at(0));
+  if (system.is_affine_quadratic() && system.control_weight(0) != system.control_weight(system.time().horizon()))
     text += comment_line("", "R(T)", weight_at(system.time().horizon()));
   if (system.is_bounded()) {
     Tree bounds = Tree::list();

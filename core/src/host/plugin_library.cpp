@@ -58,7 +58,7 @@ const PluginEntry& load(const fs::path& file, const std::string& name, const Pla
 }  // namespace
 
 const char* kind_name(Kind kind) {
-  constexpr std::array kNames{"problem", "ansatz", "solver", "regressor", "sampler", "controller"};
+  constexpr std::array kNames{"problem", "ansatz", "solver", "regressor", "sampler", "controller", "optimiser"};
   return kNames.at(static_cast<std::size_t>(kind));
 }
 

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "bellman/control/controller.hpp"
+
 namespace bellman {
 
 namespace {
@@ -11,6 +13,18 @@ namespace {
 void place_all(Tree& tree, const Place& place) {
   tree.place = tree.key_place = place;
   for (Tree& item : tree.items) place_all(item, place);
+}
+
+/// The one check of what a method needs against what the problem offers. A method asks for derivatives itself, since
+/// that may depend on its options.
+void require_suited(Kind kind, const Method& method, const std::string& name, const System& system) {
+  const bool steers = kind == Kind::controller || kind == Kind::solver || kind == Kind::optimiser;
+  if (steers && !method.handles_general_problems()) system.require_affine_quadratic(name);
+  if (kind == Kind::controller && system.noises() > 0 &&
+      !static_cast<const ControllerMethod&>(method).handles_noise()) {
+    throw UnsuitedError(name + " cannot handle the noise of this problem",
+                        "Remove this controller: the test sets then compare mean costs, with their standard errors.");
+  }
 }
 
 }  // namespace
@@ -64,7 +78,10 @@ std::shared_ptr<const Method> PluginTable::attach(Kind kind, const PluginLibrary
   const std::shared_ptr<Method> method(static_cast<Method*>(create(kind, library, folder).release()));
   context.place = entries_.place;
   try {
-    placing_errors([&] { method->attach(std::move(context)); });
+    placing_errors([&] {
+      require_suited(kind, *method, name(), *context.system);
+      method->attach(std::move(context));
+    });
   } catch (const InputError&) {
     throw;
   } catch (...) {

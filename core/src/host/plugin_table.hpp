@@ -44,6 +44,8 @@ class PluginTable {
   template <class Action> auto placing_errors(const Action& action) const {
     try {
       return action();
+    } catch (const UnsuitedError& error) {
+      throw error.at(place());
     } catch (const OptionError& error) {
       throw InputError(place_of(error.option()), error.what());
     }

@@ -23,6 +23,7 @@ class Loaded final : public ControllerMethod {
   explicit Loaded(SavedController saved) : saved_(std::move(saved)) {}
 
   bool is_optimal() const override { return saved_.plan.find(saved_.name)->method->is_optimal(); }
+  bool closes_the_loop() const override { return saved_.plan.find(saved_.name)->method->closes_the_loop(); }
   std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
     return saved_.controller;
   }
@@ -129,7 +130,7 @@ class Comparison {
     const Tree& own = entrant.saved.plan.resolved;
     const Tree& first = entrants_[0].saved.plan.resolved;
     std::string found = difference_between(own.find("problem"), first.find("problem"), "problem");
-    for (const std::string key : {"step", "integrator"}) {
+    for (const std::string key : {"step", "integrator", "substeps"}) {
       if (found.empty())
         found = difference_between(own.find("time")->find(key), first.find("time")->find(key), "time." + key);
     }

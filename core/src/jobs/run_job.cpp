@@ -24,6 +24,8 @@ void add_total_times(const Plan& plan, const Results& results, Tree& summary) {
 Plan plan_of_this_rank(const RunRequest& request) {
   Plan plan = make_plan(request.experiment, request.environment);
   if (!request.only.empty()) plan.keep_only(request.only);
+  for (const Tree& why : plan.left_out.items)
+    plan.context.progress->note(fmt::format("{} is left out: {}.", why.key, why.text));
   const std::string culprit = fmt::format("the problem '{}', or the first test's sampler,",
                                           plan.resolved.find("problem")->find("plugin")->text);
   const auto check = [&] {

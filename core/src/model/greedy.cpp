@@ -1,10 +1,29 @@
 #include "bellman/model/greedy.hpp"
 
+#include "bellman/model/stage.hpp"
+#include "model/greedy_search.hpp"
+#include "model/time_scales.hpp"
+
 namespace bellman::discrete {
 namespace {
 
-/// Minimises u'Ru + p'u over the box by projected Gauss-Seidel, which converges since R is positive definite.
-/// If R is diagonal, its first pass is exact. A lane that has settled stays as it is.
+void minimise_hamiltonian(const System& system, double t, ConstBlock x, ConstBlock costate, Block u) {
+  Scratch scratch;
+  const Block rates = scratch.take(x.size());
+  const Block state_gradient = scratch.take(x.size());
+  const auto hamiltonian = [&](ConstBlock control, Block gradient) {
+    gradient.fill(0.0);
+    system.problem().velocity(t, x, control, rates);
+    system.problem().velocity_adjoint(t, x, control, costate, state_gradient, gradient);
+    return dot(costate, rates) + system.problem().full_running_cost(t, x, control, 1, state_gradient, gradient);
+  };
+  search_control(system, std::cref(hamiltonian), u);
+}
+
+}  // namespace
+
+// Projected Gauss-Seidel, which converges since R is positive definite.
+// If R is diagonal, its first pass is exact. A lane that has settled stays as it is.
 void minimise_in_box(const Matrix& r, ConstBlock p, const std::vector<Interval>& bounds, Block u) {
   constexpr int kMostPasses = 100000;
   for (int i = 0; i < u.size(); ++i) u[i] = clamp(u[i], bounds[i].low, bounds[i].high);
@@ -24,9 +43,29 @@ void minimise_in_box(const Matrix& r, ConstBlock p, const std::vector<Interval>&
   }
 }
 
-}  // namespace
+void Greedy::from_value(int k, ConstBlock x, const Function& next_value, Block u) const {
+  const Stage stage(system_, k);
+  Scratch scratch;
+  const Block next = scratch.take(x.size());
+  const Block record = scratch.take(stage.record_size());
+  const Block costate = scratch.take(x.size());
+  const auto objective = [&](ConstBlock control, Block gradient) {
+    const Step step = stage.advance(k, x, control, next, record);
+    Lanes cost = next_value.evaluate(next, costate);
+    stage.close(k + 1, next, costate, cost);
+    stage.pull_back(step, costate, gradient, cost);
+    return cost;
+  };
+  search_control(system_, std::cref(objective), u);
+}
+
+double Greedy::step_ratio() const {
+  if (!system_.is_affine_quadratic()) return kInfinity;
+  return system_.problem().has_dynamics() ? system_.time().step * feedback_rate(system_) : 0;
+}
 
 void Greedy::from_costate(double t, ConstBlock x, ConstBlock costate, Block u) const {
+  if (!system_.is_affine_quadratic()) return minimise_hamiltonian(system_, t, x, costate, u);
   const int k = system_.time().step_at(t);
   const Matrix& inverse = system_.inverse_weight(k);
   Scratch scratch;

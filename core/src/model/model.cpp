@@ -6,6 +6,8 @@
 #include "bellman/base/dense.hpp"
 #include "bellman/model/linearisation.hpp"
 #include "bellman/model/system.hpp"
+#include "model/scales.hpp"
+#include "model/steady_state.hpp"
 
 namespace bellman {
 namespace {
@@ -57,6 +59,13 @@ void check_intervals(const Setup& setup) {
   }
 }
 
+/// Whether Problem::reference writes anything.
+bool has_moving_reference(const Problem& problem, const Setup& setup) {
+  Vector overwritten = Vector::Constant(std::ssize(setup.states), kNan);
+  problem.reference(0, overwritten);
+  return !overwritten.array().isNaN().all() || !reference_state(problem, setup, 0.37 * setup.horizon).isZero(0);
+}
+
 void check_control_weight(const Matrix& weight, int controls, double t) {
   const auto refuse = [&](const std::string& cause) {
     throw OptionError("control_weight", fmt::format("the control weight R at t = {:g} {}", t, cause));
@@ -101,20 +110,9 @@ Grid square_grid(int side) {
   return grid;
 }
 
-Lanes Problem::full_running_cost(double t, ConstBlock x, ConstBlock u, double weight, Block state_gradient,
-                                 Block control_gradient) const {
-  const Matrix r = control_weight(t);
-  Lanes cost = running_cost(t, x, weight, state_gradient);
-  for (int i = 0; i < u.size(); ++i) {
-    Lanes row = 0.0;
-    for (int j = 0; j < u.size(); ++j) row += r(i, j) * u[j];
-    cost += row * u[i];
-    if (!control_gradient.empty()) control_gradient[i] += 2 * weight * row;
-  }
-  return cost;
-}
-
-Model::Model(std::unique_ptr<Problem> problem) : setup_(problem->prepare()) {
+Model::Model(std::unique_ptr<Problem> problem, bool finds_reference)
+    : setup_(problem->prepare()), is_affine_quadratic_(problem->is_affine_quadratic()) {
+  Problem& changeable = *problem;
   problem_ = std::move(problem);
   check_names(setup_);
   if (!(setup_.horizon > 0) || !std::isfinite(setup_.horizon)) {
@@ -122,6 +120,7 @@ Model::Model(std::unique_ptr<Problem> problem) : setup_(problem->prepare()) {
   }
   if (setup_.noises < 0) throw OptionError("noises", "the number of noises is negative. Give 0 for none.");
   if (setup_.bounds.empty()) setup_.bounds = {Interval{}};
+  const bool lacks_reference = setup_.reference.empty() && !has_moving_reference(*problem_, setup_);
   if (setup_.reference.empty()) setup_.reference = {0};
   spread(setup_.domain, setup_.states, "domain", "states");
   spread(setup_.reference, setup_.states, "reference", "states");
@@ -134,9 +133,20 @@ Model::Model(std::unique_ptr<Problem> problem) : setup_(problem->prepare()) {
     throw OptionError("grid", "the grid must have one node and one weight for each state.");
   }
   for (const Interval& range : setup_.bounds) is_bounded_ |= std::isfinite(range.low) || std::isfinite(range.high);
+
+  if (is_affine_quadratic_) control_weight(0);
+  scales_ = measure_scales(*this);
+  require_held_controls(*this);
+  if (lacks_reference) {
+    const Vector state = finds_reference ? cheapest_steady_state(*this) : Vector::Zero(states());
+    setup_.reference.assign(state.begin(), state.end());
+    changeable.take_reference(setup_.reference);
+  }
+  steady_ = steady_control(*this, reference(setup_.horizon / 2));
 }
 
 Matrix Model::control_weight(double t) const {
+  require_affine_quadratic("a method that reads R");
   Matrix weight = problem_->control_weight(t);
   check_control_weight(weight, controls(), t);
   return weight;
@@ -144,9 +154,16 @@ Matrix Model::control_weight(double t) const {
 
 void Model::require_dynamics(const std::string& method) const {
   if (problem_->has_dynamics()) return;
-  throw OptionError("plugin", fmt::format("{} needs derivatives of the dynamics, and this problem offers only a step. "
-                                          "Give the problem a drift, or choose a method that needs none.",
-                                          method));
+  throw UnsuitedError(method + " needs derivatives of the dynamics, and this problem offers only a step",
+                      "Give the problem a drift, or choose a method that needs none.");
+}
+
+void Model::require_affine_quadratic(const std::string& method) const {
+  if (is_affine_quadratic_) return;
+  throw UnsuitedError(
+      method +
+          " needs dynamics f(t, x) + g(t, x) u and a running cost c(t, x) + u'R(t)u, and this problem has another form",
+      "Choose a method that takes any problem.");
 }
 
 Vector Model::reference(double t) const { return reference_state(*problem_, setup_, t); }

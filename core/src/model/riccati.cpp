@@ -1,3 +1,5 @@
+#include "model/riccati.hpp"
+
 #include <fmt/core.h>
 
 #include <cmath>
@@ -43,20 +45,6 @@ Matrix diffusion_at(const System& system, double t) {
   return sigma;
 }
 
-/// Adds the integral of  trace(sigma' P sigma)  to the constant of each value, by the trapezoid rule.
-void add_trace_terms(const System& system, int stride, std::vector<Matrix>& values) {
-  const int d = system.states();
-  double integral = 0;
-  double later = 0;
-  for (auto n = static_cast<int>(values.size()) - 1; n >= 0; --n) {
-    const Matrix sigma = diffusion_at(system, system.time().time(n * stride));
-    const double trace = product(values[n].topLeftCorner(d, d), sigma).cwiseProduct(sigma).sum();
-    if (n + 1 < std::ssize(values)) integral += system.time().time(stride) * (trace + later) / 2;
-    values[n](d, d) += integral;
-    later = trace;
-  }
-}
-
 /// The exact solution of  -P' = A'P + PA - P B R^-1 B' P + Q  over one step, as the map
 ///   P  ->  cost + transition' P (I + reach P)^-1 transition.
 struct RiccatiStep {
@@ -93,9 +81,44 @@ struct RiccatiStep {
 
 }  // namespace
 
+void add_trace_terms(const System& system, int stride, std::vector<Matrix>& values) {
+  const int d = system.states();
+  double integral = 0;
+  double later = 0;
+  for (auto n = static_cast<int>(values.size()) - 1; n >= 0; --n) {
+    const Matrix sigma = diffusion_at(system, system.time().time(n * stride));
+    const double trace = product(values[n].topLeftCorner(d, d), sigma).cwiseProduct(sigma).sum();
+    if (n + 1 < std::ssize(values)) integral += system.time().time(stride) * (trace + later) / 2;
+    values[n](d, d) += integral;
+    later = trace;
+  }
+}
+
+bool needs_sampled_values(const System& system, const std::vector<Matrix>& values, int stride) {
+  constexpr double kNoticeable = 0.1;  // of the rate times the step. The loss goes with its square.
+  constexpr int kTimes = 8;
+  const int d = system.states();
+  for (int n = 0; n <= kTimes; ++n) {
+    const auto index = static_cast<int>((std::ssize(values) - 1) * n / kTimes);
+    const double t = system.time().time(index * stride);
+    const Matrix b = linearise(system, t, system.reference(t)).b;
+    const Matrix felt = product(b.transpose(), product(values[index].topLeftCorner(d, d), b));
+    if (!felt.allFinite()) return true;
+    for (const std::complex<double> rate : dense::eigenvalues(product(system.inverse_weight(index * stride), felt))) {
+      if (std::abs(rate) * system.time().step > kNoticeable) return true;
+    }
+  }
+  return false;
+}
+
 std::vector<Matrix> riccati_values(const System& system, int stride) {
   const TimeGrid& time = system.time();
   std::vector<Matrix> values(time.steps / stride + 1);
+  if (!system.is_affine_quadratic()) {
+    const SampledValues sampled = sampled_riccati_values(system);
+    for (std::size_t n = 0; n < values.size(); ++n) values[n] = sampled.values[n * stride];
+    return values;
+  }
   values.back() = terminal_cost_expansion(system);
   Matrix frozen;
   RiccatiStep step;

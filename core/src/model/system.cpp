@@ -2,9 +2,15 @@
 
 #include "bellman/base/dense.hpp"
 #include "bellman/model/greedy.hpp"
+#include "model/scales.hpp"
+#include "model/substeps.hpp"
 
 namespace bellman {
 System::System(Model model, TimeGrid time) : Model(std::move(model)), time_(time) {
+  flow_ = substep_flow_ = problem().discretise(time_.integrator, time_.substep());
+  if (time_.substeps > 1) flow_ = std::make_shared<SubsteppedFlow>(substep_flow_, states(), time_);
+  if (!is_affine_quadratic()) return;
+
   const Matrix first = control_weight(0);
   bool is_constant = true;
   for (int k = 1; k <= time_.steps && is_constant; ++k) {
@@ -18,7 +24,12 @@ System::System(Model model, TimeGrid time) : Model(std::move(model)), time_(time
     if (k > 0) weights[k - 1].over_step = time_.step / 2 * (weights[k - 1].at_start + weight);
   }
   weights_ = std::make_shared<std::vector<Weights>>(std::move(weights));
-  flow_ = substep_flow_ = problem().discretise(time_.integrator, time_.step);
+}
+
+std::shared_ptr<const System> System::with_rounded_kinks(double share) const {
+  std::unique_ptr<Problem> rounded = problem().with_rounded_kinks(
+      share, typical_states(*this, kLanes).block(0), controls_near(*this, steady().control, 0.5, kLanes).block(0));
+  return rounded ? std::make_shared<System>(Model(std::move(rounded)), time_) : nullptr;
 }
 
 void System::feedback(double t, ConstBlock x, ConstBlock costate, Block u) const {

@@ -15,7 +15,7 @@ namespace {
 std::vector<std::complex<double>> outer_rates(const Model& model, const Vector& state) {
   constexpr int kMostWhole = 256;
   constexpr int kSteps = 60;
-  if (model.states() <= kMostWhole) return dense::eigenvalues(linearise(model.problem(), 0, state, model.controls()).a);
+  if (model.states() <= kMostWhole) return dense::eigenvalues(linearise(model, 0, state).a);
 
   Random random(0);
   Matrix basis(model.states(), kSteps + 1);
@@ -25,10 +25,10 @@ std::vector<std::complex<double>> outer_rates(const Model& model, const Vector& 
   for (bool is_open = true; is_open && n < kSteps; ++n) {
     Scratch scratch;
     const Block product = scratch.take(model.states());
-    model.problem().velocity_adjoint(0, broadcast(state, scratch), scratch.zeros(model.controls()),
+    model.problem().velocity_adjoint(0, broadcast(state, scratch), broadcast(model.steady().control, scratch),
                                      broadcast(basis.col(n), scratch), product, scratch.zeros(model.controls()));
     Vector next = lane_of(product);
-    if (!next.allFinite()) linearise(model.problem(), 0, state, model.controls());  // which says why
+    if (!next.allFinite()) linearise(model, 0, state);  // which says why
     for (int i = 0; i <= n; ++i) next -= (hessenberg(i, n) = basis.col(i).dot(next)) * basis.col(i);
     hessenberg(n + 1, n) = next.norm();
     is_open = next.norm() > 1e-8 * hessenberg.col(n).norm();
@@ -84,7 +84,7 @@ double integration_error(const Model& model, Integrator integrator, double step,
   const auto advanced = [&](int refinement) {
     const std::unique_ptr<Flow> flow = model.problem().discretise(integrator, step / refinement);
     Scratch scratch;
-    const ConstBlock u = scratch.zeros(model.controls());
+    const ConstBlock u = broadcast(model.steady().control, scratch);
     const Block next = scratch.take(model.states());
     const Block record = scratch.take(flow->record_size());
     Batch result = states;
@@ -111,21 +111,9 @@ double integration_error(const Model& model, Integrator integrator, double step,
   return worst;
 }
 
-Batch domain_states(const Model& model, int count) {
-  Random random(0);
-  Batch states(count, model.states());
-  for (int sample = 0; sample < count; ++sample) {
-    for (int i = 0; i < model.states(); ++i) {
-      states.at(sample, i) = random.uniform(model.setup().domain[i].low, model.setup().domain[i].high);
-    }
-  }
-  states.pad();
-  return states;
-}
-
 StepChoice choose_step(const Model& model, bool may_be_stiff) {
   constexpr int kFewestSteps = 500;
-  constexpr int kMostSteps = 32000;
+
   constexpr int kMostExplicitSteps = 4000;
   constexpr double kAllowedError = 3e-4;
   const Setup& setup = model.setup();
@@ -134,14 +122,17 @@ StepChoice choose_step(const Model& model, bool may_be_stiff) {
   if (setup.step > 0) return {setup.step, may_be_stiff && setup.step > 0.8 * limit};
 
   const bool is_stiff = may_be_stiff && setup.horizon / kMostExplicitSteps > limit / 2;
-  const double longest = std::min(0.1 / feedback_rate(model), is_stiff ? kInfinity : limit / 2);
+  // Short steps let the closed-form feedback hold. Where that would take too many, the methods do without it.
+  const double resolved = model.is_affine_quadratic() ? 0.1 / feedback_rate(model) : kInfinity;
+  const double longest =
+      std::min(resolved * kMostExplicitSteps < setup.horizon ? kInfinity : resolved, is_stiff ? kInfinity : limit / 2);
   const Batch states = domain_states(model, 2 * kLanes);
   const auto suffices = [&](double step) {
     return step <= longest && integration_error(model, is_stiff ? Integrator::rosenbrock : Integrator::rk4, step, 10,
                                                 states) <= kAllowedError;
   };
   int steps = kFewestSteps;
-  while (steps < kMostSteps && !suffices(setup.horizon / steps)) steps *= 2;
+  while (steps < kMostExplicitSteps && !suffices(setup.horizon / steps)) steps *= 2;
   return {setup.horizon / steps, is_stiff};
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bellman/model/system.hpp"
+#include "model/scales.hpp"
 
 namespace bellman {
 
@@ -10,12 +10,9 @@ double rk4_step_limit(const Model& model, const Vector& state);
 /// How fast the optimal feedback acts near the reference, from the costs and the input gain alone.
 double feedback_rate(const Model& model);
 
-/// How far `steps` steps without control end from steps a quarter as long, as a share of the domain's radius.
+/// How far `steps` steps under the steady control end from steps a quarter as long, as a share of the domain's radius.
 /// It is infinite if only the long steps blow up.
 double integration_error(const Model& model, Integrator integrator, double step, int steps, const Batch& states);
-
-/// Uniform in the domain, and the same at every call.
-Batch domain_states(const Model& model, int count);
 
 struct StepChoice {
   double step;

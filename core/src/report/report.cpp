@@ -86,7 +86,8 @@ NamedFiles run_report(const Tree& summary, const std::vector<TestResult>& tests,
   data.set("figures", figures);
   Tree& outcomes = data.set("outcomes", Tree::table());
   std::vector<Table> tables;
-  std::string verdict;
+  const std::string advice = recommendation_text(summary);
+  std::string verdict = advice.empty() ? "" : "<p>" + escape::html(advice) + "</p>\n";
   for (const TestResult& test : tests) {
     outcomes.set(test.name, outcome_data(test));
     const std::vector<Table> own = verdict_tables(summary, test.name);

@@ -131,6 +131,26 @@ std::vector<Table> verdict_tables(const Tree& summary, const std::string& test) 
   return tables;
 }
 
+std::string recommendation_text(const Tree& summary) {
+  const auto name_at = [&](const char* key) { return summary.find(key) != nullptr ? summary.find(key)->text : ""; };
+  const auto figures = [&](const std::string& name) {
+    const auto score = [&](const char* field) {
+      return number_at(summary, fmt::format("validation.{}.{}", name, field));
+    };
+    const double failures = score("count") - score("succeeded");
+    return fmt::format("{}{} on {} validation states, and {} a call",
+                       std::isnan(score("mean_gap")) ? "a mean cost of " + digits_text(score("mean_cost"), 6)
+                                                     : fmt::format("a mean gap of {:.3f} %", 100 * score("mean_gap")),
+                       failures > 0 ? fmt::format(" with {} failures", failures) : "", score("count"),
+                       seconds_text(number_at(summary, fmt::format("controllers.{}.evaluation_seconds", name))));
+  };
+  const std::string best = name_at("recommended");
+  if (best.empty()) return "";
+  const std::string law = name_at("recommended_explicit");
+  return fmt::format("Recommended: {}, with {}.{}", best, figures(best),
+                     law.empty() ? "" : fmt::format(" Without solving online: {}, with {}.", law, figures(law)));
+}
+
 std::string verdict_csv(const Tree& summary) {
   constexpr std::array kScoreFields{"count",    "succeeded",  "mean_cost", "standard_error", "gap_count",
                                     "mean_gap", "median_gap", "p95_gap",   "max_gap",        "value_error"};

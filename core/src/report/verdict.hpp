@@ -14,4 +14,7 @@ std::string verdict_csv(const Tree& summary);
 std::vector<Table> sweep_tables(const Tree& summary);
 std::string sweep_csv(const Tree& summary);
 
+/// Which controller to use, with its gap and its time. Empty if the summary names none.
+std::string recommendation_text(const Tree& summary);
+
 }  // namespace bellman

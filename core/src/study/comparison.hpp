@@ -1,20 +1,10 @@
 #pragma once
 
-#include "experiment/plan.hpp"
-#include "study/results.hpp"
+#include "study/training.hpp"
 
 namespace bellman {
 
-/// Where controllers are kept while and after they train.
-struct WorkFolder {
-  std::filesystem::path path{};  ///< Empty keeps nothing.
-  bool is_fresh = false;         ///< Whether to pass over what it holds.
-};
-
-/// Makes every controller of the plan. One that fails is recorded as such, and the others go on.
-Results train_controllers(const Plan& plan, const WorkFolder& work = {});
-
-/// Runs every trained controller on every test set.
+/// Runs every trained controller on every test set, and on validation states to recommend one.
 void run_tests(const Plan& plan, Results& results);
 
 /// How a trained controller meets a test set.

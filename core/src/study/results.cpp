@@ -10,8 +10,8 @@ double TestResult::gap(const std::string& controller, int state) const {
   const Outcome& own = outcomes.at(controller)[state];
   const Outcome& best = outcomes.at(optimum)[state];
   if (own.status != Status::ok || best.status != Status::ok) return kNan;
-  if (own.cost == best.cost) return 0;
-  return best.cost == 0 ? kNan : (own.cost - best.cost) / std::abs(best.cost);
+  if (std::abs(own.cost - best.cost) <= negligible_cost) return 0;
+  return std::abs(best.cost) <= negligible_cost ? kNan : (own.cost - best.cost) / std::abs(best.cost);
 }
 
 Score TestResult::score(const std::string& controller, bool is_common) const {

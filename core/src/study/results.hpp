@@ -51,7 +51,8 @@ struct TestResult {
   int count = 0;
   std::map<std::string, std::vector<Outcome>> outcomes{};  ///< Of the controllers that ran.
   std::map<std::string, double> seconds{};
-  std::string optimum{};  ///< The controller that gaps are measured against, if any.
+  std::string optimum{};       ///< The controller that gaps are measured against, if any.
+  double negligible_cost = 0;  ///< Costs that differ by less are the same, even where the optimum costs nothing.
 
   /// cost / optimum - 1. NaN unless both succeeded.
   double gap(const std::string& controller, int state) const;
@@ -60,9 +61,17 @@ struct TestResult {
   Differences differences(const std::string& controller, const std::string& other) const;
 };
 
+/// The controllers on states that no test has, and the one to use.
+struct Recommendation {
+  std::string name{};          ///< Empty if no controller that closes the loop has run.
+  std::string explicit_law{};  ///< The best that solves nothing online, if that is another.
+  TestResult validation{};
+};
+
 struct Results {
   std::vector<ControllerResult> controllers;  ///< In the file's order.
   std::vector<TestResult> tests;
+  Recommendation recommendation{};
 
   const ControllerResult* find(const std::string& name) const;
 };

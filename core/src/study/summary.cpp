@@ -81,6 +81,14 @@ Tree averages_entry(const Score& score) {
   return table;
 }
 
+Tree steady_entry(const discrete::SteadyState& steady) {
+  Tree table = Tree::table();
+  table.set("state", Tree::list_of(steady.state));
+  table.set("control", Tree::list_of(steady.control));
+  table.set("is_at_rest", steady.is_at_rest);
+  return table;
+}
+
 Tree difference_entry(const Statistics& differences) {
   Tree table = Tree::table();
   table.set("count", differences.count());
@@ -133,6 +141,14 @@ Tree summarise(const Plan& plan, const Results& results) {
     Tree& scores = tests.set(test.name, Tree::table());
     for (const ControllerResult& result : results.controllers) scores.set(result.name, score_entry(test, result.name));
   }
+  const Recommendation& choice = results.recommendation;
+  summary.set("recommended", choice.name.empty() ? Tree() : Tree(choice.name));
+  if (!choice.explicit_law.empty()) summary.set("recommended_explicit", choice.explicit_law);
+  Tree& validation = summary.set("validation", Tree::table());
+  for (const ControllerResult& result : results.controllers)
+    validation.set(result.name, averages_entry(choice.validation.score(result.name)));
+  summary.set("left_out", plan.left_out);
+  summary.set("steady_state", steady_entry(plan.system().steady()));
   return summary;
 }
 

@@ -60,9 +60,9 @@ void Network::save(Archive& archive) const {
 
 std::shared_ptr<const Network> Network::load(const Archive& archive, std::shared_ptr<const Coordinates> coordinates) {
   const auto number = [&](const char* name, int low, int high) { return archive.get_integers(name, 1, low, high)[0]; };
-  auto layout = std::make_shared<Layout>(
-      coordinates->size(), archive.get_integers("widths", number("layers", 1, kMaxLayers), 1, kMaxWidth),
-      static_cast<Activation>(number("activation", 0, 1)), number("squares", 0, kMaxWidth));
+  auto layout = std::make_shared<Layout>(coordinates->size(),
+                                         archive.get_integers("widths", number("layers", 1, kMaxLayers), 1, kMaxWidth),
+                                         load_activation(archive), number("squares", 0, kMaxWidth));
   layout->scale = archive.get_vector("scale", 1)[0];
   Vector parameters = archive.get_vector("weights", layout->parameters());
   return std::make_shared<Network>(std::move(coordinates), std::move(layout), std::move(parameters));

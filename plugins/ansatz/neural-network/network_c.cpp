@@ -2,6 +2,7 @@
 
 #include "bellman/model/c_source.hpp"
 #include "network.hpp"
+#include "perceptron.hpp"
 
 namespace bellman::network {
 namespace {
@@ -9,6 +10,10 @@ namespace {
 /// Sets the variables `unit` and `slope` from s.
 const char* activation_c(Activation activation) {
   if (activation == Activation::square) return "const real unit = s * s, slope = 2 * s;";
+  if (activation == Activation::ramp) {
+    return "const real inverse = 1 / MATH(sqrt)(s * s + 1), gate = (1 + s * inverse) / 2;\n"
+           "    const real unit = s * gate, slope = gate + s * inverse * inverse * inverse / 2;";
+  }
   if (activation == Activation::tanh) return "const real unit = MATH(tanh)(s), slope = 1 - unit * unit;";
   return "const real share = 1 / (1 + MATH(exp)(-MATH(fabs)(s)));\n"
          "    const real unit = (s < 0 ? 0 : s) - MATH(log)(share), slope = s < 0 ? 1 - share : share;";
@@ -78,6 +83,65 @@ std::string Network::write_c_in_coordinates(CSource& source, const Slopes& /*nee
   return source.function(
       "real network_at(const real *z, real *gradient)", "\n  return $network($weights, $scale, z, gradient);",
       {{"network", network}, {"weights", source.matrix(parameters_)}, {"scale", source.number(layout_->scale)}});
+}
+
+std::string Perceptron::write_c(CSource& source) const {
+  const auto product = [&](const Matrix& weights, bool is_transposed) {
+    return fmt::format(
+        "{}({}",
+        source.dense_product(static_cast<int>(weights.rows()), static_cast<int>(weights.cols()), is_transposed),
+        source.matrix(weights));
+  };
+  const auto weights_of = [&](int l) -> Matrix { return layers_[l].leftCols(layers_[l].cols() - 1); };
+  const auto biases_of = [&](int l) { return source.matrix(layers_[l].rightCols(1)); };
+  const auto units_before = [](int l) { return l == 0 ? std::string("z") : fmt::format("units{}", l - 1); };
+  std::string forward;
+  std::string backward;
+  for (int l = 0; l < hidden(); ++l) {
+    const CSource::Fields fields{{"l", l},
+                                 {"count", layers_[l].rows()},
+                                 {"product", product(weights_of(l), false)},
+                                 {"back", product(weights_of(l), true)},
+                                 {"biases", biases_of(l)},
+                                 {"before", units_before(l)},
+                                 {"target", l == 0 ? "gradient" : units_before(l)},
+                                 {"activation", activation_c(activation_)}};
+    forward += CSource::fill(R"(
+  real units$l[$count], slopes$l[$count];
+  $product, $before, units$l);
+  for (int i = 0; i < $count; ++i) {
+    const real s = units$l[i] + $biases[i];
+    $activation
+    units$l[i] = unit;
+    slopes$l[i] = slope;
+  })",
+                             fields);
+    backward.insert(0, CSource::fill(R"(
+  for (int i = 0; i < $count; ++i) slopes$l[i] *= units$l[i];
+  $back, slopes$l, $target);)",
+                                     fields));
+  }
+  const Matrix last = weights_of(hidden());
+  return source.function("void perceptron(const real *z, real *y, real *gradient)", R"($forward
+  real direct[$outputs];
+  $product, $units, y);
+  $direct, z, direct);
+  for (int j = 0; j < $outputs; ++j) y[j] += $biases[j] + direct[j];
+  if (!gradient) return;
+  /* From here on, each unit holds the derivative of the first output in that unit. */
+  for (int i = 0; i < $width; ++i) $units[i] = $last[i];$backward
+  for (int i = 0; i < $inputs; ++i) gradient[i] += $linear[i];)",
+                         {{"forward", forward},
+                          {"backward", backward},
+                          {"outputs", last.rows()},
+                          {"width", last.cols()},
+                          {"inputs", layers_.back().cols()},
+                          {"product", product(last, false)},
+                          {"direct", product(layers_.back(), false)},
+                          {"units", units_before(hidden())},
+                          {"biases", biases_of(hidden())},
+                          {"last", source.matrix(last)},
+                          {"linear", source.matrix(layers_.back())}});
 }
 
 }  // namespace bellman::network

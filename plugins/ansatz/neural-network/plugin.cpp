@@ -5,6 +5,7 @@
 #include "bellman/base/random.hpp"
 #include "bellman/model/system.hpp"
 #include "network.hpp"
+#include "perceptron.hpp"
 
 namespace bellman::network {
 namespace {
@@ -15,8 +16,8 @@ class NeuralNetwork final : public Ansatz {
 
   void options(Options& options) override {
     options.add("widths", widths_, "units in each hidden layer").range(1, kMaxWidth);
-    options.add("activation", activation_, "of the hidden layers").one_of({"softplus", "tanh"});
-    options.add("squares", squares_, "rank of the quadratic form; auto is the number of coordinates")
+    options.add("activation", activation_, "of the hidden layers").one_of({"softplus", "tanh", "ramp"});
+    options.add("squares", squares_, "rank of the recursion's quadratic form; auto is the number of coordinates")
         .range(0, kMaxWidth);
     coordinates_.options(options);
   }
@@ -28,8 +29,7 @@ class NeuralNetwork final : public Ansatz {
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
     const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples, workers()));
     const int n = coordinates->size();
-    auto layout = std::make_shared<Layout>(n, widths_, activation_ == "tanh" ? Activation::tanh : Activation::softplus,
-                                           std::min(n, squares_.value_or(n)));
+    auto layout = std::make_shared<Layout>(n, widths_, activation(), std::min(n, squares_.value_or(n)));
     layout->scale = typical_cost(samples);
 
     Random random = Random(context().seed).fork("neural-network");
@@ -57,7 +57,20 @@ class NeuralNetwork final : public Ansatz {
     return Network::load(archive, std::move(coordinates));
   }
 
+  std::shared_ptr<const learning::VectorFunction> initial_vector(int inputs, int outputs,
+                                                                 Random random) const override {
+    return Perceptron::initial(inputs, widths_, outputs, activation(), random);
+  }
+  std::shared_ptr<const learning::VectorFunction> load_vector(const Archive& archive, int inputs,
+                                                              int outputs) const override {
+    return Perceptron::load(archive, inputs, outputs);
+  }
+
  private:
+  Activation activation() const {
+    return activation_ == "tanh" ? Activation::tanh : activation_ == "ramp" ? Activation::ramp : Activation::softplus;
+  }
+
   void prepare() override {
     coordinates_.prepare(system());
     if (widths_.empty() || widths_.size() > kMaxLayers) {

@@ -12,27 +12,6 @@ namespace {
 Block inputs_of(const Layer& layer, Block units) { return units.slice(layer.first - layer.inputs, layer.inputs); }
 Block outputs_of(const Layer& layer, Block units) { return units.slice(layer.first, layer.outputs); }
 
-/// Replaces s by phi(s).
-void activate(Activation activation, Lanes& s, Lanes& slope, Lanes& bend) {
-  if (activation == Activation::square) {
-    slope = 2 * s;
-    bend = 2.0;
-    s *= s;
-    return;
-  }
-  const Lanes small = exp((activation == Activation::tanh ? -2 : -1) * abs(s));
-  const Lanes share = 1 / (1 + small);
-  if (activation == Activation::tanh) {
-    s = select(s < 0.0, 1 - 2 * share, 2 * share - 1);
-    slope = 1 - s * s;
-    bend = -2 * s * slope;
-  } else {
-    slope = select(s < 0.0, 1 - share, share);
-    bend = share * (1 - share);
-    s = max(s, 0.0) - log(share);
-  }
-}
-
 /// A tile of dW, from row i and column j on, so that its sums stay in registers.
 template <int kRows, int kColumns>
 void add_tile(const Layer& layer, int i, int j, std::span<const Stack::Pass> passes, bool with_gradient,

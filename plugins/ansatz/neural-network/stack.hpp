@@ -3,11 +3,10 @@
 #include <span>
 #include <vector>
 
+#include "activation.hpp"
 #include "bellman/base/batch.hpp"
 
 namespace bellman::network {
-
-enum class Activation { tanh, softplus, square };
 
 /// s = W a + b. The parameters hold W row after row, and then b.
 struct Layer {

@@ -29,6 +29,7 @@ BackwardPass::BackwardPass(const RecursionParts& parts, const Context& context, 
                TrainedRegion(*context.system, fits_.value()->coordinates()),
                parts.guard},
       next_(learned_.values.steps() - 1) {
+  learned_.takes_minimum = parts.feedback == "minimum";
   if (parts.feedback == "regression") learned_.controls.resize(learned_.values.steps());
 }
 

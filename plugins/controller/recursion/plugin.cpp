@@ -6,6 +6,7 @@
 
 #include "bellman/base/machine.hpp"
 #include "bellman/control/fitting_pair.hpp"
+#include "bellman/model/greedy.hpp"
 #include "recursion.hpp"
 
 namespace bellman {
@@ -29,13 +30,23 @@ class RecursionMethod final : public ControllerMethod {
         .range(0, 20);
     options.add("adaptive_share", parts_.adaptive_share, "samples added each time, as a share of the count")
         .range(0, 1);
-    options.add("feedback", parts_.feedback, "where the control comes from").one_of({"gradient", "regression"});
+    options
+        .add("feedback", parts_.feedback,
+             "where the control comes from; auto is the gradient, or the minimum where that formula diverges")
+        .one_of({"auto", "gradient", "minimum", "regression"});
     options.add("guard", parts_.guard, "whether the feedback goes on linearly beyond the samples");
     options.add("lqr_radius", parts_.lqr_radius, "how near the equilibrium LQR takes over").range(0, 1);
   }
 
-  /// Its solver says whether it can.
+  // Its solver says whether it can.
   bool handles_noise() const override { return true; }
+  bool handles_general_problems() const override { return true; }
+
+  std::string why_no_default() const override {
+    return system().is_affine_quadratic() ? ""
+                                          : "its defaults suit dynamics f(t, x) + g(t, x) u with a cost c(t, x) + "
+                                            "u'R(t)u, and this problem has another form";
+  }
 
   std::vector<Dependency> dependencies() const override {
     std::vector<Dependency> result = parts_.pilot ? parts_.pilot->dependencies() : std::vector<Dependency>();
@@ -44,7 +55,8 @@ class RecursionMethod final : public ControllerMethod {
   }
 
   MethodParts nested_plugins() const override {
-    return {parts_.sampler, parts_.ansatz, parts_.solver, parts_.regressor, parts_.culprits.ansatz + or_the_problem()};
+    return {parts_.sampler,   parts_.ansatz, parts_.solver,
+            parts_.regressor, nullptr,       parts_.culprits.ansatz + or_the_problem()};
   }
 
   std::shared_ptr<const Controller> make(const Controllers& dependencies) const override {
@@ -56,7 +68,7 @@ class RecursionMethod final : public ControllerMethod {
     return Recursion(parts_, trained_on_).train(dependencies, checkpoint);
   }
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& /*dependencies*/) const override {
-    return ValueController::load(trained_on_.system, *parts_.ansatz, archive);
+    return ValueController::load(trained_on_.system, *parts_.ansatz, archive, parts_.feedback == "minimum");
   }
 
  private:
@@ -69,6 +81,7 @@ class RecursionMethod final : public ControllerMethod {
       parts_.ansatz = part<Ansatz>(ansatz_, "ansatz").attach();
     } else {
       const bool has_own_samples = samples_.is(Tree::Type::text) || samples_.find("plugin") != nullptr;
+      choose_feedback();
       attach_parts();
       attach_pilot(has_own_samples);
     }
@@ -80,6 +93,19 @@ class RecursionMethod final : public ControllerMethod {
 
   /// Follows the name of a plugin that throws, since it may have called the problem.
   std::string or_the_problem() const { return fmt::format(", or the problem '{}' under it,", context().problem_name); }
+
+  void choose_feedback() {
+    constexpr double kOvershooting = 0.5;
+    constexpr double kDiverging = 2;
+    const double ratio = discrete::Greedy(system()).step_ratio();
+    if (parts_.feedback == "auto") parts_.feedback = ratio > kDiverging ? "minimum" : "gradient";
+    if (parts_.feedback == "minimum") system().require_dynamics("feedback = \"minimum\"");
+    if (parts_.feedback != "gradient" || ratio < kOvershooting || !std::isfinite(ratio)) return;
+    context().progress->warn(
+        fmt::format("{}step = {} is long for a feedback that acts at the rate {:.3g}, and the gradient's formula "
+                    "overshoots. Set feedback = \"minimum\".",
+                    context().place.prefix(), system().time().step, ratio / system().time().step));
+  }
 
   void attach_parts() {
     const auto samples = part<Sampler>(samples_, "samples");
@@ -117,6 +143,7 @@ class RecursionMethod final : public ControllerMethod {
     if (pilot_.text == "none") return;
     Context on_its_own = trained_on_;
     on_its_own.earlier_controllers.clear();
+    on_its_own.earlier_methods.clear();
     on_its_own.system = system().without_noise();  // so that any controller can be one
     const NestedPlugin<ControllerMethod> pilot(pilot_, fallback, on_its_own);
     parts_.pilot = pilot.attach();

@@ -31,7 +31,7 @@ struct RecursionParts {
   double validation = 0.1;  ///< Held-back samples, as a share of the others.
   int adaptive_rounds = 0;
   double adaptive_share = 0.25;
-  std::string feedback = "gradient";
+  std::string feedback = "auto";
   std::string noise = "expect";
   bool guard = false;
   std::optional<double> lqr_radius;

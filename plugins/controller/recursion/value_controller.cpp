@@ -4,11 +4,22 @@
 
 #include <cmath>
 
+#include "bellman/model/greedy.hpp"
+
 namespace bellman {
 namespace {
 
 std::string value_folder(int l) { return fmt::format("value_{}", l); }
 std::string control_folder(int l, int j) { return fmt::format("control_{}_{}", l, j); }
+
+template <class Formula> class NextValue final : public Function {
+ public:
+  explicit NextValue(Formula formula) : formula_(std::move(formula)) {}
+  Lanes evaluate(ConstBlock x, Block gradient) const override { return formula_(x, gradient); }
+
+ private:
+  Formula formula_;
+};
 
 void save_in(Archive& archive, const std::string& name, const auto& part) {
   Archive folder;
@@ -24,7 +35,13 @@ ValueController::ValueController(std::shared_ptr<const System> system, Learned l
 Prediction ValueController::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
   const bool has_controls = !learned_.controls.empty();
   const Lanes value = blended(t, x, gradient, has_controls ? u : Block());
-  if (!has_controls) system_->feedback(t, x, gradient, u);
+  if (const int k = system_->time().step_at(t); learned_.takes_minimum && k < system_->time().steps) {
+    const NextValue next(
+        [&](ConstBlock state, Block slopes) { return blended(system_->time().time(k + 1), state, slopes, {}); });
+    discrete::Greedy(*system_).from_value(k, x, next, u);
+  } else if (!has_controls) {
+    system_->feedback(t, x, gradient, u);
+  }
   for (int j = 0; has_controls && j < u.size(); ++j)
     u[j] = clamp(u[j], system_->setup().bounds[j].low, system_->setup().bounds[j].high);
   return {value};
@@ -117,13 +134,15 @@ void ValueController::save(Archive& archive) const {
 }
 
 std::shared_ptr<const Controller> ValueController::load(const std::shared_ptr<const System>& system,
-                                                        const Ansatz& ansatz, const Archive& archive) {
+                                                        const Ansatz& ansatz, const Archive& archive,
+                                                        bool takes_minimum) {
   const auto coordinates =
       std::make_shared<const Coordinates>(Coordinates::load(archive.get_folder("coordinates"), system->states()));
   const bool is_format_1 = !archive.has("switches") && !archive.has("region/anchor");
   const std::vector<int> switches = is_format_1 ? std::vector{0, 0, 0} : archive.get_integers("switches", 3, 0, 1);
   Learned learned{ValueFunctions(*system)};
   learned.is_guarded = switches[0] == 1;
+  learned.takes_minimum = takes_minimum;
   learned.controls.resize(switches[1] == 1 ? learned.values.steps() : 0);
   for (int l = 0; l < learned.values.steps(); ++l) {
     learned.values.set(l, ansatz.load(archive.get_folder(value_folder(l)), coordinates));

@@ -20,6 +20,8 @@ struct Learned {
   bool is_guarded = false;
   std::optional<NearEquilibrium> near_equilibrium{};
   Tree record = Tree::table();
+  /// Whether the control minimises a step's cost plus the next value, and does not come from the gradient.
+  bool takes_minimum = false;
 };
 
 /// The feedback that fitted value functions give.
@@ -28,7 +30,7 @@ class ValueController final : public Controller {
   ValueController(std::shared_ptr<const System> system, Learned learned);
 
   static std::shared_ptr<const Controller> load(const std::shared_ptr<const System>& system, const Ansatz& ansatz,
-                                                const Archive& archive);
+                                                const Archive& archive, bool takes_minimum);
 
   Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override;
   Mask is_outside(double t, ConstBlock x) const override;

@@ -135,6 +135,10 @@ std::string NearEquilibrium::write_c(CSource& source) const {
 }
 
 std::string ValueController::write_c(CSource& source, const Slopes& needed) const {
+  if (learned_.takes_minimum)
+    throw InputError(
+        "it searches for each control, which needs the dynamics. Train it with a shorter time.step and feedback = "
+        "\"gradient\", or export paths.");
   const int controls = learned_.controls.empty() ? 0 : system_->controls();
   std::string inner = write_values(source, learned_.values, needed);
   if (controls > 0) inner = write_fitted_controls(source, learned_, inner);

@@ -140,6 +140,7 @@ class PolicyIteration final : public Solver {
   }
 
   bool handles_noise() const override { return true; }
+  bool handles_general_problems() const override { return true; }
 
   bool can_be_spread() const override { return true; }
 

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "bellman/approximation/coordinates.hpp"
+#include "bellman/approximation/vector_function.hpp"
 #include "bellman/approximation/views.hpp"
 #include "bellman/base/random.hpp"
 #include "bellman/model/function.hpp"
@@ -86,6 +87,18 @@ class Ansatz : public Method {
   /// @throws InputError if the archive is damaged.
   virtual std::shared_ptr<const Approximation> load(const Archive& archive,
                                                     std::shared_ptr<const Coordinates> coordinates) const = 0;
+
+  /// A start for a function with several outputs and a MinibatchView, if the ansatz has such. If not, `paths` fits one
+  /// function for each output.
+  virtual std::shared_ptr<const learning::VectorFunction> initial_vector(int /*inputs*/, int /*outputs*/,
+                                                                         Random /*random*/) const {
+    return nullptr;
+  }
+  /// @throws InputError if the archive is damaged.
+  virtual std::shared_ptr<const learning::VectorFunction> load_vector(const Archive& /*archive*/, int /*inputs*/,
+                                                                      int /*outputs*/) const {
+    throw InputError("its ansatz has no functions with several outputs.");
+  }
 };
 
 }  // namespace bellman

@@ -143,6 +143,7 @@ class LossSettings {
   /// Control j of the feedback is a derivative of v, wherever no bound is active.
   LossTerm control_term(const Targets& targets, int j, const LossTerm& values, const Coordinates& coordinates,
                         const System& system) const {
+    system.require_affine_quadratic("control_weight");
     const int count = values.z.count();
     LossTerm term{values.z, Batch(count, 1), Batch(count, 1), {}, Batch(count, 1), Batch(count, coordinates.size())};
     Scratch scratch;

@@ -53,12 +53,26 @@ class Regression {
   virtual Fit fit(const Targets& targets, const Start& start) = 0;
 };
 
+namespace learning {
+class Dataset;
+}
+
 class Regressor : public Method {
  public:
   static constexpr Kind kind = Kind::regressor;
 
   virtual View needs() const = 0;
   virtual std::unique_ptr<Regression> begin() const = 0;
+
+  /// Whether it has `fit_vector`.
+  virtual bool fits_vectors() const { return false; }
+  /// @param start  has a MinibatchView.
+  /// @param effort  the work to spend, as a multiple of that on a first, rough fit.
+  virtual std::shared_ptr<const learning::VectorFunction> fit_vector(const learning::Dataset& /*data*/,
+                                                                     const learning::VectorFunction& /*start*/,
+                                                                     double /*effort*/, Random /*random*/) const {
+    return nullptr;
+  }
 };
 
 }  // namespace bellman

@@ -33,6 +33,25 @@ class OptionError : public InputError {
   std::string option_;
 };
 
+/// A method needs something that the problem does not offer. A default controller is then left out.
+class UnsuitedError : public OptionError {
+ public:
+  /// @param cause  a sentence without its full stop.
+  UnsuitedError(const std::string& cause, const std::string& fix, const Place& place = {})
+      : OptionError("plugin", place.prefix() + cause + ". " + fix),
+        cause_(cause),
+        fix_(fix),
+        has_place_(!place.prefix().empty()) {}
+
+  const std::string& cause() const { return cause_; }
+  UnsuitedError at(const Place& place) const { return has_place_ ? *this : UnsuitedError(cause_, fix_, place); }
+
+ private:
+  std::string cause_;
+  std::string fix_;
+  bool has_place_;
+};
+
 /// A computation broke down on input that looked right.
 class NumericalError : public std::runtime_error {
  public:

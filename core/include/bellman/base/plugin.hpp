@@ -12,7 +12,7 @@ namespace bellman {
 /// Rises whenever a header changes in a way that needs plugins to be rebuilt.
 inline constexpr int kAbiVersion = 4;
 
-enum class Kind { problem, ansatz, solver, regressor, sampler, controller };
+enum class Kind { problem, ansatz, solver, regressor, sampler, controller, optimiser };
 
 /// The host makes a plugin, fills the variables that `options` binds, calls its `prepare`, and from then on
 /// uses it as a constant, from many threads.
@@ -22,6 +22,7 @@ class Plugin {
   virtual void options(Options& /*options*/) {}
 };
 
+class ControllerMethod;
 class PluginHost;
 class Progress;
 class System;
@@ -41,6 +42,8 @@ struct Context {
   std::string problem_name{};
   /// The format of the controller file that the method is read from, or 0. Such a method only has to load.
   int saved_format = 0;
+  /// The methods of `earlier_controllers`.
+  std::vector<std::shared_ptr<const ControllerMethod>> earlier_methods{};
 };
 
 /// Any plugin but a problem.
@@ -54,6 +57,10 @@ class Method : public Plugin {
   /// For an ansatz, a solver or a regressor: whether all that it takes from the samples as a whole goes through the
   /// reductions of Workers. If not, it is refused on several MPI ranks.
   virtual bool can_be_spread() const { return false; }
+
+  /// For a controller, a solver or an optimiser: whether it takes any f(t, x, u) and any running cost. If not, it is
+  /// refused unless the problem is affine and quadratic.
+  virtual bool handles_general_problems() const { return false; }
 
  protected:
   /// Checks the options against the problem, and settles those left at "auto". It does no heavy work.

@@ -35,9 +35,17 @@ class Controller {
 
   /// The value at (t, x), its gradient in x, and the control.
   virtual Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const = 0;
-  /// Starts a closed loop from x at step `first`. By default every step calls `evaluate`.
+  /// The control alone, for a controller that can save work that way.
+  virtual void control_at(double t, ConstBlock x, Block u) const;
+  /// Starts a closed loop from x at step `first`. By default every step calls `control_at`.
   /// `system` is the model. Only an optimal controller is given the true plant, with the disturbances to come.
   virtual std::unique_ptr<Episode> begin(const System& system, int first, ConstBlock x) const;
+  /// For an optimal controller: the same from t = 0, and no worse than these controls, which lie step after step.
+  /// Null if it cannot take a start.
+  virtual std::unique_ptr<Episode> begin_from(const System& /*system*/, ConstBlock /*x*/,
+                                              ConstBlock /*controls*/) const {
+    return nullptr;
+  }
   /// Which states lie outside the region that it was trained on.
   virtual Mask is_outside(double /*t*/, ConstBlock /*x*/) const { return {}; }
 
@@ -83,6 +91,7 @@ class TrainingCheckpoint {
 };
 
 class Ansatz;
+class PathOptimiser;
 class Regressor;
 class Sampler;
 class Solver;
@@ -93,6 +102,7 @@ struct MethodParts {
   std::shared_ptr<const Ansatz> ansatz{};
   std::shared_ptr<const Solver> solver{};
   std::shared_ptr<const Regressor> regressor{};
+  std::shared_ptr<const PathOptimiser> optimiser{};
   std::string culprit{};  ///< Who to name if the finished controller throws, unless that is the plugin itself.
 };
 
@@ -108,6 +118,13 @@ class ControllerMethod : public Method {
 
   /// Whether its costs are the optimum that gaps are measured against.
   virtual bool is_optimal() const { return false; }
+  /// Whether its control follows the state. Only such a controller is recommended.
+  virtual bool closes_the_loop() const { return true; }
+  /// Whether its value is good enough to stand at the end of a short plan.
+  virtual bool value_can_end_plans() const { return true; }
+  /// Why it is no good choice for a file that names no controllers, as a sentence without its full stop. Empty if it
+  /// is.
+  virtual std::string why_no_default() const { return ""; }
 
   virtual std::shared_ptr<const Controller> make(const Controllers& dependencies) const = 0;
   /// What the host calls. A method that trains for long goes on from the checkpoint, and keeps it up to date.

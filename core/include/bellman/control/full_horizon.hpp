@@ -1,9 +1,8 @@
 #pragma once
 
-#include "bellman/control/controller.hpp"
 #include "bellman/control/low_rank_regulator.hpp"
-#include "bellman/model/rollout.hpp"
-#include "bellman/optimise/control_optimiser.hpp"
+#include "bellman/control/open_loop_search.hpp"
+#include "bellman/control/optimiser_choice.hpp"
 
 namespace bellman {
 
@@ -22,28 +21,37 @@ class Playback final : public Episode {
   int first_;
 };
 
-/// From each initial state, solves the open-loop problem over the whole horizon and replays its controls. It is a
-/// local optimum, reached from the best of the starting controllers, so it is never worse than any of them. Where
-/// they all blow up, it walks the initial state out from the reference instead.
+/// From each initial state, solves the open-loop problem over the whole horizon and replays its controls. The first
+/// solve starts from the best of the starting controllers, so it is never worse than any of them. The second starts
+/// from the steady control, and any others from detours. Where none converges, it walks the initial state out from the
+/// reference.
 class FullHorizon final : public Controller {
  public:
-  FullHorizon(std::shared_ptr<const System> system, Controllers starts, OptimiserSettings settings)
-      : system_(std::move(system)), starts_(std::move(starts)), settings_(settings) {
+  struct Search {
+    std::shared_ptr<const PathOptimiser> optimiser;
+    int solves;
+    bool walks_out;
+  };
+
+  FullHorizon(std::shared_ptr<const System> system, Controllers starts, OptimiserSettings settings,
+              Search search = {std::make_shared<QuasiNewtonOptimiser>(), 1, true})
+      : system_(std::move(system)), starts_(std::move(starts)), settings_(settings), search_(std::move(search)) {
     std::erase(starts_, nullptr);
+    for (const auto& start : starts_) feedback_ = start->parameters() > 0 ? start : feedback_;
     try {
-      if (starts_.empty()) starts_.push_back(solve_regulator(system_));
+      if (starts_.empty() || (!feedback_ && search_.solves > 2)) feedback_ = solve_regulator(system_);
+      if (starts_.empty()) starts_.push_back(feedback_);
     } catch (const NumericalError&) {
-      starts_.clear();  // there is no LQR for this problem, so the solve starts from no control
+      feedback_ = nullptr;  // there is no LQR for this problem, so the solve starts from the steady control
     }
   }
 
   /// Solves from the start of the step that holds t.
   Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override {
-    const TerminalCost terminal(system_->problem());
-    const Shooting shooting(*system_, system_->time().step_at(t), system_->time().steps, terminal);
+    const int first = system_->time().step_at(t);
     Scratch scratch;
-    const Block controls = scratch.take(shooting.unknowns());
-    const Prediction prediction = solve(shooting, x, controls, gradient);
+    const Block controls = scratch.take((system_->time().steps - first) * u.size());
+    const Prediction prediction = solve(*system_, first, x, controls, gradient);
     if (controls.empty()) {
       system_->feedback(t, x, gradient, u);
     } else {
@@ -53,11 +61,21 @@ class FullHorizon final : public Controller {
   }
 
   std::unique_ptr<Episode> begin(const System& system, int first, ConstBlock x) const override {
-    const TerminalCost terminal(system.problem());
-    const Shooting shooting(system, first, system.time().steps, terminal);
-    auto replay = std::make_unique<Playback>(first, shooting.unknowns());
+    const int size = (system.time().steps - first) * system.controls();
+    auto replay = std::make_unique<Playback>(first, size);
     Scratch scratch;
-    replay->prediction = solve(shooting, x, {replay->controls.data(), shooting.unknowns()}, scratch.take(x.size()));
+    replay->prediction = solve(system, first, x, {replay->controls.data(), size}, scratch.take(x.size()));
+    return replay;
+  }
+
+  std::unique_ptr<Episode> begin_from(const System& system, ConstBlock x, ConstBlock controls) const override {
+    auto replay = std::make_unique<Playback>(0, controls.size());
+    Scratch scratch;
+    discrete::OpenLoopSearch search(system, *search_.optimiser, 0, x, {replay->controls.data(), controls.size()},
+                                    scratch.take(x.size()));
+    search.offer([&](int k, ConstBlock /*x*/, Block u) { u.assign(controls.slice(k * u.size(), u.size())); });
+    search.solve(settings_);
+    replay->prediction = {search.best().cost, !search.best().converged};
     return replay;
   }
 
@@ -70,78 +88,25 @@ class FullHorizon final : public Controller {
   void save(Archive& /*archive*/) const override {}
 
  private:
-  Prediction solve(const Shooting& shooting, ConstBlock x, Block controls, Block costate) const {
-    ControlOptimiser optimiser(shooting, settings_);
-    choose_start(shooting, x, controls);
-    OptimalControls result = optimiser.minimise(x, controls, costate);
-    if (const Mask stuck = is_finite(x) & !result.converged; any(stuck)) {
-      Scratch scratch;
-      const Block retry = scratch.take(controls.size());
-      const Block retry_costate = scratch.take(costate.size());
-      walk_out(shooting, x, stuck, retry);
-      const OptimalControls second = optimiser.minimise(x, retry, retry_costate);
-      const Mask better = stuck & is_finite(second.cost) & !(result.cost < second.cost * (1 - 1e-6));
-      assign_where(better, retry, controls);
-      assign_where(better, retry_costate, costate);
-      result = {select(better, second.cost, result.cost), result.converged | (better & second.converged)};
-    }
-    return {result.cost, !result.converged};
-  }
-
-  /// The cheapest of the starting controllers' controls, or none at all.
-  void choose_start(const Shooting& shooting, ConstBlock x, Block controls) const {
-    const int m = system_->controls();
-    controls.fill(0.0);
-    Lanes best = kInfinity;
+  Prediction solve(const System& system, int first, ConstBlock x, Block controls, Block costate) const {
+    discrete::OpenLoopSearch search(system, *search_.optimiser, first, x, controls, costate);
     for (const auto& start : starts_) {
-      Scratch scratch;
-      const Block candidate = scratch.take(controls.size());
-      const Block state = scratch.take(x.size());
-      state.assign(x);
-      const std::unique_ptr<Episode> episode = start->begin(*system_, shooting.first(), x);
-      const Lanes cost = run_to_horizon(shooting.system(), shooting.first(), state, [&](int k, ConstBlock y, Block u) {
-        episode->control(k, y, u);
-        candidate.slice((k - shooting.first()) * m, m).assign(u);
-      });
-      assign_where(cost < best, candidate, controls);
-      best = select(cost < best, cost, best);
+      const std::unique_ptr<Episode> episode = start->begin(*system_, first, x);
+      search.offer([&](int k, ConstBlock state, Block u) { episode->control(k, state, u); });
     }
-  }
-
-  /// Continuation: solves from  reference + reach (x - reference)  as reach grows to 1, in steps that shrink on
-  /// failure.
-  void walk_out(const Shooting& shooting, ConstBlock x, Mask walking, Block controls) const {
-    constexpr int kMostRounds = 100;
-    constexpr double kShortestStride = 1e-3;
-    const Vector reference = system_->reference(system_->time().time(shooting.first()));
-    ControlOptimiser optimiser(shooting, {std::max(1e-3, settings_.tolerance), 20, settings_.memory});
-    Scratch scratch;
-    const Block state = scratch.take(x.size());
-    const Block costate = scratch.take(x.size());
-    const Block trial = scratch.take(controls.size());
-    const Block trend = scratch.zeros(controls.size());
-    controls.fill(0.0);
-    Lanes reach = 0.0;
-    Lanes stride = 0.5;
-    for (int round = 0; round < kMostRounds && any(walking); ++round) {
-      const Lanes next = min(reach + stride, 1.0);
-      for (int i = 0; i < x.size(); ++i) state[i] = select(walking, reference[i] + next * (x[i] - reference[i]), kNan);
-      for (int i = 0; i < trial.size(); ++i) trial[i] = controls[i] + (next - reach) * trend[i];
-      const Lanes cost = optimiser.minimise(state, trial, costate).cost;
-      const Mask moved = walking & is_finite(cost);
-      for (int i = 0; i < trial.size(); ++i)
-        trend[i] = select(moved, (trial[i] - controls[i]) / (next - reach), trend[i]);
-      assign_where(moved, trial, controls);
-      stride = select(moved, 1.2 * stride, (next - reach) / 2);
-      reach = select(moved, next, reach);
-      walking =
-          walking & (reach < 1.0) & (stride > kShortestStride) & !(moved & (cost >= system_->setup().failure_cost));
-    }
+    search.solve(settings_);
+    if (search_.solves > 1) search.solve_from(search.steady_policy(), settings_);
+    for (int n = 2; feedback_ && n < search_.solves; ++n)
+      search.solve_from(search.detour(*feedback_, Random(0).fork(n)), settings_);
+    if (search_.walks_out) search.walk_out(settings_);
+    return {search.best().cost, !search.best().converged};
   }
 
   std::shared_ptr<const System> system_;
   Controllers starts_;
+  std::shared_ptr<const Controller> feedback_;  // that a detour hands over to
   OptimiserSettings settings_;
+  Search search_;
 };
 
 /// A controller plugin that makes a FullHorizon.
@@ -154,7 +119,16 @@ class FullHorizonMethod : public ControllerMethod {
     options.add("max_iterations", settings_.max_iterations, "a state that needs more counts as not converged")
         .at_least(1);
     options.add("memory", settings_.memory, "curvature pairs that L-BFGS keeps").range(1, 200);
+    options
+        .add("starts", solves_,
+             "solves from different starts; auto is 4, or 1 for many states, and more where those fail")
+        .range(1, 1000);
+    optimiser_.options(options);
   }
+
+  bool handles_general_problems() const override { return true; }
+  bool closes_the_loop() const override { return false; }
+  MethodParts nested_plugins() const override { return {.optimiser = optimiser_.get()}; }
 
   std::vector<Dependency> dependencies() const override {
     std::vector<Dependency> result;
@@ -163,7 +137,9 @@ class FullHorizonMethod : public ControllerMethod {
   }
 
   std::shared_ptr<const Controller> make(const Controllers& dependencies) const override {
-    return std::make_shared<FullHorizon>(context().system, dependencies, settings_);
+    return std::make_shared<FullHorizon>(
+        context().system, dependencies, settings_,
+        FullHorizon::Search{optimiser_.get(), solves_.value_or(usual_solves_), solves_ != 1});
   }
   std::shared_ptr<const Controller> load(const Archive& /*archive*/, const Controllers& dependencies) const override {
     return make(dependencies);
@@ -176,11 +152,18 @@ class FullHorizonMethod : public ControllerMethod {
   void prepare() override {
     system().require_dynamics(name_);
     if (starts_ == std::vector<std::string>{"auto"}) starts_ = context().earlier_controllers;
+    optimiser_.prepare(context(), OptimiserChoice::Span::whole_horizon);
+    const bool had_one_start = context().saved_format == 1 || context().saved_format == 2;
+    if (!had_one_start)
+      usual_solves_ = static_cast<int>(context().host->defaults(system()).at("starts", Tree::Type::integer).integer);
   }
 
   std::string name_;
   std::vector<std::string> starts_{"auto"};
   OptimiserSettings settings_{1e-9, 1000, 20};
+  std::optional<int> solves_;
+  int usual_solves_ = 1;
+  OptimiserChoice optimiser_;
 };
 
 }  // namespace bellman

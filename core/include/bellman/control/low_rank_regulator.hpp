@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bellman/control/regulator.hpp"
+#include "bellman/control/sampled_regulator.hpp"
 
 namespace bellman {
 
@@ -132,21 +132,31 @@ class LowRankRegulator final : public Controller {
 /// The slow modes that LQR keeps if left to itself: all, unless the states are many, and smooth.
 inline int usual_regulator_modes(const System& system) {
   constexpr int kMostKeptWhole = 128;
-  const bool is_cut =
-      system.setup().smooth_states && system.states() > std::max(kMostKeptWhole, 16 * system.controls());
+  const bool is_cut = system.is_affine_quadratic() && system.setup().smooth_states &&
+                      system.states() > std::max(kMostKeptWhole, 16 * system.controls());
   return !is_cut ? system.states() : system.setup().grid.is_square() ? 64 : 32;
 }
 
 /// LQR with P at every `stride`-th time point, in low rank if it keeps fewer modes than there are states.
+/// It is the sampled one unless the problem is affine, quadratic and convex, and its step is short.
 inline std::shared_ptr<const Controller> solve_regulator(const std::shared_ptr<const System>& system, int stride = 1,
                                                          int modes = 0) {
   if (modes == 0) modes = usual_regulator_modes(*system);
-  if (modes >= system->states()) return Regulator::solve(system, stride);
-  return std::make_shared<LowRankRegulator>(system, low_rank_riccati_values(*system, modes, stride));
+  if (modes < system->states())
+    return std::make_shared<LowRankRegulator>(system, low_rank_riccati_values(*system, modes, stride));
+  const auto sampled = [&] { return std::make_shared<SampledRegulator>(system, sampled_riccati_values(*system)); };
+  if (!system->is_affine_quadratic()) return sampled();
+  try {
+    const std::vector<Matrix> values = riccati_values(*system, stride);
+    return needs_sampled_values(*system, values, stride) ? sampled() : Regulator::of_values(system, values, stride);
+  } catch (const NumericalError&) {
+    return sampled();
+  }
 }
 
 inline std::shared_ptr<const Controller> load_regulator(const std::shared_ptr<const System>& system,
                                                         const Archive& archive, int stride = 1) {
+  if (archive.has("gains")) return SampledRegulator::load(system, archive);
   if (archive.has("projection")) return LowRankRegulator::load(system, archive, stride);
   return std::make_shared<Regulator>(system, archive.get("riccati", Regulator::shape(*system, stride)));
 }

@@ -24,9 +24,13 @@ class Regulator final : public Controller {
 
   /// Keeps P at every `stride`-th time point.
   static std::shared_ptr<const Controller> solve(const std::shared_ptr<const System>& system, int stride = 1) {
+    return of_values(system, riccati_values(*system, stride), stride);
+  }
+
+  static std::shared_ptr<const Controller> of_values(const std::shared_ptr<const System>& system,
+                                                     const std::vector<Matrix>& values, int stride) {
     Array riccati{shape(*system, stride), {}};
-    for (const Matrix& p : riccati_values(*system, stride))
-      riccati.data.insert(riccati.data.end(), p.data(), p.data() + p.size());
+    for (const Matrix& p : values) riccati.data.insert(riccati.data.end(), p.data(), p.data() + p.size());
     return std::make_shared<Regulator>(system, std::move(riccati));
   }
 

@@ -33,6 +33,7 @@ struct ClosedLoop {
   const Controller& controller;
   Disturbance disturbance{};
   bool is_yardstick = false;  ///< It knows the plant and all disturbances, sees the true state, and is never held.
+  ConstBlock start{};         ///< For a yardstick: controls to improve on, in place of its own search.
 
   /// From one block of states at t = 0.
   std::array<Outcome, kLanes> run(ConstBlock initial, const StateNumbers& numbers, Observer observe) const;

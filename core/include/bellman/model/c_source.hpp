@@ -61,7 +61,7 @@ class CSource {
   std::string feedback();
   /// real f(const real *x, real *gradient): c_T.
   std::string terminal_cost();
-  /// The entries of the costate that `feedback` reads.
+  /// The entries of the costate that `feedback` reads. None for a problem that has no such closed form.
   const Slopes& steered_states();
 
   /// The definitions that `code` needs, followed by that code.

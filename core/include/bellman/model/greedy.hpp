@@ -2,28 +2,43 @@
 
 #include <string>
 
+#include "bellman/model/function.hpp"
 #include "bellman/model/system.hpp"
 
 namespace bellman::discrete {
 
-/// Turns a value into a control.
+/// Turns a value into a control within the bounds.
 class Greedy {
  public:
   explicit Greedy(const System& system) : system_(system) {}
 
-  /// The limit of short steps: the u within the bounds that minimises  u'Ru + costate' g u.
-  /// Without bounds it is  -R^-1 g' costate / 2.
+  /// The u that minimises the cost of step k plus the value at its end, by a few projected Newton steps.
+  void from_value(int k, ConstBlock x, const Function& next_value, Block u) const;
+
+  /// The limit of that for short steps: the u that minimises  l + costate' f.  Where the problem is affine and
+  /// quadratic, it has a closed form, which without bounds is  -R^-1 g' costate / 2.
   void from_costate(double t, ConstBlock x, ConstBlock costate, Block u) const;
 
-  /// Where no bound is active, control j of `from_costate` is the costate's product with this direction.
+  /// The step over the time in which the feedback acts. The closed form overshoots from 1, and diverges from 2.
+  /// It is infinite if there is no closed form.
+  double step_ratio() const;
+
+  /// Where no bound is active, control j of the closed form is the costate's product with this direction.
   void direction_of(int j, int k, ConstBlock x, Block direction) const;
 
-  /// `from_costate` in C, as  void f(double t, const real *x, const real *costate, real *u).
+  /// The closed form in C, as  void f(double t, const real *x, const real *costate, real *u).
   /// @param steered  receives the entries of the costate that it reads.
   std::string write_c(CSource& source, Slopes& steered) const;
 
  private:
   const System& system_;
 };
+
+/// Minimises  u'Ru + p'u  over the bounds, from the u that is given. R is positive definite.
+void minimise_in_box(const Matrix& r, ConstBlock p, const std::vector<Interval>& bounds, Block u);
+
+/// The same as statements in C, on the arrays p and u.
+/// @param weights  R for every step k, or for all.
+std::string write_box_c(CSource& source, const std::vector<Matrix>& weights);
 
 }  // namespace bellman::discrete

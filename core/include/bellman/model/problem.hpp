@@ -39,7 +39,7 @@ struct Setup {
   double horizon = 0;
   std::vector<Interval> domain{};   ///< Where initial states lie: one interval for all states, or one each.
   std::vector<Interval> bounds{};   ///< On the controls: none, one for all, or one each.
-  std::vector<double> reference{};  ///< The state to linearise at. None means the origin.
+  std::vector<double> reference{};  ///< The state to linearise at. None lets the host find the steady state.
   Grid grid{};                      ///< None means the uniform grid.
   bool smooth_states = false;       ///< Initial states are smooth functions on the grid, and do not fill the domain.
   double failure_cost = kInfinity;  ///< A run that costs this much or more counts as a failure.
@@ -65,9 +65,12 @@ class Flow {
   /// The exact adjoint:  control_gradient += (d next/du)' costate,  then  costate = (d next/dx)' costate.
   virtual void step_adjoint(double t, ConstBlock x, ConstBlock u, ConstBlock record, Block costate,
                             Block control_gradient) const = 0;
+  /// d next/d(x, u), row after row. By default it takes one adjoint for each row.
+  virtual void step_jacobian(double t, ConstBlock x, ConstBlock u, ConstBlock record, Block jacobian) const;
 };
 
-/// Minimise  integral of c(t, x) + u'R(t)u dt + c_T(x(T))  subject to  x' = f(t, x) + g(t, x) u.
+/// Minimise  integral of l(t, x, u) dt + c_T(x(T))  subject to  x' = f(t, x, u).  In the affine and quadratic case,
+/// f is  f(t, x) + g(t, x) u  and l is  c(t, x) + u'R(t)u.  Otherwise the host reads neither c, R nor g.
 /// Few problems implement this by hand: BELLMAN_PROBLEM makes it from one struct.
 class Problem : public Plugin {
  public:
@@ -85,9 +88,12 @@ class Problem : public Plugin {
   /// Overwrites `state`, which holds Setup::reference, if the reference moves.
   virtual void reference(double /*t*/, Vector& /*state*/) const {}
 
-  /// dx = f + g u.
+  /// Called once, after `prepare`, if the host has found the reference.
+  virtual void take_reference(const std::vector<double>& /*state*/) {}
+
+  /// dx = f(t, x, u).
   virtual void velocity(double t, ConstBlock x, ConstBlock u, Block dx) const = 0;
-  /// state_gradient = (d velocity/dx)' costate,  control_gradient += g' costate.
+  /// state_gradient = (d velocity/dx)' costate,  control_gradient += (d velocity/du)' costate.
   virtual void velocity_adjoint(double t, ConstBlock x, ConstBlock u, ConstBlock costate, Block state_gradient,
                                 Block control_gradient) const = 0;
   /// result = g' costate.
@@ -103,11 +109,24 @@ class Problem : public Plugin {
   /// Both costs add `weight` times their gradient to `gradient`, unless that is empty.
   virtual Lanes running_cost(double t, ConstBlock x, double weight, Block gradient) const = 0;
   virtual Lanes terminal_cost(ConstBlock x, double weight, Block gradient) const = 0;
-  /// l(t, x, u), of a problem that is not affine and quadratic. Both gradients are empty, or neither.
+  /// l(t, x, u), by default from c and R. Both gradients are empty, or neither.
   virtual Lanes full_running_cost(double t, ConstBlock x, ConstBlock u, double weight, Block state_gradient,
                                   Block control_gradient) const;
   /// R(t), controls x controls.
   virtual Matrix control_weight(double t) const = 0;
+
+  /// Adds `weight` times the Hessian in (x, u) of  l + costate' f  to a square matrix, if it knows that. If it returns
+  /// false, differences of the gradients stand in.
+  virtual bool add_hessian(double /*t*/, ConstBlock /*x*/, ConstBlock /*u*/, ConstBlock /*costate*/, double /*weight*/,
+                           Block /*hessian*/) const {
+    return false;
+  }
+
+  /// The same problem, not yet prepared, with its kinks rounded off over this share of their arguments' sizes at these
+  /// points. Null if it knows of none that are sharper.
+  virtual std::unique_ptr<Problem> with_rounded_kinks(double /*share*/, ConstBlock /*x*/, ConstBlock /*u*/) const {
+    return nullptr;
+  }
 
   /// For `export`: result = g' costate, and c_T, on variables that record what is done to them. The result starts at
   /// zero. If they return false, the host tries a g that is affine in x, and a quadratic c_T.

@@ -3,6 +3,7 @@
 #include <stdexcept>
 #include <vector>
 
+#include "bellman/base/single_state.hpp"
 #include "bellman/model/differentiation/gain.hpp"
 #include "bellman/model/differentiation/traced_vectors.hpp"
 #include "bellman/model/integration/discretise.hpp"
@@ -16,6 +17,20 @@ template <class Equations> class ProblemAdapter final : public Problem {
 
   static constexpr bool kBlackBox = requires(const Equations& e, ConstBlock in, Block out) {
     e.step(0.0, 0.0, in, in, out);
+  };
+  // The affine and quadratic forms come first, so that a helper which looks like a general one never counts.
+  static constexpr bool kGeneralDynamics = !kBlackBox && !requires(const Equations& e, ConstBlock in, Block out) {
+    e.drift(0.0, in, out);
+  }
+  &&requires(const Equations& e, ConstBlock in, Block out) { e.dynamics(0.0, in, in, out); };
+  static constexpr bool kGeneralCost = !requires(const Equations& e, ConstBlock in) { e.running_cost(0.0, in); };
+  static constexpr bool kHasWeight = requires(const Equations& e) { e.control_weight(0.0); };
+  static_assert(!kBlackBox || !kGeneralCost, "a black box needs running_cost(t, x) and control_weight(t)");
+  static_assert(kGeneralCost || kHasWeight, "give control_weight(t), or let running_cost take (t, x, u)");
+  static_assert(!kGeneralCost || !kHasWeight, "running_cost(t, x, u) is the whole cost: remove control_weight");
+  static constexpr bool kHasExtraCost = requires(const Equations& e, ConstBlock in) {
+    e.has_extra_cost();
+    e.extra_cost(0.0, in, in);
   };
   static constexpr bool kHandWrittenAdjoint = requires(const Equations& e, ConstBlock in, Block out) {
     e.drift_adjoint(0.0, in, in, out);
@@ -48,6 +63,15 @@ template <class Equations> class ProblemAdapter final : public Problem {
 
   bool has_dynamics() const override { return !kBlackBox; }
 
+  bool is_affine_quadratic() const override {
+    if constexpr (kHasExtraCost) {
+      if (equations_.has_extra_cost()) return false;
+    }
+    return !kGeneralDynamics && !kGeneralCost;
+  }
+
+  void take_reference(const std::vector<double>& state) override { setup_.reference = state; }
+
   void reference([[maybe_unused]] double t, Vector& state) const override {
     if constexpr (requires(Equations & e) { e.reference(t, state); }) equations_.reference(t, state);
   }
@@ -55,6 +79,8 @@ template <class Equations> class ProblemAdapter final : public Problem {
   [[gnu::flatten]] void velocity([[maybe_unused]] double t, ConstBlock x, ConstBlock u, Block dx) const override {
     if constexpr (kBlackBox) {
       throw std::logic_error("a black-box problem has no velocity");
+    } else if constexpr (kGeneralDynamics) {
+      equations_.dynamics(t, x, u, dx);
     } else {
       equations_.drift(t, x, dx);
       equations_.input_gain(t, x, Gain<Lanes>(u, dx, false));
@@ -65,21 +91,35 @@ template <class Equations> class ProblemAdapter final : public Problem {
                                          Block state_gradient, Block control_gradient) const override {
     if constexpr (kBlackBox) {
       throw std::logic_error("a black-box problem has no adjoint");
+    } else if constexpr (kGeneralDynamics) {
+      Scratch scratch;
+      const Block own = scratch.take(u.size());
+      const Tape& tape = Tape::begin();
+      record_rates(costate, [&](Out<Active> dx) {
+        state_gradient.fill(0.0);
+        own.fill(0.0);
+        equations_.dynamics(t, In<Active>(x, state_gradient), In<Active>(u, own), dx);
+      });
+      tape.play_backwards();
+      for (int j = 0; j < u.size(); ++j) control_gradient[j] += own[j];
     } else {
       const Tape& tape = Tape::begin();
       if constexpr (kHandWrittenAdjoint) {
         equations_.drift_adjoint(t, x, costate, state_gradient);
       } else {
-        record_drift(t, x, costate, state_gradient);
+        record_rates(costate, [&](Out<Active> dx) {
+          state_gradient.fill(0.0);
+          equations_.drift(t, In<Active>(x, state_gradient), dx);
+        });
       }
       equations_.input_gain(t, In<Active>(x, state_gradient), Gain<Active>(costate, u, control_gradient));
       tape.play_backwards();
     }
   }
 
-  void gain_transpose(double t, ConstBlock x, ConstBlock costate, Block result) const override {
+  void gain_transpose([[maybe_unused]] double t, ConstBlock x, ConstBlock costate, Block result) const override {
     result.fill(0.0);
-    equations_.input_gain(t, x, Gain<Lanes>(costate, result, true));
+    if constexpr (!kGeneralDynamics) equations_.input_gain(t, x, Gain<Lanes>(costate, result, true));
   }
 
   void add_noise([[maybe_unused]] double t, ConstBlock x, ConstBlock increments, Block result) const override {
@@ -98,7 +138,36 @@ template <class Equations> class ProblemAdapter final : public Problem {
   }
 
   [[gnu::flatten]] Lanes running_cost(double t, ConstBlock x, double weight, Block gradient) const override {
-    return cost([&](auto state) { return equations_.running_cost(t, state); }, x, weight, gradient);
+    if constexpr (kGeneralCost) {
+      Scratch scratch;
+      const Block u = broadcast(neutral_control(setup_), scratch);
+      return full_running_cost(t, x, u, weight, gradient, scratch.zeros(u.size()));
+    } else {
+      return cost([&](auto state) { return equations_.running_cost(t, state); }, x, weight, gradient);
+    }
+  }
+
+  Lanes full_running_cost(double t, ConstBlock x, ConstBlock u, double weight, Block state_gradient,
+                          Block control_gradient) const override {
+    [[maybe_unused]] const auto of_both = [&](const auto& formula) {
+      return cost(
+          [&]<class S>(In<S> state) {
+            if constexpr (std::is_same_v<S, Lanes>) {
+              return formula(state, u);
+            } else {
+              return formula(state, In<Active>(u, control_gradient));
+            }
+          },
+          x, weight, state_gradient);
+    };
+    if constexpr (kGeneralCost) {
+      return of_both([&](auto state, auto control) { return equations_.running_cost(t, state, control); });
+    } else {
+      Lanes sum = Problem::full_running_cost(t, x, u, weight, state_gradient, control_gradient);
+      if constexpr (kHasExtraCost)
+        sum += of_both([&](auto state, auto control) { return equations_.extra_cost(t, state, control); });
+      return sum;
+    }
   }
 
   [[gnu::flatten]] Lanes terminal_cost(ConstBlock x, [[maybe_unused]] double weight, Block gradient) const override {
@@ -130,8 +199,10 @@ template <class Equations> class ProblemAdapter final : public Problem {
     }
   }
 
-  Matrix control_weight(double t) const override {
-    if constexpr (std::is_arithmetic_v<decltype(equations_.control_weight(t))>) {
+  Matrix control_weight([[maybe_unused]] double t) const override {
+    if constexpr (!kHasWeight) {
+      return {};
+    } else if constexpr (std::is_arithmetic_v<decltype(equations_.control_weight(t))>) {
       const auto controls = std::ssize(setup_.controls);
       return equations_.control_weight(t) * Matrix::Identity(controls, controls);
     } else {
@@ -168,17 +239,16 @@ template <class Equations> class ProblemAdapter final : public Problem {
 
   /// An output that is assigned twice must pull back its last value alone. The first pass finds such outputs,
   /// and only if there are any does a second one run.
-  void record_drift(double t, ConstBlock x, ConstBlock costate, Block gradient) const {
+  static void record_rates(ConstBlock costate, const auto& record) {
     thread_local std::vector<Out<Active>::Assignments> storage;
-    storage.assign(x.size(), {});
+    storage.assign(costate.size(), {});
     Out<Active>::Assignments* const assignments = storage.data();
     for (bool is_first_pass = true;; is_first_pass = false) {
-      gradient.fill(0.0);
-      equations_.drift(t, In<Active>(x, gradient), Out<Active>(costate, assignments));
+      record(Out<Active>(costate, assignments));
       int repeats = 0;
-      for (int i = 0; i < x.size(); ++i) repeats |= assignments[i].seen - 1;
+      for (int i = 0; i < costate.size(); ++i) repeats |= assignments[i].seen - 1;
       if (repeats == 0 || !is_first_pass) return;
-      for (int i = 0; i < x.size(); ++i) assignments[i] = {0, assignments[i].seen - 1};
+      for (int i = 0; i < costate.size(); ++i) assignments[i] = {0, assignments[i].seen - 1};
       Tape::begin();
     }
   }

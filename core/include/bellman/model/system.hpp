@@ -33,12 +33,31 @@ struct SubstepRecords {
   auto end_of(int j, auto record) const { return record.slice(j * (each + states) + each, states); }
 };
 
+namespace discrete {
+
+/// Typical sizes, in the problem's own units. With these, no default needs a unit.
+struct Scales {
+  Vector states;    ///< The radii of the domain.
+  Vector controls;  ///< From their bounds, their cost or their effect, whichever limits them first.
+  double cost = 1;  ///< How much the cost of a run varies over the domain.
+};
+
+/// The reference in the middle of the horizon, and the control that comes closest to holding it still.
+struct SteadyState {
+  Vector state;
+  Vector control;
+  bool is_at_rest = false;
+};
+
+}  // namespace discrete
+
 /// A problem with its checked Setup, which has a domain, bounds and reference for every state and control.
 class Model {
  public:
   /// Calls the problem's `prepare`.
+  /// @param finds_reference  whether a problem that gives none gets its cheapest steady state, or else the origin.
   /// @throws InputError if the Setup contradicts itself.
-  explicit Model(std::unique_ptr<Problem> problem);
+  explicit Model(std::unique_ptr<Problem> problem, bool finds_reference = true);
 
   const Problem& problem() const { return *problem_; }
   const Setup& setup() const { return setup_; }
@@ -46,14 +65,18 @@ class Model {
   int controls() const { return static_cast<int>(setup_.controls.size()); }
   int noises() const { return setup_.noises; }
   bool is_bounded() const { return is_bounded_; }
-  bool is_affine_quadratic() const { return problem_->is_affine_quadratic(); }
+  bool is_affine_quadratic() const { return is_affine_quadratic_; }
   /// Whether the states are the values of one function, so that a picture of them over the grid makes sense.
   bool is_on_grid() const { return is_on_grid_; }
   Vector reference(double t) const;
+  const discrete::Scales& scales() const { return scales_; }
+  const discrete::SteadyState& steady() const { return steady_; }
   /// @throws OptionError if R(t) is not symmetric positive definite.
   Matrix control_weight(double t) const;
-  /// @throws OptionError if the problem is a black box, which `method` cannot work with.
+  /// @throws UnsuitedError if the problem is a black box, which `method` cannot work with.
   void require_dynamics(const std::string& method) const;
+  /// @throws UnsuitedError
+  void require_affine_quadratic(const std::string& method) const;
 
  protected:
   void drop_noise() { setup_.noises = 0; }
@@ -61,12 +84,14 @@ class Model {
  private:
   std::shared_ptr<const Problem> problem_;
   Setup setup_;
+  discrete::Scales scales_;
+  discrete::SteadyState steady_;
+  bool is_affine_quadratic_ = true;
   bool is_bounded_ = false;
   bool is_on_grid_ = false;
 };
 
-/// A model on a time grid. Every method works on this one discrete problem, whose cost is
-///   sum over k of  dt [ (c(t_k, x_k) + c(t_k+1, x_k+1))/2 + u_k' (R(t_k) + R(t_k+1))/2 u_k ]  +  c_T(x_N).
+/// A model on a time grid. Every method works on this one discrete problem, through discrete::Stage.
 /// The flow holds no noise. Whoever draws a path adds  sigma(t_k, x_k) dW_k  to x_k+1.
 class System : public Model {
  public:
@@ -87,8 +112,12 @@ class System : public Model {
   }
 
   const TimeGrid& time() const { return time_; }
+  /// See Problem::with_rounded_kinks.
+  std::shared_ptr<const System> with_rounded_kinks(double share) const;
   const Flow& flow() const { return *flow_; }
   const Flow& substep_flow() const { return *substep_flow_; }
+
+  // The rest, but for `feedback`, is for affine and quadratic problems.
 
   /// The matrix W of step k's control cost u'Wu.
   const Matrix& step_weight(int k) const { return weights_at(k).over_step; }

@@ -18,7 +18,8 @@ struct OptimalControls {
 };
 
 /// Projected L-BFGS for eight open-loop problems at once. Each lane has its own step length and stops on its own,
-/// so its result does not depend on its neighbours. The control cost's Hessian 2 dt R preconditions.
+/// so its result does not depend on its neighbours. The control cost's Hessian 2 dt R preconditions,
+/// or without an R, the scales.
 class ControlOptimiser {
  public:
   ControlOptimiser(const Shooting& shooting, OptimiserSettings settings)
@@ -39,7 +40,10 @@ class ControlOptimiser {
     const System& system = shooting.system();
     for (int i = 0; i < n_; ++i) {
       const int j = i % system.controls();
-      preconditioner_[i] = 0.5 / system.step_weight(shooting.first() + i / system.controls())(j, j);
+      preconditioner_[i] =
+          system.is_affine_quadratic()
+              ? 0.5 / system.step_weight(shooting.first() + i / system.controls())(j, j)
+              : kFlatness * system.time().steps * square(system.scales().controls[j]) / system.scales().cost;
     }
   }
 
@@ -83,6 +87,7 @@ class ControlOptimiser {
  private:
   static constexpr double kNegligibleCost = 1e-30;
   static constexpr double kShortestStep = 1e-14;
+  static constexpr double kFlatness = 10;
 
   const Interval& bounds(int i) const { return shooting_.system().setup().bounds[i % shooting_.system().controls()]; }
   Block pair(Block history, int index) const { return history.slice(index % settings_.memory * n_, n_); }

@@ -8,6 +8,12 @@
 namespace bellman {
 namespace {
 
+std::vector<double> entries_of(const std::vector<Matrix>& matrices) {
+  std::vector<double> entries;
+  for (const Matrix& matrix : matrices) entries.insert(entries.end(), matrix.data(), matrix.data() + matrix.size());
+  return entries;
+}
+
 std::string write_gain(CSource& source, Slopes& steered) {
   const int d = source.system().states();
   const char* const head = "void gain_transpose(double t, const real *x, const real *costate, real *result)";
@@ -33,8 +39,10 @@ std::string write_gain(CSource& source, Slopes& steered) {
   return source.function(head, choice);
 }
 
-/// Statements that bring u within the bounds.
-std::string write_box(CSource& source, const std::vector<double>& weights, bool is_diagonal, int shift) {
+}  // namespace
+
+std::string discrete::write_box_c(CSource& source, const std::vector<Matrix>& weights) {
+  const bool is_diagonal = std::ranges::all_of(weights, [](const Matrix& weight) { return weight.isDiagonal(0); });
   std::vector<double> bounds;
   for (const Interval& range : source.system().setup().bounds) bounds.insert(bounds.end(), {range.low, range.high});
   constexpr std::string_view kClamp = R"(
@@ -57,27 +65,23 @@ std::string write_box(CSource& source, const std::vector<double>& weights, bool 
   })";
   return CSource::fill(std::string(kClamp).append(is_diagonal ? "" : kPasses),
                        {{"bounds", source.numbers(bounds)},
-                        {"weights", source.numbers(weights)},
-                        {"shift", shift},
+                        {"weights", source.numbers(entries_of(weights))},
+                        {"shift", weights.size() > 1 ? weights[0].size() : 0},
                         {"tolerance", source.number(source.is_single() ? 1e-6 : 1e-14)}});
 }
 
-}  // namespace
-
 std::string discrete::Greedy::write_c(CSource& source, Slopes& steered) const {
+  if (!system_.is_affine_quadratic())
+    throw InputError("it searches for each control, which needs the dynamics. Export lqr or paths.");
   const int m = system_.controls();
   const TimeGrid& time = system_.time();
   bool varies = false;
   for (int k = 1; k <= time.steps; ++k) varies = varies || system_.inverse_weight(k) != system_.inverse_weight(0);
-  std::vector<double> weights;
-  std::vector<double> inverses;
-  bool is_diagonal = true;
+  std::vector<Matrix> weights;
+  std::vector<Matrix> inverses;
   for (int k = 0; k <= (varies ? time.steps : 0); ++k) {
-    const Matrix& weight = system_.weight(k);
-    const Matrix& inverse = system_.inverse_weight(k);
-    weights.insert(weights.end(), weight.data(), weight.data() + weight.size());
-    inverses.insert(inverses.end(), inverse.data(), inverse.data() + inverse.size());
-    is_diagonal = is_diagonal && weight.isDiagonal(0);
+    weights.push_back(system_.weight(k));
+    inverses.push_back(system_.inverse_weight(k));
   }
   const int shift = varies ? m * m : 0;
   return source.function("void feedback(double t, const real *x, const real *costate, real *u)", R"(
@@ -89,9 +93,9 @@ std::string discrete::Greedy::write_c(CSource& source, Slopes& steered) const {
                          {{"step", varies ? source.step_at() + "(t)" : "0"},
                           {"gain", write_gain(source, steered)},
                           {"multiply", source.dense_product(m, m)},
-                          {"inverses", source.numbers(inverses)},
+                          {"inverses", source.numbers(entries_of(inverses))},
                           {"shift", shift},
-                          {"box", system_.is_bounded() ? write_box(source, weights, is_diagonal, shift) : ""}});
+                          {"box", system_.is_bounded() ? write_box_c(source, weights) : ""}});
 }
 
 }  // namespace bellman

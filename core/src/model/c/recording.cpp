@@ -40,7 +40,7 @@ using Op = Traced::Op;
   BELLMAN_FUNCTION(X, tanh, 1 - y * y)                                                           \
   BELLMAN_FUNCTION(X, exp, y)                                                                    \
   BELLMAN_FUNCTION(X, log, 1 / a)                                                                \
-  BELLMAN_FUNCTION(X, sqrt, 0.5 / y)                                                             \
+  BELLMAN_FUNCTION(X, sqrt, guarded(is_less(0, y), 0.5 / y))                                     \
   BELLMAN_FUNCTION(X, floor, 0)
 
 Traced guarded(Traced a, Traced b) { return Traced::apply(Op::guarded_multiply, a, b); }

@@ -21,7 +21,8 @@ std::string CSource::feedback() {
 }
 
 const Slopes& CSource::steered_states() {
-  feedback();
+  parts_->steered_states.resize(system_.states());
+  if (system_.is_affine_quadratic()) feedback();
   return parts_->steered_states;
 }
 

@@ -22,8 +22,6 @@ void act_on(const Findings& findings, const Place& place, Progress& progress);
 
 /// Every output is written and finite on the domain, and the derivatives match finite differences.
 Findings check_problem(const System& system);
-/// The step is stable and accurate from these states.
-Findings check_time_step(const System& system, const Batch& states);
 
 Findings check_sampler(const Sampler& sampler, const System& system);
 /// The ansatz, the regressor and the solver, on a few samples and the last value step.
@@ -31,7 +29,7 @@ Findings check_recursion(const MethodParts& parts, const Context& context);
 Findings check_controller(const ControllerMethod& method, const Controller& controller, const Controllers& dependencies,
                           const System& system, const Batch& states);
 
-/// The problem and its time step. It is quick.
+/// The problem. It is quick.
 Findings check_model(const Plan& plan);
 /// Every method of the plan. It trains the controllers.
 Findings check_methods(const Plan& plan);

@@ -77,15 +77,7 @@ Findings check_controller(const ControllerMethod& method, const Controller& cont
 Findings check_model(const Plan& plan) {
   Findings findings;
   append(findings, plan.resolved.find("problem")->find("plugin")->text, check_problem(plan.system()));
-  if (!findings.empty()) return findings;
-  // A test state outside the domain may well blow up. That is a result, and no fault of the step.
-  Batch states = first_states(*plan.tests[0].sampler, plan.system(), 4 * kLanes);
-  const std::vector<Interval>& domain = plan.system().setup().domain;
-  for (int b = 0; b < states.blocks(); ++b) {
-    for (int i = 0; i < states.width(); ++i)
-      states.block(b)[i] = clamp(states.block(b)[i], domain[i].low, domain[i].high);
-  }
-  return check_time_step(plan.system(), states);
+  return findings;
 }
 
 Findings check_methods(const Plan& plan) {

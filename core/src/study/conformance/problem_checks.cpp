@@ -22,11 +22,13 @@ class ProblemProbe {
         problem_(system.problem()),
         t_(t),
         x_(x),
-        u_(random_block(system.controls(), random, scratch_)),
+        u_(scratch_.take(system.controls())),
         costate_(random_block(x.size(), random, scratch_)),
         increments_(random_block(system.noises(), random, scratch_)),
         output_(scratch_.take(x.size())),
-        record_(scratch_.take(system.flow().record_size())) {}
+        record_(scratch_.take(system.flow().record_size())) {
+    u_.assign(controls_near(system, system.steady().control, 0.05, kLanes).block(0));
+  }
 
   std::string check_values() const {
     output_.fill(std::bit_cast<double>(kUnwritten));
@@ -42,8 +44,7 @@ class ProblemProbe {
       }
       if (any(!is_finite(output_[i]))) return not_finite("the rate of " + name(i), output_[i]);
     }
-    if (const Lanes c = problem_.running_cost(t_, x_, 0, {}); any(!is_finite(c)))
-      return not_finite("the running cost", c);
+    if (const Lanes c = running_cost(x_, u_); any(!is_finite(c))) return not_finite("the running cost", c);
     if (const Lanes c = problem_.terminal_cost(x_, 0, {}); any(!is_finite(c)))
       return not_finite("the terminal cost", c);
     if (const Lanes push = noise_along_costate(x_); any(!is_finite(push))) return not_finite("the diffusion", push);
@@ -54,10 +55,14 @@ class ProblemProbe {
     Scratch scratch;
     const Block running = scratch.zeros(x_.size());
     const Block terminal = scratch.zeros(x_.size());
-    problem_.running_cost(t_, x_, 1, running);
+    const Block price = scratch.zeros(u_.size());
+    problem_.full_running_cost(t_, x_, u_, 1, running, price);
     problem_.terminal_cost(x_, 1, terminal);
     std::string fault = compare(
-        "the running cost", [&](ConstBlock x) { return problem_.running_cost(t_, x, 0, {}); }, running);
+        "the running cost", [&](ConstBlock x) { return running_cost(x, u_); }, running);
+    if (fault.empty() && !system_.is_affine_quadratic())
+      fault = compare_in_controls(
+          "the running cost", [&](ConstBlock u) { return running_cost(x_, u); }, price);
     if (fault.empty()) {
       fault = compare(
           "the terminal cost", [&](ConstBlock x) { return problem_.terminal_cost(x, 0, {}); }, terminal);
@@ -73,6 +78,8 @@ class ProblemProbe {
 
  private:
   const std::string& name(int i) const { return system_.setup().states[i]; }
+
+  Lanes running_cost(ConstBlock x, ConstBlock u) const { return problem_.full_running_cost(t_, x, u, 0, {}, {}); }
 
   Lanes noise_along_costate(ConstBlock x) const {
     output_.fill(0.0);
@@ -92,13 +99,23 @@ class ProblemProbe {
 
   std::string compare(const std::string& what, const std::function<Lanes(ConstBlock)>& function,
                       ConstBlock gradient) const {
-    const auto mismatch =
-        compare_gradient(function, x_, gradient, [&](int i) { return system_.setup().domain[i].radius(); });
+    return describe(what, system_.setup().states,
+                    compare_gradient(function, x_, gradient, [&](int i) { return system_.scales().states[i]; }));
+  }
+
+  std::string compare_in_controls(const std::string& what, const std::function<Lanes(ConstBlock)>& function,
+                                  ConstBlock gradient) const {
+    return describe(what, system_.setup().controls,
+                    compare_gradient(function, u_, gradient, [&](int j) { return system_.scales().controls[j]; }));
+  }
+
+  static std::string describe(const std::string& what, const std::vector<std::string>& names,
+                              const std::optional<Mismatch>& mismatch) {
     if (!mismatch) return "";
     return fmt::format(
         "the derivative of {} in {} is {:.6g}, and finite differences give {:.6g}. Correct a hand-written "
         "adjoint or remove it; otherwise look for a point where the formula has no derivative.",
-        what, name(mismatch->index), mismatch->claimed, mismatch->measured);
+        what, names[mismatch->index], mismatch->claimed, mismatch->measured);
   }
 
   std::string check_adjoint() const {
@@ -108,13 +125,15 @@ class ProblemProbe {
     const Block gain = scratch.take(u_.size());
     state_gradient.fill(kNan);
     problem_.velocity_adjoint(t_, x_, u_, costate_, state_gradient, control_gradient);
-    problem_.gain_transpose(t_, x_, costate_, gain);
     const auto hamiltonian = [&](ConstBlock x, ConstBlock u) {
       problem_.velocity(t_, x, u, output_);
       return dot(costate_, output_);
     };
-    if (!agree(gain, control_gradient, 1e-9) ||
-        compare_gradient([&](ConstBlock u) { return hamiltonian(x_, u); }, u_, gain, [](int) { return 100.0; })) {
+    const std::string in_controls = compare_in_controls(
+        "the dynamics", [&](ConstBlock u) { return hamiltonian(x_, u); }, control_gradient);
+    if (!system_.is_affine_quadratic() && !in_controls.empty()) return in_controls;
+    if (system_.is_affine_quadratic()) problem_.gain_transpose(t_, x_, costate_, gain);
+    if (system_.is_affine_quadratic() && (!agree(gain, control_gradient, 1e-9) || !in_controls.empty())) {
       return "the input gain differs between the dynamics, their adjoint and its transpose. Use one g in all three.";
     }
     return compare(

@@ -140,7 +140,7 @@ BELLMAN_DERIVATIVE(cosh, bellman::sinh(x))
 BELLMAN_DERIVATIVE(tanh, 1 - y * y)
 BELLMAN_DERIVATIVE(exp, y)
 BELLMAN_DERIVATIVE(log, 1 / x)
-BELLMAN_DERIVATIVE(sqrt, 0.5 / y)
+BELLMAN_DERIVATIVE(sqrt, bellman::select(y == 0.0, 0.0, 0.5 / y))  // so that a norm has the slope 0 at 0
 BELLMAN_DERIVATIVE(square, 2 * x)
 BELLMAN_DERIVATIVE(abs, bellman::sign(x))
 BELLMAN_DERIVATIVE(sign, Lanes(0.0))
@@ -153,11 +153,13 @@ auto pow(const A& a, const B& b) {
   const Lanes base = value_of(a);
   if constexpr (std::is_arithmetic_v<B>) {
     const auto exponent = static_cast<double>(b);
-    return chain(bellman::pow(base, exponent), a, exponent == 0 ? 0.0 : exponent * bellman::pow(base, exponent - 1));
+    const Lanes slope = exponent == 0 ? 0.0 : exponent * bellman::pow(base, exponent - 1);
+    return chain(bellman::pow(base, exponent), a, exponent < 1 ? bellman::select(base == 0.0, 0.0, slope) : slope);
   } else {
     const Lanes exponent = value_of(b);
     const Lanes power = bellman::pow(base, exponent);
-    return chain(power, a, exponent * bellman::pow(base, exponent - 1), b, power * bellman::log(base));
+    return chain(power, a, exponent * bellman::pow(base, exponent - 1), b,
+                 bellman::select(power == 0.0, 0.0, power * bellman::log(base)));
   }
 }
 
@@ -166,7 +168,7 @@ requires Operands<A, B>
 auto atan2(const A& a, const B& b) {
   const Lanes y = value_of(a);
   const Lanes x = value_of(b);
-  const Lanes inverse = 1.0 / (x * x + y * y);
+  const Lanes inverse = bellman::select((x == 0.0) & (y == 0.0), 0.0, 1.0 / (x * x + y * y));
   return chain(bellman::atan2(y, x), a, x * inverse, b, -y * inverse);
 }
 

@@ -14,8 +14,10 @@ std::unique_ptr<Flow> make_flow(const Dynamics& problem, const Setup& setup, Int
   if (integrator == Integrator::rk4) {
     return std::make_unique<RungeKutta<Dynamics>>(problem, static_cast<int>(setup.states.size()), step);
   }
-  const Matrix jacobian =
-      linearise(problem, 0, reference_state(problem, setup, 0), static_cast<int>(setup.controls.size())).a;
+  const Vector state = reference_state(problem, setup, 0);
+  const Matrix jacobian = problem.is_affine_quadratic()
+                              ? linearise(problem, 0, state, static_cast<int>(setup.controls.size())).a
+                              : linearise_at(problem, 0, state, neutral_control(setup)).a;
   return std::make_unique<Rosenbrock<Dynamics>>(problem, jacobian, step);
 }
 

@@ -59,7 +59,49 @@ template <class Dynamics> class RungeKutta final : public Flow {
     for (int i = 0; i < d_; ++i) costate[i] = total[i] + pulled[i];
   }
 
+  /// Dynamics that list the entries of their Jacobian in (x, u) are differentiated forwards, which skips the zeros.
+  void step_jacobian(double t, ConstBlock x, ConstBlock u, ConstBlock record, Block jacobian) const override {
+    if constexpr (requires { dynamics_.jacobian_rows(); }) {
+      Scratch scratch;
+      const Block entries = scratch.take(dynamics_.jacobian_rows().size());
+      const Block tangents = scratch.take(2 * jacobian.size());  // of the stage's state, and of the next one's
+      const auto tangent = [&](int s) { return tangents.slice(s % 2 * jacobian.size(), jacobian.size()); };
+      for (int s = 0; s < 4; ++s) {
+        dynamics_.jacobian_entries(t + kNodes[s] * h_, s == 0 ? x : record.slice((s - 1) * d_, d_), u, entries);
+        for (int i = 0; i < d_; ++i) push_row(s, i, entries, tangent(s), tangent(s + 1), jacobian);
+      }
+    } else {
+      Flow::step_jacobian(t, x, u, record, jacobian);
+    }
+  }
+
  private:
+  /// Row i of the tangent of stage s's slope goes into the next stage's tangent, and into the sum.
+  void push_row(int s, int i, ConstBlock entries, ConstBlock tangent, Block following, Block sum) const {
+    const auto& rows = dynamics_.jacobian_rows();
+    const int width = sum.size() / d_;
+    const Block slope = following.slice(i * width, width);
+    const Block total = sum.slice(i * width, width);
+    slope.fill(0.0);
+    for (int e = rows.starts[i]; e < rows.starts[i + 1]; ++e) {
+      const int column = rows.columns[e];
+      const Lanes entry = entries[e];
+      if (s == 0 || column >= d_) {
+        slope[column] += entry;
+      } else {
+        for (int c = 0; c < width; ++c) slope[c] += entry * tangent[column * width + c];
+      }
+    }
+    const double weight = kWeights[s] * h_;
+    const double reach = s < 3 ? kNodes[s + 1] * h_ : 0;
+    for (int c = 0; c < width; ++c) {
+      total[c] = s == 0 ? weight * slope[c] : total[c] + weight * slope[c];
+      slope[c] *= reach;
+    }
+    slope[i] += 1.0;
+    if (s == 0) total[i] += 1.0;
+  }
+
   static constexpr double kNodes[] = {0, 0.5, 0.5, 1};
   static constexpr double kWeights[] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
 

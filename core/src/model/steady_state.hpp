@@ -1,0 +1,14 @@
+#pragma once
+
+#include "bellman/model/system.hpp"
+
+namespace bellman {
+
+/// The control within the bounds that comes closest to holding a state still. Of several, it is the cheapest.
+discrete::SteadyState steady_control(const Model& model, const Vector& state);
+
+/// Of the states that some control holds still, the one where the running cost is least. Without any, it is the origin
+/// if that lies in the domain, and else the middle of the domain.
+Vector cheapest_steady_state(const Model& model);
+
+}  // namespace bellman

@@ -1,0 +1,35 @@
+#include "study/recommendation.hpp"
+
+namespace bellman {
+namespace {
+
+bool is_better(const TestResult& test, const std::string& one, const std::string& other) {
+  constexpr double kTie = 1e-6;
+  const Score own = test.score(one);
+  const Score theirs = test.score(other);
+  if (own.succeeded != theirs.succeeded) return own.succeeded > theirs.succeeded;
+  const Differences differences = test.differences(one, other);
+  return differences.gap.count() > 0 ? differences.gap.mean() < -kTie
+                                     : differences.cost.mean() < -kTie * std::abs(theirs.mean_cost);
+}
+
+}  // namespace
+
+Recommendation recommend(const Plan& plan, const Results& results, TestResult validation) {
+  Recommendation result{.validation = std::move(validation)};
+  const auto consider = [&](const std::string& name, std::string& best) {
+    if (best.empty() || is_better(result.validation, name, best)) best = name;
+  };
+  for (const ControllerResult& each : results.controllers) {
+    const ControllerMethod& method = *plan.find(each.name)->method;
+    if (!each.error.empty() || method.is_optimal() || !method.closes_the_loop() ||
+        result.validation.score(each.name).succeeded == 0)
+      continue;
+    consider(each.name, result.name);
+    if (each.controller->parameters() > 0) consider(each.name, result.explicit_law);
+  }
+  if (result.explicit_law == result.name) result.explicit_law.clear();
+  return result;
+}
+
+}  // namespace bellman

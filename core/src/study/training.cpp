@@ -1,0 +1,102 @@
+#include "study/training.hpp"
+
+#include <fmt/core.h>
+
+#include <chrono>
+
+#include "bellman/base/blame.hpp"
+#include "bellman/base/progress.hpp"
+#include "experiment/fingerprint.hpp"
+#include "study/checkpoint.hpp"
+
+namespace bellman {
+namespace {
+
+Controllers gather_dependencies(const ControllerMethod& method, const Results& results, Progress& progress) {
+  Controllers controllers;
+  for (const Dependency& dependency : method.dependencies()) {
+    controllers.push_back(results.find(dependency.name)->controller);
+    if (controllers.back()) continue;
+    if (!dependency.is_optional) throw PluginError(fmt::format("it builds on '{}', which failed.", dependency.name));
+    progress.warn(fmt::format("going on without '{}', which failed.", dependency.name));
+  }
+  return controllers;
+}
+
+/// Of all that a controller is made from, the controllers that it builds on included.
+std::string controller_fingerprint(const Plan& plan, const Results& results, const std::string& name) {
+  Tree inputs = Tree::table();
+  for (const char* key : {"seed", "problem", "time"}) inputs.set(key, *plan.resolved.find(key));
+  Tree& tables = inputs.set("controllers", Tree::list());
+  for (const ControllerPlan* part : plan.training_order({name})) {
+    const bool is_there = part->name == name || results.find(part->name)->controller;
+    tables.items.push_back(is_there ? *plan.resolved.find("controller")->find(part->name) : Tree("failed"));
+  }
+  return fingerprint(inputs, *plan.library);
+}
+
+void reuse(const ControllerMethod& method, const Controllers& dependencies, Checkpoint& checkpoint,
+           ControllerResult& result, Progress& progress) {
+  try {
+    result.controller = method.load(checkpoint.arrays(), dependencies);
+    result.is_reused = true;
+    progress.note(fmt::format("{}: reused from an earlier run, since its inputs are the same.", result.name));
+    if (const Tree* warnings = checkpoint.training_record().find("warnings")) {
+      for (const Tree& warning : warnings->items) progress.warn(warning.text);
+    }
+  } catch (const std::exception& error) {
+    progress.warn(fmt::format("it cannot be reused, so it trains again: {}", error.what()));
+    checkpoint.forget();
+  }
+}
+
+void train(const Plan& plan, const WorkFolder& work, const Results& results, ControllerResult& result) {
+  Progress& progress = *plan.context.progress;
+  const ControllerMethod& method = *plan.find(result.name)->method;
+  const Controllers dependencies = gather_dependencies(method, results, progress);
+  Checkpoint checkpoint;
+  if (!work.path.empty()) {
+    checkpoint = Checkpoint(work.path / result.name, controller_fingerprint(plan, results, result.name), work.is_fresh,
+                            plan.context);
+  }
+  if (checkpoint.is_finished()) reuse(method, dependencies, checkpoint, result, progress);
+  if (!result.is_reused) {
+    auto controller = method.make_or_resume(dependencies, checkpoint);
+    checkpoint.finish(*controller);
+    result.controller = std::move(controller);
+  }
+  result.training = checkpoint.training_record();
+  result.train_seconds = checkpoint.seconds();
+}
+
+}  // namespace
+
+double attempt(const Plan& plan, ControllerResult& result, Task<> action) {
+  const auto start = std::chrono::steady_clock::now();
+  try {
+    plan.context.workers->cluster().together([&] { blaming(plan.find(result.name)->culprit, action); });
+  } catch (const PluginError& error) {
+    result.error = error.what();
+  }
+  if (!result.error.empty()) plan.context.progress->warn("failed: " + result.error);
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+Results train_controllers(const Plan& plan, const WorkFolder& work) {
+  Results results;
+  for (const ControllerPlan& controller : plan.controllers) results.controllers.push_back({controller.name});
+  for (const ControllerPlan* controller : plan.training_order(plan.controller_names())) {
+    ControllerResult& result = results.controllers[controller - plan.controllers.data()];
+    plan.context.progress->begin(result.name);
+    const Cluster::Traffic before = plan.context.workers->cluster().traffic();
+    const double seconds = attempt(plan, result, [&] { train(plan, work, results, result); });
+    const Cluster::Traffic& after = plan.context.workers->cluster().traffic();
+    result.traffic = {after.calls - before.calls, after.bytes - before.bytes};
+    if (result.error.empty()) continue;
+    result.controller = nullptr;
+    result.train_seconds = seconds;
+  }
+  return results;
+}
+
+}  // namespace bellman

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "experiment/plan.hpp"
+#include "study/results.hpp"
+
+namespace bellman {
+
+/// Where controllers are kept while and after they train.
+struct WorkFolder {
+  std::filesystem::path path{};  ///< Empty keeps nothing.
+  bool is_fresh = false;         ///< Whether to pass over what it holds.
+};
+
+/// Makes every controller of the plan. One that fails is recorded as such, and the others go on.
+Results train_controllers(const Plan& plan, const WorkFolder& work = {});
+
+/// Returns the time that the action takes. If it throws, the controller is marked as failed.
+double attempt(const Plan& plan, ControllerResult& result, Task<> action);
+
+}  // namespace bellman

@@ -1,0 +1,153 @@
+#include "perceptron.hpp"
+
+#include <fmt/core.h>
+
+#include "bellman/approximation/coordinates.hpp"
+#include "network.hpp"
+
+namespace bellman::network {
+namespace {
+
+using learning::Floats;
+
+/// Replaces s by phi(s).
+void activate_all(Activation activation, Floats& sums, Floats& slopes) {
+  auto s = sums.array();
+  if (activation == Activation::ramp) {
+    slopes.resize(s.rows(), s.cols());
+    float* const __restrict value = sums.data();
+    float* const __restrict slope = slopes.data();
+    for (Eigen::Index i = 0, size = sums.size(); i < size; ++i) {
+      const float inverse = 1 / std::sqrt(value[i] * value[i] + 1);
+      const float gate = 0.5F + 0.5F * value[i] * inverse;
+      slope[i] = gate + 0.5F * value[i] * inverse * inverse * inverse;
+      value[i] *= gate;
+    }
+  } else if (activation == Activation::tanh) {
+    s = s.tanh();
+    slopes = 1 - s.square();
+  } else {
+    slopes = s.logistic();
+    s = s.max(0.0F) - slopes.array().max(1 - slopes.array()).log();
+  }
+}
+
+/// y = W x + b.
+void apply(const Matrix& layer, ConstBlock x, Block y) {
+  multiply(layer.data(), 1, layer.rows(), x, y);
+  for (int i = 0; i < y.size(); ++i) y[i] += layer(i, x.size());
+}
+
+}  // namespace
+
+std::shared_ptr<const Perceptron> Perceptron::initial(int inputs, const std::vector<int>& widths, int outputs,
+                                                      Activation activation, Random random) {
+  std::vector<Matrix> layers;
+  int before = inputs;
+  for (const int width : widths) {
+    const double spread = (layers.empty() ? 0.7 : 1.3) / std::sqrt(before);
+    layers.emplace_back(Matrix::NullaryExpr(width, before + 1, [&](Eigen::Index /*i*/, Eigen::Index j) {
+      return (j < before ? spread : 0.3) * random.normal();
+    }));
+    before = width;
+  }
+  layers.emplace_back(Matrix::Zero(outputs, before + 1));
+  layers.emplace_back(Matrix::Zero(outputs, inputs));
+  return std::make_shared<Perceptron>(std::move(layers), activation);
+}
+
+std::shared_ptr<const Perceptron> Perceptron::load(const Archive& archive, int inputs, int outputs) {
+  const int hidden = archive.get_integers("layers", 1, 1, kMaxLayers)[0];
+  std::vector<Matrix> layers;
+  for (int l = 0; l <= hidden; ++l) {
+    layers.push_back(archive.get_matrix(fmt::format("layer_{}", l), l < hidden ? Archive::kAny : outputs,
+                                        (l == 0 ? inputs : layers.back().rows()) + 1));
+  }
+  layers.push_back(archive.get_matrix("linear", outputs, inputs));
+  return std::make_shared<Perceptron>(std::move(layers), load_activation(archive));
+}
+
+void Perceptron::save(Archive& archive) const {
+  archive.put_integers("layers", {hidden()});
+  archive.put_integers("activation", {static_cast<int>(activation_)});
+  for (int l = 0; l <= hidden(); ++l) archive.put_matrix(fmt::format("layer_{}", l), layers_[l]);
+  archive.put_matrix("linear", layers_.back());
+}
+
+void Perceptron::evaluate(ConstBlock z, Block y, Block gradient) const {
+  Scratch scratch;
+  std::array<Block, kMaxLayers> slopes;
+  ConstBlock units = z;
+  for (int l = 0; l < hidden(); ++l) {
+    const Block sums = scratch.take(static_cast<int>(layers_[l].rows()));
+    slopes[l] = scratch.take(sums.size());
+    apply(layers_[l], units, sums);
+    Lanes bend;
+    for (int i = 0; i < sums.size(); ++i) activate(activation_, sums[i], slopes[l][i], bend);
+    units = sums;
+  }
+  const Block direct = scratch.take(y.size());
+  apply(layers_[hidden()], units, y);
+  multiply(layers_.back().data(), 1, y.size(), z, direct);
+  for (int j = 0; j < y.size(); ++j) y[j] += direct[j];
+  if (gradient.empty()) return;
+
+  Block pulled = scratch.take(units.size());
+  for (int i = 0; i < pulled.size(); ++i) pulled[i] = layers_[hidden()](0, i);
+  for (int l = hidden() - 1; l >= 0; --l) {
+    for (int i = 0; i < pulled.size(); ++i) slopes[l][i] *= pulled[i];
+    pulled = scratch.take(static_cast<int>(layers_[l].cols()) - 1);
+    multiply(layers_[l].data(), layers_[l].rows(), 1, slopes[l], pulled);
+  }
+  for (int i = 0; i < z.size(); ++i) gradient[i] = pulled[i] + layers_.back()(0, i);
+}
+
+std::int64_t Perceptron::parameters() const {
+  std::int64_t count = 0;
+  for (const Matrix& layer : layers_) count += layer.size();
+  return count;
+}
+
+std::vector<Floats> Perceptron::weights() const {
+  std::vector<Floats> result;
+  result.reserve(layers_.size());
+  for (const Matrix& layer : layers_) result.emplace_back(layer.cast<float>());
+  return result;
+}
+
+std::shared_ptr<const learning::VectorFunction> Perceptron::with_weights(const std::vector<Floats>& weights) const {
+  std::vector<Matrix> layers;
+  layers.reserve(weights.size());
+  for (const Floats& layer : weights) layers.emplace_back(layer.cast<double>());
+  return std::make_shared<Perceptron>(std::move(layers), activation_);
+}
+
+void Perceptron::pull_back(const std::vector<Floats>& weights, const Floats& z, Task<Floats&> seed,
+                           std::vector<Floats>& gradient, std::vector<Floats>& memory) const {
+  const int last = hidden();
+  memory.resize(2 * last + 1);
+  gradient.resize(weights.size());
+  // A layer's units later give way to the derivatives of the loss in its sums.
+  const auto input = [&](int l) -> const Floats& { return l == 0 ? z : memory[l - 1]; };
+  const auto slopes = [&](int l) -> Floats& { return memory[last + 1 + l]; };
+  for (int l = 0; l <= last; ++l) {
+    memory[l] = weights[l].rightCols<1>().replicate(1, z.cols());
+    memory[l].noalias() += weights[l].leftCols(input(l).rows()) * input(l);
+    if (l < last) activate_all(activation_, memory[l], slopes(l));
+  }
+  memory[last].noalias() += weights.back() * z;
+  seed(memory[last]);
+
+  gradient.back().noalias() = memory[last] * z.transpose();
+  for (int l = last; l >= 0; --l) {
+    const Eigen::Index inputs = input(l).rows();
+    gradient[l].resize(weights[l].rows(), inputs + 1);
+    gradient[l].leftCols(inputs).noalias() = memory[l] * input(l).transpose();
+    gradient[l].col(inputs) = memory[l].rowwise().sum();
+    if (l == 0) break;
+    memory[l - 1].noalias() = weights[l].leftCols(inputs).transpose() * memory[l];
+    memory[l - 1].array() *= slopes(l - 1).array();
+  }
+}
+
+}  // namespace bellman::network

@@ -1,0 +1,52 @@
+#pragma once
+
+#include "harvest.hpp"
+#include "policy.hpp"
+
+namespace bellman::paths {
+
+/// What the control and the value are fitted to.
+///
+/// A policy costs more than the optimum by the sum, along its way, of what each of its controls costs more than the
+/// best one. So a point prices an error in the control by the expansion of that cost, and the mean price is about the
+/// gap.
+class Examples {
+ public:
+  /// Takes its units from these points, and adds them.
+  /// @throws NumericalError if there are none.
+  Examples(const System& system, const Points& first);
+
+  void add(const Points& points);
+
+  const Units& units() const { return units_; }
+  const learning::Dataset& controls() const { return controls_; }
+  const learning::Dataset& values() const { return values_; }
+  /// With a margin, since the next path may well set a new record.
+  Region region() const;
+
+ private:
+  /// Of the points' numbers, which are in the system's scales.
+  struct Moments {
+    Moments(const System& system, const Points& points);
+    Vector state_mean;
+    Vector state_spread;
+    Vector control_mean;
+    Vector control_spread;
+    double typical_cost;
+  };
+
+  Units physical_units() const;
+  std::vector<Interval> standard_bounds() const;
+  void add_control(const Points::Point<const float>& point, std::span<const float> z);
+  void add_value(const Points::Point<const float>& point, std::span<const float> z);
+
+  const System& system_;
+  Moments moments_;
+  Units units_;
+  std::vector<Interval> bounds_;
+  learning::Dataset controls_;
+  learning::Dataset values_;
+  Region region_;
+};
+
+}  // namespace bellman::paths

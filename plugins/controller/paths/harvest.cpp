@@ -1,0 +1,180 @@
+#include "harvest.hpp"
+
+#include "bellman/base/cluster.hpp"
+#include "bellman/base/single_state.hpp"
+#include "bellman/control/open_loop_search.hpp"
+#include "bellman/optimise/riccati_sweep.hpp"
+
+namespace bellman::paths {
+namespace {
+
+constexpr OptimiserSettings kEffort{1e-6, 60, 20};
+
+auto policy_of(const System& system, const Controller* guide) {
+  return [&system, guide](int k, ConstBlock x, Block u) {
+    if (guide != nullptr) return guide->control_at(system.time().time(k), x, u);
+    for (int j = 0; j < u.size(); ++j) u[j] = system.steady().control[j];
+  };
+}
+
+/// Calls task(b) for this rank's blocks.
+void for_own_blocks(const Batch& states, Workers& workers, Task<int> task) {
+  const Cluster::Part part = workers.cluster().part_of(states.count());
+  workers.for_each((part.last - part.first + kLanes - 1) / kLanes, [&](int b) { task(part.first / kLanes + b); });
+}
+
+void add_over_ranks(Vector& numbers, Workers& workers) {
+  const Spreading spreading(workers);
+  workers.add_up({numbers.data(), static_cast<std::size_t>(numbers.size())});
+}
+
+/// For each step of a path, its place among the points that are kept, or -1. Late points crowd around the goal, so
+/// fewer of them are kept.
+std::vector<int> kept_steps(int steps, int count, Random random) {
+  std::vector<int> places(steps, -1);
+  const double offset = random.uniform();
+  for (int n = 0, step = -1; n < count; ++n) {
+    const double share = (n + offset) / count;
+    step = std::max(step + 1, static_cast<int>(steps * share * (0.3 + 0.7 * share)));
+    if (step < steps) places[step] = n;
+  }
+  return places;
+}
+
+void write_point(const System& system, int lane, ConstBlock x, ConstBlock u, const discrete::LocalLaw& law,
+                 const Points::Point<float>& point) {
+  const discrete::Scales& scales = system.scales();
+  const int d = x.size();
+  const int m = u.size();
+  point.value = static_cast<float>(law.cost[lane] / scales.cost);
+  for (int i = 0; i < d; ++i) {
+    point.x[i] = static_cast<float>((x[i][lane] - system.setup().domain[i].middle()) / scales.states[i]);
+    point.costate[i] = static_cast<float>(law.costate[i][lane] * scales.states[i] / scales.cost);
+  }
+  for (int j = 0; j < m; ++j) {
+    const Interval& range = system.setup().bounds[j];
+    const double best = u[j][lane] + law.change[j][lane];
+    const double near = 1e-9 * scales.controls[j];
+    point.u[j] = static_cast<float>((u[j][lane] - system.steady().control[j]) / scales.controls[j]);
+    point.side[j] = best <= range.low + near ? -1.0F : best >= range.high - near ? 1.0F : 0.0F;
+    point.slope[j] = static_cast<float>(law.slope[j][lane] * scales.controls[j] / scales.cost);
+    for (int i = 0; i < d; ++i)
+      point.gain[j * d + i] = static_cast<float>(law.gain[j * d + i][lane] * scales.states[i] / scales.controls[j]);
+    for (int i = 0; i < m; ++i)
+      point.curvature[j * m + i] =
+          static_cast<float>(law.curvature[j * m + i][lane] * scales.controls[j] * scales.controls[i] / scales.cost);
+  }
+}
+
+}  // namespace
+
+void Points::gather(Workers& workers) {
+  constexpr Eigen::Index kPiece = 1 << 20;
+  Eigen::Map<Eigen::VectorXf> all(numbers_.data(), std::ssize(numbers_));
+  for (Eigen::Index first = 0; workers.cluster().size() > 1 && first < all.size(); first += kPiece) {
+    Vector piece = all.segment(first, std::min(kPiece, all.size() - first)).cast<double>();
+    add_over_ranks(piece, workers);
+    all.segment(first, piece.size()) = piece.cast<float>();
+  }
+}
+
+/// Returns how many paths it kept.
+int PathSolver::keep_points(int first, ConstBlock x, ConstBlock controls, Mask is_kept, Random random, int per_path,
+                            int place, Points& points) const {
+  const int d = system_.states();
+  const int m = system_.controls();
+  const TerminalCost terminal(system_.problem());
+  const Shooting shooting(system_, first, system_.time().steps, terminal);
+  Scratch scratch;
+  const Block states = scratch.take((shooting.steps() + 1) * d);
+  const Block last = states.slice(shooting.steps() * d, d);
+  last.assign(x);
+  const Lanes cost = run_to_horizon(system_, first, last, [&](int k, ConstBlock state, Block u) {
+    states.slice((k - first) * d, d).assign(state);
+    u.assign(controls.slice((k - first) * m, m));
+  });
+  is_kept = is_kept & (cost < system_.setup().failure_cost);
+
+  std::array<std::vector<int>, kLanes> places;
+  for (int lane = 0; lane < kLanes; ++lane)
+    places[lane] =
+        kept_steps(shooting.steps(), 1 + (per_path - 1) * shooting.steps() / system_.time().steps, random.fork(lane));
+  const discrete::RiccatiSweep sweep(shooting, scratch);
+  const Block costate = scratch.take(d);
+  // Newton's gains are the true ones. Where its model is not convex, Gauss-Newton's stand in.
+  Mask is_open = is_kept;
+  for (const auto& [is_newton, damping] : {std::pair{true, 1e-9}, {false, 1e-6}, {false, 1e-1}}) {
+    if (!any(is_open)) break;
+    const auto keep = [&](int n, const discrete::LocalLaw& law) {
+      for (int lane = 0; lane < kLanes; ++lane) {
+        if (!is_open[lane] || places[lane][n] < 0) continue;
+        const Points::Point<float> point = points[place + lane * per_path + places[lane][n]];
+        write_point(system_, lane, states.slice(n * d, d), controls.slice(n * m, m), law, point);
+        point.step = static_cast<float>(first + n);
+        point.path_cost = std::max(1e-30F, static_cast<float>(std::abs(cost[lane]) / system_.scales().cost));
+      }
+    };
+    is_open = is_open & !sweep.run(states, controls, is_newton ? !Mask{} : Mask{}, damping, costate, keep).is_convex;
+  }
+  for (int n = 0; n < kLanes * per_path; ++n) {
+    if (is_open[n / per_path]) points[place + n].path_cost = 0;
+  }
+  return static_cast<int>(sum_of_lanes(select(is_kept & !is_open, 1.0, 0.0)));
+}
+
+PathSolver::Harvest PathSolver::harvest(const Batch& states, const Controller* guide, bool is_learned,
+                                        const Random& random) const {
+  constexpr int kFewestPoints = 40000;
+  constexpr int kLateOneIn = 4;
+  const int steps = system_.time().steps;
+  const int per_path = std::min(steps, std::max(24, kFewestPoints / states.count()));
+  Points points(system_, states.blocks() * kLanes * per_path);
+  Vector kept = Vector::Zero(states.blocks());
+  const auto policy = policy_of(system_, guide);
+  for_own_blocks(states, workers_, [&](int b) {
+    Random own = random.fork(b);
+    Scratch scratch;
+    const Block x = scratch.take(system_.states());
+    x.assign(states.block(b));
+    const int first =
+        is_learned && b % kLateOneIn == kLateOneIn - 1 ? static_cast<int>(steps * square(own.uniform())) : 0;
+    if (first > 0) {  // where the guide has got to, or where a disturbance might throw it
+      roll_out(system_, 0, first, x, policy);
+      Lanes share;
+      for (int lane = 0; lane < kLanes; ++lane) share[lane] = square(own.uniform());
+      for (int i = 0; i < x.size(); ++i) x[i] += share * (states.block(b - 1)[i] - x[i]);
+    }
+    const Block controls = scratch.take((steps - first) * system_.controls());
+    discrete::OpenLoopSearch search(system_, optimiser_, first, x, controls, scratch.take(x.size()));
+    if (any(!is_finite(search.offer(policy))) || !is_learned) search.offer(search.steady_policy());
+    search.solve(kEffort);
+    if (!is_learned) search.walk_out(kEffort);
+    kept[b] = std::min(states.used_lanes(b), keep_points(first, x, controls, search.best().converged, own, per_path,
+                                                         b * kLanes * per_path, points));
+  });
+  points.gather(workers_);
+  add_over_ranks(kept, workers_);
+  return {std::move(points), states.count() - static_cast<int>(kept.sum())};
+}
+
+Vector PathSolver::compare(const Batch& states, const Controller* guide, Vector& best) const {
+  Vector found = Vector::Zero(2 * states.count());
+  for_own_blocks(states, workers_, [&](int b) {
+    Scratch scratch;
+    discrete::OpenLoopSearch search(system_, optimiser_, 0, states.block(b),
+                                    scratch.take(system_.time().steps * system_.controls()),
+                                    scratch.take(system_.states()));
+    const Lanes own = search.offer(policy_of(system_, guide));
+    search.solve(kEffort);
+    for (int lane = 0; lane < states.used_lanes(b); ++lane) {
+      found[b * kLanes + lane] = own[lane] < system_.setup().failure_cost ? own[lane] : kInfinity;
+      found[states.count() + b * kLanes + lane] =
+          search.best().cost[lane] < system_.setup().failure_cost ? search.best().cost[lane] : kInfinity;
+    }
+  });
+  add_over_ranks(found, workers_);
+  best = best.cwiseMin(found.tail(states.count()));
+  return found.head(states.count());
+}
+
+}  // namespace bellman::paths

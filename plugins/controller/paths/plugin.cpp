@@ -1,0 +1,110 @@
+// Learns u(t, x) from many optimal paths. Each round solves whole problems from fresh states, starting from the policy
+// so far, and fits the policy again to the points and gains of all paths. No error passes from one time to the next,
+// and the data lie where the closed loop goes. It stops when the gap on its validation states is small or stops
+// falling.
+
+#include <fmt/core.h>
+
+#include "bellman/base/blame.hpp"
+#include "bellman/base/machine.hpp"
+#include "bellman/control/fitting_pair.hpp"
+#include "bellman/control/optimiser_choice.hpp"
+#include "rounds.hpp"
+
+namespace bellman::paths {
+namespace {
+
+class Paths final : public ControllerMethod {
+ public:
+  static constexpr auto help =
+      "Learns the control from many optimal paths, for any problem with up to some dozens of states";
+
+  void options(Options& options) override {
+    options.add("samples", samples_,
+                "a sampler for the initial states of a round; the default count suits the problem");
+    options.add("ansatz", ansatz_,
+                "the set of functions of time and state that the control and the value are fitted in");
+    options.add("regressor", regressor_, "fits the ansatz");
+    optimiser_.options(options);
+    options.add("max_rounds", settings_.max_rounds, "most rounds of solving and fitting").range(1, 100);
+    options
+        .add("tolerance", settings_.tolerance,
+             "stop at this mean gap on the validation states, if none has ten times as much")
+        .range(0, 1);
+  }
+
+  bool handles_general_problems() const override { return true; }
+  bool value_can_end_plans() const override { return false; }
+
+  std::string why_no_default() const override {
+    const int most = system().setup().smooth_states && system().is_affine_quadratic() ? 16 : 64;
+    if (system().states() <= most) return "";
+    return fmt::format("its work grows with the cube of the number of states, and this problem has {}",
+                       system().states());
+  }
+
+  MethodParts nested_plugins() const override {
+    return {.sampler = settings_.sampler, .optimiser = settings_.optimiser};
+  }
+
+  std::shared_ptr<const Controller> make(const Controllers& dependencies) const override {
+    TrainingCheckpoint none;
+    return make_or_resume(dependencies, none);
+  }
+  std::shared_ptr<const Controller> make_or_resume(const Controllers& /*dependencies*/,
+                                                   TrainingCheckpoint& checkpoint) const override {
+    return train(settings_, *learner_, context(), checkpoint);
+  }
+  std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& /*dependencies*/) const override {
+    return Policy::load(context().system, *learner_, archive);
+  }
+
+ private:
+  void prepare() override {
+    constexpr double kRounding = 1e-3;
+    system().require_dynamics("paths");
+    const Tree defaults = context().host->defaults(system());
+    Context on_inputs = context();
+    on_inputs.system = input_space(Units::kTimeInputs + system().states());
+    const NestedPlugin<Ansatz> ansatz(ansatz_, defaults.at("policy_ansatz", Tree::Type::table), on_inputs);
+    const auto functions = ansatz.attach();
+    if (context().saved_format > 0) {  // it must open without its samples file
+      learner_ = std::make_unique<Learner>(functions, nullptr);
+      return;
+    }
+    learner_ = std::make_unique<Learner>(functions,
+                                         regressor_for(*functions, ansatz.name(), regressor_,
+                                                       defaults.at("policy_regressors", Tree::Type::list), on_inputs)
+                                             .attach());
+
+    Tree samples = defaults.at("samples", Tree::Type::table);
+    samples.set("count", usual_count());
+    settings_.sampler = NestedPlugin<Sampler>(samples_, samples, context()).attach();
+    Context solved = context();
+    if (auto rounded = system().with_rounded_kinks(kRounding)) solved.system = std::move(rounded);
+    settings_.solved = solved.system;
+    optimiser_.prepare(solved, OptimiserChoice::Span::whole_horizon);
+    settings_.optimiser = optimiser_.get();
+  }
+
+  /// More states need more paths. The cap is a count of operations, so that a round takes a second or two.
+  int usual_count() const {
+    const double n = system().states() + system().controls();
+    const double per_step = 4000 + 5.0 * system().time().substeps * (1500 + 250 * n + 1.3 * n * n * n);
+    const double affordable = kLanes * 3e9 / (per_step * system().time().steps);
+    return kLanes *
+           static_cast<int>(std::clamp(std::min(400.0 * (1 + system().states()), affordable) / kLanes, 16.0, 512.0));
+  }
+
+  Tree samples_;
+  Tree ansatz_;
+  Tree regressor_;
+  OptimiserChoice optimiser_;
+  Settings settings_;
+  std::unique_ptr<const Learner> learner_;
+};
+
+}  // namespace
+}  // namespace bellman::paths
+
+BELLMAN_PLUGIN("paths", bellman::paths::Paths)

@@ -1,0 +1,116 @@
+#include "policy.hpp"
+
+#include "bellman/base/lane_math.hpp"
+#include "bellman/model/c_source.hpp"
+#include "bellman/model/function.hpp"
+
+namespace bellman::paths {
+
+void put_part(Archive& archive, const std::string& name, const learning::VectorFunction& function) {
+  Archive folder;
+  function.save(folder);
+  archive.put_folder(name, folder);
+}
+
+std::shared_ptr<const Controller> Policy::load(const std::shared_ptr<const System>& system, const Learner& learner,
+                                               const Archive& archive) {
+  const Units units = Units::load(archive, *system);
+  const auto box = [&](const char* name) { return archive.get_matrix(name, Region::kParts, system->states()); };
+  return std::make_shared<Policy>(system,
+                                  Parts{units,
+                                        learner.load(archive.get_folder("control"), units.inputs(), system->controls()),
+                                        learner.load(archive.get_folder("value"), units.inputs(), 1),
+                                        {box("region_low"), box("region_high")}});
+}
+
+void Policy::save(Archive& archive) const {
+  parts_.units.save(archive);
+  put_part(archive, "control", *parts_.control);
+  put_part(archive, "value", *parts_.value);
+  archive.put_matrix("region_low", parts_.region.low);
+  archive.put_matrix("region_high", parts_.region.high);
+}
+
+ConstBlock Policy::inputs(double t, ConstBlock x, Scratch& scratch) const {
+  const Units& units = parts_.units;
+  const int steps = system_->time().steps;
+  const Block z = scratch.take(units.inputs());
+  std::ranges::copy(Units::time_inputs(std::min(system_->time().step_at(t), steps - 1), steps), z.begin());
+  for (int i = 0; i < x.size(); ++i)
+    z[Units::kTimeInputs + i] = (x[i] - units.state_centre[i]) * (1 / units.state_spread[i]);
+  return z;
+}
+
+void Policy::control_at(double t, ConstBlock x, Block u) const {
+  Scratch scratch;
+  parts_.control->evaluate(inputs(t, x, scratch), u, {});
+  for (int j = 0; j < u.size(); ++j) {
+    const Interval& range = system_->setup().bounds[j];
+    u[j] = clamp(parts_.units.control_centre[j] + parts_.units.control_spread[j] * u[j], range.low, range.high);
+  }
+}
+
+Prediction Policy::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
+  control_at(t, x, u);
+  if (system_->time().step_at(t) == system_->time().steps)
+    return {TerminalCost(system_->problem()).evaluate(x, gradient)};
+  const Units& units = parts_.units;
+  Scratch scratch;
+  const Block slopes = scratch.take(units.inputs());
+  Lanes y;
+  parts_.value->evaluate(inputs(t, x, scratch), {&y, 1}, slopes);
+  const Lanes factor = units.value_unit * cosh(y);
+  for (int i = 0; i < x.size(); ++i) gradient[i] = factor * slopes[Units::kTimeInputs + i] / units.state_spread[i];
+  return {units.value_unit * sinh(y)};
+}
+
+Mask Policy::is_outside(double t, ConstBlock x) const {
+  const int part = Region::part_of(system_->time().step_at(t), system_->time().steps);
+  Scratch scratch;
+  const ConstBlock z = inputs(t, x, scratch).slice(Units::kTimeInputs, x.size());
+  Mask inside = !Mask{};
+  for (int i = 0; i < x.size(); ++i)
+    inside = inside & (z[i] >= parts_.region.low(part, i)) & (z[i] <= parts_.region.high(part, i));
+  return !inside;
+}
+
+std::string Policy::write_c(CSource& source, const Slopes& needed) const {
+  const Units& units = parts_.units;
+  std::vector<double> bounds;
+  for (const Interval& range : system_->setup().bounds) bounds.insert(bounds.end(), {range.low, range.high});
+  const std::string value = std::ranges::count(needed, false) > 0
+                                ? "\n  return 0;"
+                                : CSource::fill(R"(
+  if (step == $steps) return $terminal_cost(x, gradient);
+  real y, slopes[3 + STATES];
+  $value(z, &y, slopes);
+  for (int i = 0; i < STATES; ++i) gradient[i] = $unit * MATH(cosh)(y) * slopes[3 + i] / $spread[i];
+  return $unit * MATH(sinh)(y);)",
+                                                {{"steps", system_->time().steps},
+                                                 {"terminal_cost", source.terminal_cost()},
+                                                 {"value", parts_.value->write_c(source)},
+                                                 {"unit", source.number(units.value_unit)},
+                                                 {"spread", source.matrix(units.state_spread)}});
+  return source.function("real policy(double t, const real *x, real *gradient, real *u)", R"(
+  const int step = $step_at(t), k = step < $steps ? step : $steps - 1;
+  const double left = $steps - k;
+  real z[3 + STATES] = {(real)(3.0 * k / $steps - 1.5), (real)(6 / (left + 2) - 0.3),
+                        (real)(3 * log(left + 1) / log($steps + 1.0) - 2.3)};
+  for (int i = 0; i < STATES; ++i) z[3 + i] = (x[i] - $centre[i]) / $spread[i];
+  $control(z, u, 0);
+  for (int j = 0; j < CONTROLS; ++j) {
+    const real own = $control_centre[j] + $control_spread[j] * u[j];
+    u[j] = CLAMP(own, $bounds[2 * j], $bounds[2 * j + 1]);
+  }$value)",
+                         {{"step_at", source.step_at()},
+                          {"steps", system_->time().steps},
+                          {"centre", source.matrix(units.state_centre)},
+                          {"spread", source.matrix(units.state_spread)},
+                          {"control", parts_.control->write_c(source)},
+                          {"control_centre", source.matrix(units.control_centre)},
+                          {"control_spread", source.matrix(units.control_spread)},
+                          {"bounds", source.numbers(bounds)},
+                          {"value", value}});
+}
+
+}  // namespace bellman::paths

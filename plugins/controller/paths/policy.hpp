@@ -1,0 +1,53 @@
+#pragma once
+
+#include "bellman/control/controller.hpp"
+#include "learner.hpp"
+#include "units.hpp"
+
+namespace bellman::paths {
+
+/// Where the examples were: a box in the standardised states, for each of some equal parts of the horizon.
+struct Region {
+  static constexpr int kParts = 8;
+  static int part_of(int k, int steps) { return std::min(kParts - 1, k * kParts / steps); }
+
+  Matrix low;  ///< Parts x states.
+  Matrix high;
+};
+
+/// u(t, x) as it was fitted, clipped to the bounds. The value is a fit of its own, and plays no part in the control.
+class Policy final : public Controller {
+ public:
+  struct Parts {
+    Units units;
+    Fitted control;
+    Fitted value{};  ///< Null while it trains, when only `control_at` is called.
+    Region region{};
+    Tree record = Tree::table();
+  };
+
+  Policy(std::shared_ptr<const System> system, Parts parts) : system_(std::move(system)), parts_(std::move(parts)) {}
+
+  static std::shared_ptr<const Controller> load(const std::shared_ptr<const System>& system, const Learner& learner,
+                                                const Archive& archive);
+  void save(Archive& archive) const override;
+
+  /// Both are those at the start of the step that holds t.
+  Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override;
+  void control_at(double t, ConstBlock x, Block u) const override;
+  Mask is_outside(double t, ConstBlock x) const override;
+  std::int64_t parameters() const override { return parts_.control->parameters(); }
+  std::string write_c(CSource& source, const Slopes& needed) const override;
+  Tree training_record() const override { return parts_.record; }
+
+ private:
+  ConstBlock inputs(double t, ConstBlock x, Scratch& scratch) const;
+
+  std::shared_ptr<const System> system_;
+  Parts parts_;
+};
+
+/// Saves a part under a name.
+void put_part(Archive& archive, const std::string& name, const learning::VectorFunction& function);
+
+}  // namespace bellman::paths

@@ -1,0 +1,218 @@
+// Iterative LQR with box bounds. Each iteration sweeps backwards for a local feedback law, and follows that law
+// forwards with a line search. Far from the optimum it leaves out the curvature of the dynamics (Gauss-Newton), and
+// near it, it takes Newton steps. The damping is a share of the typical cost, so no setting has a unit.
+//
+// An optimum often lies on a kink of abs, min, max or a norm, where such steps stall. It is then approached through the
+// same problem with its kinks rounded off, ever less.
+
+#include <fmt/core.h>
+
+#include <mutex>
+
+#include "bellman/base/machine.hpp"
+#include "bellman/base/workers.hpp"
+#include "bellman/optimise/optimiser.hpp"
+#include "bellman/optimise/riccati_sweep.hpp"
+
+namespace bellman {
+namespace {
+
+class Iterations {
+ public:
+  struct Result : OptimalControls {
+    Mask has_stalled;  ///< No step lowers the cost, though the slope is not zero.
+  };
+
+  Iterations(const Shooting& shooting, ConstBlock x, Block controls)
+      : shooting_(shooting), system_(shooting.system()), d_(x.size()), m_(system_.controls()), controls_(controls) {
+    states_.slice(0, d_).assign(x);
+    trial_states_.slice(0, d_).assign(x);
+  }
+
+  Result run(const OptimiserSettings& settings, Block costate) {
+    cost_ = follow([&](int n, ConstBlock /*x*/, int j) { return controls_[n * m_ + j]; });
+    take_trial(!Mask{});
+    Mask active = is_finite(cost_);
+    Result result{{cost_, {}}, {}};
+    costate.fill(kNan);
+    for (int iteration = 0; any(active); ++iteration) {
+      const discrete::RiccatiSweep::Result model =
+          sweep_.run(states_, controls_, is_newton_, damping_, new_costate_, [&](int n, const discrete::LocalLaw& law) {
+            changes_.slice(n * m_, m_).assign(law.change);
+            gains_.slice(n * m_ * d_, m_ * d_).assign(law.gain);
+          });
+      assign_where(active & (model.is_convex | !is_finite(costate)), new_costate_, costate);
+      // Damping shortens the step, and so hides gain.
+      const Lanes left_to_gain = -(model.slope + model.bend / 2) * max(damping_ / kSlightDamping, 1.0);
+      const Lanes allowed = settings.tolerance * abs(cost_) + kNegligible * system_.scales().cost;
+      result.converged = result.converged | (active & model.is_convex & (left_to_gain <= allowed));
+      active = active & !result.converged;
+      if (iteration == settings.max_iterations) break;
+
+      const Lanes before = cost_;
+      const Lanes length = search_line(active & model.is_convex, model);
+      adapt(active, model.is_convex, length, before);
+      const Mask is_stuck = active & (damping_ > kMostDamping);
+      result.has_stalled = result.has_stalled | (is_stuck & model.is_convex & is_trial_finite_);
+      active = active & !is_stuck;
+    }
+    result.cost = cost_;
+    return result;
+  }
+
+ private:
+  static constexpr double kLeastDamping = 1e-12;
+  static constexpr double kSlightDamping = 1e-6;
+  static constexpr double kMostDamping = 1e8;
+  static constexpr double kNegligible = 1e-18;
+
+  /// Fills the trial path, and returns its cost.
+  Lanes follow(const auto& control) {
+    const discrete::Stage stage(system_, shooting_.first());
+    Lanes cost = 0.0;
+    for (int n = 0; n < shooting_.steps(); ++n) {
+      const ConstBlock x = trial_states_.slice(n * d_, d_);
+      const Block u = trial_controls_.slice(n * m_, m_);
+      for (int j = 0; j < m_; ++j)
+        u[j] = clamp(control(n, x, j), system_.setup().bounds[j].low, system_.setup().bounds[j].high);
+      stage.add_cost(stage.advance(shooting_.first() + n, x, u, trial_states_.slice((n + 1) * d_, d_), record_), cost);
+    }
+    const ConstBlock last = trial_states_.slice(shooting_.steps() * d_, d_);
+    stage.close(shooting_.last(), last, {}, cost);
+    return select(is_finite(last), cost + shooting_.final_cost().evaluate(last, {}), kNan);
+  }
+
+  void take_trial(const Mask& where) {
+    assign_where(where, trial_states_, states_);
+    assign_where(where, trial_controls_, controls_);
+  }
+
+  /// Returns the share of the step that was taken, or 0.
+  Lanes search_line(Mask is_waiting, const discrete::RiccatiSweep::Result& model) {
+    Lanes taken = 0.0;
+    for (const double length : {1.0, 0.5, 0.2, 0.06, 0.015}) {
+      if (!any(is_waiting)) break;
+      const Lanes cost = follow([&](int n, ConstBlock x, int j) {
+        Lanes u = controls_[n * m_ + j] + length * changes_[n * m_ + j];
+        for (int i = 0; i < d_; ++i) u += gains_[(n * m_ + j) * d_ + i] * (x[i] - states_[n * d_ + i]);
+        return u;
+      });
+      is_trial_finite_ = is_finite(cost);
+      const Lanes expected = length * (model.slope + length / 2 * model.bend);
+      const Mask is_taken = is_waiting & is_trial_finite_ & (cost < cost_) & (cost - cost_ <= 0.05 * expected);
+      if (!any(is_taken)) continue;
+      take_trial(is_taken);
+      cost_ = select(is_taken, cost, cost_);
+      taken = select(is_taken, length, taken);
+      is_waiting = is_waiting & !is_taken;
+    }
+    return taken;
+  }
+
+  void adapt(const Mask& active, const Mask& is_convex, const Lanes& length, const Lanes& cost_before) {
+    constexpr double kLargeGain = 0.02;
+    const Mask has_moved = length > 0.0;
+    const Mask gains_much = cost_before - cost_ > kLargeGain * abs(cost_);
+    // Where Newton's model is not convex, Gauss-Newton gets a turn, with patience that grows each time.
+    const Mask turns_away = active & is_newton_ & !has_moved & (refusals_ < 2.0);
+    refusals_ += select(turns_away, 1.0, 0.0);
+    is_newton_ = (is_newton_ & !turns_away) | (has_moved & !gains_much);
+    const Lanes raised = max(damping_ * select(has_moved, 3.0, 10.0), select(is_convex, 1e-5, 1e-4));
+    const Lanes lowered = max(damping_ * select(length == 1.0, select(damping_ < 1e-4, 0.01, 0.2), 1.0), kLeastDamping);
+    damping_ = select(active & !turns_away, select(length < 0.5, raised, lowered), damping_);
+  }
+
+  Lanes cost_ = 0.0;
+  Lanes damping_ = kLeastDamping;
+  Lanes refusals_ = 0.0;
+  Mask is_newton_ = !Mask{};
+  Mask is_trial_finite_{};
+  Scratch scratch_;
+  const Shooting& shooting_;
+  const System& system_;
+  int d_;
+  int m_;
+  Block controls_;
+  Block states_ = scratch_.take((shooting_.steps() + 1) * d_);
+  Block trial_controls_ = scratch_.take(controls_.size());
+  Block trial_states_ = scratch_.take(states_.size());
+  Block changes_ = scratch_.take(controls_.size());
+  Block gains_ = scratch_.take(controls_.size() * d_);
+  Block record_ = scratch_.take(system_.flow().record_size());
+  Block new_costate_ = scratch_.take(d_);
+  discrete::RiccatiSweep sweep_{shooting_, scratch_};
+};
+
+class Ilqr final : public PathOptimiser {
+ public:
+  static constexpr auto help = "Iterative LQR with bounds, for up to some dozens of states";
+
+  bool handles_general_problems() const override { return true; }
+
+  OptimalControls improve(const Shooting& shooting, const OptimiserSettings& settings, ConstBlock x, Block controls,
+                          Block costate) const override {
+    constexpr int kIterationsAtKinks = 12;
+    const bool can_round = &shooting.system().flow() == &system().flow() && !rounded_systems().empty();
+    OptimiserSettings own = settings;
+    if (can_round) own.max_iterations = std::min(own.max_iterations, kIterationsAtKinks);
+    const Iterations::Result result = Iterations(shooting, x, controls).run(own, costate);
+    const Mask is_unsolved = is_finite(result.cost) & !result.converged;
+    if (!can_round || !any(is_unsolved)) return {result.cost, result.converged | result.has_stalled};
+
+    Scratch scratch;
+    const Block start = scratch.take(x.size());
+    const Block trial = scratch.take(controls.size());
+    const Block trial_costate = scratch.take(x.size());
+    for (int i = 0; i < x.size(); ++i) start[i] = select(is_unsolved, x[i], kNan);
+    trial.assign(controls);
+    const Mask is_solved = approach_kinks(shooting, settings, start, trial, trial_costate);
+    const Lanes cost = shooting.evaluate(start, trial, scratch.take(trial.size()), scratch.take(x.size()));
+    const Mask is_better = is_unsolved & (cost < result.cost);
+    assign_where(is_better, trial, controls);
+    assign_where(is_better, trial_costate, costate);
+    return {select(is_better, cost, result.cost), result.converged | is_solved};
+  }
+
+ private:
+  void prepare() override {
+    system().require_dynamics("ilqr");
+    const double n = system().states() + system().controls();
+    require_memory(
+        sizeof(Lanes) * workers().threads() * n * (5 * n + (3.0 + system().controls()) * system().time().steps),
+        "plugin", fmt::format("ilqr with {} states and {} steps", system().states(), system().time().steps),
+        "Choose the optimiser shooting.");
+  }
+
+  Mask approach_kinks(const Shooting& shooting, const OptimiserSettings& settings, ConstBlock x, Block controls,
+                      Block costate) const {
+    Mask is_solved{};
+    for (const auto& rounded : rounded_systems()) {
+      const TerminalCost terminal(rounded->problem());
+      const Shooting smooth(*rounded, shooting.first(), shooting.last(),
+                            shooting.last() == system().time().steps ? terminal : shooting.final_cost());
+      OptimiserSettings own = settings;
+      own.tolerance = std::max(own.tolerance, rounded == rounded_systems().back() ? 1e-8 : 1e-6);
+      const Iterations::Result result = Iterations(smooth, x, controls).run(own, costate);
+      is_solved = result.converged | result.has_stalled;
+    }
+    return is_solved;
+  }
+
+  /// The roundest first.
+  const std::vector<std::shared_ptr<const System>>& rounded_systems() const {
+    std::call_once(has_rounded_, [&] {
+      for (const double share : {1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6}) {
+        if (auto rounded = system().with_rounded_kinks(share)) rounded_.push_back(std::move(rounded));
+      }
+    });
+    return rounded_;
+  }
+
+  mutable std::once_flag has_rounded_;
+  mutable std::vector<std::shared_ptr<const System>> rounded_;
+};
+
+}  // namespace
+}  // namespace bellman
+
+BELLMAN_PLUGIN("ilqr", bellman::Ilqr)

@@ -1,0 +1,74 @@
+#include "rotated_moments.hpp"
+
+#include <cmath>
+
+#include "bellman/base/dense.hpp"
+
+namespace bellman::adam {
+namespace {
+
+constexpr float kMeanDecay = 0.95F;
+constexpr float kSquareDecay = 0.99F;
+
+}  // namespace
+
+RotatedMoments::Side::Side(Eigen::Index size) {
+  constexpr Eigen::Index kLongestRotated = 300;
+  if (size == 1 || size > kLongestRotated) return;
+  covariance = Floats::Zero(size, size);
+  basis = Floats::Identity(size, size);
+}
+
+RotatedMoments::RotatedMoments(Eigen::Index rows, Eigen::Index columns)
+    : rows_(rows), columns_(columns), mean_(Floats::Zero(rows, columns)), square_(mean_) {}
+
+void RotatedMoments::rotate(const Floats& plain, Floats& rotated) {
+  if (rows_.basis.size() > 0) half_.noalias() = rows_.basis.transpose() * plain;
+  const Floats& half = rows_.basis.size() > 0 ? half_ : plain;
+  if (columns_.basis.size() > 0) rotated.noalias() = half * columns_.basis;
+  if (columns_.basis.size() == 0) rotated = half;
+}
+
+void RotatedMoments::rotate_back(const Floats& rotated, Floats& plain) {
+  half_ = rotated;
+  if (rows_.basis.size() > 0) half_.noalias() = rows_.basis * rotated;
+  if (columns_.basis.size() > 0) plain.noalias() = half_ * columns_.basis.transpose();
+  if (columns_.basis.size() == 0) plain = half_;
+}
+
+/// The eigenvectors come in order, so the mean squares stay about right.
+void RotatedMoments::renew_bases() {
+  rotate_back(mean_, work_);
+  for (Side* side : {&rows_, &columns_}) {
+    if (side->basis.size() == 0 || !side->covariance.allFinite()) continue;
+    const Matrix covariance = side->covariance.cast<double>();
+    side->basis = dense::symmetric_spectrum((covariance + covariance.transpose()) / 2).vectors.cast<float>();
+  }
+  rotate(work_, mean_);
+}
+
+void RotatedMoments::descend(const Floats& gradient, float rate, Floats& weights) {
+  constexpr int kStepsPerCovariance = 4;
+  constexpr int kLongestWait = 100;
+  if (steps_ % kStepsPerCovariance == 0 || steps_ < kLongestWait) {
+    rows_.covariance *= 0.97F;
+    columns_.covariance *= 0.97F;
+    if (rows_.basis.size() > 0) rows_.covariance.noalias() += gradient * gradient.transpose();
+    if (columns_.basis.size() > 0) columns_.covariance.noalias() += gradient.transpose() * gradient;
+  }
+  if (steps_ == next_renewal_) {
+    renew_bases();
+    next_renewal_ += std::min(kLongestWait, 5 + steps_ / 4);
+  }
+  ++steps_;
+  rotate(gradient, work_);
+  mean_ += (1 - kMeanDecay) * (work_ - mean_);
+  square_ += (1 - kSquareDecay) * (work_.cwiseAbs2() - square_);
+  const auto filled = [&](float decay) { return 1 - std::pow(decay, static_cast<float>(std::min(steps_, 1000))); };
+  work_ =
+      rate * std::sqrt(filled(kSquareDecay)) / filled(kMeanDecay) * mean_.array() / (square_.array() + 1e-20F).sqrt();
+  rotate_back(work_, work_);
+  weights -= work_;
+}
+
+}  // namespace bellman::adam

@@ -1,0 +1,55 @@
+#include "derivatives.hpp"
+
+namespace bellman::formula {
+namespace {
+
+void append_row(Graph& graph, Id output, const Ids& inputs, SparseRows& rows, Ids& entries) {
+  const Ids row = gradient(graph, {output}, {graph.constant(1)}, inputs);
+  for (int column = 0; column < std::ssize(row); ++column) {
+    if (graph.is(row[column], 0)) continue;
+    rows.columns.push_back(column);
+    entries.push_back(row[column]);
+  }
+  rows.starts.push_back(static_cast<int>(entries.size()));
+}
+
+}  // namespace
+
+Derivatives::Derivatives(Equations equations) {
+  Graph& graph = equations.graph;
+  const Ids z = joined(equations.x, equations.u);
+  Ids entries;
+  for (const Id rate : equations.velocity) append_row(graph, rate, z, jacobian_rows_, entries);
+  jacobian_ = Program(graph, {{equations.time}, z}, entries);
+
+  const Ids costate = graph.inputs(static_cast<int>(equations.x.size()), Graph::Role::other);
+  const Ids slopes =
+      gradient(graph, joined(equations.velocity, {equations.running_cost}), joined(costate, {graph.constant(1)}), z);
+  entries.clear();
+  for (int i = 0; i < std::ssize(z); ++i)
+    append_row(graph, slopes[i], Ids(z.begin(), z.begin() + i + 1), hessian_rows_, entries);
+  hessian_ = Program(graph, {{equations.time}, z, costate}, entries);
+}
+
+void Derivatives::jacobian_entries(const Lanes& t, ConstBlock x, ConstBlock u, Block entries) const {
+  Scratch scratch;
+  const Program::Results results = jacobian_.run({{&t, 1}, x, u}, scratch);
+  for (int e = 0; e < entries.size(); ++e) entries[e] = results[e];
+}
+
+void Derivatives::add_hessian(const Lanes& t, ConstBlock x, ConstBlock u, ConstBlock costate, double weight,
+                              Block hessian) const {
+  const int n = x.size() + u.size();
+  Scratch scratch;
+  const Program::Results results = hessian_.run({{&t, 1}, x, u, costate}, scratch);
+  for (int i = 0; i < n; ++i) {
+    for (int e = hessian_rows_.starts[i]; e < hessian_rows_.starts[i + 1]; ++e) {
+      const int j = hessian_rows_.columns[e];
+      const Lanes entry = select(is_finite(results[e]), weight * results[e], 0.0);
+      hessian[i * n + j] += entry;
+      if (j < i) hessian[j * n + i] += entry;
+    }
+  }
+}
+
+}  // namespace bellman::formula

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "equations.hpp"
+#include "program.hpp"
+
+namespace bellman::formula {
+
+/// The entries of a matrix that are not always zero. Those of row i are from starts[i] up to starts[i + 1].
+struct SparseRows {
+  std::vector<int> starts{0};
+  std::vector<int> columns;
+
+  int size() const { return starts.back(); }
+};
+
+/// The Jacobian of f and the Hessian of  l + costate' f,  both in (x, u).
+class Derivatives {
+ public:
+  explicit Derivatives(Equations equations);
+
+  const SparseRows& jacobian_rows() const { return jacobian_rows_; }
+  void jacobian_entries(const Lanes& t, ConstBlock x, ConstBlock u, Block entries) const;
+  /// An entry that is not finite is left out.
+  void add_hessian(const Lanes& t, ConstBlock x, ConstBlock u, ConstBlock costate, double weight, Block hessian) const;
+
+ private:
+  SparseRows jacobian_rows_;
+  SparseRows hessian_rows_;  // of the lower triangle
+  Program jacobian_;
+  Program hessian_;
+};
+
+}  // namespace bellman::formula
