@@ -38,7 +38,7 @@ install(DIRECTORY ${PROJECT_SOURCE_DIR}/core/include/ DESTINATION include)
 install(FILES ${templates} DESTINATION lib/bellman/templates)
 install(FILES ${PROJECT_SOURCE_DIR}/plugins/defaults.toml DESTINATION lib/bellman)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/experiments ${PROJECT_SOURCE_DIR}/problems DESTINATION share/bellman
-        PATTERN CMakeLists.txt EXCLUDE PATTERN results EXCLUDE)
+        USE_SOURCE_PERMISSIONS PATTERN CMakeLists.txt EXCLUDE PATTERN results EXCLUDE)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs DESTINATION share/doc/bellman)
 install(FILES ${PROJECT_SOURCE_DIR}/README.md ${PROJECT_SOURCE_DIR}/LICENSE DESTINATION share/doc/bellman)
 

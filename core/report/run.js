@@ -156,7 +156,13 @@ function trainingCharts() {
   const overSteps = (field, more = () => ({})) => records.filter(([, record]) => (record[field] || []).some(Number.isFinite))
     .map(([name, record]) => seriesOf(name, "line", record[field].map((y, x) => ({ x, y })), more(name)));
   const ranked = records.filter(([, record]) => record.ranks && record.ranks[0].length);
+  const inRounds = inOrder(summary.controllers).filter(([, own]) => own.training && own.training.validation_gap);
+  const overRounds = (field, more) => inRounds.map(([name, own]) =>
+    seriesOf(name, "both", own.training[field].map((y, n) => ({ x: n + 1, y: Math.max(y, GAP_FLOOR) })), more(name)));
   return [
+    { title: "Gap on the validation states", note: "Solid: the mean. Dashed: the largest. A failure counts as 100 %.",
+      x: { label: "round", whole: true }, y: gapAxis("gap"),
+      series: [...overRounds("validation_gap", () => ({})), ...overRounds("validation_max_gap", (name) => ({ dash: 1, name: `${name}, largest`, unlisted: true }))] },
     { title: "Training and validation error", note: "Relative to the value. Dashed: on the samples that were fitted. Solid: on those held back.",
       x: step, y: { label: "error", log: true },
       series: [...overSteps("validation_error"), ...overSteps("training_error", (name) => ({ dash: 1, name: `${name}, training`, unlisted: true }))] },

@@ -222,7 +222,10 @@ class Mpc final : public ControllerMethod {
             "the time that a solve looks ahead; auto is four value steps, or with a start and no value, to the horizon")
         .positive();
     options.add("period", period_, "the time between updates; auto is a value step").positive();
-    options.add("max_iterations", settings_.effort.max_iterations, "cap on the iterations of an update").at_least(0);
+    options
+        .add("max_iterations", max_iterations_,
+             "cap on the iterations of an update; auto is 10, or 50 if it plans to the horizon")
+        .at_least(0);
     options.add("tolerance", settings_.effort.tolerance, "share of the cost that may be left to gain").range(1e-15, 1);
     settings_.optimiser.options(options);
   }
@@ -263,6 +266,7 @@ class Mpc final : public ControllerMethod {
     if (settings_.period > settings_.horizon) {
       throw OptionError("period", "period is longer than horizon, so a plan would run out. Shorten it.");
     }
+    max_iterations_ = settings_.effort.max_iterations = max_iterations_.value_or(plans_to_horizon ? 50 : 10);
     settings_.optimiser.prepare(context(), settings_.horizon == time.steps ? OptimiserChoice::Span::whole_horizon
                                                                            : OptimiserChoice::Span::short_plan);
   }
@@ -284,6 +288,7 @@ class Mpc final : public ControllerMethod {
   std::string start_ = "auto";
   std::optional<double> horizon_;
   std::optional<double> period_;
+  std::optional<int> max_iterations_;
   Settings settings_;
 };
 

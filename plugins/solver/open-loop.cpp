@@ -98,6 +98,7 @@ class OpenLoop final : public Solver {
   }
 
   bool gives_controls() const override { return true; }
+  std::shared_ptr<const PathOptimiser> nested_optimiser() const override { return settings_.optimiser.get(); }
   bool can_be_spread() const override { return true; }
   bool handles_general_problems() const override { return true; }
 

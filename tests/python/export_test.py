@@ -116,6 +116,14 @@ class ExportTest(SandboxTest):
         self.train('problem = { plugin = "hard-to-trace", peek = "sine" }', [train])
         self.assertIn("input gain has no form in C", self.export(folder / "tt.npz", "sine", status=2).stderr)
 
+    def test_lqr_and_paths_of_a_general_problem(self):
+        quick = 'plugin = "paths", max_rounds = 1, samples.count = 32'
+        folder = self.train('problem = { plugin = "general" }\ntime.step = 0.1', [
+            'lqr = "lqr"', f"net = {{ {quick}, regressor.steps = 100, ansatz.widths = [9, 5] }}",
+            f'train = {{ {quick}, ansatz = {{ plugin = "tensor-train", degree = 2, rank = 2 }} }}'])
+        for name in ("lqr", "net", "train"):
+            self.assert_agrees(folder / f"{name}.npz", 2, [0, 0.77, 2])
+
     def test_files_of_earlier_formats_export(self):
         for file in ["format-1/tt.npz", "format-1/full.npz", "format-1/lqr.npz", "format-2/tt.npz"]:
             self.assert_agrees(DATA / file, 3, [0.004, 0.017])

@@ -55,6 +55,6 @@ expect 0 "Generating done" cmake -S project -B build -G Ninja -DBELLMAN_LEVELS="
 rm -rf repository
 # Only the plugins that the two runs need: the main build has compiled the others.
 expect 0 "Linking" cmake --build build --parallel "$(nproc)" --target bellman_program \
-  plugin-{mine,als,constant,heat-reaction,lqr,mpc,open-loop,optimum,polynomial,recursion,smooth,tensor-train,uniform}
+  plugin-{mine,als,constant,heat-reaction,ilqr,lqr,mpc,open-loop,optimum,polynomial,recursion,shooting,smooth,tensor-train,uniform}
 expect 0 "$(near_optimal tt 200)" build/_deps/bellman-build/bin/bellman run mine.toml --plugins build/plugins
 expect 0 "$(near_optimal tt 1000)" build/_deps/bellman-build/bin/bellman run build/_deps/bellman-src/experiments/heat.toml

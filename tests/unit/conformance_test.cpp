@@ -26,7 +26,7 @@ std::string method_findings(const std::string& controller, const std::string& le
 TEST_CASE("every problem conforms, on every instruction level") {
   const std::string level = GENERATE(from_range(cpu_levels()));
   std::vector<std::string> names = bundled(Kind::problem);
-  names.insert(names.end(), {"every-feature", "faulty", "black-box", "heat-by-hand", "flock-by-hand"});
+  names.insert(names.end(), {"every-feature", "faulty", "general", "black-box", "heat-by-hand", "flock-by-hand"});
   for (const std::string& name : names) {
     CAPTURE(level, name);
     const Plan plan = plan_of("problem = " + table_for(name), test_environment(level));
@@ -80,17 +80,6 @@ TEST_CASE("the problem checks name each fault and its fix") {
   CHECK_THAT(findings("adjoint"), Contains("the derivative of the dynamics in q") && Contains("hand-written"));
   CHECK_THAT(findings("nan"), Contains("the running cost is") && Contains("Shrink the domain"));
   CHECK_THROWS_WITH(findings("weight"), Contains("at t = 0.5 is not positive definite"));
-}
-
-TEST_CASE("the time step checks find a step that is too long") {
-  const auto findings = [](const std::string& problem, const std::string& step) {
-    return messages_of(conformance::check_model(plan_of(
-        fmt::format("problem = {{ plugin = 'allen-cahn', dimension = 4, {} }}\ntime.step = {}\ntest.a = 'uniform'",
-                    problem, step))));
-  };
-  CHECK_THAT(findings("amplitude = 20", "0.01"), Contains("unstable for rk4 at some test states"));
-  CHECK_THAT(findings("amplitude = 2", "0.2"), Contains("is inaccurate"));
-  CHECK_THAT(findings("control_weight = 1e-4", "0.01"), Contains("too long for a feedback"));
 }
 
 TEST_CASE("the method checks find a regressor that learns nothing") {

@@ -15,6 +15,8 @@ std::string figure(fmt::format_string<double> format, double number) {
   return std::isnan(number) ? "-" : fmt::vformat(format, fmt::make_format_args(number));
 }
 
+std::string gap_text(double gap) { return gap < 1e4 ? figure("{:.3f} %", 100 * gap) : figure("{:.1e} %", 100 * gap); }
+
 std::string failures_of(const Tree& score) {
   std::vector<std::string> parts;
   for (const Tree& kind : score.at("failures", Tree::Type::table).items)
@@ -41,8 +43,8 @@ std::string test_table(const Tree& controllers, const Tree& test, bool has_noise
     }
     const std::string error = has_noise ? " +- " + figure("{:.2g}", number("standard_error")) : "";
     rows.push_back({score.key, fmt::format("{}/{}", number("succeeded"), count),
-                    figure("{:#.6g}", number("mean_cost")) + error, figure("{:.3f} %", 100 * number("mean_gap")),
-                    figure("{:.3f} %", 100 * number("max_gap")), figure("{:.1e}", number("value_error")),
+                    figure("{:#.6g}", number("mean_cost")) + error, gap_text(number("mean_gap")),
+                    gap_text(number("max_gap")), figure("{:.1e}", number("value_error")),
                     figure("{:.2f} s", number_at(own, "train_seconds")), figure("{}", number_at(own, "parameters")),
                     failures_of(score)});
   }

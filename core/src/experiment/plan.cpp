@@ -149,6 +149,10 @@ class Planner {
     }
   }
 
+  Tree completed(const Tree& table) const {
+    return plan_.context.host->complete(table, defaults_.at("any_controller", Tree::Type::table));
+  }
+
   void read_controllers() {
     Tree tables = named_tables("controller");
     const bool are_defaults = section("controller").items.empty();
@@ -159,7 +163,9 @@ class Planner {
     for (const ControllerPlan& given : plan_.controllers) context.earlier_methods.push_back(given.method);
     for (const Tree& table : tables.items) {
       Tree filled = Tree::table();
-      const Tree named = context.host->complete(table, defaults_.at("any_controller", Tree::Type::table));
+      // A default table takes the place of the empty section, so that messages name the experiment file.
+      const Tree named =
+          are_defaults ? context.host->complete(section("controller"), completed(table)) : completed(table);
       try {
         ControllerPlan controller = read_controller_table(table.key, named, context, filled, plan_.faults);
         if (const std::string why = controller.method->why_no_default(); are_defaults && !why.empty())

@@ -3,9 +3,7 @@
 #include <cmath>
 
 #include "bellman/base/statistics.hpp"
-#include "bellman/control/low_rank_regulator.hpp"
-#include "bellman/control/open_loop_search.hpp"
-#include "bellman/control/optimiser_choice.hpp"
+#include "experiment/grid_probe.hpp"
 #include "model/time_scales.hpp"
 
 namespace bellman {
@@ -13,38 +11,11 @@ namespace {
 
 constexpr double kMostIntegratorSteps = 1 << 17;
 
-/// Nearly the optimal costs from one block of states. For many states it takes those under the steady control.
-Lanes probe_costs(const std::shared_ptr<const System>& system, Context context) {
-  constexpr int kMostSolved = 64;
-  const Batch states = typical_states(*system, kLanes);
-  Scratch scratch;
-  const Block controls = scratch.take(system->time().steps * system->controls());
-  context.system = system;
-  OptimiserChoice optimiser;
-  optimiser.prepare(context, OptimiserChoice::Span::whole_horizon);
-  discrete::OpenLoopSearch search(*system, *optimiser.get(), 0, states.block(0), controls,
-                                  scratch.take(system->states()));
-  search.offer(search.steady_policy());
-  if (system->states() > kMostSolved) return search.best().cost;
-  try {
-    const auto regulator = solve_regulator(system);
-    search.offer([&](int k, ConstBlock x, Block u) { regulator->control_at(system->time().time(k), x, u); });
-  } catch (const NumericalError&) {
-    // The steady control is the only start.
-  }
-  search.solve({1e-6, 60, 20});
-  return search.best().cost;
-}
-
-Lanes probe_costs(const Model& model, const TimeGrid& time, const Context& context) {
-  return probe_costs(std::make_shared<System>(model, time), context);
-}
-
 /// The relative difference that this share of the states stay below. Some may well reach another local optimum.
 double difference(const Lanes& coarse, const Lanes& fine, double share) {
   Statistics differences;
   for (int lane = 0; lane < kLanes; ++lane) {
-    if (!std::isfinite(fine[lane])) continue;
+    if (!std::isfinite(fine[lane]) || std::isnan(coarse[lane])) continue;
     const double own = coarse[lane] == fine[lane] ? 0 : std::abs(coarse[lane] / fine[lane] - 1);
     differences.add(own < 1e6 ? own : 1e6);
   }
@@ -59,7 +30,7 @@ TimeGrid with_more_substeps(TimeGrid time, int factor) {
 bool can_be_doubled(const TimeGrid& time) { return 2.0 * time.steps * time.substeps <= kMostIntegratorSteps; }
 
 /// Whether a finer integration, under the same rule for the cost, changes the optimum noticeably.
-bool one_step_fails(const Model& model, const TimeGrid& time, const Context& context) {
+bool one_step_fails(const Model& model, const TimeGrid& time, GridProbe& probe) {
   constexpr double kHarmlessError = 1e-3;
   constexpr double kNoticeable = 0.01;
   if (integration_error(model, time.integrator, time.step, std::min(time.steps, 10),
@@ -69,9 +40,9 @@ bool one_step_fails(const Model& model, const TimeGrid& time, const Context& con
   const auto fine = std::make_shared<const System>(model, with_more_substeps(time, 8));
 
   const auto mixed = std::make_shared<const System>(*coarse, std::shared_ptr<const Flow>(fine, &fine->flow()));
-  const double found = difference(probe_costs(coarse, context), probe_costs(mixed, context), 0.7);
-  if (getenv("DBG")) fprintf(stderr, "one step: %g\n", found);
-  return found > kNoticeable;
+  const Lanes exact = probe.costs_on(mixed);
+  if (getenv("DBG")) fprintf(stderr, "one step: %g\n", difference(probe.costs_on(coarse), exact, 0.7));
+  return difference(probe.costs_on(coarse), exact, 0.7) > kNoticeable;
 }
 
 }  // namespace
@@ -81,9 +52,10 @@ TimeGrid with_substeps(const Model& model, TimeGrid time, bool may_be_stiff, con
   constexpr int kMostExplicit = 32;
   constexpr double kCloseEnough = 3e-4;
   if (!model.problem().has_dynamics()) return time;
+  GridProbe probe(context);
   const double limit = time.integrator == Integrator::rk4 ? rk4_step_limit(model, model.reference(0)) : kInfinity;
   if (time.step <= limit) {
-    if (time.step <= model.setup().step || !can_be_doubled(time) || !one_step_fails(model, time, context)) return time;
+    if (time.step <= model.setup().step || !can_be_doubled(time) || !one_step_fails(model, time, probe)) return time;
     time.substeps = 2;
   } else if (const double needed = std::ceil(time.step / (kSafeShare * limit));
              may_be_stiff && needed > kMostExplicit) {
@@ -92,9 +64,9 @@ TimeGrid with_substeps(const Model& model, TimeGrid time, bool may_be_stiff, con
     time.substeps = static_cast<int>(std::min(needed, std::max(1.0, 8 * kMostIntegratorSteps / time.steps)));
   }
   if (time.step <= model.setup().step) return time;
-  for (Lanes costs = probe_costs(model, time, context); can_be_doubled(time); time.substeps *= 2) {
-    const Lanes finer = probe_costs(model, with_more_substeps(time, 2), context);
-    if (difference(costs, finer, 0.7) <= kCloseEnough && any(is_finite(costs))) break;
+  for (Lanes costs = probe.costs_on(std::make_shared<System>(model, time)); can_be_doubled(time); time.substeps *= 2) {
+    const Lanes finer = probe.costs_on(std::make_shared<System>(model, with_more_substeps(time, 2)));
+    if (difference(costs, finer, 0.7) <= kCloseEnough) break;
     costs = finer;
   }
   return time;
@@ -105,14 +77,16 @@ TimeGrid close_to_continuous(const Model& model, TimeGrid time, bool keeps_subst
   constexpr double kCloseEnough = 1e-3;
   constexpr int kMostSteps = 8000;
   if (!model.problem().has_dynamics() || model.setup().step > 0) return time;
-  Lanes costs = probe_costs(model, time, context);
+  GridProbe probe(context);
+  Lanes costs = probe.costs_on(std::make_shared<System>(model, time));
   while (can_be_doubled(time)) {
     TimeGrid halved = time;
     halved.step /= 2;
     halved.steps *= 2;
-    const Lanes halved_costs = probe_costs(model, halved, context);
+    const Lanes halved_costs = probe.costs_on(std::make_shared<System>(model, halved));
     if (difference(costs, halved_costs, 0.8) <= kCloseEnough) break;
-    const Lanes finer_costs = keeps_substeps ? costs : probe_costs(model, with_more_substeps(time, 2), context);
+    const Lanes finer_costs =
+        keeps_substeps ? costs : probe.costs_on(std::make_shared<System>(model, with_more_substeps(time, 2)));
     const bool hold_matters = keeps_substeps || difference(finer_costs, halved_costs, 0.8) > kCloseEnough;
     if (hold_matters && halved.steps > kMostSteps) break;
     time = hold_matters ? halved : with_more_substeps(time, 2);

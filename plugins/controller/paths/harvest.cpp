@@ -130,6 +130,7 @@ PathSolver::Harvest PathSolver::harvest(const Batch& states, const Controller* g
   const int per_path = std::min(steps, std::max(24, kFewestPoints / states.count()));
   Points points(system_, states.blocks() * kLanes * per_path);
   Vector kept = Vector::Zero(states.blocks());
+  Vector excess = Vector::Zero(states.count());
   const auto policy = policy_of(system_, guide);
   for_own_blocks(states, workers_, [&](int b) {
     Random own = random.fork(b);
@@ -146,15 +147,20 @@ PathSolver::Harvest PathSolver::harvest(const Batch& states, const Controller* g
     }
     const Block controls = scratch.take((steps - first) * system_.controls());
     discrete::OpenLoopSearch search(system_, optimiser_, first, x, controls, scratch.take(x.size()));
-    if (any(!is_finite(search.offer(policy))) || !is_learned) search.offer(search.steady_policy());
+    const Lanes guided = search.offer(policy);
+    if (any(!is_finite(guided)) || !is_learned) search.offer(search.steady_policy());
     search.solve(kEffort);
     if (!is_learned) search.walk_out(kEffort);
+    const Lanes gap = (guided - search.best().cost) / abs(search.best().cost);
+    for (int lane = 0; first == 0 && lane < states.used_lanes(b); ++lane)
+      excess[b * kLanes + lane] = !search.best().converged[lane] ? 0 : gap[lane] < 1 ? std::max(0.0, gap[lane]) : 1;
     kept[b] = std::min(states.used_lanes(b), keep_points(first, x, controls, search.best().converged, own, per_path,
                                                          b * kLanes * per_path, points));
   });
   points.gather(workers_);
   add_over_ranks(kept, workers_);
-  return {std::move(points), states.count() - static_cast<int>(kept.sum())};
+  add_over_ranks(excess, workers_);
+  return {std::move(points), states.count() - static_cast<int>(kept.sum()), excess};
 }
 
 Vector PathSolver::compare(const Batch& states, const Controller* guide, Vector& best) const {

@@ -58,6 +58,7 @@ class PathSolver {
   struct Harvest {
     Points points;
     int unsolved;
+    Vector excess;  ///< For each state, the share by which the guide was above the optimum, up to 1. 0 if unknown.
   };
 
   /// Points of the optimal paths from these states. They are the same on any number of ranks.

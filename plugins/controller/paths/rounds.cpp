@@ -3,9 +3,11 @@
 #include <fmt/core.h>
 
 #include <chrono>
+#include <numeric>
 #include <optional>
 
 #include "bellman/base/progress.hpp"
+#include "bellman/base/single_state.hpp"
 #include "bellman/base/statistics.hpp"
 #include "bellman/control/low_rank_regulator.hpp"
 
@@ -45,7 +47,7 @@ class Rounds {
         solver_(system_, *settings.optimiser, *context.workers),
         random_(Random(context.seed).fork("paths")),
         validation_(
-            draw(random_.fork("validation"), std::clamp(settings.sampler->count() / 8, 8 * kLanes, 32 * kLanes))),
+            draw(random_.fork("validation"), std::clamp(settings.sampler->count() / 3, 8 * kLanes, 64 * kLanes))),
         optimal_costs_(Vector::Constant(validation_.count(), kInfinity)) {}
 
   std::shared_ptr<const Controller> run() {
@@ -99,13 +101,37 @@ class Rounds {
     return states;
   }
 
+  void note_hard_states(const Batch& states, const Vector& excess) {
+    constexpr int kHardOneIn = 50;
+    std::vector<int> order(states.count());
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::stable_sort(order, std::greater(), [&](int n) { return excess[n]; });
+    hard_states_.clear();
+    for (int n = 0; n <= states.count() / kHardOneIn; ++n)
+      hard_states_.push_back(lane_of(states.block(order[n] / kLanes), order[n] % kLanes));
+  }
+
+  /// Draws some of the states towards those where the policy was worst, and most towards the very worst.
+  void revisit_hard_states(Batch& states, Random random) const {
+    constexpr int kOneIn = 4;
+    constexpr double kReach = 0.2;
+    for (int sample = 0; !hard_states_.empty() && sample < states.count(); sample += kOneIn) {
+      const Vector& hard = hard_states_[static_cast<std::size_t>(square(random.uniform()) * hard_states_.size())];
+      const double share = random.uniform(0, kReach);
+      for (int i = 0; i < states.width(); ++i) states.at(sample, i) = std::lerp(hard[i], states.at(sample, i), share);
+    }
+    states.pad();
+  }
+
   /// The first paths start far from their optima and take long, so they are fewer.
   void add_paths(int round, const Controller* guide) {
     const Random stream = random_.fork("states").fork(round);
-    const Batch states = draw(stream, std::max(4 * kLanes, settings_.sampler->count() / (round == 0   ? 4
-                                                                                         : round == 1 ? 2
-                                                                                                      : 1)));
+    Batch states = draw(stream, std::max(4 * kLanes, settings_.sampler->count() / (round == 0   ? 4
+                                                                                   : round == 1 ? 2
+                                                                                                : 1)));
+    revisit_hard_states(states, stream.fork("hard"));
     const PathSolver::Harvest harvest = solver_.harvest(states, guide, round > 0, stream.fork("points"));
+    if (round > 0) note_hard_states(states, harvest.excess);
     paths_ += states.count();
     unsolved_ += harvest.unsolved;
     if (examples_) examples_->add(harvest.points);
@@ -186,8 +212,9 @@ class Rounds {
   Batch validation_;
   Vector optimal_costs_;  // the lowest known from the validation states
   std::optional<Examples> examples_;
-  std::vector<Fitted> fits_;   // of each round
-  std::vector<Vector> costs_;  // of each round's policy
+  std::vector<Vector> hard_states_;  // the worst first
+  std::vector<Fitted> fits_;         // of each round
+  std::vector<Vector> costs_;        // of each round's policy
   int paths_ = 0;
   int unsolved_ = 0;
 };

@@ -55,8 +55,12 @@ class RecursionMethod final : public ControllerMethod {
   }
 
   MethodParts nested_plugins() const override {
-    return {parts_.sampler,   parts_.ansatz, parts_.solver,
-            parts_.regressor, nullptr,       parts_.culprits.ansatz + or_the_problem()};
+    return {parts_.sampler,
+            parts_.ansatz,
+            parts_.solver,
+            parts_.regressor,
+            parts_.solver ? parts_.solver->nested_optimiser() : nullptr,
+            parts_.culprits.ansatz + or_the_problem()};
   }
 
   std::shared_ptr<const Controller> make(const Controllers& dependencies) const override {

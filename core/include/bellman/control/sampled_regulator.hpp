@@ -18,13 +18,13 @@ class SampledRegulator final : public Controller {
     return std::make_shared<SampledRegulator>(system,
                                               SampledValues{matrices_of(archive.get("riccati", {steps + 1, n, n})),
                                                             matrices_of(archive.get("gains", {steps, m, n})),
-                                                            matrices_of(archive.get("weights", {steps, m, m}))});
+                                                            matrices_of(archive.get("gain_weights", {steps, m, m}))});
   }
 
   void save(Archive& archive) const override {
     archive.put("riccati", array_of(parts_.values));
     archive.put("gains", array_of(parts_.gains));
-    archive.put("weights", array_of(parts_.weights));
+    archive.put("gain_weights", array_of(parts_.weights));
   }
 
   /// Both the value and the control are those at the start of the step that holds t.

@@ -9,6 +9,8 @@
 
 namespace bellman {
 
+class PathOptimiser;
+
 /// Fits the ansatz to targets. Within a step, each fit starts from the one before.
 using Fitter = std::function<std::shared_ptr<const Approximation>(const Targets&)>;
 
@@ -34,6 +36,8 @@ class Solver : public Method {
 
   /// Whether its targets hold the optimal controls.
   virtual bool gives_controls() const { return false; }
+  /// The plugin that it solves with, if any, for the conformance tests.
+  virtual std::shared_ptr<const PathOptimiser> nested_optimiser() const { return nullptr; }
   /// The samples outlive the result. They may move a little from one step to the next.
   virtual std::unique_ptr<LocalSolves> begin(const Batch& samples) const = 0;
 };

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "bellman/control/solver.hpp"
+#include "bellman/optimise/optimiser.hpp"
 #include "experiment/plan.hpp"
 
 /// What every plugin of a kind must do. `bellman check` runs these on a user's plugins, and the tests on the
@@ -26,6 +27,8 @@ Findings check_problem(const System& system);
 Findings check_sampler(const Sampler& sampler, const System& system);
 /// The ansatz, the regressor and the solver, on a few samples and the last value step.
 Findings check_recursion(const MethodParts& parts, const Context& context);
+/// On the last few steps, from a block of states.
+Findings check_optimiser(const PathOptimiser& optimiser, const System& system, ConstBlock x);
 Findings check_controller(const ControllerMethod& method, const Controller& controller, const Controllers& dependencies,
                           const System& system, const Batch& states);
 

@@ -81,6 +81,7 @@ Findings check_model(const Plan& plan) {
 }
 
 Findings check_methods(const Plan& plan) {
+  const Batch states = first_states(*plan.tests[0].sampler, plan.system(), kLanes);
   Findings findings;
   for (const TestPlan& test : plan.tests)
     append(findings, "test " + test.name, check_sampler(*test.sampler, plan.system()));
@@ -88,11 +89,13 @@ Findings check_methods(const Plan& plan) {
     const MethodParts parts = controller.method->nested_plugins();
     if (parts.sampler) append(findings, controller.name, check_sampler(*parts.sampler, plan.system()));
     if (parts.solver) append(findings, controller.name, check_recursion(parts, plan.context));
+    if (parts.optimiser)
+      append(findings, controller.name, check_optimiser(*parts.optimiser, plan.system(), states.block(0)));
   }
   if (!findings.empty()) return findings;
 
   const Results results = train_controllers(plan);
-  const Batch states = first_states(*plan.tests[0].sampler, plan.system(), kLanes);
+
   for (const ControllerPlan& controller : plan.controllers) {
     const ControllerResult& result = *results.find(controller.name);
     Controllers dependencies;

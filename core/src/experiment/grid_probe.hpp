@@ -1,0 +1,28 @@
+#pragma once
+
+#include "bellman/model/system.hpp"
+
+namespace bellman {
+
+/// The optimal costs from one block of states, on one time grid after another. Each solve starts from the feedback
+/// around the paths before, so that all grids find the same local optima.
+class GridProbe {
+ public:
+  explicit GridProbe(Context context) : context_(std::move(context)) {}
+
+  /// NaN where the solve has not converged, and infinite where it has blown up. For many states it does not solve, and
+  /// gives the costs under the steady control.
+  Lanes costs_on(const std::shared_ptr<const System>& system);
+
+ private:
+  void remember(const System& system, ConstBlock x, ConstBlock controls);
+  void track(double t, ConstBlock x, Block u) const;
+
+  Context context_;
+  TimeGrid time_;  // of the paths before, which have a block for each step
+  Batch states_;
+  Batch controls_;
+  Batch gains_;
+};
+
+}  // namespace bellman

@@ -1,0 +1,63 @@
+#!/usr/bin/python3
+"""Runs the problems of this folder with no option set, and prints their table. A second call reuses the trainings."""
+
+import argparse
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).resolve().parent
+LAUNCHER = HERE.parents[1] / "bellman"
+HEADINGS = ["problem", "states, controls", "`lqr`: mean gap", "`paths`: mean gap", "max gap", "training",
+            "`mpc`: mean gap", "max gap", "recommended"]
+
+
+def percent(share: float | None) -> str:
+    if share is None:
+        return "-"
+    return f"{100 * share:.0f} %" if abs(share) >= 0.1 else f"{100 * share:.{1 if abs(share) >= 0.01 else 3}f} %"
+
+
+def mean_gap(score: dict[str, Any]) -> str:
+    failures = score["count"] - score["succeeded"]
+    return percent(score["mean_gap"]) + (f", {failures} fail" if failures else "")
+
+
+def row(name: str, summary: dict[str, Any]) -> list[str]:
+    scores, steady = summary["tests"]["random"], summary["steady_state"]
+    return [f"`{name}`", f"{len(steady['state'])}, {len(steady['control'])}", mean_gap(scores["lqr"]),
+            mean_gap(scores["paths"]), percent(scores["paths"]["max_gap"]),
+            f"{summary['controllers']['paths']['train_seconds']:.1f} s", mean_gap(scores["mpc"]),
+            percent(scores["mpc"]["max_gap"]), f"`{summary['recommended']}`"]
+
+
+def main() -> int:
+    known = sorted(file.stem for file in HERE.glob("*.toml"))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"some of: {', '.join(known)}")
+    parser.add_argument("--out", type=Path, default=Path("results/gallery"), help="where the runs go")
+    parser.add_argument("--program", default=LAUNCHER if LAUNCHER.is_file() else shutil.which("bellman"))
+    arguments = parser.parse_args()
+    for name in set(arguments.names) - set(known):
+        parser.error(f"there is no problem '{name}'. Choose from: {', '.join(known)}")
+    if arguments.program is None:
+        parser.error("there is no bellman on the PATH. Name it with --program.")
+
+    print(f"| {' | '.join(HEADINGS)} |\n|{' --- |' * len(HEADINGS)}", flush=True)
+    status = 0
+    for name in arguments.names or known:
+        out = arguments.out / name
+        done = subprocess.run([arguments.program, "run", HERE / f"{name}.toml", "--out", out], capture_output=True, text=True)
+        if done.returncode == 0:
+            print(f"| {' | '.join(row(name, json.loads((out / 'summary.json').read_text())))} |", flush=True)
+        else:
+            print(f"{name} failed:\n{done.stdout}{done.stderr}", file=sys.stderr)
+            status = 1
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())
