@@ -126,7 +126,7 @@ void define(py::module_& module) {
       .def("velocity", &Feedback::velocity)
       .def("simulate", [](const Feedback& self, const Rows& states, bool keep_paths, std::uint64_t seed) {
         Feedback::Simulation result = unlocked([&] { return self.simulate(states, keep_paths, seed); });
-        return py::make_tuple(result.cost, result.predicted, result.status, result.left_region_at,
+        return py::make_tuple(result.cost, result.predicted, result.status, result.left_region_at, result.excess,
                               numpy_of(std::move(result.states)), numpy_of(std::move(result.controls)));
       });
 }

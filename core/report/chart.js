@@ -1,6 +1,7 @@
 // Draws one chart into an SVG that stands alone: it has its own legend, and no style from the page.
 //
-// A chart is { x, y, series } or { x, y, map }. An axis is { label, log, percent, names, floor, domain, tight, whole }.
+// A chart is { x, y, series, shade } or { x, y, map }. A shade is { xs, ys, cells }, with a "1" for each grey cell.
+// An axis is { label, log, percent, names, floor, domain, tight, whole }.
 // A series is { name, controller, points, style, colour, dash, shape, hollow, tag, unlisted, isWild }, with the style
 // "line", "dots" or "both". A point is { x, y, low, high, failure, isSound, about }.
 // A map is { label, xs, ys, values, domain, signed }, with its values row after row.
@@ -127,6 +128,7 @@ function drawLines(svg, chart, top, actions) {
   const y = makeScale(chart.y, d3.merge(points.map((point) => [point.y, point.low, point.high])), [top + HEIGHT - 40, top + 8]);
   svg.append("g").attr("stroke", "#e8e8e8").selectAll("path").data(ticksOf(y, chart.y)).join("path")
     .attr("d", (tick) => `M${x.range()[0]},${y(tick)}H${x.range()[1]}`);
+  if (chart.shade) drawShade(svg, chart.shade, x, y);
   drawAxes(svg, chart, x, y);
   if (chart.diagonal) {
     const ends = [Math.max(x.domain()[0], y.domain()[0]), Math.min(x.domain()[1], y.domain()[1])];
@@ -148,6 +150,13 @@ function drawLines(svg, chart, top, actions) {
 function cellEdges(centres) {
   const inner = d3.pairs(centres, (a, b) => (a + b) / 2);
   return inner.length ? [centres[0], ...inner, centres[centres.length - 1]] : [centres[0] - 0.5, centres[0] + 0.5];
+}
+
+function drawShade(svg, { xs, ys, cells }, x, y) {
+  const [across, up] = [cellEdges(xs).map(x), cellEdges(ys).map(y)].map((edges) => edges.map((edge) => edge.toFixed(1)));
+  const boxes = ys.flatMap((_, j) => [...cells.slice(j * xs.length, (j + 1) * xs.length).matchAll(/1+/g)].map((run) =>
+    `M${across[run.index]},${up[j]}H${across[run.index + run[0].length]}V${up[j + 1]}H${across[run.index]}Z`));
+  svg.append("path").attr("class", "forbidden").attr("fill", "#ccc").attr("d", boxes.join(""));
 }
 
 function drawMap(svg, chart) {

@@ -66,11 +66,37 @@ function overTime(times, values, status) {
   return points;
 }
 
-function controlCharts(each) {
+/** The constraints on one of these states or controls alone. */
+function limitSeries(limits, names) {
+  return limits.filter((limit) => names.includes(limit.of)).map((limit) => ({ name: limit.name, style: "line", colour: "#c00", dash: 1,
+    unlisted: limits.length > 4, points: limit.values.map((y, n) => ({ x: figures.state_times[n], y })) }));
+}
+
+function obstacleCharts(each, planes) {
+  return planes.map(({ x, y, forbidden }) => {
+    const [i, j] = [x, y].map((axis) => figures.states.indexOf(axis.label));
+    return { title: `Paths from state ${each.state}, and what the constraints forbid`,
+      note: "Grey is forbidden. Any other states, and the time, are those at which a path comes closest.",
+      x: { label: x.label, domain: d3.extent(x.values), tight: true }, y: { label: y.label, domain: d3.extent(y.values), tight: true },
+      shade: { xs: x.values, ys: y.values, cells: forbidden },
+      series: inOrder(each.runs).filter(([, run]) => run.states).map(([name, run]) =>
+        seriesOf(name, "line", run.states.map((row) => ({ x: row[i], y: row[j] })))) };
+  });
+}
+
+function feedbackCharts({ x, y, maps, best }) {
+  return inOrder(maps).flatMap(([name, controls]) => Object.entries(controls).map(([control, values]) => ({
+    title: `Control ${control} of ${name} at t = 0`, controller: name, x: { label: x.label }, y: { label: y.label },
+    note: `The colours span the values of ${best}. A sharp edge is a switching curve.`,
+    map: { label: control, xs: x.values, ys: y.values, values, domain: d3.extent(maps[best][control]) } })));
+}
+
+function controlCharts(each, limits) {
   return figures.controls.map((control, j) => ({
     title: `Control ${control} from state ${each.state}`, x: TIME, y: { label: control },
-    series: inOrder(each.runs).map(([name, run]) => seriesOf(name, "line",
+    series: [...inOrder(each.runs).map(([name, run]) => seriesOf(name, "line",
       overTime(figures.control_times, run.controls.map((row) => row[j]), run.status), { isWild: run.status !== "ok" })),
+    ...limitSeries(limits, [control])],
   }));
 }
 
@@ -83,7 +109,7 @@ function costBesidePrediction(each) {
     x: { label: "controller", names: runs.map(([name]) => name) }, y: { label: "cost" }, series: d3.merge(series) };
 }
 
-function stateCharts(each, names) {
+function stateCharts(each, names, limits) {
   const runs = inOrder(each.runs).filter(([name, run]) => run.states && names.includes(name));
   const sound = runs.filter(([, run]) => run.status === "ok").map(([, run]) => d3.merge(run.states));
   const reach = d3.max(sound.length ? d3.merge(sound) : each.initial.map((value) => 2 * value), Math.abs) || 1;
@@ -99,10 +125,19 @@ function stateCharts(each, names) {
         map: { label: "state", xs: figures.state_times, ys: figures.nodes, values: d3.merge(d3.transpose(run.states)), domain: [-reach, reach], signed: true } };
     }
     return { ...common, note, y: { label: "state", domain: note ? [-reach, reach] : undefined },
-      series: figures.states.map((state, i) => ({ name: state, style: "line", dash: i,
+      series: [...figures.states.map((state, i) => ({ name: state, style: "line", dash: i,
         colour: STATE_COLOURS[Math.round((11 * i) / Math.max(1, figures.states.length - 1))],
-        points: overTime(figures.state_times, run.states.map((row) => row[i]), run.status) })) };
+        points: overTime(figures.state_times, run.states.map((row) => row[i]), run.status) })), ...limitSeries(limits, figures.states)] };
   });
+}
+
+/** Each limited state by itself, since states of other sizes would hide how close it comes. */
+function limitCharts(each, limits) {
+  const limited = figures.states.filter((state) => limits.some((limit) => limit.of === state));
+  return limited.map((state) => ({ title: `${state} from state ${each.state}, and its limits`, x: TIME, y: { label: state },
+    series: [...inOrder(each.runs).filter(([, run]) => run.states).map(([name, run]) => seriesOf(name, "line",
+      overTime(figures.state_times, run.states.map((row) => row[figures.states.indexOf(state)]), run.status), { isWild: run.status !== "ok" })),
+    ...limitSeries(limits.filter((limit) => limit.of === state), [state])] }));
 }
 
 function qualityAgainstTime(test, outcomes) {
@@ -126,14 +161,16 @@ function addTest(test, outcomes) {
     ...(drawn ? initialStates("Examples of the initial states", drawn.examples.map((values, n) => [`state ${n}`, values])) : [])]);
   if (!drawn) return;
   const first = drawn.cases.filter((each) => each.is_first);
+  const { limits, planes } = drawn.constraints || { limits: [], planes: [] };
+  if (drawn.constraints) addSection(`${test}: the constraints`, [...obstacleCharts(first[0], planes), ...limitCharts(first[0], limits)], "h3");
   addSection(`${test}: the first states`, [...initialStates("Initial states", first.map((each) => [`state ${each.state}`, each.initial])),
-    ...d3.merge(first.map((each) => [...controlCharts(each), costBesidePrediction(each)])), ...(figures.second_nodes ? [] : stateCharts(first[0], controllers))], "h3");
-  if (figures.second_nodes) addSection(`${test}: state ${first[0].state} over time`, stateCharts(first[0], controllers), "h3");
+    ...d3.merge(first.map((each) => [...controlCharts(each, limits), costBesidePrediction(each)])), ...(figures.second_nodes ? [] : stateCharts(first[0], controllers, limits))], "h3");
+  if (figures.second_nodes) addSection(`${test}: state ${first[0].state} over time`, stateCharts(first[0], controllers, limits), "h3");
   for (const each of drawn.cases.filter(({ worst_of: names }) => names.length)) {
-    const states = stateCharts(each, [...each.worst_of, outcomes.optimum]);
+    const states = stateCharts(each, [...each.worst_of, outcomes.optimum], limits);
     addSection(`${test}: the worst case of ${each.worst_of.join(", ")}`,
-      figures.second_nodes ? [...states, ...initialStates("Initial state", [[`state ${each.state}`, each.initial]]), ...controlCharts(each)]
-        : [...controlCharts(each), ...states], "h3");
+      figures.second_nodes ? [...states, ...initialStates("Initial state", [[`state ${each.state}`, each.initial]]), ...controlCharts(each, limits)]
+        : [...controlCharts(each, limits), ...states], "h3");
   }
 }
 
@@ -184,6 +221,7 @@ tests.forEach(([test, outcomes]) => addTest(test, outcomes));
 if (figures && figures.ray) {
   addSection("A family of states", [costOverFamily("Cost along a ray", "multiple of the first test state, undisturbed", figures.ray.scales, figures.ray.runs)]);
 }
+if (figures && figures.feedback) addSection("The feedback", feedbackCharts(figures.feedback));
 if (figures && figures.slice) addSection("The value function", valueCharts(figures.slice));
 addSection("Training", trainingCharts());
 if (!figures) addNote("This run saved no trajectories. `bellman compare` on its folder computes them, without training.");

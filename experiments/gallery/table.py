@@ -11,8 +11,8 @@ from typing import Any
 
 HERE = Path(__file__).resolve().parent
 LAUNCHER = HERE.parents[1] / "bellman"
-HEADINGS = ["problem", "states, controls", "`lqr`: mean gap", "`paths`: mean gap", "max gap", "training",
-            "`mpc`: mean gap", "max gap", "recommended"]
+HEADINGS = ["problem", "states, controls", "`lqr`: mean gap", "`paths`: median gap", "mean", "max", "max excess",
+            "training", "`mpc`: mean gap", "max", "recommended"]
 
 
 def percent(share: float | None) -> str:
@@ -28,8 +28,10 @@ def mean_gap(score: dict[str, Any]) -> str:
 
 def row(name: str, summary: dict[str, Any]) -> list[str]:
     scores, steady = summary["tests"]["random"], summary["steady_state"]
+    paths = scores["paths"]
     return [f"`{name}`", f"{len(steady['state'])}, {len(steady['control'])}", mean_gap(scores["lqr"]),
-            mean_gap(scores["paths"]), percent(scores["paths"]["max_gap"]),
+            percent(paths["median_gap"]), mean_gap(paths), percent(paths["max_gap"]),
+            "-" if paths.get("max_excess") is None else f"{paths['max_excess']:.2g}",
             f"{summary['controllers']['paths']['train_seconds']:.1f} s", mean_gap(scores["mpc"]),
             percent(scores["mpc"]["max_gap"]), f"`{summary['recommended']}`"]
 
@@ -39,7 +41,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"some of: {', '.join(known)}")
     parser.add_argument("--out", type=Path, default=Path("results/gallery"), help="where the runs go")
-    parser.add_argument("--program", default=LAUNCHER if LAUNCHER.is_file() else shutil.which("bellman"))
+    parser.add_argument("--program", default=str(LAUNCHER) if LAUNCHER.is_file() else shutil.which("bellman"))
     arguments = parser.parse_args()
     for name in set(arguments.names) - set(known):
         parser.error(f"there is no problem '{name}'. Choose from: {', '.join(known)}")
@@ -50,7 +52,8 @@ def main() -> int:
     status = 0
     for name in arguments.names or known:
         out = arguments.out / name
-        done = subprocess.run([arguments.program, "run", HERE / f"{name}.toml", "--out", out], capture_output=True, text=True)
+        words = [arguments.program, "run", HERE / f"{name}.toml", "--out", out]
+        done = subprocess.run(words, capture_output=True, text=True)
         if done.returncode == 0:
             print(f"| {' | '.join(row(name, json.loads((out / 'summary.json').read_text())))} |", flush=True)
         else:

@@ -12,6 +12,7 @@
 
 #include "bellman/base/single_state.hpp"
 #include "bellman/control/controller.hpp"
+#include "bellman/control/open_loop_search.hpp"
 #include "bellman/control/optimiser_choice.hpp"
 #include "bellman/model/rollout.hpp"
 
@@ -59,13 +60,13 @@ class Predictive final : public Controller {
     const int k = system_->time().step_at(t);
     Scratch scratch;
     const Block plan = scratch.take(plan_size(k));
-    const Lanes cost = solve(k, x, {}, plan, gradient).cost;
+    const discrete::Solution found = solve(k, x, {}, plan, gradient);
     if (plan.empty()) {
       system_->feedback(t, x, gradient, u);
     } else {
       u.assign(plan);
     }
-    return {cost};
+    return {found.cost, {}, found.is_infeasible()};
   }
 
   std::unique_ptr<Episode> begin(const System& /*system*/, int first, ConstBlock x) const override {
@@ -87,7 +88,8 @@ class Predictive final : public Controller {
   class Plans final : public Episode {
    public:
     Plans(const Predictive& owner, int first, ConstBlock x) : owner_(owner), expected_(x.begin(), x.end()) {
-      prediction.cost = update(first, x);
+      const discrete::Solution found = update(first, x);
+      prediction = {found.cost, {}, found.is_infeasible()};
     }
 
     void control(int k, ConstBlock x, Block u) override {
@@ -109,17 +111,18 @@ class Predictive final : public Controller {
       return {plan_.data() + used, size - used};
     }
 
-    Lanes update(int k, ConstBlock x) {
+    discrete::Solution update(int k, ConstBlock x) {
       Scratch scratch;
       const Block plan = scratch.take(owner_.plan_size(k));
       const Block open = scratch.take(x.size());
       for (int i = 0; i < x.size(); ++i) open[i] = select(is_optimal_, kNan, x[i]);
-      const OptimalControls result = owner_.solve(k, open, rest_from(k), plan, scratch.take(x.size()));
+      const discrete::Solution result = owner_.solve(k, open, rest_from(k), plan, scratch.take(x.size()));
       if (any(is_optimal_)) assign_where(is_optimal_, rest_from(k), plan);
-      if (owner_.settings_.horizon == owner_.system_->time().steps) is_optimal_ = is_optimal_ | result.converged;
+      if (owner_.settings_.horizon == owner_.system_->time().steps)
+        is_optimal_ = is_optimal_ | result.converged | result.is_infeasible();
       plan_.assign(plan.begin(), plan.end());
       planned_at_ = k;
-      return result.cost;
+      return result;
     }
 
     // The rest of an optimal plan to the horizon is optimal, as long as the state goes exactly where the model says.
@@ -138,31 +141,46 @@ class Predictive final : public Controller {
   }
   int plan_size(int k) const { return (plan_end(k) - k) * system_->controls(); }
 
-  OptimalControls solve(int k, ConstBlock x, ConstBlock earlier_plan, Block plan, Block costate) const {
+  discrete::Solution solve(int k, ConstBlock x, ConstBlock earlier_plan, Block plan, Block costate) const {
     const ValueAt final_cost(value_.get(), *system_, plan_end(k));
-    Lanes best = follow(k, x, earlier_plan, final_cost, plan);
+    const Shooting shooting(*system_, k, plan_end(k), final_cost);
+    if (earlier_plan.empty() && settings_.horizon == system_->time().steps && start_ &&
+        start_->has_met_several_optima())
+      return search(k, x, plan, costate);
+    discrete::Solution best = follow(shooting, x, earlier_plan, plan);
     if (!earlier_plan.empty() && start_) {
       Scratch scratch;
       const Block afresh = scratch.take(plan.size());
-      const Lanes cost = follow(k, x, {}, final_cost, afresh);
-      const Mask is_cheaper = (cost < best) | is_nan(best);
+      const discrete::Solution other = follow(shooting, x, {}, afresh);
+      const Mask is_cheaper = (other.promise(*system_) < best.promise(*system_)) | is_nan(best.cost);
       assign_where(is_cheaper, afresh, plan);
-      best = select(is_cheaper, cost, best);
+      best.take(is_cheaper, other);
     }
-    const Shooting shooting(*system_, k, plan_end(k), final_cost);
     Scratch scratch;
     const Block start = scratch.take(plan.size());
     start.assign(plan);
-    const OptimalControls result = settings_.optimiser.get()->improve(shooting, settings_.effort, x, plan, costate);
+    discrete::Solution result =
+        discrete::solve_constrained(*settings_.optimiser.get(), shooting, settings_.effort, x, plan, costate);
 
     constexpr double kLargeGain = 0.05;
-    const Mask gains_much = best - result.cost > kLargeGain * abs(best);
+    const Mask gains_much = (best.cost - result.cost > kLargeGain * abs(best.cost)) & !best.is_infeasible();
     if (!value_ || plan_end(k) == system_->time().steps || !any(gains_much)) return result;
     const Mask is_doubted =
         gains_much & ends_in_a_hole(k, x, plan, final_cost) & !ends_in_a_hole(k, x, start, final_cost);
     assign_where(is_doubted, start, plan);
-    return any(is_doubted) ? OptimalControls{shooting.evaluate(x, plan, start, costate), result.converged & !is_doubted}
-                           : result;
+    result.take(is_doubted, best);
+    if (any(is_doubted)) result.cost = shooting.evaluate(x, plan, start, costate);
+    return result;
+  }
+
+  /// The first plan decides which of several optima the run will take, so it also tries detours.
+  discrete::Solution search(int k, ConstBlock x, Block plan, Block costate) const {
+    constexpr int kDetours = 4;
+    discrete::OpenLoopSearch search(*system_, *settings_.optimiser.get(), k, x, plan, costate);
+    search.offer(start_.get());
+    search.solve(settings_.effort);
+    search.explore(kDetours, start_.get(), nullptr, Random(1), settings_.effort);
+    return search.best();
   }
 
   Mask ends_in_a_hole(int first, ConstBlock x, ConstBlock plan, const Function& final_cost) const {
@@ -176,15 +194,15 @@ class Predictive final : public Controller {
 
   /// Writes the controls of `start` and then those of the feedback, and returns their cost. Without a feedback, or
   /// where it is not finite, the last control is held.
-  Lanes follow(int first, ConstBlock x, ConstBlock start, const Function& final_cost, Block plan) const {
+  discrete::Solution follow(const Shooting& shooting, ConstBlock x, ConstBlock start, Block plan) const {
     const int m = system_->controls();
     Scratch scratch;
     const Block state = scratch.take(x.size());
     const Block held = broadcast(system_->steady().control, scratch);
     std::unique_ptr<Episode> feedback;
     state.assign(x);
-    const Lanes cost = roll_out(*system_, first, plan_end(first), state, [&](int k, ConstBlock y, Block u) {
-      const int at = (k - first) * m;
+    return discrete::try_policy(shooting, state, [&](int k, ConstBlock y, Block u) {
+      const int at = (k - shooting.first()) * m;
       u.assign(at < start.size() ? start.slice(at, m) : ConstBlock(held));
       if (at >= start.size() && start_ && start_->parameters() > 0) {
         start_->control_at(system_->time().time(k), y, u);
@@ -196,7 +214,6 @@ class Predictive final : public Controller {
       u.assign(held);
       plan.slice(at, m).assign(u);
     });
-    return cost + final_cost.evaluate(state, {});
   }
 
   std::shared_ptr<const System> system_;

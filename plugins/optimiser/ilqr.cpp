@@ -68,7 +68,7 @@ class Iterations {
 
   /// Fills the trial path, and returns its cost.
   Lanes follow(const auto& control) {
-    const discrete::Stage stage(system_, shooting_.first());
+    const discrete::Stage stage = shooting_.stage_from(shooting_.first());
     Lanes cost = 0.0;
     for (int n = 0; n < shooting_.steps(); ++n) {
       const ConstBlock x = trial_states_.slice(n * d_, d_);
@@ -90,8 +90,8 @@ class Iterations {
   /// Returns the share of the step that was taken, or 0.
   Lanes search_line(Mask is_waiting, const discrete::RiccatiSweep::Result& model) {
     Lanes taken = 0.0;
-    for (const double length : {1.0, 0.5, 0.2, 0.06, 0.015}) {
-      if (!any(is_waiting)) break;
+    for (const double length : {1.0, 0.5, 0.2, 0.06, 0.015, 0.002}) {
+      if (!any(is_waiting) || (length < 0.01 && !has_penalty_)) break;
       const Lanes cost = follow([&](int n, ConstBlock x, int j) {
         Lanes u = controls_[n * m_ + j] + length * changes_[n * m_ + j];
         for (int i = 0; i < d_; ++i) u += gains_[(n * m_ + j) * d_ + i] * (x[i] - states_[n * d_ + i]);
@@ -119,7 +119,8 @@ class Iterations {
     is_newton_ = (is_newton_ & !turns_away) | (has_moved & !gains_much);
     const Lanes raised = max(damping_ * select(has_moved, 3.0, 10.0), select(is_convex, 1e-5, 1e-4));
     const Lanes lowered = max(damping_ * select(length == 1.0, select(damping_ < 1e-4, 0.01, 0.2), 1.0), kLeastDamping);
-    damping_ = select(active & !turns_away, select(length < 0.5, raised, lowered), damping_);
+    // A step that a constraint has cut short is no fault of the model: the next one will know of that constraint.
+    damping_ = select(active & !turns_away, select(length < (has_penalty_ ? 0.01 : 0.5), raised, lowered), damping_);
   }
 
   Lanes cost_ = 0.0;
@@ -132,6 +133,7 @@ class Iterations {
   const System& system_;
   int d_;
   int m_;
+  bool has_penalty_ = shooting_.stage_from(0).has_penalty();
   Block controls_;
   Block states_ = scratch_.take((shooting_.steps() + 1) * d_);
   Block trial_controls_ = scratch_.take(controls_.size());
@@ -188,8 +190,10 @@ class Ilqr final : public PathOptimiser {
     Mask is_solved{};
     for (const auto& rounded : rounded_systems()) {
       const TerminalCost terminal(rounded->problem());
-      const Shooting smooth(*rounded, shooting.first(), shooting.last(),
-                            shooting.last() == system().time().steps ? terminal : shooting.final_cost());
+      const auto system_here = rounded->with_fixed_penalty(shooting.system().fixed_penalty().weight[0],
+                                                           shooting.system().fixed_penalty().margin);
+      const Shooting smooth =
+          shooting.on(*system_here, shooting.last() == system().time().steps ? terminal : shooting.final_cost());
       OptimiserSettings own = settings;
       own.tolerance = std::max(own.tolerance, rounded == rounded_systems().back() ? 1e-8 : 1e-6);
       const Iterations::Result result = Iterations(smooth, x, controls).run(own, costate);

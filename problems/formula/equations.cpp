@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "scope.hpp"
+#include "constraints.hpp"
 
 namespace bellman::formula {
 namespace {
@@ -14,6 +14,9 @@ using Variables = std::vector<Variable>;
 constexpr int kMostVariables = 4096;
 
 std::vector<Tree> as_list(const Tree& value) { return value.is(Tree::Type::list) ? value.items : std::vector{value}; }
+std::vector<Tree> entries_of(const Tree& value) {
+  return value.is(Tree::Type::null) ? std::vector<Tree>() : as_list(value);
+}
 
 /// Gives every entry of an indexed variable its own copy, if there is one item for each declaration.
 template <class T> std::vector<T> per_entry(const std::vector<T>& items, const Variables& variables) {
@@ -38,8 +41,10 @@ class EquationReader {
     setup.bounds = per_entry(setup.bounds, controls);
     scope_.check_unused();
     read_dynamics();
-    read_running_cost();
     read_terminal_cost();
+    read_running_cost();
+    read_constraints();
+    read_periods();
     read_reference();
     read_diffusion();
     return std::move(result_);
@@ -137,6 +142,7 @@ class EquationReader {
 
   void read_running_cost() {
     result_.running_cost = scope_.build(given_.running_cost);
+    for (const Tree& entry : entries_of(given_.soft_constraints)) add_soft_constraint(entry);
     result_.state_cost = result_.graph.at_zero({result_.running_cost}, result_.u)[0];
     const auto is_affine = [&](Id rate) { return result_.graph[rate].degree <= Degree::affine; };
     if (std::ranges::all_of(result_.velocity, is_affine)) result_.control_weight = control_weight();
@@ -158,6 +164,78 @@ class EquationReader {
     result_.terminal_cost = scope_.build(given_.terminal_cost);
     if (result_.graph[result_.terminal_cost].degree != Degree::free) {
       throw InputError(given_.terminal_cost.place, "the terminal cost cannot depend on a control. Remove it.");
+    }
+  }
+
+  std::vector<Condition> conditions_of(const Tree& text, bool is_terminal) {
+    std::vector<Condition> conditions = read_conditions(text, scope_, result_.graph);
+    for (const Condition& condition : conditions) {
+      if (is_terminal && result_.graph[condition.value].degree != Degree::free)
+        throw InputError(text.place, "a terminal constraint cannot depend on a control. Remove it.");
+    }
+    return conditions;
+  }
+
+  void read_constraints() {
+    Setup& setup = result_.setup;
+    const auto add = [&](const Condition& condition, std::vector<std::string>& names) {
+      result_.constraints.push_back(condition.value);
+      names.push_back(condition.name);
+    };
+    for (const Tree& text : entries_of(given_.constraints)) {
+      for (const Condition& condition : conditions_of(text, false)) {
+        if (condition.is_equality)
+          throw InputError(text.place,
+                           "an equality cannot hold at every step. Move it to terminal_constraints, or give two limits "
+                           "with room between them.");
+        add(condition, setup.constraints);
+      }
+    }
+    for (const bool is_equality : {false, true}) {
+      for (const Tree& text : entries_of(given_.terminal_constraints)) {
+        for (const Condition& condition : conditions_of(text, true)) {
+          if (condition.is_equality == is_equality)
+            add(condition, is_equality ? setup.terminal_equalities : setup.terminal_constraints);
+        }
+      }
+    }
+  }
+
+  /// Its price times its violation joins the cost.
+  void add_soft_constraint(const Tree& entry) {
+    const Tree* const terminal = entry.find("terminal");
+    if (entry.find("constraint") == nullptr || entry.find("price") == nullptr ||
+        entry.items.size() != (terminal != nullptr ? 3 : 2)) {
+      throw InputError(
+          entry.place,
+          "a soft constraint reads { constraint = \"x <= 1\", price = 100 }, and may have terminal = true.");
+    }
+    Graph& graph = result_.graph;
+    const bool is_terminal = terminal != nullptr && entry.at("terminal", Tree::Type::boolean).boolean;
+    const Id price = scope_.build(*entry.find("price"));
+    if (!graph.is_constant(price) || !(graph[price].value > 0))
+      throw InputError(entry.find("price")->place,
+                       "the price must be a positive constant. Use numbers and parameters.");
+    Id& cost = is_terminal ? result_.terminal_cost : result_.running_cost;
+    for (const Condition& condition : conditions_of(*entry.find("constraint"), is_terminal)) {
+      const Id violation = condition.is_equality ? graph.apply(Op::abs, condition.value)
+                                                 : graph.apply(Op::max, graph.constant(0), condition.value);
+      cost = graph.add(cost, graph.multiply(price, violation));
+    }
+  }
+
+  void read_periods() {
+    if (given_.periods.is(Tree::Type::null)) return;
+    const Rules rules = read_rules(given_.periods);
+    for (const Rule& rule : rules) check_target(rule.target);
+    for (const Variable& state : states_) {
+      for (int index = 1; index <= std::ssize(state.ids); ++index) {
+        const std::optional<Id> period =
+            scope_.apply_rules(rules, state.name, state.is_indexed ? std::vector{index} : std::vector<int>());
+        if (period && !result_.graph.is_constant(*period))
+          throw InputError(given_.periods.place, "a period must be a constant. Use numbers and parameters.");
+        result_.setup.periods.push_back(period ? result_.graph[*period].value : kNan);
+      }
     }
   }
 

@@ -17,6 +17,10 @@ struct Description {
   Tree running_cost;
   Tree terminal_cost = 0;
   Tree reference = "auto";
+  Tree constraints;
+  Tree terminal_constraints;
+  Tree soft_constraints;
+  Tree periods;
   Setup setup{.domain = {{-1, 1}}};
 };
 
@@ -33,7 +37,8 @@ struct Equations {
   Id state_cost = kNone;  ///< c(t, x), or the running cost at u = 0.
   Ids control_weight;     ///< R(t), row after row. Empty unless the problem has the affine and quadratic form.
   Id terminal_cost = kNone;
-  Ids reference;  ///< Empty if the host is to find it.
+  Ids constraints;  ///< In the order of the Setup's three lists.
+  Ids reference;    ///< Empty if the host is to find it.
   Setup setup;
 };
 

@@ -5,6 +5,7 @@
 
 #include "bellman/base/dense.hpp"
 #include "bellman/model/integration/discretise.hpp"
+#include "compiled.hpp"
 #include "derivatives.hpp"
 #include "equations.hpp"
 #include "kinks.hpp"
@@ -13,30 +14,6 @@
 
 namespace bellman::formula {
 namespace {
-
-/// A cost of t, x and perhaps u.
-class Cost {
- public:
-  Cost() = default;
-  Cost(Equations& equations, Id cost, const Ids& u = {})
-      : value_(equations.graph, {{equations.time}, equations.x, u}, {cost}) {
-    const Ids slopes = gradient(equations.graph, {cost}, {equations.graph.constant(1)}, joined(equations.x, u));
-    with_gradient_ = Program(equations.graph, {{equations.time}, equations.x, u}, joined({cost}, slopes));
-  }
-
-  Lanes evaluate(const Lanes& t, ConstBlock x, ConstBlock u, double weight, Block state_gradient,
-                 Block control_gradient) const {
-    Scratch scratch;
-    const Program::Results results = (state_gradient.empty() ? value_ : with_gradient_).run({{&t, 1}, x, u}, scratch);
-    for (int i = 0; i < state_gradient.size(); ++i) state_gradient[i] += weight * results[1 + i];
-    for (int j = 0; j < control_gradient.size(); ++j) control_gradient[j] += weight * results[1 + x.size() + j];
-    return results[0];
-  }
-
- private:
-  Program value_;
-  Program with_gradient_;
-};
 
 class Formula final : public Problem {
  public:
@@ -53,6 +30,12 @@ class Formula final : public Problem {
     options.add("noises", given_.noises, "a list of names for Brownian motions that several states share");
     options.add("running_cost", given_.running_cost, "a formula in t, the states and the controls").required();
     options.add("terminal_cost", given_.terminal_cost, "a formula in the states");
+    options.add("constraints", given_.constraints, "a list of comparisons that hold at the end of every step");
+    options.add("terminal_constraints", given_.terminal_constraints,
+                "a list of comparisons or equalities that hold at the horizon");
+    options.add("soft_constraints", given_.soft_constraints,
+                "a list of tables with a constraint, and the price of breaking it");
+    options.add("periods", given_.periods, "a table with the period of a state, or 0 for none; others are looked for");
     options.add("horizon", given_.setup.horizon, "final time T").positive().required();
     options.add("domain", given_.setup.domain, "where initial states lie: for all states, each name, or each state");
     options.add("bounds", given_.setup.bounds, "on all controls, each name, or each control").may_be_infinite();
@@ -79,6 +62,8 @@ class Formula final : public Problem {
     running_cost_ = Cost(e, e.state_cost);
     full_running_cost_ = Cost(e, e.running_cost, e.u);
     terminal_cost_ = Cost(e, e.terminal_cost);
+    path_constraints_ = Constraints(e, e.setup.constraints.size());
+    all_constraints_ = Constraints(e, e.constraints.size());
     control_weight_ = Program(e.graph, {t}, e.control_weight);
     reference_ = Program(e.graph, {t}, e.reference);
     traced_gain_ = Tracer(e.graph, e.time, joined(e.x, costate), gain);
@@ -148,6 +133,14 @@ class Formula final : public Problem {
     return terminal_cost_.evaluate(setup_.horizon, x, {}, weight, gradient, {});
   }
 
+  void constraint_values(double t, ConstBlock x, ConstBlock u, Block values) const override {
+    constraints_of_size(values.size()).evaluate(t, x, u, values);
+  }
+  void constraints_adjoint(double t, ConstBlock x, ConstBlock u, ConstBlock seeds, Block state_gradient,
+                           Block control_gradient) const override {
+    constraints_of_size(seeds.size()).pull_back(t, x, u, seeds, state_gradient, control_gradient);
+  }
+
   // These two are for the integrator.
   const SparseRows& jacobian_rows() const { return derivatives().jacobian_rows(); }
   void jacobian_entries(double t, ConstBlock x, ConstBlock u, Block entries) const {
@@ -189,6 +182,10 @@ class Formula final : public Problem {
   }
 
  private:
+  const Constraints& constraints_of_size(int count) const {
+    return count == std::ssize(setup_.constraints) ? path_constraints_ : all_constraints_;
+  }
+
   /// Made when first asked for, since a problem with many states never needs them.
   const Derivatives& derivatives() const {
     std::call_once(has_derivatives_, [&] { derivatives_ = std::make_unique<Derivatives>(equations_); });
@@ -229,6 +226,8 @@ class Formula final : public Problem {
   Cost running_cost_;
   Cost full_running_cost_;
   Cost terminal_cost_;
+  Constraints path_constraints_;
+  Constraints all_constraints_;
   Program control_weight_;
   Program reference_;
   Tracer traced_gain_;

@@ -53,19 +53,25 @@ class Scope {
   /// The part of a formula at which a node's dependence on the controls first goes beyond `most`. Null if it does not.
   const Syntax* culprit(Id id, Degree most) const;
 
- private:
   using Bindings = std::map<std::string, int>;
+  Id build(const Syntax& syntax, const Bindings& bindings);
+  int whole_number(const Syntax& syntax, const Bindings& bindings);
+  bool knows(const std::string& name) const { return taken_.contains(name); }
+  /// Of a state or a control with an index. 0 for any other name.
+  int size_of(const std::string& name) const {
+    const auto found = variables_.find(name);
+    return found != variables_.end() && found->second.is_indexed ? static_cast<int>(found->second.ids.size()) : 0;
+  }
 
+ private:
   void reserve(const Syntax& name);
   void check_call(const Syntax& call) const;
-  Id build(const Syntax& syntax, const Bindings& bindings);
   Id build_form(const Syntax& syntax, const Bindings& bindings);
   Id build_name(const Syntax& syntax, const Bindings& bindings);
   static Id build_variable(const Syntax& syntax, const Variable& variable, const std::vector<int>& indices);
   Id build_defined(const Syntax& syntax, const std::vector<int>& indices);
   Id build_call(const Syntax& syntax, const Bindings& bindings);
   Id build_sum(const Syntax& syntax, const Bindings& bindings);
-  int whole_number(const Syntax& syntax, const Bindings& bindings);
 
   Graph& graph_;
   Id time_;

@@ -47,14 +47,39 @@ class Parser {
 
   Syntax whole() {
     Syntax result = expression(0);
-    if (peek() == 0) return result;
+    require_end();
+    return result;
+  }
+
+  Quantified quantified() {
+    constexpr std::string_view kForm = "Ranges read: for i = 1:N, j = i + 1:N.";
+    Quantified result{expression(0), at_, {}};
+    if (peek() != 0 && text_.substr(at_).starts_with("for ")) {
+      word();
+      do {
+        if (!is_letter(peek())) fail(fmt::format("the name of the index is missing. {}", kForm));
+        const std::size_t start = at_;
+        Syntax& range = result.ranges.emplace_back(node(Syntax::Form::sum, start, word()));
+        for (const char before : {'=', ':'}) {
+          expect(before, kForm);
+          append(range, expression(0));
+        }
+      } while (accept(','));
+    }
+    if (peek() == '=') fail("a single = compares nothing. Write == for an equality, and <= or >= for a limit.");
+    require_end();
+    return result;
+  }
+
+ private:
+  void require_end() {
+    if (peek() == 0) return;
     if (is_letter(peek()) || is_digit(peek()) || peek() == '(')
       fail("an operator is missing here. Write products with *.");
     fail(peek() == ')' || peek() == ']' ? "this bracket closes nothing. Remove it."
                                         : "this is no operator. Use + - * / ^, a comparison, && or ||.");
   }
 
- private:
   [[noreturn]] void fail(const std::string& message) const { source_->refuse(at_, message); }
 
   char peek() {
@@ -189,6 +214,10 @@ void Source::refuse(std::size_t offset, const std::string& message) const {
 
 Syntax parse(const std::string& text, const Place& place) {
   return Parser(std::make_shared<Source>(Source{text, place})).whole();
+}
+
+Quantified parse_quantified(const std::string& text, const Place& place) {
+  return Parser(std::make_shared<Source>(Source{text, place})).quantified();
 }
 
 }  // namespace bellman::formula

@@ -40,4 +40,12 @@ struct Syntax {
 /// @throws InputError at the character where the text stops being a formula.
 Syntax parse(const std::string& text, const Place& place);
 
+/// A formula that may be followed by  for i = 1:N, j = i + 1:N.
+struct Quantified {
+  Syntax formula;
+  std::size_t formula_length;  ///< In the text.
+  std::vector<Syntax> ranges;  ///< Each has its index as `text`, and the first and the last value as `parts`.
+};
+Quantified parse_quantified(const std::string& text, const Place& place);
+
 }  // namespace bellman::formula

@@ -165,6 +165,10 @@ void read_formulas(const Path& file) {
   take("running_cost", given.running_cost);
   take("terminal_cost", given.terminal_cost);
   take("reference", given.reference);
+  take("constraints", given.constraints);
+  take("terminal_constraints", given.terminal_constraints);
+  take("soft_constraints", given.soft_constraints);
+  take("periods", given.periods);
   formula::Equations equations = formula::read_equations(given);
   formula::gradient(equations.graph, equations.velocity, equations.x, equations.x);
 }

@@ -124,6 +124,10 @@ class ExportTest(SandboxTest):
         for name in ("lqr", "net", "train"):
             self.assert_agrees(folder / f"{name}.npz", 2, [0, 0.77, 2])
 
+    def test_lqr_and_paths_with_an_angle(self):
+        for name in ("lqr", "paths"):
+            self.assert_agrees(DATA / f"format-3/{name}.npz", 2, [0, 0.77, 1.5])
+
     def test_files_of_earlier_formats_export(self):
         for file in ["format-1/tt.npz", "format-1/full.npz", "format-1/lqr.npz", "format-2/tt.npz"]:
             self.assert_agrees(DATA / file, 3, [0.004, 0.017])

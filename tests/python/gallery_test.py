@@ -14,8 +14,8 @@ MAGLEV = GALLERY / "maglev.toml"
 
 class Gallery(SandboxTest):
     def simulate(self, controller, states):
-        table = np.genfromtxt(io.StringIO(self.bellman("simulate", controller, "--states", states).stdout), delimiter=",",
-                              names=True, dtype=None, encoding=None)
+        text = self.bellman("simulate", controller, "--states", states).stdout
+        table = np.genfromtxt(io.StringIO(text), delimiter=",", names=True, dtype=None, encoding=None)
         self.assertEqual(set(table["status"]), {"ok"})
         return table
 
@@ -28,7 +28,8 @@ class Gallery(SandboxTest):
             optima = np.loadtxt(DATA / f"gallery/{name}-costs.csv", skiprows=1)
             for controller, mean, most in [("paths", 2e-3, 1e-2), ("mpc", 5e-5, 5e-4), ("optimum", 1e-5, 1e-5)]:
                 with self.subTest(name=name, controller=controller):
-                    runs = self.simulate(f"out/{name}/controllers/{controller}.npz", DATA / f"gallery/{name}-states.csv")
+                    states = DATA / f"gallery/{name}-states.csv"
+                    runs = self.simulate(f"out/{name}/controllers/{controller}.npz", states)
                     gaps = runs["cost"] / optima - 1
                     self.assertLess(gaps.mean(), mean)
                     self.assertLess(gaps.max(), most)
@@ -43,12 +44,13 @@ class Gallery(SandboxTest):
     def test_a_run_says_what_it_leaves_out_and_what_to_use(self):
         done = self.bellman("run", MAGLEV, "--out", "out")
         self.assertIn("tt is left out: ", done.stderr)
-        self.assertRegex(done.stdout.splitlines()[-1], r"^Recommended: (mpc|paths), with a mean gap of 0\.00\d % .* a call")
+        self.assertRegex(done.stdout.splitlines()[-1],
+                         r"^Recommended: (mpc|paths), with a mean gap of 0\.00\d % .* a call")
 
     def test_paths_takes_another_ansatz_and_regressor(self):
         for parts in ['ansatz = { plugin = "full-polynomial", degree = 4, terms = "total-degree" }',
                       'ansatz = { plugin = "tensor-train", degree = 4, rank = 4 }',
-                      'ansatz.widths = [12], regressor = { plugin = "lbfgs", first_iterations = 150 }']:
+                      'ansatz.widths = [12], regressor = { plugin = "lbfgs", first_iterations = 400 }']:
             tables = f'controller = {{ own = {{ plugin = "paths", max_rounds = 2, {parts} }}, optimum = "optimum" }}'
             self.bellman("run", MAGLEV, "--out", "out", "--set", tables)
             self.assertLess(self.summary("out")["tests"]["random"]["own"]["median_gap"], 5e-3, parts)
@@ -59,7 +61,8 @@ class Gallery(SandboxTest):
         self.bellman(*words, "--out", "one", "--threads", 1)
         launcher = ["mpirun", "--oversubscribe", "-n", 2] + (["--allow-run-as-root"] if os.geteuid() == 0 else [])
         self.call(*launcher, PROGRAM, *words, "--out", "ranks")
-        with subprocess.Popen([PROGRAM, *words, "--out", "killed"], cwd=self.folder, stderr=subprocess.PIPE, text=True) as run:
+        killed = [PROGRAM, *words, "--out", "killed"]
+        with subprocess.Popen(killed, cwd=self.folder, stderr=subprocess.PIPE, text=True) as run:
             next(line for line in run.stderr if "validation gap" in line)
             run.send_signal(signal.SIGKILL)
         self.assertIn("resuming from the checkpoint", self.bellman(*words, "--out", "killed").stderr)

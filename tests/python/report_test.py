@@ -115,6 +115,15 @@ class ReportTest(SandboxTest):
         self.assertEqual(self.select("[data-controller=lqr]"), [])
         self.assertNotEqual(self.select("[data-controller=tt]"), [])
 
+    def test_limits_obstacles_and_the_feedback_are_drawn(self):
+        self.bellman("run", DATA / "format-3/experiment.toml", "--out", "out", "--set",
+                     'problem.constraints = ["spin <= 6", "(angle - 1)^2 + (spin - 2)^2 >= 0.25"]')
+        titles = self.open_report("out")
+        for kind in ["spin from state 0, and its limits", "what the constraints forbid", "Control pull of paths at"]:
+            self.assertIn(kind, titles)
+        self.assertNotEqual(self.select(".forbidden")[0].get_attribute("d"), "")
+        self.check_numbers("out")
+
     def test_a_users_words_stay_text(self):
         self.bellman("run", EXPERIMENTS / "small.toml", "--out", "out", "--set", f"title='{HOSTILE}'",
                      "--set", "controller.-x=lqr", "--set", "controller.constructor=lqr", "--only", "constructor",

@@ -90,23 +90,19 @@ TEST_CASE("a mistake in a formula is shown at its character") {
       {"loop[1]", "loop[1] is defined by itself"},
       {"endless[1]", "without end"},
       {"table[3, 1]", "nothing defines table[3, 1]"},
-      {"x + sin(u)", "3:19: the dynamics are not affine in the control here"},
-      {"2*(x + u*u)", "3:23: the dynamics are not affine"},
-      {"u^2", "let its rate be the new control"},
       {"sum(i = 1:100000000, i*x)", "exceed 500000 operations"},
       {std::string(5000, '(') + "x", "nested too deeply"},
   }));
   CHECK_THAT(refusal_of(with_rate(rate)), Contains(expected));
 }
 
-TEST_CASE("a running cost of another form than c + u'Ru is refused") {
-  const auto [cost, expected] =
-      GENERATE(table<std::string, std::string>({{"x^2 + abs(u)", "4:23: this is not quadratic"},
-                                                {"(u - 1)^2", "a term is linear in u"},
-                                                {"(1 + x^2)*u^2", "depends on the state"},
-                                                {"x^2", "u costs nothing"},
-                                                {"x^2 - u^2", "not positive definite"}}));
-  CHECK_THAT(refusal_of(with_rate("u", cost)), Contains(expected));
+TEST_CASE("formulas are affine and quadratic only if they read f + g u and c + u'Ru") {
+  const auto is_special = [](const std::string& rate, const std::string& cost) {
+    return plan_of(with_rate(rate, cost)).system().is_affine_quadratic();
+  };
+  CHECK(is_special("sin(x)*u", "abs(x) + (2 + t)*u^2"));
+  CHECK(!is_special("x + sin(u)", "x^2 + u^2"));
+  CHECK(!is_special("u", GENERATE(as<std::string>(), "x^2 + abs(u)", "(u - 1)^2", "(1 + x^2)*u^2", "x*u + u^2")));
 }
 
 TEST_CASE("a state without a rate, and a rate without a state, are refused") {

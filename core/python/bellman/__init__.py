@@ -43,6 +43,7 @@ class Simulation:
     times: Floats
     states: Floats | None  #: (..., steps + 1, dimension), if paths were asked for.
     controls: Floats | None  #: (..., steps, controls), likewise.
+    excess: Floats  #: The largest violation of a constraint, in standard deviations of its formula.
 
 
 class Controller:
@@ -67,17 +68,17 @@ class Controller:
         return self.evaluate(states, time).control
 
     def velocity(self, time: float, states: ArrayLike, controls: ArrayLike) -> Floats:
-        """f + g u of the model."""
+        """f(t, x, u) of the model."""
         rows, pick = _rows(states, "states")
         return np.asarray(self._core.velocity(time, rows, _rows(controls, "controls")[0])[pick])
 
     def simulate(self, states: ArrayLike, *, paths: bool = False, seed: int = 0) -> Simulation:
         """The closed loop from t = 0. The seed is that of the problem's noise, if it has any."""
         rows, pick = _rows(states, "states")
-        cost, predicted, status, left_at, xs, us = self._core.simulate(rows, paths, seed)
+        cost, predicted, status, left_at, excess, xs, us = self._core.simulate(rows, paths, seed)
         times = np.linspace(0, self.horizon, round(self.horizon / self.step) + 1)
         return Simulation(cost[pick], predicted[pick], np.array(status, dtype=str)[pick], left_at[pick], times,
-                          None if xs is None else xs[pick], None if us is None else us[pick])
+                          None if xs is None else xs[pick], None if us is None else us[pick], excess[pick])
 
 
 @dataclass(frozen=True)

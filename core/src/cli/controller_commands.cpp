@@ -112,9 +112,11 @@ int simulate_command(const Arguments& arguments) {
   }
 
   const ClosedLoop loop{system, *controller, {.stream = Random(arguments.seed)}};
-  fmt::print("cost,predicted,status{}\n", arguments.region ? ",left_region_at" : "");
+  fmt::print("cost,predicted,status{}{}\n", arguments.region ? ",left_region_at" : "",
+             system.constraints() > 0 ? ",excess" : "");
   RegionWarning outside;
   int failures = 0;
+  int breaches = 0;
   for (int state = 0; state < reader.count();) {
     Array controls;
     for (const Outcome& outcome :
@@ -122,8 +124,9 @@ int simulate_command(const Arguments& arguments) {
       const std::string left_at =
           outcome.left_region_at < 0 ? "" : fmt::format("{:.12g}", system.time().time(outcome.left_region_at));
       if (!left_at.empty()) outside.add(state, " at t = " + left_at);
-      fmt::print("{},{},{}{}\n", exact(outcome.cost), exact(outcome.predicted), status_name(outcome.status),
-                 arguments.region ? "," + left_at : "");
+      fmt::print("{},{},{}{}{}\n", exact(outcome.cost), exact(outcome.predicted), status_name(outcome.status),
+                 arguments.region ? "," + left_at : "", system.constraints() > 0 ? "," + exact(outcome.excess) : "");
+      breaches += outcome.status == Status::ok && !outcome.keeps_constraints() ? 1 : 0;
       failures += outcome.status == Status::ok ? 0 : 1;
       ++state;
     }
@@ -132,6 +135,7 @@ int simulate_command(const Arguments& arguments) {
   outside.show(plan, reader.count(), "leave");
   if (controls_file) controls_file->finish();
   warn_of_failures(plan, failures, reader.count(), "failed; the column status says why");
+  warn_of_failures(plan, breaches, reader.count(), "broke a constraint; the column excess says how far");
   return 0;
 }
 

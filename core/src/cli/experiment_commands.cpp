@@ -38,11 +38,16 @@ std::string steady_state_text(const Model& model) {
     return values.size() > kMostListed ? text + ", ..." : text;
   };
   const discrete::SteadyState& steady = model.steady();
-  return fmt::format("# {}: {}\n# {}: {}\n\n",
-                     steady.is_at_rest ? "steady state" : "no steady state here, so LQR works about",
-                     entries(model.setup().states, steady.state),
-                     steady.is_at_rest ? "steady control" : "the control that comes closest to holding it",
-                     entries(model.setup().controls, steady.control));
+  std::string angles;
+  for (int i = 0; i < model.states(); ++i) {
+    if (model.setup().periods[i] > 0)
+      angles += fmt::format("# {} has the period {:.7g}\n", model.setup().states[i], model.setup().periods[i]);
+  }
+  return angles + fmt::format("# {}: {}\n# {}: {}\n\n",
+                              steady.is_at_rest ? "steady state" : "no steady state here, so LQR works about",
+                              entries(model.setup().states, steady.state),
+                              steady.is_at_rest ? "steady control" : "the control that comes closest to holding it",
+                              entries(model.setup().controls, steady.control));
 }
 
 int show_results(const Tree& summary, const fs::path& folder, Progress& progress) {

@@ -32,6 +32,8 @@ bool has_optimum(const Tree& test) {
 std::string test_table(const Tree& controllers, const Tree& test, bool has_noise) {
   Rows rows{{"controller", "succeeded", "mean cost", "mean gap", "max gap", "value error", "training", "parameters",
              "failures"}};
+  const bool has_excess = !test.items.empty() && test.items[0].find("max_excess") != nullptr;
+  if (has_excess) rows[0].insert(rows[0].end(), {"max excess", "runs with excess"});
   double count = 0;
   for (const Tree& score : test.items) {
     const auto number = [&](const char* field) { return number_at(score, field); };
@@ -39,6 +41,7 @@ std::string test_table(const Tree& controllers, const Tree& test, bool has_noise
     count = number("count");
     if (number("succeeded") == 0 && failures_of(score) == "none") {
       rows.push_back({score.key, "-", "-", "-", "-", "-", "-", "-", "did not run"});
+      rows.back().resize(rows[0].size(), "-");
       continue;
     }
     const std::string error = has_noise ? " +- " + figure("{:.2g}", number("standard_error")) : "";
@@ -47,8 +50,12 @@ std::string test_table(const Tree& controllers, const Tree& test, bool has_noise
                     gap_text(number("max_gap")), figure("{:.1e}", number("value_error")),
                     figure("{:.2f} s", number_at(own, "train_seconds")), figure("{}", number_at(own, "parameters")),
                     failures_of(score)});
+    if (has_excess)
+      rows.back().insert(rows.back().end(),
+                         {figure("{:.2g}", number("max_excess")), figure("{}", number("runs_with_excess"))});
   }
-  return fmt::format("{}: {} state{}\n{}\n", test.key, count, count == 1 ? "" : "s", in_columns(rows, "lrrrrrrrl"));
+  return fmt::format("{}: {} state{}\n{}\n", test.key, count, count == 1 ? "" : "s",
+                     in_columns(rows, has_excess ? "lrrrrrrrlrr" : "lrrrrrrrl"));
 }
 
 std::string run_text(const Tree& summary) {
@@ -60,6 +67,7 @@ std::string run_text(const Tree& summary) {
   const char* const without_optimum =
       has_noise ? "After +- stands the standard error.\n" : "Gaps need an optimum among the controllers.\n";
   text += std::ranges::any_of(tests, has_optimum) ? "A gap is cost / optimum - 1.\n" : without_optimum;
+  for (const std::string& caveat : caveats(summary)) text += caveat + "\n";
   for (const Tree& controller : summary.find("controllers")->items) {
     if (const Tree* error = controller.find("error"))
       text += fmt::format("{} failed: {}\n", controller.key, error->text);

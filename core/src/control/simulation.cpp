@@ -5,7 +5,7 @@
 namespace bellman {
 namespace {
 
-constexpr std::array kStatusNames{"ok", "blow-up", "over-cost-limit", "not-converged"};
+constexpr std::array kStatusNames{"ok", "blow-up", "over-cost-limit", "not-converged", "infeasible"};
 
 }  // namespace
 
@@ -28,6 +28,7 @@ std::array<Outcome, kLanes> ClosedLoop::run(ConstBlock initial, const StateNumbe
 
   std::unique_ptr<Episode> episode = start.empty() ? nullptr : controller.begin_from(plant.system(), x, start);
   if (!episode) episode = controller.begin(is_yardstick ? plant.system() : model, 0, seen(0, x));
+  discrete::ExcessMeter meter(plant.system(), scratch);
   const Lanes cost = run_to_horizon(plant.system(), 0, x, [&](int k, ConstBlock state, Block u) {
     episode->control(k, seen(k, state), wanted);
     if (is_yardstick || k % disturbance.hold == 0) u.assign(wanted);
@@ -38,17 +39,22 @@ std::array<Outcome, kLanes> ClosedLoop::run(ConstBlock initial, const StateNumbe
     for (int lane = 0; any(outside) && lane < kLanes; ++lane) {
       if (outside[lane] && outcomes[lane].left_region_at < 0) outcomes[lane].left_region_at = k;
     }
+    meter.see(k, state, u);
     observe(k, state, u);
   });
+  meter.see(model.time().steps, x, {});
   observe(model.time().steps, x, {});
 
   const Mask finite = is_finite(cost) & is_finite(x);
   for (int lane = 0; lane < kLanes; ++lane) {
     Outcome& outcome = outcomes[lane];
     outcome.predicted = episode->prediction.cost[lane];
+    outcome.excess = meter.largest()[lane];
+    outcome.has_rivals = episode->prediction.has_rivals[lane];
     if (!finite[lane]) continue;
     outcome.cost = cost[lane];
     outcome.status = episode->prediction.unsolved[lane] ? Status::not_converged : Status::ok;
+    if (episode->prediction.infeasible[lane] && !outcome.keeps_constraints()) outcome.status = Status::infeasible;
     if (outcome.cost >= plant.system().setup().failure_cost) outcome.status = Status::over_cost_limit;
   }
   return outcomes;

@@ -1,6 +1,8 @@
 #pragma once
 
-#include "bellman/model/system.hpp"
+#include <optional>
+
+#include "bellman/control/kept_paths.hpp"
 
 namespace bellman {
 
@@ -12,17 +14,11 @@ class GridProbe {
 
   /// NaN where the solve has not converged, and infinite where it has blown up. For many states it does not solve, and
   /// gives the costs under the steady control.
-  Lanes costs_on(const std::shared_ptr<const System>& system);
+  Lanes costs_on(const std::shared_ptr<const System>& constrained);
 
  private:
-  void remember(const System& system, ConstBlock x, ConstBlock controls);
-  void track(double t, ConstBlock x, Block u) const;
-
   Context context_;
-  TimeGrid time_;  // of the paths before, which have a block for each step
-  Batch states_;
-  Batch controls_;
-  Batch gains_;
+  std::optional<discrete::KeptPaths> paths_;
 };
 
 }  // namespace bellman

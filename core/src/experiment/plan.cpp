@@ -7,6 +7,7 @@
 
 #include "bellman/model/drawing.hpp"
 #include "experiment/controller_table.hpp"
+#include "experiment/feasible_states.hpp"
 #include "experiment/test_table.hpp"
 #include "experiment/time_table.hpp"
 #include "formats/toml.hpp"
@@ -106,7 +107,7 @@ class Planner {
 
   Model prepared_model(PluginTable& problem) const {
     try {
-      // Files before format 3 were made about the origin.
+      // Files before format 3 were made about the origin, and without angles.
       return Model(problem.create<Problem>(library_, environment_.folder),
                    !is_saved_ || plan_.context.saved_format >= 3);
     } catch (const InputError&) {
@@ -231,7 +232,8 @@ class Planner {
     } catch (const std::exception&) {
       // The test itself will say what is wrong with its sampler.
     }
-    plan_.validation = PluginTable(fallback).attach<Sampler>(library_, environment_.folder, plan_.context);
+    plan_.validation = only_feasible(
+        PluginTable(fallback).attach<Sampler>(library_, environment_.folder, plan_.context), plan_.context);
   }
 
   const Tree& experiment_;

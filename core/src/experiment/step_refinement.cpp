@@ -41,7 +41,6 @@ bool one_step_fails(const Model& model, const TimeGrid& time, GridProbe& probe) 
 
   const auto mixed = std::make_shared<const System>(*coarse, std::shared_ptr<const Flow>(fine, &fine->flow()));
   const Lanes exact = probe.costs_on(mixed);
-  if (getenv("DBG")) fprintf(stderr, "one step: %g\n", difference(probe.costs_on(coarse), exact, 0.7));
   return difference(probe.costs_on(coarse), exact, 0.7) > kNoticeable;
 }
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "bellman/base/machine.hpp"
+#include "experiment/feasible_states.hpp"
 #include "experiment/time_table.hpp"
 #include "host/plugin_table.hpp"
 
@@ -34,9 +35,10 @@ std::shared_ptr<const System> read_plant(const Tree& changes, const TestSource& 
   return problem.placing_errors([&] {
     Model plant(problem.create<Problem>(*source.plan.library, source.folder));
     if (plant.states() != model.states() || plant.controls() != model.controls() ||
-        plant.setup().horizon != model.setup().horizon) {
-      throw InputError(changes.place,
-                       "the plant must have the model's states, controls and horizon. Change only its constants.");
+        plant.setup().horizon != model.setup().horizon || plant.constraints() != model.constraints()) {
+      throw InputError(
+          changes.place,
+          "the plant must have the model's states, controls, constraints and horizon. Change only its constants.");
     }
     if (plant.noises() > 0 && model.noises() == 0) {
       throw InputError(
@@ -102,7 +104,7 @@ TestPlan read_test(const TestSource& source, Tree& resolved) {
   if (given != nullptr) table.erase(kDisturbanceKey);
   PluginTable sampler(table, &source.fallback);
   TestPlan test{table.key,
-                sampler.attach<Sampler>(*plan.library, source.folder, plan.context),
+                only_feasible(sampler.attach<Sampler>(*plan.library, source.folder, plan.context), plan.context),
                 Random(plan.context.seed).fork("test").fork(table.key),
                 {}};
   const int count = test.sampler->count();

@@ -137,6 +137,7 @@ Feedback::Simulation Feedback::simulate(const Rows& states, bool keep_paths, std
   const std::int64_t steps = system.time().steps;
   check_rows(states, system.states(), "states");
   Simulation result{Vector(count), Vector(count), std::vector<std::string>(count), Vector(count)};
+  result.excess.resize(count);
   if (keep_paths) {
     require_memory(8.0 * static_cast<double>(count * (steps + 1)) * (system.states() + system.controls()), "paths",
                    "keeping the paths", "Simulate fewer states at a time.");
@@ -156,6 +157,7 @@ Feedback::Simulation Feedback::simulate(const Rows& states, bool keep_paths, std
       const Outcome& outcome = outcomes[lane];
       result.cost[first + lane] = outcome.cost;
       result.predicted[first + lane] = outcome.predicted;
+      result.excess[first + lane] = outcome.excess;
       result.status[first + lane] = status_name(outcome.status);
       result.left_region_at[first + lane] =
           outcome.left_region_at < 0 ? kNan : system.time().time(outcome.left_region_at);

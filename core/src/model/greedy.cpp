@@ -7,6 +7,18 @@
 namespace bellman::discrete {
 namespace {
 
+bool constrains_controls(const System& system) {
+  if (system.setup().constraints.empty() || !system.problem().has_dynamics()) return false;
+  Scratch scratch;
+  const Block seeds = scratch.take(static_cast<int>(system.setup().constraints.size()));
+  const Block gradient = scratch.zeros(system.controls());
+  for (int c = 0; c < seeds.size(); ++c) seeds[c] = std::sqrt(c + 2.0);  // so that none cancel
+  system.problem().constraints_adjoint(0, domain_states(system, kLanes).block(0),
+                                       controls_near(system, system.steady().control, 1, kLanes).block(0), seeds,
+                                       scratch.zeros(system.states()), gradient);
+  return any(dot(gradient, gradient) > 0.0);
+}
+
 void minimise_hamiltonian(const System& system, double t, ConstBlock x, ConstBlock costate, Block u) {
   Scratch scratch;
   const Block rates = scratch.take(x.size());
@@ -60,7 +72,7 @@ void Greedy::from_value(int k, ConstBlock x, const Function& next_value, Block u
 }
 
 double Greedy::step_ratio() const {
-  if (!system_.is_affine_quadratic()) return kInfinity;
+  if (!system_.is_affine_quadratic() || constrains_controls(system_)) return kInfinity;
   return system_.problem().has_dynamics() ? system_.time().step * feedback_rate(system_) : 0;
 }
 

@@ -6,6 +6,8 @@
 #include "bellman/base/dense.hpp"
 #include "bellman/model/linearisation.hpp"
 #include "bellman/model/system.hpp"
+#include "model/contradictions.hpp"
+#include "model/periods.hpp"
 #include "model/scales.hpp"
 #include "model/steady_state.hpp"
 
@@ -110,7 +112,7 @@ Grid square_grid(int side) {
   return grid;
 }
 
-Model::Model(std::unique_ptr<Problem> problem, bool finds_reference)
+Model::Model(std::unique_ptr<Problem> problem, bool is_explored)
     : setup_(problem->prepare()), is_affine_quadratic_(problem->is_affine_quadratic()) {
   Problem& changeable = *problem;
   problem_ = std::move(problem);
@@ -125,6 +127,8 @@ Model::Model(std::unique_ptr<Problem> problem, bool finds_reference)
   spread(setup_.domain, setup_.states, "domain", "states");
   spread(setup_.reference, setup_.states, "reference", "states");
   spread(setup_.bounds, setup_.controls, "bounds", "controls");
+  if (setup_.periods.empty()) setup_.periods = {is_explored ? kNan : 0};
+  spread(setup_.periods, setup_.states, "periods", "states");
   check_intervals(setup_);
   is_on_grid_ = setup_.smooth_states || !setup_.grid.nodes.empty();
   if (setup_.grid.nodes.empty()) setup_.grid = uniform_grid(states());
@@ -137,12 +141,20 @@ Model::Model(std::unique_ptr<Problem> problem, bool finds_reference)
   if (is_affine_quadratic_) control_weight(0);
   scales_ = measure_scales(*this);
   require_held_controls(*this);
+  setup_.periods = find_periods(*this);
   if (lacks_reference) {
-    const Vector state = finds_reference ? cheapest_steady_state(*this) : Vector::Zero(states());
+    const Vector state = is_explored ? cheapest_steady_state(*this) : Vector::Zero(states());
     setup_.reference.assign(state.begin(), state.end());
     changeable.take_reference(setup_.reference);
   }
   steady_ = steady_control(*this, reference(setup_.horizon / 2));
+  require_consistent_constraints(*this);
+}
+
+const std::string& Model::constraint_name(int constraint) const {
+  const auto along = static_cast<int>(setup_.constraints.size());
+  if (is_equality(constraint)) return setup_.terminal_equalities[constraint - first_equality()];
+  return constraint < along ? setup_.constraints[constraint] : setup_.terminal_constraints[constraint - along];
 }
 
 Matrix Model::control_weight(double t) const {

@@ -115,7 +115,7 @@ std::vector<Matrix> riccati_values(const System& system, int stride) {
   const TimeGrid& time = system.time();
   std::vector<Matrix> values(time.steps / stride + 1);
   if (!system.is_affine_quadratic()) {
-    const SampledValues sampled = sampled_riccati_values(system);
+    const SampledValues sampled = sampled_riccati_values(*system.with_fixed_penalty(0, 0));
     for (std::size_t n = 0; n < values.size(); ++n) values[n] = sampled.values[n * stride];
     return values;
   }

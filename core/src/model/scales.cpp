@@ -100,6 +100,38 @@ double control_scale(const ControlProbe& probe, int j, const Interval& bounds, d
   return small > -kWidest ? std::exp2(large) : std::min(1.0, bounds.radius());
 }
 
+Batch controls_within(const Setup& setup, const Vector& scales, const Vector& centre, double share, int count) {
+  Random random(2);
+  Batch controls(count, static_cast<int>(centre.size()));
+  for (int j = 0; j < static_cast<int>(centre.size()); ++j) {
+    const Interval& range = setup.bounds[j];
+    const double reach = share * scales[j];
+    const double low = std::max(range.low, centre[j] - reach);
+    const double high = std::min(range.high, centre[j] + reach);
+    for (int sample = 0; sample < count; ++sample)
+      controls.at(sample, j) = std::lerp(low, high, random.uniform(0.05, 0.95));
+  }
+  controls.pad();
+  return controls;
+}
+
+/// At t = 0. One that does not vary gets 1.
+Vector constraint_spreads(const Model& model, const Batch& controls) {
+  if (model.constraints() == 0) return {};
+  const Batch states = domain_states(model, model.states() <= 64 ? 4096 : 512);
+  std::vector<Statistics> samples(model.constraints());
+  Scratch scratch;
+  const Block values = scratch.take(model.constraints());
+  for (int b = 0; b < states.blocks(); ++b) {
+    values.fill(kNan);
+    model.problem().constraint_values(0, states.block(b), controls.block(b % controls.blocks()), values);
+    for (int c = 0; c < values.size(); ++c) add_finite(values[c], samples[c]);
+  }
+  return Vector::NullaryExpr(model.constraints(), [&](Eigen::Index c) {
+    return deviation_of(samples[c]) > 1e-12 * std::abs(samples[c].mean()) ? deviation_of(samples[c]) : 1;
+  });
+}
+
 }  // namespace
 
 Batch domain_states(const Model& model, int count) {
@@ -139,18 +171,7 @@ Vector neutral_control(const Setup& setup) {
 }
 
 Batch controls_near(const Model& model, const Vector& centre, double share, int count) {
-  Random random(2);
-  Batch controls(count, model.controls());
-  for (int j = 0; j < model.controls(); ++j) {
-    const Interval& range = model.setup().bounds[j];
-    const double reach = share * model.scales().controls[j];
-    const double low = std::max(range.low, centre[j] - reach);
-    const double high = std::min(range.high, centre[j] + reach);
-    for (int sample = 0; sample < count; ++sample)
-      controls.at(sample, j) = std::lerp(low, high, random.uniform(0.05, 0.95));
-  }
-  controls.pad();
-  return controls;
+  return controls_within(model.setup(), model.scales().controls, centre, share, count);
 }
 
 discrete::Scales measure_scales(const Model& model) {
@@ -163,6 +184,7 @@ discrete::Scales measure_scales(const Model& model) {
   const ControlProbe probe(model, states.block(0), centre);
   for (int j = 0; j < model.controls(); ++j)
     scales.controls[j] = control_scale(probe, j, setup.bounds[j], centre[j], scales.cost);
+  scales.constraints = constraint_spreads(model, controls_within(setup, scales.controls, centre, 1, 64 * kLanes));
   return scales;
 }
 

@@ -7,6 +7,7 @@
 #include <numbers>
 
 #include "bellman/base/progress.hpp"
+#include "report/plane_figures.hpp"
 #include "report/trajectories.hpp"
 
 namespace bellman {
@@ -56,7 +57,9 @@ Tree test_data(const Plan& plan, const TestPlan& set, const Results& results, co
               return thinning.state(states.block(sample / kLanes), sample % kLanes);
             }));
   table.set("levels", levels_of(states));
-  table.set("cases", cases_of(plan, set, results, test));
+  const Tree& cases = table.set("cases", cases_of(plan, set, results, test));
+  if (!plan.system().setup().constraints.empty() && !plan.system().is_on_grid())
+    table.set("constraints", constraint_figures(plan.system(), *cases.items[0].find("runs")));
   return table;
 }
 
@@ -200,6 +203,7 @@ Tree figure_data(const Plan& plan, const Results& results) {
     }
     if (!has_family) data.set("ray", ray_data(plan, results));
     data.set("slice", Slice(plan).data(results));
+    data.set("feedback", feedback_maps(plan, results));
   } catch (const std::exception& error) {  // a plugin may refuse a state that no test has
     plan.context.progress->warn(fmt::format("the report lacks some figures: {}", error.what()));
   }

@@ -88,6 +88,7 @@ NamedFiles run_report(const Tree& summary, const std::vector<TestResult>& tests,
   std::vector<Table> tables;
   const std::string advice = recommendation_text(summary);
   std::string verdict = advice.empty() ? "" : "<p>" + escape::html(advice) + "</p>\n";
+  for (const std::string& caveat : caveats(summary)) verdict += "<p class=\"note\">" + escape::html(caveat) + "</p>\n";
   for (const TestResult& test : tests) {
     outcomes.set(test.name, outcome_data(test));
     const std::vector<Table> own = verdict_tables(summary, test.name);

@@ -35,6 +35,8 @@ class Verdict {
                 {"controller", "succeeded", "mean cost", "std. error", "mean gap", "median", "95th pct.", "max gap",
                  "value error", "training", "evaluation", "size"}};
     if (!(largest("gap_count") > 0)) table.note += " There are no gaps here: no optimum succeeded.";
+    const bool has_excess = !scores_.empty() && scores_[0].find("max_excess") != nullptr;
+    if (has_excess) table.headings.insert(table.headings.end(), {"max excess", "runs with excess"});
     for (const Tree& score : scores_) {
       const double succeeded = number_at(score, "succeeded");
       const double share = 100 * succeeded / number_at(score, "count");
@@ -43,6 +45,9 @@ class Verdict {
       const std::string own = "controllers." + score.key;
       for (const char* time : {".train_seconds", ".evaluation_seconds"}) row.push_back(cell(own + time, seconds_text));
       row.push_back(cell(own + ".parameters", [](double size) { return std::isnan(size) ? "-" : exact(size); }));
+      if (!has_excess) continue;
+      row.push_back(cell(path(score, "max_excess"), [](double excess) { return digits_text(excess, 2); }));
+      row.push_back(cell(path(score, "runs_with_excess"), exact));
     }
     return table;
   }
@@ -131,6 +136,31 @@ std::vector<Table> verdict_tables(const Tree& summary, const std::string& test) 
   return tables;
 }
 
+std::vector<std::string> caveats(const Tree& summary) {
+  bool has_excess = false;
+  double disagreements = 0;
+  double count = 0;
+  for (const Tree& test : summary.at("tests", Type::table).items) {
+    for (const Tree& score : test.items) {
+      has_excess = has_excess || score.find("max_excess") != nullptr;
+      if (score.find("starts_disagreed") == nullptr) continue;
+      disagreements += number_at(score, "starts_disagreed");
+      count += number_at(score, "count");
+    }
+  }
+  std::vector<std::string> sentences;
+  if (has_excess)
+    sentences.emplace_back(
+        "An excess is the largest violation of a constraint, in standard deviations of its formula over the domain. A "
+        "run with one may cost less than the optimum.");
+  if (disagreements > 0)
+    sentences.push_back(
+        fmt::format("Starts of the optimum disagreed from {} of {} states: there are several optima, and the gaps are "
+                    "against the best optimum found.",
+                    disagreements, count));
+  return sentences;
+}
+
 std::string recommendation_text(const Tree& summary) {
   const auto name_at = [&](const char* key) { return summary.find(key) != nullptr ? summary.find(key)->text : ""; };
   const auto figures = [&](const std::string& name) {
@@ -138,11 +168,13 @@ std::string recommendation_text(const Tree& summary) {
       return number_at(summary, fmt::format("validation.{}.{}", name, field));
     };
     const double failures = score("count") - score("succeeded");
-    return fmt::format("{}{} on {} validation states, and {} a call",
-                       std::isnan(score("mean_gap")) ? "a mean cost of " + digits_text(score("mean_cost"), 6)
-                                                     : fmt::format("a mean gap of {:.3f} %", 100 * score("mean_gap")),
-                       failures > 0 ? fmt::format(" with {} failures", failures) : "", score("count"),
-                       seconds_text(number_at(summary, fmt::format("controllers.{}.evaluation_seconds", name))));
+    return fmt::format(
+        "{}{} on {} validation states, and {} a call",
+        std::isnan(score("mean_gap")) ? "a mean cost of " + digits_text(score("mean_cost"), 6)
+                                      : fmt::format("a mean gap of {:.3f} %", 100 * score("mean_gap")),
+        (failures > 0 ? fmt::format(", {} failures", failures) : "") +
+            (score("runs_with_excess") > 0 ? fmt::format(", an excess of up to {:.2g}", score("max_excess")) : ""),
+        score("count"), seconds_text(number_at(summary, fmt::format("controllers.{}.evaluation_seconds", name))));
   };
   const std::string best = name_at("recommended");
   if (best.empty()) return "";

@@ -14,6 +14,9 @@ std::string verdict_csv(const Tree& summary);
 std::vector<Table> sweep_tables(const Tree& summary);
 std::string sweep_csv(const Tree& summary);
 
+/// What the reader of the gaps must know of constraints and of several optima.
+std::vector<std::string> caveats(const Tree& summary);
+
 /// Which controller to use, with its gap and its time. Empty if the summary names none.
 std::string recommendation_text(const Tree& summary);
 

@@ -19,6 +19,7 @@ std::string shortfall(const std::vector<Outcome>& own, const std::vector<Outcome
   Statistics excess;
   Statistics costs;
   for (int state = 0; state < count; ++state) {
+    if (!baseline[state].keeps_constraints()) continue;
     const bool has_failed = own[state].status != Status::ok && own[state].status != Status::not_converged;
     extra_failures += static_cast<int>(has_failed) - static_cast<int>(baseline[state].status != Status::ok);
     if (has_failed || baseline[state].status != Status::ok) continue;

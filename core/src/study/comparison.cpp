@@ -18,16 +18,17 @@ namespace {
 /// The outcomes of all ranks, from those of each one's part.
 std::vector<Outcome> gathered(std::vector<Outcome> own, int count, Cluster& cluster) {
   if (cluster.size() == 1) return own;
-  Matrix table = Matrix::Zero(4, count);
+  Matrix table = Matrix::Zero(6, count);
   for (int n = 0; n < std::ssize(own); ++n) {
     table.col(cluster.part_of(count).first + n) << own[n].cost, own[n].predicted, static_cast<int>(own[n].status),
-        own[n].left_region_at;
+        own[n].left_region_at, own[n].excess, own[n].has_rivals ? 1 : 0;
   }
   cluster.combine({table.data(), static_cast<std::size_t>(table.size())}, Cluster::Operation::sum);
   std::vector<Outcome> all(count);
   for (int n = 0; n < count; ++n)
-    all[n] = {table(0, n), table(1, n), static_cast<Status>(static_cast<int>(table(2, n))),
-              static_cast<int>(table(3, n))};
+    all[n] = {
+        table(0, n), table(1, n),    static_cast<Status>(static_cast<int>(table(2, n))), static_cast<int>(table(3, n)),
+        table(4, n), table(5, n) > 0};
   return all;
 }
 
@@ -60,7 +61,10 @@ TestResult try_all(const Plan& plan, const TestPlan& set, int count, const std::
   Batch states;
   cluster.together(
       [&] { states = blaming(culprit, [&] { return draw_own_part(*set.sampler, set.stream, count, plan.context); }); });
-  TestResult test{.name = set.name, .count = count, .negligible_cost = 1e-14 * plan.system().scales().cost};
+  TestResult test{.name = set.name,
+                  .count = count,
+                  .negligible_cost = 1e-14 * plan.system().scales().cost,
+                  .is_constrained = plan.system().constraints() > 0};
   for (int index = 0; index < total; ++index) {
     ControllerResult& result = results.controllers[index];
     if (!result.error.empty()) continue;

@@ -3,11 +3,18 @@
 namespace bellman {
 namespace {
 
+std::ptrdiff_t sound_runs(const TestResult& test, const std::string& name) {
+  return std::ranges::count_if(test.outcomes.at(name),
+                               [](const Outcome& run) { return run.status == Status::ok && run.keeps_constraints(); });
+}
+
 bool is_better(const TestResult& test, const std::string& one, const std::string& other) {
   constexpr double kTie = 1e-6;
   const Score own = test.score(one);
   const Score theirs = test.score(other);
-  if (own.succeeded != theirs.succeeded) return own.succeeded > theirs.succeeded;
+  if (sound_runs(test, one) != sound_runs(test, other)) return sound_runs(test, one) > sound_runs(test, other);
+  if (own.with_excess + theirs.with_excess > 0 && std::abs(own.max_excess - theirs.max_excess) > 0.1 * own.max_excess)
+    return own.max_excess < theirs.max_excess;
   const Differences differences = test.differences(one, other);
   return differences.gap.count() > 0 ? differences.gap.mean() < -kTie
                                      : differences.cost.mean() < -kTie * std::abs(theirs.mean_cost);

@@ -26,6 +26,11 @@ Score TestResult::score(const std::string& controller, bool is_common) const {
     if (is_common && std::ranges::any_of(outcomes, has_failed)) continue;
     const Outcome& outcome = outcomes.at(controller)[state];
     score.left_region += outcome.left_region_at >= 0 ? 1 : 0;
+    score.with_rivals += outcome.has_rivals ? 1 : 0;
+    if (outcome.status != Status::blow_up) {
+      score.with_excess += outcome.keeps_constraints() ? 0 : 1;
+      score.max_excess = std::max(score.max_excess, outcome.excess);
+    }
     if (outcome.status != Status::ok) {
       ++score.failures[outcome.status];
       continue;

@@ -29,6 +29,9 @@ struct Score {
   int count = 0;
   int succeeded = 0;
   int left_region = 0;
+  int with_excess = 0;  ///< Runs that broke a constraint, of those that did not blow up.
+  double max_excess = 0;
+  int with_rivals = 0;
   std::map<Status, int> failures;
   double mean_cost = kNan;
   double standard_error = kNan;  ///< Of the mean cost.
@@ -53,6 +56,7 @@ struct TestResult {
   std::map<std::string, double> seconds{};
   std::string optimum{};       ///< The controller that gaps are measured against, if any.
   double negligible_cost = 0;  ///< Costs that differ by less are the same, even where the optimum costs nothing.
+  bool is_constrained = false;
 
   /// cost / optimum - 1. NaN unless both succeeded.
   double gap(const std::string& controller, int state) const;

@@ -106,6 +106,11 @@ Tree score_entry(const TestResult& test, const std::string& controller) {
   Tree table = averages_entry(score);
   table.set("seconds", has_run && test.seconds.contains(controller) ? test.seconds.at(controller) : kNan);
   table.set("left_region", score.left_region);
+  if (test.is_constrained) {
+    table.set("max_excess", score.max_excess);
+    table.set("runs_with_excess", score.with_excess);
+  }
+  if (controller == test.optimum) table.set("starts_disagreed", score.with_rivals);
   table.set("is_optimum", controller == test.optimum);
   Tree& failures = table.set("failures", Tree::table());
   for (const auto& [status, count] : score.failures) failures.set(status_name(status), count);
@@ -146,8 +151,9 @@ Tree summarise(const Plan& plan, const Results& results) {
   if (!choice.explicit_law.empty()) summary.set("recommended_explicit", choice.explicit_law);
   Tree& validation = summary.set("validation", Tree::table());
   for (const ControllerResult& result : results.controllers)
-    validation.set(result.name, averages_entry(choice.validation.score(result.name)));
+    validation.set(result.name, score_entry(choice.validation, result.name)).erase("versus");
   summary.set("left_out", plan.left_out);
+  summary.set("periods", Tree::list_of(plan.system().setup().periods));
   summary.set("steady_state", steady_entry(plan.system().steady()));
   return summary;
 }

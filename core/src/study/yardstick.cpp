@@ -14,7 +14,10 @@ std::vector<Outcome> best_of_all_starts(const Plan& plan, const TestPlan& set, c
     const StateNumbers numbers = numbers_from(states.first() + offset);
     for (const auto& [name, outcomes] : test.outcomes) {
       const auto is_beaten = [&, &rival = outcomes](int lane) {
-        return lane < states.used_lanes(b) && rival[numbers[lane]].cost < best[offset + lane].cost;
+        if (lane >= states.used_lanes(b)) return false;
+        const Outcome& other = rival[numbers[lane]];
+        return other.keeps_constraints() &&
+               other.cost < (best[offset + lane].keeps_constraints() ? best[offset + lane].cost : kInfinity);
       };
       if (plan.find(name)->method->is_optimal() || std::ranges::none_of(numbers_from(0), is_beaten)) continue;
       Scratch scratch;
@@ -29,9 +32,15 @@ std::vector<Outcome> best_of_all_starts(const Plan& plan, const TestPlan& set, c
         if (!is_beaten(lane)) continue;
         const double rival = outcomes[numbers[lane]].cost;
         Outcome& own = best[offset + lane];
-        own = improved[lane];
-        // The optimiser adds up a cost in another order, so the last bits may go either way.
-        if (own.cost - rival <= 1e-12 * std::abs(rival) + test.negligible_cost) own.cost = std::min(own.cost, rival);
+        // Rounding, and the tolerance on the constraints, may go either way.
+        const double slack = (test.is_constrained ? 1e-5 : 1e-12) * std::abs(rival) + test.negligible_cost;
+        const bool had_rivals =
+            own.has_rivals || (own.status == Status::ok && own.cost - rival > 5e-3 * std::abs(rival));
+        if (own.status != Status::ok || own.cost - rival > slack ||
+            (improved[lane].status == Status::ok && improved[lane].cost < own.cost))
+          own = improved[lane];
+        if (own.cost - rival <= slack) own.cost = std::min(own.cost, rival);
+        own.has_rivals = had_rivals;
       }
     }
   });

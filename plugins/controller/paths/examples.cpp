@@ -41,6 +41,10 @@ Examples::Moments::Moments(const System& system, const Points& points)
   for (int j = 0; j < system.controls(); ++j)
     standardise(
         points, [&](const auto& point) { return point.u[j]; }, 1e-4, control_mean[j], control_spread[j]);
+  for (int i = 0; i < system.states(); ++i) {  // an angle's circle gets a radius of 1.5 at least
+    if (const double period = system.setup().periods[i]; period > 0)
+      state_spread[i] = std::min(state_spread[i], period / (3 * std::numbers::pi * system.scales().states[i]));
+  }
   Statistics costs;
   for (int n = 0; n < points.count(); ++n) costs.add(points[n].path_cost > 0 ? points[n].path_cost : kNan);
   typical_cost = std::max(costs.quantile(0.5), 0.01 * costs.quantile(0.95));
@@ -51,10 +55,10 @@ Examples::Examples(const System& system, const Points& first)
       moments_(system, first),
       units_(physical_units()),
       bounds_(standard_bounds()),
-      controls_(units_.inputs(), system.states(), bounds_, 0.2),
-      values_(units_.inputs(), system.states(), {Interval()}, 0.05),
-      region_{Matrix::Constant(Region::kParts, system.states(), kInfinity),
-              Matrix::Constant(Region::kParts, system.states(), -kInfinity)} {
+      controls_(units_.inputs(), units_.inputs() - Units::kTimeInputs, bounds_, 0.2),
+      values_(units_.inputs(), units_.inputs() - Units::kTimeInputs, {Interval()}, 0.05),
+      region_{Matrix::Constant(Region::kParts, units_.inputs() - Units::kTimeInputs, kInfinity),
+              Matrix::Constant(Region::kParts, units_.inputs() - Units::kTimeInputs, -kInfinity)} {
   add(first);
 }
 
@@ -62,9 +66,12 @@ Units Examples::physical_units() const {
   const discrete::Scales& scales = system_.scales();
   const Vector middle =
       Vector::NullaryExpr(system_.states(), [&](Eigen::Index i) { return system_.setup().domain[i].middle(); });
-  return {middle + scales.states.cwiseProduct(moments_.state_mean), scales.states.cwiseProduct(moments_.state_spread),
+  return {middle + scales.states.cwiseProduct(moments_.state_mean),
+          scales.states.cwiseProduct(moments_.state_spread),
           system_.steady().control + scales.controls.cwiseProduct(moments_.control_mean),
-          scales.controls.cwiseProduct(moments_.control_spread), kValueUnit * moments_.typical_cost * scales.cost};
+          scales.controls.cwiseProduct(moments_.control_spread),
+          kValueUnit * moments_.typical_cost * scales.cost,
+          system_.setup().periods};
 }
 
 std::vector<Interval> Examples::standard_bounds() const {
@@ -79,27 +86,41 @@ std::vector<Interval> Examples::standard_bounds() const {
 void Examples::add(const Points& points) {
   controls_.reserve(points.count());
   values_.reserve(points.count());
-  std::vector<float> z(units_.inputs());
+  const int moving = units_.inputs() - Units::kTimeInputs;
+  Inputs inputs{std::vector<float>(units_.inputs()), std::vector<int>(moving), std::vector<double>(moving)};
+  const int before = controls_.count();
   for (int n = 0; n < points.count(); ++n) {
     const Points::Point<const float> point = points[n];
     if (!(point.path_cost > 0) || !is_finite({&point.path_cost, point.curvature.data() + point.curvature.size()}))
       continue;
     const auto k = static_cast<int>(point.step);
     const int part = Region::part_of(k, system_.time().steps);
-    std::ranges::transform(Units::time_inputs(k, system_.time().steps), z.begin(),
+    std::ranges::transform(Units::time_inputs(k, system_.time().steps), inputs.z.begin(),
                            [](double each) { return static_cast<float>(each); });
-    for (int i = 0; i < system_.states(); ++i) {
-      const double own = (point.x[i] - moments_.state_mean[i]) / moments_.state_spread[i];
-      z[Units::kTimeInputs + i] = static_cast<float>(own);
-      region_.low(part, i) = std::min(region_.low(part, i), own);
-      region_.high(part, i) = std::max(region_.high(part, i), own);
-    }
-    add_control(point, z);
-    add_value(point, z);
+    units_.each_input<double>([&](int i) { return (point.x[i] - moments_.state_mean[i]) / moments_.state_spread[i]; },
+                              [&](int input, int i, double value, double slope) {
+                                const int c = input - Units::kTimeInputs;
+                                inputs.z[input] = static_cast<float>(value);
+                                inputs.state[c] = i;
+                                inputs.run[c] = slope * moments_.state_spread[i];
+                                region_.low(part, c) = std::min(region_.low(part, c), value);
+                                region_.high(part, c) = std::max(region_.high(part, c), value);
+                              });
+    add_control(point, inputs);
+    add_value(point, inputs);
+  }
+  added_.push_back(controls_.count() - before);
+}
+
+void Examples::keep_last(int rounds) {
+  while (std::ssize(added_) > rounds && added_.front() < controls_.count()) {
+    controls_.forget_first(added_.front());
+    values_.forget_first(added_.front());
+    added_.erase(added_.begin());
   }
 }
 
-void Examples::add_control(const Points::Point<const float>& point, std::span<const float> z) {
+void Examples::add_control(const Points::Point<const float>& point, const Inputs& inputs) {
   constexpr double kLargeGap = 3e-3;    // the unit of prices
   constexpr double kLeastPrice = 1e-2;  // of an error as large as the spread, since the expansion holds only nearby
   const int d = system_.states();
@@ -108,15 +129,16 @@ void Examples::add_control(const Points::Point<const float>& point, std::span<co
   const double weight =
       system_.time().steps / (kLargeGap * std::max<double>(point.path_cost, 0.2 * moments_.typical_cost));
   const learning::Dataset::Row<float> row = controls_.append();
-  std::ranges::copy(z, row.z.begin());
+  std::ranges::copy(inputs.z, row.z.begin());
   for (int j = 0; j < m; ++j) {
     const bool is_free = point.side[j] == 0;
     row.y[j] = static_cast<float>(is_free             ? (point.u[j] - moments_.control_mean[j]) / spread[j]
                                   : point.side[j] < 0 ? bounds_[j].low
                                                       : bounds_[j].high);
     row.slope[j] = static_cast<float>(-point.side[j] * std::abs(point.slope[j]) * spread[j] * weight);
-    for (int i = 0; i < d; ++i)
-      row.gain[j * d + i] = static_cast<float>(point.gain[j * d + i] * moments_.state_spread[i] / spread[j]);
+    for (std::size_t c = 0; c < inputs.run.size(); ++c)
+      row.gain[j * inputs.run.size() + c] =
+          static_cast<float>(point.gain[j * d + inputs.state[c]] * inputs.run[c] / spread[j]);
     for (int i = 0; i < m; ++i) {
       const double entry = point.curvature[j * m + i] * spread[j] * spread[i] * weight;
       row.metric[j * m + i] = static_cast<float>(i == j ? std::abs(entry) + kLeastPrice / kLargeGap
@@ -126,15 +148,15 @@ void Examples::add_control(const Points::Point<const float>& point, std::span<co
   }
 }
 
-void Examples::add_value(const Points::Point<const float>& point, std::span<const float> z) {
+void Examples::add_value(const Points::Point<const float>& point, const Inputs& inputs) {
   constexpr double kLargeError = 0.03;
   const double unit = kValueUnit * moments_.typical_cost;
   const learning::Dataset::Row<float> row = values_.append();
-  std::ranges::copy(z, row.z.begin());
+  std::ranges::copy(inputs.z, row.z.begin());
   row.y[0] = static_cast<float>(std::asinh(point.value / unit));
   row.metric[0] = static_cast<float>(1 / square(kLargeError));
-  for (int i = 0; i < system_.states(); ++i)
-    row.gain[i] = static_cast<float>(point.costate[i] * moments_.state_spread[i] / std::hypot(unit, point.value));
+  for (std::size_t c = 0; c < inputs.run.size(); ++c)
+    row.gain[c] = static_cast<float>(point.costate[inputs.state[c]] * inputs.run[c] / std::hypot(unit, point.value));
 }
 
 Region Examples::region() const {

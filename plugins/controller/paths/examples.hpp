@@ -17,6 +17,8 @@ class Examples {
   Examples(const System& system, const Points& first);
 
   void add(const Points& points);
+  /// Keeps only the points of the last few calls of `add`.
+  void keep_last(int rounds);
 
   const Units& units() const { return units_; }
   const learning::Dataset& controls() const { return controls_; }
@@ -37,8 +39,15 @@ class Examples {
 
   Units physical_units() const;
   std::vector<Interval> standard_bounds() const;
-  void add_control(const Points::Point<const float>& point, std::span<const float> z);
-  void add_value(const Points::Point<const float>& point, std::span<const float> z);
+  /// The inputs at a point. Each of those after the time belongs to one state.
+  struct Inputs {
+    std::vector<float> z;
+    std::vector<int> state;
+    std::vector<double> run;  ///< How far the state moves with the input.
+  };
+
+  void add_control(const Points::Point<const float>& point, const Inputs& inputs);
+  void add_value(const Points::Point<const float>& point, const Inputs& inputs);
 
   const System& system_;
   Moments moments_;
@@ -47,6 +56,7 @@ class Examples {
   learning::Dataset controls_;
   learning::Dataset values_;
   Region region_;
+  std::vector<int> added_;  // by each call
 };
 
 }  // namespace bellman::paths

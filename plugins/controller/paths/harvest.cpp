@@ -3,19 +3,14 @@
 #include "bellman/base/cluster.hpp"
 #include "bellman/base/single_state.hpp"
 #include "bellman/control/open_loop_search.hpp"
+#include "bellman/model/space.hpp"
 #include "bellman/optimise/riccati_sweep.hpp"
 
 namespace bellman::paths {
 namespace {
 
 constexpr OptimiserSettings kEffort{1e-6, 60, 20};
-
-auto policy_of(const System& system, const Controller* guide) {
-  return [&system, guide](int k, ConstBlock x, Block u) {
-    if (guide != nullptr) return guide->control_at(system.time().time(k), x, u);
-    for (int j = 0; j < u.size(); ++j) u[j] = system.steady().control[j];
-  };
-}
+constexpr double kHopelessExcess = 0.05;
 
 /// Calls task(b) for this rank's blocks.
 void for_own_blocks(const Batch& states, Workers& workers, Task<int> task) {
@@ -26,6 +21,16 @@ void for_own_blocks(const Batch& states, Workers& workers, Task<int> task) {
 void add_over_ranks(Vector& numbers, Workers& workers) {
   const Spreading spreading(workers);
   workers.add_up({numbers.data(), static_cast<std::size_t>(numbers.size())});
+}
+
+discrete::Solution run_plainly(const System& system, ConstBlock initial, discrete::Policy policy) {
+  const TerminalCost terminal(system.problem());
+  Scratch scratch;
+  const Block x = scratch.take(initial.size());
+  x.assign(initial);
+  discrete::Solution run = discrete::try_policy(Shooting(system, 0, system.time().steps, terminal), x, policy);
+  run.cost = select(run.cost < system.setup().failure_cost, run.cost, kInfinity);
+  return run;
 }
 
 /// For each step of a path, its place among the points that are kept, or -1. Late points crowd around the goal, so
@@ -78,7 +83,7 @@ void Points::gather(Workers& workers) {
   }
 }
 
-/// Returns how many paths it kept.
+/// Returns how many paths were kept, or were infeasible.
 int PathSolver::keep_points(int first, ConstBlock x, ConstBlock controls, Mask is_kept, Random random, int per_path,
                             int place, Points& points) const {
   const int d = system_.states();
@@ -89,11 +94,15 @@ int PathSolver::keep_points(int first, ConstBlock x, ConstBlock controls, Mask i
   const Block states = scratch.take((shooting.steps() + 1) * d);
   const Block last = states.slice(shooting.steps() * d, d);
   last.assign(x);
+  discrete::ExcessMeter meter(system_, scratch);
   const Lanes cost = run_to_horizon(system_, first, last, [&](int k, ConstBlock state, Block u) {
     states.slice((k - first) * d, d).assign(state);
     u.assign(controls.slice((k - first) * m, m));
+    meter.see(k, state, u);
   });
-  is_kept = is_kept & (cost < system_.setup().failure_cost);
+  meter.see(system_.time().steps, last, {});
+  const Mask is_infeasible = meter.largest() > kHopelessExcess;
+  is_kept = is_kept & (cost < system_.setup().failure_cost) & !is_infeasible;
 
   std::array<std::vector<int>, kLanes> places;
   for (int lane = 0; lane < kLanes; ++lane)
@@ -119,68 +128,99 @@ int PathSolver::keep_points(int first, ConstBlock x, ConstBlock controls, Mask i
   for (int n = 0; n < kLanes * per_path; ++n) {
     if (is_open[n / per_path]) points[place + n].path_cost = 0;
   }
-  return static_cast<int>(sum_of_lanes(select(is_kept & !is_open, 1.0, 0.0)));
+  return static_cast<int>(sum_of_lanes(select((is_kept & !is_open) | (is_infeasible & is_finite(cost)), 1.0, 0.0)));
 }
 
-PathSolver::Harvest PathSolver::harvest(const Batch& states, const Controller* guide, bool is_learned,
-                                        const Random& random) const {
+/// Returns how the guide itself does.
+discrete::Solution PathSolver::search_from(const Guide& guide, const Random& random,
+                                           discrete::OpenLoopSearch& search) const {
+  constexpr int kExploringSolves = 2;
+  const discrete::Solution guided = search.offer(guide.feedback);
+  if (any(!is_finite(guided.cost)) || !guide.is_learned) search.offer(nullptr);
+  search.solve(kEffort);
+  if (guide.neighbours != nullptr)
+    search.explore(kExploringSolves * (guide.is_learned ? 1 : 2), guide.feedback, guide.neighbours, random, kEffort);
+  if (!guide.is_learned) search.walk_out(kEffort);
+  return guided;
+}
+
+PathSolver::Harvest PathSolver::harvest(const Batch& states, const Guide& guide, const Random& random) const {
   constexpr int kFewestPoints = 40000;
   constexpr int kLateOneIn = 4;
   const int steps = system_.time().steps;
   const int per_path = std::min(steps, std::max(24, kFewestPoints / states.count()));
   Points points(system_, states.blocks() * kLanes * per_path);
   Vector kept = Vector::Zero(states.blocks());
-  Vector excess = Vector::Zero(states.count());
-  const auto policy = policy_of(system_, guide);
+  Vector regret = Vector::Zero(states.count());
   for_own_blocks(states, workers_, [&](int b) {
     Random own = random.fork(b);
     Scratch scratch;
     const Block x = scratch.take(system_.states());
     x.assign(states.block(b));
     const int first =
-        is_learned && b % kLateOneIn == kLateOneIn - 1 ? static_cast<int>(steps * square(own.uniform())) : 0;
+        guide.is_learned && b % kLateOneIn == kLateOneIn - 1 ? static_cast<int>(steps * square(own.uniform())) : 0;
     if (first > 0) {  // where the guide has got to, or where a disturbance might throw it
-      roll_out(system_, 0, first, x, policy);
+      roll_out(system_, 0, first, x,
+               [&](int k, ConstBlock state, Block u) { guide.feedback->control_at(system_.time().time(k), state, u); });
       Lanes share;
-      for (int lane = 0; lane < kLanes; ++lane) share[lane] = square(own.uniform());
-      for (int i = 0; i < x.size(); ++i) x[i] += share * (states.block(b - 1)[i] - x[i]);
+      for (int lane = 0; lane < kLanes; ++lane) share[lane] = square(std::max(0.0, own.uniform(-0.5, 1)));
+      for (int i = 0; i < x.size(); ++i)
+        x[i] += share * discrete::Space(system_).difference(i, states.block(b - 1)[i], x[i]);
     }
     const Block controls = scratch.take((steps - first) * system_.controls());
     discrete::OpenLoopSearch search(system_, optimiser_, first, x, controls, scratch.take(x.size()));
-    const Lanes guided = search.offer(policy);
-    if (any(!is_finite(guided)) || !is_learned) search.offer(search.steady_policy());
-    search.solve(kEffort);
-    if (!is_learned) search.walk_out(kEffort);
+    const Lanes guided = search_from(guide, own.fork("search"), search).cost;
     const Lanes gap = (guided - search.best().cost) / abs(search.best().cost);
-    for (int lane = 0; first == 0 && lane < states.used_lanes(b); ++lane)
-      excess[b * kLanes + lane] = !search.best().converged[lane] ? 0 : gap[lane] < 1 ? std::max(0.0, gap[lane]) : 1;
-    kept[b] = std::min(states.used_lanes(b), keep_points(first, x, controls, search.best().converged, own, per_path,
-                                                         b * kLanes * per_path, points));
+    const int place = b * kLanes * per_path;
+    // Solves among constraints or several optima often end in a long crawl. To drop those would drop the hardest
+    // states.
+    const Mask is_usable = system_.constraints() > 0 || guide.neighbours != nullptr ? is_finite(search.best().cost)
+                                                                                    : search.best().converged;
+    kept[b] = std::min(states.used_lanes(b), keep_points(first, x, controls, is_usable, own, per_path, place, points));
+    for (int lane = 0; first == 0 && lane < states.used_lanes(b); ++lane) {
+      if (points[place + lane * per_path].path_cost > 0)
+        regret[b * kLanes + lane] = gap[lane] < 1 ? std::max(0.0, gap[lane]) : 1;
+    }
   });
   points.gather(workers_);
   add_over_ranks(kept, workers_);
-  add_over_ranks(excess, workers_);
-  return {std::move(points), states.count() - static_cast<int>(kept.sum()), excess};
+  add_over_ranks(regret, workers_);
+  return {std::move(points), states.count() - static_cast<int>(kept.sum()), regret};
 }
 
-Vector PathSolver::compare(const Batch& states, const Controller* guide, Vector& best) const {
-  Vector found = Vector::Zero(2 * states.count());
+PathSolver::Trial PathSolver::try_out(const Batch& states, const Controller& policy) const {
+  Trial trial{Vector::Zero(states.count()), Vector::Zero(states.count())};
+  const auto plain = system_.with_fixed_penalty(0, 0);
   for_own_blocks(states, workers_, [&](int b) {
-    Scratch scratch;
-    discrete::OpenLoopSearch search(system_, optimiser_, 0, states.block(b),
-                                    scratch.take(system_.time().steps * system_.controls()),
-                                    scratch.take(system_.states()));
-    const Lanes own = search.offer(policy_of(system_, guide));
-    search.solve(kEffort);
+    const discrete::Solution own = run_plainly(*plain, states.block(b), [&](int k, ConstBlock x, Block u) {
+      policy.control_at(system_.time().time(k), x, u);
+    });
     for (int lane = 0; lane < states.used_lanes(b); ++lane) {
-      found[b * kLanes + lane] = own[lane] < system_.setup().failure_cost ? own[lane] : kInfinity;
-      found[states.count() + b * kLanes + lane] =
-          search.best().cost[lane] < system_.setup().failure_cost ? search.best().cost[lane] : kInfinity;
+      trial.cost[b * kLanes + lane] = own.cost[lane];
+      trial.excess[b * kLanes + lane] = own.excess[lane];
     }
   });
-  add_over_ranks(found, workers_);
-  best = best.cwiseMin(found.tail(states.count()));
-  return found.head(states.count());
+  add_over_ranks(trial.cost, workers_);
+  add_over_ranks(trial.excess, workers_);
+  return trial;
+}
+
+Vector PathSolver::optimal_costs(const Batch& states, const Guide& guide, const Random& random) const {
+  Vector costs = Vector::Zero(states.count());
+  const auto plain = system_.with_fixed_penalty(0, 0);
+  const int m = system_.controls();
+  for_own_blocks(states, workers_, [&](int b) {
+    Scratch scratch;
+    const Block controls = scratch.take(system_.time().steps * m);
+    discrete::OpenLoopSearch search(system_, optimiser_, 0, states.block(b), controls, scratch.take(system_.states()));
+    search_from(guide, random.fork(b), search);
+    const discrete::Solution best = run_plainly(
+        *plain, states.block(b), [&](int k, ConstBlock /*x*/, Block u) { u.assign(controls.slice(k * m, m)); });
+    for (int lane = 0; lane < states.used_lanes(b); ++lane)
+      costs[b * kLanes + lane] = best.excess[lane] > kHopelessExcess ? kInfinity : best.cost[lane];
+  });
+  add_over_ranks(costs, workers_);
+  return costs;
 }
 
 }  // namespace bellman::paths

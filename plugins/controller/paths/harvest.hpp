@@ -1,8 +1,6 @@
 #pragma once
 
-#include "bellman/base/random.hpp"
-#include "bellman/control/controller.hpp"
-#include "bellman/optimise/optimiser.hpp"
+#include "bellman/control/open_loop_search.hpp"
 
 namespace bellman::paths {
 
@@ -49,7 +47,14 @@ class Points {
   std::vector<float> numbers_;
 };
 
-/// Solves whole problems from many states.
+/// Where solves start from.
+struct Guide {
+  const Controller* feedback = nullptr;             ///< Null takes the steady control.
+  bool is_learned = false;                          ///< Whether that is near the optimum already.
+  const discrete::KeptPaths* neighbours = nullptr;  ///< Set if there are several optima. The solves then explore.
+};
+
+/// Solves whole problems from many states. The results are the same on any number of ranks.
 class PathSolver {
  public:
   PathSolver(const System& system, const PathOptimiser& optimiser, Workers& workers)
@@ -58,18 +63,25 @@ class PathSolver {
   struct Harvest {
     Points points;
     int unsolved;
-    Vector excess;  ///< For each state, the share by which the guide was above the optimum, up to 1. 0 if unknown.
+    Vector regret;  ///< For each state, the share by which the guide was above the optimum, up to 1. 0 if unknown.
   };
 
-  /// Points of the optimal paths from these states. They are the same on any number of ranks.
-  /// @param guide  starts the solves. Null takes the steady control.
-  /// @param is_learned  whether the guide is near the optimum already. Some paths then begin later, off its way.
-  Harvest harvest(const Batch& states, const Controller* guide, bool is_learned, const Random& random) const;
+  /// Points of the optimal paths from these states. With a learned guide, some paths begin later, on or off its way.
+  /// A path that breaks the constraints despite their penalty gives none.
+  Harvest harvest(const Batch& states, const Guide& guide, const Random& random) const;
 
-  /// Returns the costs of the guide, and lowers `best` to the optimal costs that it finds from there.
-  Vector compare(const Batch& states, const Controller* guide, Vector& best) const;
+  /// The plain costs and the excesses of a policy. A failure has an infinite cost.
+  struct Trial {
+    Vector cost;
+    Vector excess;
+  };
+  Trial try_out(const Batch& states, const Controller& policy) const;
+
+  /// The optimal costs that a guide leads to. They are infinite where a solve fails or finds no feasible path.
+  Vector optimal_costs(const Batch& states, const Guide& guide, const Random& random) const;
 
  private:
+  discrete::Solution search_from(const Guide& guide, const Random& random, discrete::OpenLoopSearch& search) const;
   int keep_points(int first, ConstBlock x, ConstBlock controls, Mask is_kept, Random random, int per_path, int place,
                   Points& points) const;
 

@@ -26,7 +26,10 @@ class Paths final : public ControllerMethod {
                 "the set of functions of time and state that the control and the value are fitted in");
     options.add("regressor", regressor_, "fits the ansatz");
     optimiser_.options(options);
-    options.add("max_rounds", settings_.max_rounds, "most rounds of solving and fitting").range(1, 100);
+    options
+        .add("max_rounds", settings_.max_rounds,
+             "most rounds of solving and fitting; auto is 6, or 10 with constraints or several optima")
+        .range(1, 100);
     options
         .add("tolerance", settings_.tolerance,
              "stop at this mean gap on the validation states, if none has ten times as much")
@@ -65,7 +68,7 @@ class Paths final : public ControllerMethod {
     system().require_dynamics("paths");
     const Tree defaults = context().host->defaults(system());
     Context on_inputs = context();
-    on_inputs.system = input_space(Units::kTimeInputs + system().states());
+    on_inputs.system = input_space(Units{.periods = system().setup().periods}.inputs());
     const NestedPlugin<Ansatz> ansatz(ansatz_, defaults.at("policy_ansatz", Tree::Type::table), on_inputs);
     const auto functions = ansatz.attach();
     if (context().saved_format > 0) {  // it must open without its samples file
@@ -89,9 +92,8 @@ class Paths final : public ControllerMethod {
 
   /// More states need more paths. The cap is a count of operations, so that a round takes a second or two.
   int usual_count() const {
-    const double n = system().states() + system().controls();
-    const double per_step = 4000 + 5.0 * system().time().substeps * (1500 + 250 * n + 1.3 * n * n * n);
-    const double affordable = kLanes * 3e9 / (per_step * system().time().steps);
+    const double affordable =
+        kLanes * 3e9 / (4000.0 * system().time().steps + (system().constraints() > 0 ? 25 : 5) * system().sweep_work());
     return kLanes *
            static_cast<int>(std::clamp(std::min(400.0 * (1 + system().states()), affordable) / kLanes, 16.0, 512.0));
   }

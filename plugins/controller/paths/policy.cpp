@@ -15,12 +15,15 @@ void put_part(Archive& archive, const std::string& name, const learning::VectorF
 std::shared_ptr<const Controller> Policy::load(const std::shared_ptr<const System>& system, const Learner& learner,
                                                const Archive& archive) {
   const Units units = Units::load(archive, *system);
-  const auto box = [&](const char* name) { return archive.get_matrix(name, Region::kParts, system->states()); };
+  const auto box = [&](const char* name) {
+    return archive.get_matrix(name, Region::kParts, units.inputs() - Units::kTimeInputs);
+  };
   return std::make_shared<Policy>(system,
                                   Parts{units,
                                         learner.load(archive.get_folder("control"), units.inputs(), system->controls()),
                                         learner.load(archive.get_folder("value"), units.inputs(), 1),
-                                        {box("region_low"), box("region_high")}});
+                                        {box("region_low"), box("region_high")},
+                                        archive.get_integers("several_optima", 1, 0, 1)[0] == 1});
 }
 
 void Policy::save(Archive& archive) const {
@@ -29,6 +32,7 @@ void Policy::save(Archive& archive) const {
   put_part(archive, "value", *parts_.value);
   archive.put_matrix("region_low", parts_.region.low);
   archive.put_matrix("region_high", parts_.region.high);
+  archive.put_integers("several_optima", {parts_.has_several_optima ? 1 : 0});
 }
 
 ConstBlock Policy::inputs(double t, ConstBlock x, Scratch& scratch) const {
@@ -36,8 +40,7 @@ ConstBlock Policy::inputs(double t, ConstBlock x, Scratch& scratch) const {
   const int steps = system_->time().steps;
   const Block z = scratch.take(units.inputs());
   std::ranges::copy(Units::time_inputs(std::min(system_->time().step_at(t), steps - 1), steps), z.begin());
-  for (int i = 0; i < x.size(); ++i)
-    z[Units::kTimeInputs + i] = (x[i] - units.state_centre[i]) * (1 / units.state_spread[i]);
+  each_input(x, [&](int input, int /*i*/, const Lanes& value, const Lanes& /*slope*/) { z[input] = value; });
   return z;
 }
 
@@ -60,16 +63,19 @@ Prediction Policy::evaluate(double t, ConstBlock x, Block gradient, Block u) con
   Lanes y;
   parts_.value->evaluate(inputs(t, x, scratch), {&y, 1}, slopes);
   const Lanes factor = units.value_unit * cosh(y);
-  for (int i = 0; i < x.size(); ++i) gradient[i] = factor * slopes[Units::kTimeInputs + i] / units.state_spread[i];
+  gradient.fill(0.0);
+  each_input(x, [&](int input, int i, const Lanes& /*value*/, const Lanes& slope) {
+    gradient[i] += factor * slopes[input] * slope / units.state_spread[i];
+  });
   return {units.value_unit * sinh(y)};
 }
 
 Mask Policy::is_outside(double t, ConstBlock x) const {
   const int part = Region::part_of(system_->time().step_at(t), system_->time().steps);
   Scratch scratch;
-  const ConstBlock z = inputs(t, x, scratch).slice(Units::kTimeInputs, x.size());
+  const ConstBlock z = inputs(t, x, scratch).slice(Units::kTimeInputs, static_cast<int>(parts_.region.low.cols()));
   Mask inside = !Mask{};
-  for (int i = 0; i < x.size(); ++i)
+  for (int i = 0; i < z.size(); ++i)
     inside = inside & (z[i] >= parts_.region.low(part, i)) & (z[i] <= parts_.region.high(part, i));
   return !inside;
 }
@@ -78,25 +84,40 @@ std::string Policy::write_c(CSource& source, const Slopes& needed) const {
   const Units& units = parts_.units;
   std::vector<double> bounds;
   for (const Interval& range : system_->setup().bounds) bounds.insert(bounds.end(), {range.low, range.high});
+  const std::string radii = source.matrix(
+      Vector::NullaryExpr(system_->states(), [&](Eigen::Index i) { return units.radius(static_cast<int>(i)); }));
   const std::string value = std::ranges::count(needed, false) > 0
                                 ? "\n  return 0;"
                                 : CSource::fill(R"(
   if (step == $steps) return $terminal_cost(x, gradient);
-  real y, slopes[3 + STATES];
+  real y, slopes[$inputs];
   $value(z, &y, slopes);
-  for (int i = 0; i < STATES; ++i) gradient[i] = $unit * MATH(cosh)(y) * slopes[3 + i] / $spread[i];
+  for (int i = 0, at = 3; i < STATES; ++i, ++at) {
+    real slope = slopes[at];
+    if ($radii[i] > 0) {
+      slope = (slopes[at] * z[at + 1] - slopes[at + 1] * z[at]) / $radii[i];
+      ++at;
+    }
+    gradient[i] = $unit * MATH(cosh)(y) * slope / $spread[i];
+  }
   return $unit * MATH(sinh)(y);)",
                                                 {{"steps", system_->time().steps},
                                                  {"terminal_cost", source.terminal_cost()},
                                                  {"value", parts_.value->write_c(source)},
                                                  {"unit", source.number(units.value_unit)},
+                                                 {"inputs", units.inputs()},
+                                                 {"radii", radii},
                                                  {"spread", source.matrix(units.state_spread)}});
   return source.function("real policy(double t, const real *x, real *gradient, real *u)", R"(
   const int step = $step_at(t), k = step < $steps ? step : $steps - 1;
   const double left = $steps - k;
-  real z[3 + STATES] = {(real)(3.0 * k / $steps - 1.5), (real)(6 / (left + 2) - 0.3),
+  real z[$inputs] = {(real)(3.0 * k / $steps - 1.5), (real)(6 / (left + 2) - 0.3),
                         (real)(3 * log(left + 1) / log($steps + 1.0) - 2.3)};
-  for (int i = 0; i < STATES; ++i) z[3 + i] = (x[i] - $centre[i]) / $spread[i];
+  for (int i = 0, at = 3; i < STATES; ++i) {
+    const real own = (x[i] - $centre[i]) / $spread[i], radius = $radii[i];
+    z[at++] = radius > 0 ? radius * MATH(sin)(own / radius) : own;
+    if (radius > 0) z[at++] = radius * MATH(cos)(own / radius);
+  }
   $control(z, u, 0);
   for (int j = 0; j < CONTROLS; ++j) {
     const real own = $control_centre[j] + $control_spread[j] * u[j];
@@ -110,6 +131,8 @@ std::string Policy::write_c(CSource& source, const Slopes& needed) const {
                           {"control_centre", source.matrix(units.control_centre)},
                           {"control_spread", source.matrix(units.control_spread)},
                           {"bounds", source.numbers(bounds)},
+                          {"inputs", units.inputs()},
+                          {"radii", radii},
                           {"value", value}});
 }
 

@@ -6,12 +6,12 @@
 
 namespace bellman::paths {
 
-/// Where the examples were: a box in the standardised states, for each of some equal parts of the horizon.
+/// Where the examples were: a box in the inputs after those of the time, for each of some equal parts of the horizon.
 struct Region {
   static constexpr int kParts = 8;
   static int part_of(int k, int steps) { return std::min(kParts - 1, k * kParts / steps); }
 
-  Matrix low;  ///< Parts x states.
+  Matrix low;  ///< Parts x those inputs.
   Matrix high;
 };
 
@@ -23,6 +23,7 @@ class Policy final : public Controller {
     Fitted control;
     Fitted value{};  ///< Null while it trains, when only `control_at` is called.
     Region region{};
+    bool has_several_optima = false;
     Tree record = Tree::table();
   };
 
@@ -36,12 +37,17 @@ class Policy final : public Controller {
   Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override;
   void control_at(double t, ConstBlock x, Block u) const override;
   Mask is_outside(double t, ConstBlock x) const override;
+  bool has_met_several_optima() const override { return parts_.has_several_optima; }
   std::int64_t parameters() const override { return parts_.control->parameters(); }
   std::string write_c(CSource& source, const Slopes& needed) const override;
   Tree training_record() const override { return parts_.record; }
 
  private:
   ConstBlock inputs(double t, ConstBlock x, Scratch& scratch) const;
+  void each_input(ConstBlock x, const auto& use) const {
+    const Units& units = parts_.units;
+    units.each_input<Lanes>([&](int i) { return (x[i] - units.state_centre[i]) * (1 / units.state_spread[i]); }, use);
+  }
 
   std::shared_ptr<const System> system_;
   Parts parts_;

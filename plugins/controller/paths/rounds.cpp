@@ -2,39 +2,16 @@
 
 #include <fmt/core.h>
 
-#include <chrono>
 #include <numeric>
 #include <optional>
 
 #include "bellman/base/progress.hpp"
 #include "bellman/base/single_state.hpp"
-#include "bellman/base/statistics.hpp"
 #include "bellman/control/low_rank_regulator.hpp"
+#include "verdict.hpp"
 
 namespace bellman::paths {
 namespace {
-
-/// How a policy does on the validation states. A failure, or a gap above 100 %, counts as 100 %.
-struct Verdict {
-  double mean_gap = kInfinity;
-  double max_gap = kInfinity;
-  int failures = 0;
-};
-
-Verdict judge(const Vector& costs, const Vector& best) {
-  Statistics sizes;
-  for (const double cost : best) sizes.add(std::isfinite(cost) ? std::abs(cost) : kNan);
-  const double floor = 0.05 * sizes.quantile(0.5) + 1e-300;  // a cost may pass through zero
-  Statistics gaps;
-  int failures = 0;
-  for (Eigen::Index n = 0; n < best.size(); ++n) {
-    if (!std::isfinite(best[n])) continue;
-    gaps.add(std::min(1.0, (costs[n] - best[n]) / std::max(std::abs(best[n]), floor)));
-    failures += std::isfinite(costs[n]) ? 0 : 1;
-  }
-  return gaps.count() > 0 ? Verdict{gaps.mean(), gaps.quantile(1), failures}
-                          : Verdict{1, 1, static_cast<int>(best.size())};
-}
 
 class Rounds {
  public:
@@ -44,44 +21,63 @@ class Rounds {
         context_(context),
         checkpoint_(checkpoint),
         system_(*settings.solved),
-        solver_(system_, *settings.optimiser, *context.workers),
         random_(Random(context.seed).fork("paths")),
         validation_(
             draw(random_.fork("validation"), std::clamp(settings.sampler->count() / 3, 8 * kLanes, 64 * kLanes))),
         optimal_costs_(Vector::Constant(validation_.count(), kInfinity)) {}
 
   std::shared_ptr<const Controller> run() {
-    std::shared_ptr<const Controller> guide = first_guide();
-    for (int round = 0; round < settings_.max_rounds && !has_settled(); ++round) {
-      const auto t0 = std::chrono::steady_clock::now();
-      add_paths(round, guide.get());
-      const auto t1 = std::chrono::steady_clock::now();
+    constexpr double kSuspiciousGap = 0.1;
+    std::shared_ptr<const Controller> feedback = regulator_if_any(settings_.solved);
+    survey(feedback.get(), random_.fork("survey"));
+    for (int round = 0; round < most_rounds() && !has_settled(); ++round) {
+      // Solves from LQR may be too poor to show that there are several optima. A policy that lags behind shows it.
+      if (round == 2 && !neighbours_ && verdict(1).mean_gap > kSuspiciousGap)
+        survey(feedback.get(), random_.fork("again"));
+      add_paths(round, {feedback.get(), round > 0, neighbours()});
       fits_.push_back(fit_control(round));
-      const auto t2 = std::chrono::steady_clock::now();
-      guide = std::make_shared<Policy>(settings_.solved, Policy::Parts{examples_->units(), fits_.back()});
-      costs_.push_back(solver_.compare(validation_, guide.get(), optimal_costs_));
-      context_.progress->advance(round + 1, settings_.max_rounds + 1,
+      feedback = std::make_shared<Policy>(settings_.solved, Policy::Parts{examples_->units(), fits_.back()});
+      validate(round, *feedback);
+      context_.progress->advance(round + 1, most_rounds() + 1,
                                  fmt::format("validation gap {:.3g} %", 100 * verdict(round).mean_gap));
-      if (getenv("DBG"))
-        fmt::print(stderr, "  round {} paths {} unsolved {} solve {:.1f} fit {:.1f} gap {:.4f} max {:.3f}\n", round,
-                   paths_, unsolved_, (t1 - t0).count() * 1e-9, (t2 - t1).count() * 1e-9, 100 * verdict(round).mean_gap,
-                   100 * verdict(round).max_gap);
     }
     const int best = best_round(static_cast<int>(fits_.size()));
     Fitted value = learner_.fit(examples_->values(), nullptr, 3, random_.fork("value"));
     context_.progress->advance(best + 1, best + 1,
                                fmt::format("validation gap {:.3g} %", 100 * verdict(best).mean_gap));
-    return std::make_shared<Policy>(context_.system, Policy::Parts{examples_->units(), fits_[best], std::move(value),
-                                                                   examples_->region(), record(best)});
+    return std::make_shared<Policy>(
+        context_.system, Policy::Parts{examples_->units(), fits_[best], std::move(value), examples_->region(),
+                                       neighbours_.has_value(), record(best)});
   }
 
  private:
-  std::shared_ptr<const Controller> first_guide() const {
-    try {
-      return solve_regulator(settings_.solved);
-    } catch (const NumericalError&) {
-      return nullptr;
-    }
+  bool is_hard() const { return neighbours_ || system_.constraints() > 0; }
+  int most_rounds() const { return settings_.max_rounds.value_or(is_hard() ? 10 : 6); }
+  const discrete::KeptPaths* neighbours() const { return neighbours_ ? &*neighbours_ : nullptr; }
+
+  void survey(const Controller* feedback, const Random& random) {
+    neighbours_ = discrete::survey_optima(penalised(), *settings_.optimiser, feedback,
+                                          discrete::survey_states(system_, random), random, *context_.workers);
+  }
+
+  /// The paths are those of a stiff penalty on tightened constraints. Their law is smoother than the exact one, and the
+  /// penalty shows in the price of an error.
+  std::shared_ptr<const System> penalised() const {
+    return system_.with_fixed_penalty(discrete::kScoutingWeight, margin_);
+  }
+
+  /// The margin grows until the policy keeps the constraints.
+  void validate(int round, const Controller& policy) {
+    constexpr double kWidestMargin = 0.2;
+    constexpr double kAffordableGap = 0.01;
+    const auto system = penalised();
+    const PathSolver solver(*system, *settings_.optimiser, *context_.workers);
+    trials_.push_back(solver.try_out(validation_, policy));
+    if (round < 2 || round == 4)
+      optimal_costs_ = optimal_costs_.cwiseMin(
+          solver.optimal_costs(validation_, {&policy, true, neighbours()}, random_.fork("trial").fork(round)));
+    if (round >= 2 && verdict(round).median_gap < kAffordableGap)
+      margin_ = std::min(kWidestMargin, margin_ + std::min(verdict(round).usual_excess, margin_));
   }
 
   /// A fit is worst at the edge of its data, so some of the states are moved onto the faces of the domain.
@@ -101,11 +97,11 @@ class Rounds {
     return states;
   }
 
-  void note_hard_states(const Batch& states, const Vector& excess) {
+  void note_hard_states(const Batch& states, const Vector& regret) {
     constexpr int kHardOneIn = 50;
     std::vector<int> order(states.count());
     std::iota(order.begin(), order.end(), 0);
-    std::ranges::stable_sort(order, std::greater(), [&](int n) { return excess[n]; });
+    std::ranges::stable_sort(order, std::greater(), [&](int n) { return regret[n]; });
     hard_states_.clear();
     for (int n = 0; n <= states.count() / kHardOneIn; ++n)
       hard_states_.push_back(lane_of(states.block(order[n] / kLanes), order[n] % kLanes));
@@ -124,18 +120,21 @@ class Rounds {
   }
 
   /// The first paths start far from their optima and take long, so they are fewer.
-  void add_paths(int round, const Controller* guide) {
+  void add_paths(int round, const Guide& guide) {
     const Random stream = random_.fork("states").fork(round);
     Batch states = draw(stream, std::max(4 * kLanes, settings_.sampler->count() / (round == 0   ? 4
                                                                                    : round == 1 ? 2
                                                                                                 : 1)));
     revisit_hard_states(states, stream.fork("hard"));
-    const PathSolver::Harvest harvest = solver_.harvest(states, guide, round > 0, stream.fork("points"));
-    if (round > 0) note_hard_states(states, harvest.excess);
+    const PathSolver::Harvest harvest =
+        PathSolver(*penalised(), *settings_.optimiser, *context_.workers).harvest(states, guide, stream.fork("points"));
+    if (round > 0) note_hard_states(states, harvest.regret);
     paths_ += states.count();
     unsolved_ += harvest.unsolved;
     if (examples_) examples_->add(harvest.points);
     if (!examples_) examples_.emplace(system_, harvest.points);
+    // Early paths may lie at worse optima or at a narrower margin, and the fit would take the mean.
+    if (is_hard()) examples_->keep_last(1 + (round + 1) / 2);
   }
 
   Fitted fit_control(int round) {
@@ -158,23 +157,26 @@ class Rounds {
     return fit;
   }
 
-  Verdict verdict(int round) const { return judge(costs_[round], optimal_costs_); }
+  Verdict verdict(int round) const { return {trials_[round], optimal_costs_}; }
 
   int best_round(int count) const {
     int best = 0;
-    for (int round = 1; round < count; ++round) best = verdict(round).mean_gap <= verdict(best).mean_gap ? round : best;
+    for (int round = 1; round < count; ++round) best = verdict(round).loss <= verdict(best).loss ? round : best;
     return best;
   }
 
   /// The gap is small enough, or has stopped falling. The larger it is, the more patience it gets.
   bool has_settled() const {
     constexpr double kProgress = 0.75;
-    const auto done = static_cast<int>(costs_.size());
-    if (done < 2) return false;
+    constexpr double kPriceOfMargin = 10;  // in tolerances
+    const auto done = static_cast<int>(trials_.size());
+    if (done < (is_hard() ? 4 : 2)) return false;
     const Verdict best = verdict(best_round(done));
-    if (best.mean_gap <= settings_.tolerance && best.max_gap <= 10 * settings_.tolerance) return true;
-    const int patience = best.max_gap > 25 * settings_.tolerance ? 2 : 1;
-    return done > 2 + patience && best.mean_gap > kProgress * verdict(best_round(done - patience)).mean_gap;
+    const bool keeps_constraints = best.max_excess <= discrete::kKeptExcess;
+    const double tolerance = settings_.tolerance * (system_.constraints() > 0 ? kPriceOfMargin : 1);
+    if (best.mean_gap <= tolerance && best.max_gap <= 10 * tolerance && keeps_constraints) return true;
+    const int patience = !keeps_constraints || best.max_gap > 0.1 ? 3 : best.max_gap > 25 * tolerance ? 2 : 1;
+    return done > 2 + patience && best.loss > kProgress * verdict(best_round(done - patience)).loss;
   }
 
   Tree record(int best) const {
@@ -183,9 +185,11 @@ class Rounds {
     table.set("unsolved_paths", unsolved_);
     table.set("samples", examples_->controls().count());
     table.set("chosen_round", best + 1);
+    table.set("has_several_optima", neighbours_.has_value());
+    if (system_.constraints() > 0) table.set("margin", margin_);
     Tree means = Tree::list();
     Tree maxima = Tree::list();
-    for (int round = 0; round < std::ssize(costs_); ++round) {
+    for (int round = 0; round < std::ssize(trials_); ++round) {
       means.items.emplace_back(verdict(round).mean_gap);
       maxima.items.emplace_back(verdict(round).max_gap);
     }
@@ -207,14 +211,15 @@ class Rounds {
   const Context& context_;
   TrainingCheckpoint& checkpoint_;
   const System& system_;
-  PathSolver solver_;
   Random random_;
   Batch validation_;
   Vector optimal_costs_;  // the lowest known from the validation states
   std::optional<Examples> examples_;
   std::vector<Vector> hard_states_;  // the worst first
   std::vector<Fitted> fits_;         // of each round
-  std::vector<Vector> costs_;        // of each round's policy
+  std::vector<PathSolver::Trial> trials_;
+  std::optional<discrete::KeptPaths> neighbours_;
+  double margin_ = 0.015;
   int paths_ = 0;
   int unsolved_ = 0;
 };

@@ -9,7 +9,7 @@ struct Settings {
   std::shared_ptr<const Sampler> sampler;
   std::shared_ptr<const PathOptimiser> optimiser;
   std::shared_ptr<const System> solved;  ///< The system, with any kinks slightly rounded, so that gains exist.
-  int max_rounds = 6;
+  std::optional<int> max_rounds;
   double tolerance = 2e-4;
 };
 

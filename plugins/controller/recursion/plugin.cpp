@@ -6,6 +6,7 @@
 
 #include "bellman/base/machine.hpp"
 #include "bellman/control/fitting_pair.hpp"
+#include "bellman/control/wrapped.hpp"
 #include "bellman/model/greedy.hpp"
 #include "recursion.hpp"
 
@@ -36,6 +37,10 @@ class RecursionMethod final : public ControllerMethod {
         .one_of({"auto", "gradient", "minimum", "regression"});
     options.add("guard", parts_.guard, "whether the feedback goes on linearly beyond the samples");
     options.add("lqr_radius", parts_.lqr_radius, "how near the equilibrium LQR takes over").range(0, 1);
+    options
+        .add("penalty", penalty_,
+             "breaking a constraint by one standard deviation all the time costs half this many typical runs")
+        .positive();
   }
 
   // Its solver says whether it can.
@@ -69,10 +74,13 @@ class RecursionMethod final : public ControllerMethod {
   }
   std::shared_ptr<const Controller> make_or_resume(const Controllers& dependencies,
                                                    TrainingCheckpoint& checkpoint) const override {
-    return Recursion(parts_, trained_on_).train(dependencies, checkpoint);
+    return discrete::with_wrapped_angles(context().system,
+                                         Recursion(parts_, trained_on_).train(dependencies, checkpoint), false);
   }
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& /*dependencies*/) const override {
-    return ValueController::load(trained_on_.system, *parts_.ansatz, archive, parts_.feedback == "minimum");
+    return discrete::with_wrapped_angles(
+        context().system,
+        ValueController::load(trained_on_.system, *parts_.ansatz, archive, parts_.feedback == "minimum"), false);
   }
 
  private:
@@ -80,6 +88,7 @@ class RecursionMethod final : public ControllerMethod {
     trained_on_ = context();
     const bool is_saved = context().saved_format > 0;
     if (parts_.noise == "ignore" && !is_saved) trained_on_.system = system().without_noise();
+    if (system().constraints() > 0) trained_on_.system = trained_on_.system->with_fixed_penalty(penalty_, 0);
     defaults_ = context().host->defaults(*trained_on_.system);
     if (is_saved) {  // it must open without its samples file or its solver
       parts_.ansatz = part<Ansatz>(ansatz_, "ansatz").attach();
@@ -204,6 +213,7 @@ class RecursionMethod final : public ControllerMethod {
   Tree regressor_;
   Tree pilot_;
   Tree defaults_;
+  double penalty_ = 10;
   RecursionParts parts_;
   Context trained_on_;
 };

@@ -54,6 +54,7 @@ class Dataset {
     numbers_.resize(numbers_.size() + width_);
     return split(numbers_.data() + numbers_.size() - width_);
   }
+  void forget_first(int rows) { numbers_.erase(numbers_.begin(), numbers_.begin() + std::ptrdiff_t{rows} * width_); }
   void reserve(int more) { numbers_.reserve(numbers_.size() + std::size_t{1} * more * width_); }
 
   void draw(Random random, int size, Draws& draws) const {

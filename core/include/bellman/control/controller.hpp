@@ -15,7 +15,9 @@ namespace bellman {
 /// What a controller expects from a state on.
 struct Prediction {
   Lanes cost = kNan;
-  Mask unsolved{};  ///< Where it had to solve something, and that did not converge.
+  Mask unsolved{};    ///< Where it had to solve something, and that did not converge.
+  Mask infeasible{};  ///< Where it found no path that keeps the constraints. Its control violates them least.
+  Mask has_rivals{};  ///< Where its solves ended in different optima.
 };
 
 /// A controller in the loop with one block of states. It may remember earlier steps.
@@ -48,6 +50,8 @@ class Controller {
   }
   /// Which states lie outside the region that it was trained on.
   virtual Mask is_outside(double /*t*/, ConstBlock /*x*/) const { return {}; }
+  /// Whether its training has met several optima from the same states.
+  virtual bool has_met_several_optima() const { return false; }
 
   /// How many numbers it has learned.
   virtual std::int64_t parameters() const = 0;

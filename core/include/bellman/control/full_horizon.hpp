@@ -23,7 +23,7 @@ class Playback final : public Episode {
 
 /// From each initial state, solves the open-loop problem over the whole horizon and replays its controls. The first
 /// solve starts from the best of the starting controllers, so it is never worse than any of them. The second starts
-/// from the steady control, and any others from detours. Where none converges, it walks the initial state out from the
+/// from the steady control, and any others explore. Where none converges, it walks the initial state out from the
 /// reference.
 class FullHorizon final : public Controller {
  public:
@@ -31,19 +31,23 @@ class FullHorizon final : public Controller {
     std::shared_ptr<const PathOptimiser> optimiser;
     int solves;
     bool walks_out;
+    std::optional<discrete::KeptPaths> neighbours;
   };
 
   FullHorizon(std::shared_ptr<const System> system, Controllers starts, OptimiserSettings settings,
-              Search search = {std::make_shared<QuasiNewtonOptimiser>(), 1, true})
+              Search search = {std::make_shared<QuasiNewtonOptimiser>(), 1, true, {}})
       : system_(std::move(system)), starts_(std::move(starts)), settings_(settings), search_(std::move(search)) {
     std::erase(starts_, nullptr);
-    for (const auto& start : starts_) feedback_ = start->parameters() > 0 ? start : feedback_;
-    try {
-      if (starts_.empty() || (!feedback_ && search_.solves > 2)) feedback_ = solve_regulator(system_);
-      if (starts_.empty()) starts_.push_back(feedback_);
-    } catch (const NumericalError&) {
-      feedback_ = nullptr;  // there is no LQR for this problem, so the solve starts from the steady control
-    }
+    if (starts_.empty() || search_.solves > 2) feedback_ = feedback_among(starts_, system_);
+    if (starts_.empty() && feedback_) starts_.push_back(feedback_);
+  }
+
+  /// The last that is an explicit law, or else LQR. Null if there is neither.
+  static std::shared_ptr<const Controller> feedback_among(const Controllers& starts,
+                                                          const std::shared_ptr<const System>& system) {
+    const auto found = std::find_if(starts.rbegin(), starts.rend(),
+                                    [](const auto& start) { return start && start->parameters() > 0; });
+    return found != starts.rend() ? *found : regulator_if_any(system);
   }
 
   /// Solves from the start of the step that holds t.
@@ -75,7 +79,7 @@ class FullHorizon final : public Controller {
                                     scratch.take(x.size()));
     search.offer([&](int k, ConstBlock /*x*/, Block u) { u.assign(controls.slice(k * u.size(), u.size())); });
     search.solve(settings_);
-    replay->prediction = {search.best().cost, !search.best().converged};
+    replay->prediction = prediction_of(search);
     return replay;
   }
 
@@ -85,7 +89,9 @@ class FullHorizon final : public Controller {
         "it solves the whole optimal control problem from each state, and is no feedback law. "
         "Export a trained controller or lqr.");
   }
-  void save(Archive& /*archive*/) const override {}
+  void save(Archive& archive) const override {
+    if (search_.neighbours) archive.put("neighbours", search_.neighbours->array());
+  }
 
  private:
   Prediction solve(const System& system, int first, ConstBlock x, Block controls, Block costate) const {
@@ -95,11 +101,17 @@ class FullHorizon final : public Controller {
       search.offer([&](int k, ConstBlock state, Block u) { episode->control(k, state, u); });
     }
     search.solve(settings_);
-    if (search_.solves > 1) search.solve_from(search.steady_policy(), settings_);
-    for (int n = 2; feedback_ && n < search_.solves; ++n)
-      search.solve_from(search.detour(*feedback_, Random(0).fork(n)), settings_);
+    if (search_.solves > 1) search.solve_from(nullptr, settings_);
+    if (search_.solves > 2)
+      search.explore(search_.solves - 2, feedback_.get(), search_.neighbours ? &*search_.neighbours : nullptr,
+                     Random(0), settings_);
     if (search_.walks_out) search.walk_out(settings_);
-    return {search.best().cost, !search.best().converged};
+    return prediction_of(search);
+  }
+
+  static Prediction prediction_of(const discrete::OpenLoopSearch& search) {
+    const discrete::Solution& best = search.best();
+    return {best.cost, !(best.converged | best.is_infeasible()), best.is_infeasible(), search.has_rivals()};
   }
 
   std::shared_ptr<const System> system_;
@@ -121,7 +133,7 @@ class FullHorizonMethod : public ControllerMethod {
     options.add("memory", settings_.memory, "curvature pairs that L-BFGS keeps").range(1, 200);
     options
         .add("starts", solves_,
-             "solves from different starts; auto is 4, or 1 for many states, and more where those fail")
+             "solves from different starts; auto is 4, 16 if there are several optima, and 1 for many states")
         .range(1, 1000);
     optimiser_.options(options);
   }
@@ -137,18 +149,35 @@ class FullHorizonMethod : public ControllerMethod {
   }
 
   std::shared_ptr<const Controller> make(const Controllers& dependencies) const override {
-    return std::make_shared<FullHorizon>(
-        context().system, dependencies, settings_,
-        FullHorizon::Search{optimiser_.get(), solves_.value_or(usual_solves_), solves_ != 1});
+    return solves_.value_or(usual_solves_) > 2 ? with_neighbours(dependencies, survey())
+                                               : with_neighbours(dependencies, {});
   }
-  std::shared_ptr<const Controller> load(const Archive& /*archive*/, const Controllers& dependencies) const override {
-    return make(dependencies);
+  std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const override {
+    if (!archive.has("neighbours")) return with_neighbours(dependencies, {});
+    return with_neighbours(dependencies, discrete::KeptPaths(context().system, archive, "neighbours"));
   }
 
  protected:
   explicit FullHorizonMethod(std::string name) : name_(std::move(name)) {}
 
  private:
+  std::shared_ptr<const Controller> with_neighbours(const Controllers& starts,
+                                                    std::optional<discrete::KeptPaths> neighbours) const {
+    constexpr int kMoreWithSeveralOptima = 4;
+    const int solves = solves_.value_or(usual_solves_ * (neighbours ? kMoreWithSeveralOptima : 1));
+    return std::make_shared<FullHorizon>(
+        context().system, starts, settings_,
+        FullHorizon::Search{optimiser_.get(), solves, solves_ != 1, std::move(neighbours)});
+  }
+
+  /// From LQR, since a start that has learned the best optima would hide that there are others.
+  std::optional<discrete::KeptPaths> survey() const {
+    const Random random = Random(context().seed).fork("survey");
+    return discrete::survey_optima(system().with_fixed_penalty(discrete::kScoutingWeight, 0), *optimiser_.get(),
+                                   regulator_if_any(context().system).get(), discrete::survey_states(system(), random),
+                                   random, workers());
+  }
+
   void prepare() override {
     system().require_dynamics(name_);
     if (starts_ == std::vector<std::string>{"auto"}) starts_ = context().earlier_controllers;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "bellman/control/sampled_regulator.hpp"
+#include "bellman/control/wrapped.hpp"
 
 namespace bellman {
 
@@ -139,8 +140,8 @@ inline int usual_regulator_modes(const System& system) {
 
 /// LQR with P at every `stride`-th time point, in low rank if it keeps fewer modes than there are states.
 /// It is the sampled one unless the problem is affine, quadratic and convex, and its step is short.
-inline std::shared_ptr<const Controller> solve_regulator(const std::shared_ptr<const System>& system, int stride = 1,
-                                                         int modes = 0) {
+inline std::shared_ptr<const Controller> solve_flat_regulator(const std::shared_ptr<const System>& system, int stride,
+                                                              int modes) {
   if (modes == 0) modes = usual_regulator_modes(*system);
   if (modes < system->states())
     return std::make_shared<LowRankRegulator>(system, low_rank_riccati_values(*system, modes, stride));
@@ -154,11 +155,31 @@ inline std::shared_ptr<const Controller> solve_regulator(const std::shared_ptr<c
   }
 }
 
-inline std::shared_ptr<const Controller> load_regulator(const std::shared_ptr<const System>& system,
-                                                        const Archive& archive, int stride = 1) {
+inline std::shared_ptr<const Controller> load_flat_regulator(const std::shared_ptr<const System>& system,
+                                                             const Archive& archive, int stride) {
   if (archive.has("gains")) return SampledRegulator::load(system, archive);
   if (archive.has("projection")) return LowRankRegulator::load(system, archive, stride);
   return std::make_shared<Regulator>(system, archive.get("riccati", Regulator::shape(*system, stride)));
+}
+
+/// The same two, with each angle taken the short way round from the reference, and without any penalty.
+inline std::shared_ptr<const Controller> solve_regulator(const std::shared_ptr<const System>& system, int stride = 1,
+                                                         int modes = 0) {
+  return discrete::with_wrapped_angles(system, solve_flat_regulator(system->with_fixed_penalty(0, 0), stride, modes),
+                                       true);
+}
+inline std::shared_ptr<const Controller> load_regulator(const std::shared_ptr<const System>& system,
+                                                        const Archive& archive, int stride = 1) {
+  return discrete::with_wrapped_angles(system, load_flat_regulator(system, archive, stride), true);
+}
+
+/// Null if the problem has no LQR.
+inline std::shared_ptr<const Controller> regulator_if_any(const std::shared_ptr<const System>& system) {
+  try {
+    return solve_regulator(system);
+  } catch (const NumericalError&) {
+    return nullptr;
+  }
 }
 
 }  // namespace bellman

@@ -8,10 +8,11 @@
 #include "bellman/base/workers.hpp"
 #include "bellman/control/controller.hpp"
 #include "bellman/control/disturbance.hpp"
+#include "bellman/model/excess.hpp"
 
 namespace bellman {
 
-enum class Status { ok, blow_up, over_cost_limit, not_converged };
+enum class Status { ok, blow_up, over_cost_limit, not_converged, infeasible };
 
 const char* status_name(Status status);
 std::optional<Status> status_named(std::string_view name);
@@ -22,6 +23,10 @@ struct Outcome {
   double predicted = kNan;
   Status status = Status::blow_up;
   int left_region_at = -1;  ///< The first step at which the state lay outside the trained region.
+  double excess = 0;  ///< The largest violation of a constraint, in standard deviations of its formula over the domain.
+  bool has_rivals = false;  ///< The controller's solves ended in different optima.
+
+  bool keeps_constraints() const { return excess <= discrete::kKeptExcess; }
 };
 
 /// A controller in the loop with the plant.

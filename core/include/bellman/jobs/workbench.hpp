@@ -56,7 +56,7 @@ class Feedback {
 
   Vector control(double t, const Vector& state) const { return evaluate(t, state.transpose()).control.row(0); }
 
-  /// f + g u, of the model that it was made for.
+  /// f(t, x, u), of the model that it was made for.
   RowMatrix velocity(double t, const Rows& states, const Rows& controls) const;
 
   struct Simulation {
@@ -66,6 +66,7 @@ class Feedback {
     Vector left_region_at;  ///< A time, or NaN.
     Array states{};         ///< (states, steps + 1, dimension), if paths are kept.
     Array controls{};       ///< (states, steps, controls), likewise.
+    Vector excess{};        ///< The largest violation of a constraint, in standard deviations of its formula.
   };
   /// The closed loop from t = 0.
   /// @param seed  of the problem's noise, if it has any.

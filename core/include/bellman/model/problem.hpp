@@ -46,6 +46,11 @@ struct Setup {
   double step = 0;                  ///< The default of time.step. 0 lets the host choose.
   double value_step = 0;            ///< The default of time.value_step. 0 lets the host choose.
   int noises = 0;                   ///< Brownian motions in  dx = (f + g u) dt + sigma(t, x) dW.
+  std::vector<std::string> constraints{};           ///< Names of those that hold after every step, as  h(t, x, u) <= 0.
+  std::vector<std::string> terminal_constraints{};  ///< Of those that hold at the horizon, as  h(x) <= 0.
+  std::vector<std::string> terminal_equalities{};   ///< Likewise, as  h(x) = 0.
+  std::vector<double> periods{};  ///< Of the states: none, one for all, or one each. 0 is no period. With none or NaN,
+                                  ///< the host looks for one.
 };
 
 /// stem1, stem2, ...
@@ -114,6 +119,12 @@ class Problem : public Plugin {
                                   Block control_gradient) const;
   /// R(t), controls x controls.
   virtual Matrix control_weight(double t) const = 0;
+
+  /// Writes h, in the order of the Setup's three lists. `values` has room for the first list alone, or for all three.
+  virtual void constraint_values(double /*t*/, ConstBlock /*x*/, ConstBlock /*u*/, Block /*values*/) const {}
+  /// Adds the gradients of  seeds' h.  The seeds have one of the same two sizes.
+  virtual void constraints_adjoint(double /*t*/, ConstBlock /*x*/, ConstBlock /*u*/, ConstBlock /*seeds*/,
+                                   Block /*state_gradient*/, Block /*control_gradient*/) const {}
 
   /// Adds `weight` times the Hessian in (x, u) of  l + costate' f  to a square matrix, if it knows that. If it returns
   /// false, differences of the gradients stand in.

@@ -38,6 +38,15 @@ template <class Equations> class ProblemAdapter final : public Problem {
   static constexpr bool kHasNoise = requires(const Equations& e, ConstBlock in, Gain<Lanes> sigma) {
     e.noise_gain(0.0, in, sigma);
   };
+  static constexpr bool kHasConstraints = requires(const Equations& e, ConstBlock in, Block out) {
+    e.constraints(0.0, in, in, out);
+  };
+  static constexpr bool kHasTerminalConstraints = requires(const Equations& e, ConstBlock in, Block out) {
+    e.terminal_constraints(in, out);
+  };
+  static constexpr bool kHasTerminalEqualities = requires(const Equations& e, ConstBlock in, Block out) {
+    e.terminal_equalities(in, out);
+  };
   // By its name alone, which is then ambiguous in Probe. So a wrong signature fails to compile, and is not ignored.
   struct Decoy {
     int terminal_cost;
@@ -58,6 +67,9 @@ template <class Equations> class ProblemAdapter final : public Problem {
     if (setup_.noises > 0 && !kHasNoise) {
       throw OptionError("plugin", "the problem sets noises, and has no noise_gain(t, x, sigma). Add that member.");
     }
+    require_both(setup_.constraints, kHasConstraints, "constraints", "(t, x, u, h)");
+    require_both(setup_.terminal_constraints, kHasTerminalConstraints, "terminal_constraints", "(x, h)");
+    require_both(setup_.terminal_equalities, kHasTerminalEqualities, "terminal_equalities", "(x, h)");
     return setup_;
   }
 
@@ -95,7 +107,7 @@ template <class Equations> class ProblemAdapter final : public Problem {
       Scratch scratch;
       const Block own = scratch.take(u.size());
       const Tape& tape = Tape::begin();
-      record_rates(costate, [&](Out<Active> dx) {
+      record_outputs(costate, [&](Out<Active> dx) {
         state_gradient.fill(0.0);
         own.fill(0.0);
         equations_.dynamics(t, In<Active>(x, state_gradient), In<Active>(u, own), dx);
@@ -107,7 +119,7 @@ template <class Equations> class ProblemAdapter final : public Problem {
       if constexpr (kHandWrittenAdjoint) {
         equations_.drift_adjoint(t, x, costate, state_gradient);
       } else {
-        record_rates(costate, [&](Out<Active> dx) {
+        record_outputs(costate, [&](Out<Active> dx) {
           state_gradient.fill(0.0);
           equations_.drift(t, In<Active>(x, state_gradient), dx);
         });
@@ -178,6 +190,28 @@ template <class Equations> class ProblemAdapter final : public Problem {
     }
   }
 
+  void constraint_values(double t, ConstBlock x, ConstBlock u, Block values) const override {
+    write_constraints<Lanes>(t, x, u, values);
+  }
+
+  void constraints_adjoint([[maybe_unused]] double t, ConstBlock x, ConstBlock u, ConstBlock seeds,
+                           Block state_gradient, Block control_gradient) const override {
+    if constexpr (!kBlackBox && (kHasConstraints || kHasTerminalConstraints || kHasTerminalEqualities)) {
+      Scratch scratch;
+      const Block in_x = scratch.take(x.size());
+      const Block in_u = scratch.take(u.size());
+      const Tape& tape = Tape::begin();
+      record_outputs(seeds, [&](Out<Active> values) {
+        in_x.fill(0.0);
+        in_u.fill(0.0);
+        write_constraints<Active>(t, {x, in_x}, {u, in_u}, values);
+      });
+      tape.play_backwards();
+      for (int i = 0; i < x.size(); ++i) state_gradient[i] += in_x[i];
+      for (int j = 0; j < u.size(); ++j) control_gradient[j] += in_u[j];
+    }
+  }
+
   // The gain of a black box meets no other S than Lanes, so its body may rely on that unless it says otherwise.
   [[gnu::cold]] bool trace_gain_transpose([[maybe_unused]] double t, In<Traced> x, In<Traced> costate,
                                           Out<Traced> result) const override {
@@ -237,9 +271,31 @@ template <class Equations> class ProblemAdapter final : public Problem {
     double step_;
   };
 
+  static void require_both(const std::vector<std::string>& names, bool has_member, const std::string& key,
+                           const char* arguments) {
+    if (!names.empty() && !has_member)
+      throw OptionError("plugin", "the Setup names " + key + ", and the problem has no const member " + key +
+                                      arguments + ". Add it.");
+    if (names.empty() && has_member)
+      throw OptionError("plugin", "the problem has " + key + arguments +
+                                      ", and its Setup names none. Give Setup::" + key + " a name for each.");
+  }
+
+  template <class S>
+  void write_constraints([[maybe_unused]] double t, [[maybe_unused]] In<S> x, [[maybe_unused]] In<S> u,
+                         Out<S> values) const {
+    const auto along = static_cast<int>(setup_.constraints.size());
+    [[maybe_unused]] const auto at_end = static_cast<int>(setup_.terminal_constraints.size());
+    if constexpr (kHasConstraints) equations_.constraints(t, x, u, values.slice(0, along));
+    if (values.size() == along) return;
+    if constexpr (kHasTerminalConstraints) equations_.terminal_constraints(x, values.slice(along, at_end));
+    if constexpr (kHasTerminalEqualities)
+      equations_.terminal_equalities(x, values.slice(along + at_end, values.size() - along - at_end));
+  }
+
   /// An output that is assigned twice must pull back its last value alone. The first pass finds such outputs,
   /// and only if there are any does a second one run.
-  static void record_rates(ConstBlock costate, const auto& record) {
+  static void record_outputs(ConstBlock costate, const auto& record) {
     thread_local std::vector<Out<Active>::Assignments> storage;
     storage.assign(costate.size(), {});
     Out<Active>::Assignments* const assignments = storage.data();

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bellman/model/system.hpp"
+#include "bellman/model/excess.hpp"
 
 /// Newer parts of the public headers stand in namespaces, so that they never clash with the names in a plugin.
 namespace bellman::discrete {
@@ -29,8 +29,14 @@ struct Substep {
 /// evaluated once, by the later step. So a stage knows where its path begins, and every path ends with `close`.
 class Stage {
  public:
-  Stage(const System& system, int first)
-      : system_(system), first_(first), h_(system.time().substep()), is_split_(system.is_affine_quadratic()) {}
+  /// @param penalty  adds the constraints to the cost. Null takes the system's fixed one, if it has any.
+  Stage(const System& system, int first, const Penalty* penalty = nullptr)
+      : penalty_(penalty != nullptr ? *penalty : system.fixed_penalty()),
+        has_penalty_(penalty != nullptr || system.has_fixed_penalty()),
+        system_(system),
+        first_(first),
+        h_(system.time().substep()),
+        is_split_(system.is_affine_quadratic()) {}
 
   int record_size() const { return system_.flow().record_size(); }
 
@@ -40,6 +46,7 @@ class Stage {
   }
 
   void add_cost(const Step& step, Lanes& cost) const {
+    if (has_penalty_) add_penalty(step, {}, {}, cost);
     for (int j = 0; j < substeps(); ++j) {
       const Substep part = substep(step, j);
       add_point(part.t, part.x, step.u, weight(step.k, j), {}, {}, cost);
@@ -60,6 +67,7 @@ class Stage {
       control_gradient.fill(0.0);
       add_point(system_.time().time(step.k + 1), step.next, step.u, h_ / 2, costate, control_gradient, cost);
     }
+    if (has_penalty_) add_penalty(step, costate, control_gradient, cost);
     for (int j = substeps() - 1; j >= 0; --j) {
       const Substep part = substep(step, j);
       system_.substep_flow().step_adjoint(part.t, part.x, step.u, part.record, costate, control_gradient);
@@ -70,6 +78,23 @@ class Stage {
   /// Adds what a path that ends in x at step `last` still owes, and its gradient unless `costate` is empty.
   void close(int last, ConstBlock x, Block costate, Lanes& cost) const {
     if (is_split_ && last > first_) add_point(system_.time().time(last), x, {}, h_ / 2, costate, {}, cost);
+  }
+
+  bool has_penalty() const { return has_penalty_; }
+
+  /// The penalty of constraint c is  stiffness overshoot^2 / 2,  with the overshoot in the constraint's scale.
+  Lanes stiffness(int c) const {
+    constexpr int kStepsLikeTheEnd = 10;
+    return penalty_.weight * (system_.scales().cost /
+                              (c < std::ssize(system_.setup().constraints) ? system_.time().steps : kStepsLikeTheEnd));
+  }
+  Block overshoots(const Step& step, Scratch& scratch) const {
+    const Block values = scaled_constraints(system_, step.k, step.next, step.u, scratch);
+    for (int c = 0; c < values.size(); ++c) {
+      if (!penalty_.shifts.empty()) values[c] += penalty_.shifts[(step.k - penalty_.first) * system_.constraints() + c];
+      if (!system_.is_equality(c)) values[c] = max(values[c] + penalty_.margin, 0.0);
+    }
+    return values;
   }
 
   int substeps() const { return system_.time().substeps; }
@@ -91,6 +116,23 @@ class Stage {
                                 : system_.problem().full_running_cost(t, x, u, weight, costate, control_gradient));
   }
 
+  void add_penalty(const Step& step, Block costate, Block control_gradient, Lanes& cost) const {
+    Scratch scratch;
+    const Block seeds = overshoots(step, scratch);
+    Mask is_pushed{};
+    for (int c = 0; c < seeds.size(); ++c) {
+      const Lanes push = stiffness(c) * seeds[c];
+      cost += 0.5 * push * seeds[c];
+      seeds[c] = push * (1 / system_.scales().constraints[c]);
+      is_pushed = is_pushed | (push != 0.0);
+    }
+    if (!costate.empty() && any(is_pushed))
+      system_.problem().constraints_adjoint(system_.time().time(step.k + 1), step.next, step.u, seeds, costate,
+                                            control_gradient);
+  }
+
+  Penalty penalty_;
+  bool has_penalty_;
   const System& system_;
   int first_;
   double h_;

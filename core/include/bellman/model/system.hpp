@@ -37,9 +37,10 @@ namespace discrete {
 
 /// Typical sizes, in the problem's own units. With these, no default needs a unit.
 struct Scales {
-  Vector states;    ///< The radii of the domain.
-  Vector controls;  ///< From their bounds, their cost or their effect, whichever limits them first.
-  double cost = 1;  ///< How much the cost of a run varies over the domain.
+  Vector states;         ///< The radii of the domain.
+  Vector controls;       ///< From their bounds, their cost or their effect, whichever limits them first.
+  double cost = 1;       ///< How much the cost of a run varies over the domain.
+  Vector constraints{};  ///< The standard deviations of their formulas over the domain.
 };
 
 /// The reference in the middle of the horizon, and the control that comes closest to holding it still.
@@ -49,21 +50,36 @@ struct SteadyState {
   bool is_at_rest = false;
 };
 
+/// Constraints as a cost:  weight (h + margin + shift)^2 / 2  wherever that sum is positive, with h in its scale, and
+/// the weight in typical costs for a whole run. With the multipliers over the weight as shifts, it is the augmented
+/// Lagrangian.
+struct Penalty {
+  Lanes weight = 0.0;
+  double margin = 0;
+  ConstBlock shifts{};  ///< Empty, or for each step from `first` on, one for every constraint.
+  int first = 0;
+};
+
 }  // namespace discrete
 
 /// A problem with its checked Setup, which has a domain, bounds and reference for every state and control.
 class Model {
  public:
   /// Calls the problem's `prepare`.
-  /// @param finds_reference  whether a problem that gives none gets its cheapest steady state, or else the origin.
+  /// @param is_explored  whether a problem that does not give them gets its cheapest steady state as the reference,
+  /// and its periods. If not, it gets the origin, and none.
   /// @throws InputError if the Setup contradicts itself.
-  explicit Model(std::unique_ptr<Problem> problem, bool finds_reference = true);
+  explicit Model(std::unique_ptr<Problem> problem, bool is_explored = true);
 
   const Problem& problem() const { return *problem_; }
   const Setup& setup() const { return setup_; }
   int states() const { return static_cast<int>(setup_.states.size()); }
   int controls() const { return static_cast<int>(setup_.controls.size()); }
   int noises() const { return setup_.noises; }
+  /// Of all three kinds, which are numbered in the Setup's order.
+  int constraints() const { return first_equality() + static_cast<int>(setup_.terminal_equalities.size()); }
+  bool is_equality(int constraint) const { return constraint >= first_equality(); }
+  const std::string& constraint_name(int constraint) const;
   bool is_bounded() const { return is_bounded_; }
   bool is_affine_quadratic() const { return is_affine_quadratic_; }
   /// Whether the states are the values of one function, so that a picture of them over the grid makes sense.
@@ -82,6 +98,10 @@ class Model {
   void drop_noise() { setup_.noises = 0; }
 
  private:
+  int first_equality() const {
+    return static_cast<int>(setup_.constraints.size() + setup_.terminal_constraints.size());
+  }
+
   std::shared_ptr<const Problem> problem_;
   Setup setup_;
   discrete::Scales scales_;
@@ -103,7 +123,9 @@ class System : public Model {
         time_(base.time_),
         flow_(std::move(flow)),
         substep_flow_(time_.substeps > 1 ? base.substep_flow_ : flow_),
-        weights_(base.weights_) {}
+        weights_(base.weights_),
+        penalty_weight_(base.penalty_weight_),
+        penalty_margin_(base.penalty_margin_) {}
 
   std::shared_ptr<const System> without_noise() const {
     auto quiet = std::make_shared<System>(*this);
@@ -112,6 +134,27 @@ class System : public Model {
   }
 
   const TimeGrid& time() const { return time_; }
+  /// The same with its constraints as a part of the cost.
+  std::shared_ptr<const System> with_fixed_penalty(double weight, double margin) const {
+    auto penalised = std::make_shared<System>(*this);
+    penalised->penalty_weight_ = weight;
+    penalised->penalty_margin_ = margin;
+    return penalised;
+  }
+  bool has_fixed_penalty() const { return penalty_weight_ > 0 && constraints() > 0; }
+  discrete::Penalty fixed_penalty() const { return {penalty_weight_, penalty_margin_}; }
+  bool has_hard_constraints() const { return penalty_weight_ == 0 && constraints() > 0; }
+  /// How many constraints hold at the end of step k.
+  int constraints_after(int k) const {
+    return k + 1 == time_.steps ? constraints() : static_cast<int>(setup().constraints.size());
+  }
+
+  /// About the operations of a backward sweep of iLQR, to size work by without a clock.
+  double sweep_work() const {
+    const double n = states() + controls();
+    return 1.0 * time_.steps * time_.substeps * (1500 + 250 * n + 1.3 * n * n * n);
+  }
+
   /// See Problem::with_rounded_kinks.
   std::shared_ptr<const System> with_rounded_kinks(double share) const;
   const Flow& flow() const { return *flow_; }
@@ -159,6 +202,8 @@ class System : public Model {
   std::shared_ptr<const Flow> flow_;
   std::shared_ptr<const Flow> substep_flow_;
   std::shared_ptr<const std::vector<Weights>> weights_;  // one for each time point, or one for all if R is constant
+  double penalty_weight_ = 0;
+  double penalty_margin_ = 0;
 };
 
 }  // namespace bellman

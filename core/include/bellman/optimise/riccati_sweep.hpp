@@ -1,6 +1,7 @@
 #pragma once
 
 #include "bellman/model/box_quadratic.hpp"
+#include "bellman/optimise/penalty_curvature.hpp"
 #include "bellman/optimise/shooting.hpp"
 #include "bellman/optimise/stage_curvature.hpp"
 
@@ -56,12 +57,13 @@ class RiccatiSweep {
     Lanes cost = expand_final_cost(states.slice(shooting_.steps() * d_, d_), costate);
     for (int n = shooting_.steps() - 1; n >= 0; --n) {
       const int k = shooting_.first() + n;
-      const Stage stage(system_, k);
+      const Stage stage = shooting_.stage_from(k);
       const Step step = stage.advance(k, states.slice(n * d_, d_), controls.slice(n * m_, m_), next_, record_);
       for (int i = 0; i < d_; ++i) later_[i] = select(is_newton, costate[i], 0.0);
       stage.close(k + 1, next_, costate, cost);
       stage.pull_back(step, costate, slope_, cost);
       for (int i = 0; i < d_; ++i) earlier_[i] = select(is_newton, costate[i], 0.0);
+      if (stage.has_penalty()) add_penalty_curvature(stage, system_, step, is_newton, hessian_);
       stage_curvature_.pull_back(step, later_, earlier_, hessian_);
       add_damping(damping);
 

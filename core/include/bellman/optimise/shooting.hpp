@@ -16,6 +16,21 @@ class Shooting {
   int first() const { return first_; }
   int last() const { return last_; }
   const Function& final_cost() const { return final_cost_; }
+
+  /// The same with the constraints in its cost, through a penalty that outlives it.
+  Shooting with_penalty(const discrete::Penalty& penalty) const {
+    Shooting penalised = *this;
+    penalised.penalty_ = &penalty;
+    return penalised;
+  }
+  /// The same steps and penalty on another system of the same size.
+  Shooting on(const System& system, const Function& final_cost) const {
+    Shooting other(system, first_, last_, final_cost);
+    other.penalty_ = penalty_;
+    return other;
+  }
+  /// For a path that begins at step k.
+  discrete::Stage stage_from(int k) const { return {system_, k, penalty_}; }
   int steps() const { return last_ - first_; }
   int unknowns() const { return steps() * system_.controls(); }
 
@@ -23,7 +38,7 @@ class Shooting {
   Lanes evaluate(ConstBlock x, ConstBlock controls, Block control_gradient, Block costate) const {
     const int d = system_.states();
     const int m = system_.controls();
-    const discrete::Stage stage(system_, first_);
+    const discrete::Stage stage = stage_from(first_);
     const int record_size = stage.record_size();
     Scratch scratch;
     const Block path = scratch.take((steps() + 1) * d);
@@ -48,6 +63,7 @@ class Shooting {
   int first_;
   int last_;
   const Function& final_cost_;
+  const discrete::Penalty* penalty_ = nullptr;
 };
 
 }  // namespace bellman

@@ -48,6 +48,16 @@ class ProblemProbe {
     if (const Lanes c = problem_.terminal_cost(x_, 0, {}); any(!is_finite(c)))
       return not_finite("the terminal cost", c);
     if (const Lanes push = noise_along_costate(x_); any(!is_finite(push))) return not_finite("the diffusion", push);
+    Scratch scratch;
+    const Block values = scratch.take(system_.constraints());
+    values.fill(std::bit_cast<double>(kUnwritten));
+    if (!values.empty()) problem_.constraint_values(t_, x_, u_, values);
+    for (int c = 0; c < values.size(); ++c) {
+      const std::string what = fmt::format("the constraint '{}'", system_.constraint_name(c));
+      if (std::bit_cast<std::uint64_t>(values[c][0]) == kUnwritten)
+        return what + " is never assigned. Write an entry for every name in the Setup.";
+      if (any(!is_finite(values[c]))) return not_finite(what, values[c]);
+    }
     return "";
   }
 
@@ -73,6 +83,7 @@ class ProblemProbe {
       fault = compare(
           "the diffusion", [&](ConstBlock x) { return noise_along_costate(x); }, gradient);
     }
+    if (fault.empty() && problem_.has_dynamics() && system_.constraints() > 0) fault = check_constraints();
     return fault.empty() && problem_.has_dynamics() ? check_adjoint() : fault;
   }
 
@@ -116,6 +127,25 @@ class ProblemProbe {
         "the derivative of {} in {} is {:.6g}, and finite differences give {:.6g}. Correct a hand-written "
         "adjoint or remove it; otherwise look for a point where the formula has no derivative.",
         what, names[mismatch->index], mismatch->claimed, mismatch->measured);
+  }
+
+  std::string check_constraints() const {
+    Scratch scratch;
+    Random random(2);
+    const Block seeds = random_block(system_.constraints(), random, scratch);
+    const Block values = scratch.take(seeds.size());
+    const Block state_gradient = scratch.zeros(x_.size());
+    const Block control_gradient = scratch.zeros(u_.size());
+    problem_.constraints_adjoint(t_, x_, u_, seeds, state_gradient, control_gradient);
+    const auto weighed = [&](ConstBlock x, ConstBlock u) {
+      problem_.constraint_values(t_, x, u, values);
+      return dot(seeds, values);
+    };
+    const std::string fault = compare(
+        "the constraints", [&](ConstBlock x) { return weighed(x, u_); }, state_gradient);
+    return fault.empty() ? compare_in_controls(
+                               "the constraints", [&](ConstBlock u) { return weighed(x_, u); }, control_gradient)
+                         : fault;
   }
 
   std::string check_adjoint() const {

@@ -1,0 +1,163 @@
+#include "bellman/control/open_loop_search.hpp"
+
+namespace bellman::discrete {
+
+OpenLoopSearch::OpenLoopSearch(const System& system, const PathOptimiser& optimiser, int first, ConstBlock x,
+                               Block controls, Block costate)
+    : system_(system),
+      optimiser_(optimiser),
+      terminal_(system.problem()),
+      shooting_(system, first, system.time().steps, terminal_),
+      x_(x),
+      controls_(controls),
+      costate_(costate) {
+  hold_steady(controls_);
+}
+
+void OpenLoopSearch::hold_steady(Block controls) const {
+  for (int i = 0; i < controls.size(); ++i) controls[i] = system_.steady().control[i % system_.controls()];
+}
+
+void OpenLoopSearch::steer(const Controller* feedback, int k, ConstBlock x, Block u) const {
+  if (feedback == nullptr) return hold_steady(u);
+  feedback->control_at(system_.time().time(k), x, u);
+}
+
+ConstBlock OpenLoopSearch::only(const Mask& where) {
+  for (int i = 0; i < x_.size(); ++i) state_[i] = select(where, x_[i], kNan);
+  return state_;
+}
+
+Solution OpenLoopSearch::follow(Policy policy, Block controls) {
+  state_.assign(x_);
+  return try_policy(shooting_, state_, [&](int k, ConstBlock x, Block u) {
+    policy(k, x, u);
+    controls.slice((k - shooting_.first()) * u.size(), u.size()).assign(u);
+  });
+}
+
+Solution OpenLoopSearch::offer(Policy policy) {
+  const Solution found = follow(policy, trial_);
+  const Mask promises_more = found.promise(system_) < best_.promise(system_);
+  assign_where(promises_more, trial_, controls_);
+  best_.take(promises_more, found);
+  return found;
+}
+
+Solution OpenLoopSearch::offer(const Controller* feedback) {
+  return offer([&](int k, ConstBlock x, Block u) { steer(feedback, k, x, u); });
+}
+
+void OpenLoopSearch::solve(const OptimiserSettings& settings) {
+  best_ = solve_constrained(optimiser_, shooting_, settings, x_, controls_, costate_);
+}
+
+void OpenLoopSearch::solve_from(const Controller* feedback, const OptimiserSettings& settings) {
+  follow([&](int k, ConstBlock x, Block u) { steer(feedback, k, x, u); }, trial_);
+  scout_trial(settings);
+}
+
+/// The feedback's clock is set back by a part of the detour, since a plan may only pay if it is begun early.
+Solution OpenLoopSearch::follow_detour(const Controller* feedback, Random random, Block controls) {
+  const auto length = static_cast<int>(std::ceil(shooting_.steps() * (0.02 + 0.4 * square(random.uniform()))));
+  const int turn = random.integer(0, 2 * length);
+  const int delay = random.integer(0, 1) * length;
+  return follow(
+      [&](int k, ConstBlock x, Block u) {
+        const int n = k - shooting_.first();
+        if (n >= length) return steer(feedback, k - delay, x, u);
+        Random draws = random.fork(n < turn ? 0 : 1);
+        for (int j = 0; j < u.size(); ++j) {
+          const Interval& range = system_.setup().bounds[j];
+          u[j] = std::clamp(system_.steady().control[j] + system_.scales().controls[j] * draws.uniform(-1.3, 1.3),
+                            range.low, range.high);
+        }
+      },
+      controls);
+}
+
+void OpenLoopSearch::explore(int solves, const Controller* feedback, const KeptPaths* neighbours, const Random& random,
+                             const OptimiserSettings& settings) {
+  constexpr int kRollouts = 4;
+  Scratch scratch;
+  const Block candidate = scratch.take(trial_.size());
+  const auto near = neighbours != nullptr ? neighbours->nearest(shooting_.first(), x_, kRollouts * (solves + 1))
+                                          : std::vector<KeptPaths::Choice>();
+  for (int n = 0; n < solves; ++n) {
+    Lanes lowest = kNan;
+    for (int r = 0; r < kRollouts; ++r) {
+      Random own = random.fork(n).fork(r);
+      const auto follow_neighbour = [&](const KeptPaths::Choice& paths) {
+        return follow([&](int k, ConstBlock x, Block u) { neighbours->track(paths, system_.time().time(k), x, u); },
+                      candidate);
+      };
+      const Solution found = n % 2 == 0 && !near.empty()
+                                 ? follow_neighbour(near[(n * kRollouts + 2 * r + own.integer(0, 1)) % near.size()])
+                                 : follow_detour(feedback, own, candidate);
+      const Mask is_lower = is_nan(lowest) | (found.promise(system_) < lowest);
+      assign_where(is_lower, candidate, trial_);
+      lowest = select(is_lower, found.promise(system_), lowest);
+    }
+    scout_trial(settings);
+  }
+}
+
+/// A rough solve shows whether a thorough one is worth while.
+void OpenLoopSearch::scout_trial(const OptimiserSettings& settings) {
+  constexpr int kScoutingIterations = 30;
+  constexpr double kDistinct = 5e-3;
+  const OptimiserSettings rough{std::max(settings.tolerance, 1e-5),
+                                std::min(settings.max_iterations, kScoutingIterations), settings.memory};
+  const Solution found = scout_constrained(optimiser_, shooting_, rough, x_, trial_, trial_costate_);
+  const Lanes size = abs(best_.cost) + 1e-9 * system_.scales().cost;
+  has_rivals_ = has_rivals_ | (found.converged & best_.converged & (found.excess == 0.0) &
+                               (abs(found.cost - best_.cost) > kDistinct * size));
+  const Lanes to_beat =
+      best_.rank(system_) - (system_.has_hard_constraints() ? 1e-3 : 0) * size;  // a scout's cost is an estimate
+  solve_trial(is_finite(found.cost) & !((best_.converged | best_.is_infeasible()) & (to_beat <= found.rank(system_))),
+              settings);
+}
+
+/// A solve that has converged wins over one that is slightly cheaper and has not.
+void OpenLoopSearch::solve_trial(const Mask& where, const OptimiserSettings& settings) {
+  if (!any(where)) return;
+  const Solution found = solve_constrained(optimiser_, shooting_, settings, only(where), trial_, trial_costate_);
+  const Lanes margin = 1e-6 * abs(found.cost);
+  const Lanes handicap = select(best_.converged, select(found.converged, 0.0, margin), -margin);
+  const Mask wins = where & is_finite(found.cost) & !(best_.rank(system_) < found.rank(system_) + handicap);
+  has_rivals_ = has_rivals_ | (wins & found.converged & best_.converged & (best_.cost - found.cost > 5e3 * margin));
+  assign_where(wins, trial_, controls_);
+  assign_where(wins, trial_costate_, costate_);
+  best_.take(wins, found);
+}
+
+void OpenLoopSearch::walk_out(const OptimiserSettings& settings) {
+  constexpr int kMostRounds = 100;
+  constexpr double kShortestStride = 1e-3;
+  const Mask stuck = is_finite(x_) & !best_.converged & !best_.is_infeasible();
+  if (!any(stuck)) return;
+  const Vector reference = system_.reference(system_.time().time(shooting_.first()));
+  const OptimiserSettings rough{std::max(1e-3, settings.tolerance), 20, settings.memory};
+  Scratch scratch;
+  const Block guess = scratch.take(trial_.size());
+  const Block trend = scratch.zeros(trial_.size());
+  hold_steady(trial_);
+  Mask walking = stuck;
+  Lanes reach = 0.0;
+  Lanes stride = 0.5;
+  for (int round = 0; round < kMostRounds && any(walking); ++round) {
+    const Lanes next = min(reach + stride, 1.0);
+    for (int i = 0; i < x_.size(); ++i) state_[i] = select(walking, reference[i] + next * (x_[i] - reference[i]), kNan);
+    for (int i = 0; i < guess.size(); ++i) guess[i] = trial_[i] + (next - reach) * trend[i];
+    const Lanes cost = optimiser_.improve(shooting_, rough, state_, guess, trial_costate_).cost;
+    const Mask moved = walking & is_finite(cost);
+    for (int i = 0; i < guess.size(); ++i) trend[i] = select(moved, (guess[i] - trial_[i]) / (next - reach), trend[i]);
+    assign_where(moved, guess, trial_);
+    stride = select(moved, 1.2 * stride, (next - reach) / 2);
+    reach = select(moved, next, reach);
+    walking = walking & (reach < 1.0) & (stride > kShortestStride) & !(moved & (cost >= system_.setup().failure_cost));
+  }
+  solve_trial(stuck, settings);
+}
+
+}  // namespace bellman::discrete

@@ -1,0 +1,102 @@
+#include "experiment/feasible_states.hpp"
+
+#include <mutex>
+#include <numeric>
+
+#include "bellman/control/low_rank_regulator.hpp"
+#include "bellman/control/open_loop_search.hpp"
+#include "bellman/control/optimiser_choice.hpp"
+#include "bellman/model/drawing.hpp"
+#include "model/scales.hpp"
+
+namespace bellman {
+namespace {
+
+class FeasibleSampler final : public Sampler {
+ public:
+  explicit FeasibleSampler(std::shared_ptr<const Sampler> inner) : inner_(std::move(inner)) {}
+
+  int count() const override { return inner_->count(); }
+
+  void fill(const Random& stream, int first, Batch& states) const override {
+    constexpr int kMostSolves = 12;
+    std::vector<int> draws(states.count());
+    std::vector<int> open(states.count());
+    std::iota(open.begin(), open.end(), 0);
+    for (int round = 0; round < kMostSolves && !open.empty(); ++round) {
+      Batch trial(static_cast<int>(open.size()), states.width());
+      for (int n = 0; n < trial.count(); ++n) {
+        const Batch one = next_allowed(stream, first + open[n], draws[open[n]]);
+        for (int i = 0; i < states.width(); ++i) states.at(open[n], i) = trial.at(n, i) = one.at(0, i);
+      }
+      trial.pad();
+      std::vector<Mask> has_path(trial.blocks());
+      workers().for_each(trial.blocks(), [&](int b) { has_path[b] = finds_path(trial.block(b)); });
+      std::vector<int> rest;
+      for (int n = 0; n < trial.count(); ++n) {
+        if (!has_path[n / kLanes][n % kLanes]) rest.push_back(open[n]);
+      }
+      open = std::move(rest);
+    }
+  }
+
+ private:
+  void prepare() override {
+    if (!system().problem().has_dynamics()) return;
+    Context quiet = context();
+    quiet.system = quiet_ = system().without_noise();
+    optimiser_.prepare(quiet, OptimiserChoice::Span::whole_horizon);
+  }
+
+  /// Only constraints that do not depend on the control count here.
+  Batch next_allowed(const Random& stream, int number, int& draws) const {
+    constexpr int kMostDraws = 200;
+    const Batch controls = controls_near(system(), system().steady().control, 2, kLanes);
+    Batch one(1, system().states());
+    Scratch scratch;
+    const Block values = scratch.take(static_cast<int>(system().setup().constraints.size()));
+    for (int n = 0; n < kMostDraws; ++n) {
+      inner_->fill(draws == 0 ? stream : stream.fork("again").fork(draws), number, one);
+      ++draws;
+      one.pad();
+      if (!values.empty()) system().problem().constraint_values(0, one.block(0), controls.block(0), values);
+      if (std::ranges::all_of(values, [](const Lanes& value) { return any(value <= 0.0) || any(value != value[0]); }))
+        break;
+    }
+    return one;
+  }
+
+  Mask finds_path(ConstBlock x) const {
+    constexpr OptimiserSettings kEffort{1e-6, 30, 20};
+    if (!quiet_) return !Mask{};
+    std::call_once(has_regulator_, [&] { regulator_ = regulator_if_any(quiet_); });
+    Scratch scratch;
+    discrete::OpenLoopSearch search(*quiet_, *optimiser_.get(), 0, x,
+                                    scratch.take(system().time().steps * system().controls()), scratch.take(x.size()));
+    search.offer(regulator_.get());
+    search.offer(nullptr);
+    const auto is_feasible = [&] { return is_finite(search.best().cost) & !search.best().is_infeasible(); };
+    if (!any(!is_feasible())) return !Mask{};
+    const Mask was_feasible = is_feasible();
+    search.solve(kEffort);
+    if (any(!(was_feasible | is_feasible()))) search.explore(2, regulator_.get(), nullptr, Random(0), kEffort);
+    return was_feasible | is_feasible();
+  }
+
+  std::shared_ptr<const Sampler> inner_;
+  std::shared_ptr<const System> quiet_;  // null for a black box
+  OptimiserChoice optimiser_;
+  mutable std::once_flag has_regulator_;
+  mutable std::shared_ptr<const Controller> regulator_;
+};
+
+}  // namespace
+
+std::shared_ptr<const Sampler> only_feasible(std::shared_ptr<const Sampler> sampler, const Context& context) {
+  if (context.system->constraints() == 0 || !is_random(*sampler, context.system->states())) return sampler;
+  const auto feasible = std::make_shared<FeasibleSampler>(std::move(sampler));
+  feasible->attach(context);
+  return feasible;
+}
+
+}  // namespace bellman

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "bellman/model/sampler.hpp"
+
+namespace bellman {
+
+/// A sampler that draws again where a state breaks a constraint, or has no path that keeps them all. After some tries
+/// it gives up, and the state then counts as infeasible. A fixed set, or one of a problem without constraints, stays.
+std::shared_ptr<const Sampler> only_feasible(std::shared_ptr<const Sampler> sampler, const Context& context);
+
+}  // namespace bellman

@@ -1,0 +1,168 @@
+#include "bellman/optimise/constrained_solve.hpp"
+
+namespace bellman::discrete {
+namespace {
+
+constexpr double kGentleWeight = 100;
+
+/// The method of multipliers. Each lane has its own weight, which rises while the violation falls too slowly.
+class Multipliers {
+ public:
+  Multipliers(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings)
+      : optimiser_(optimiser), shooting_(shooting), system_(shooting.system()), settings_(settings) {}
+
+  Solution run(double first_weight, Mask open, ConstBlock x, Block controls, Block costate) {
+    constexpr int kMostRounds = 40;
+    constexpr int kRoughRounds = 2;
+    constexpr double kMostWeight = 1e13;
+    constexpr double kAllowed = kKeptExcess / 2;
+    Penalty penalty{first_weight, 0, shifts_, shooting_.first()};
+    const Shooting penalised = shooting_.with_penalty(penalty);
+    Solution solution;
+    shifts_.fill(0.0);
+    Lanes before = kInfinity;
+    Lanes rounds_in_vain = 0.0;
+    for (int round = 0; round < kMostRounds && any(open); ++round) {
+      for (int i = 0; i < x.size(); ++i) state_[i] = select(open, x[i], kNan);
+      // While the multipliers are far off, a rough solve is enough.
+      OptimiserSettings effort = settings_;
+      const bool is_rough = round < kRoughRounds && effort.tolerance < 1e-6;
+      if (is_rough) effort = {1e-6, std::min(effort.max_iterations, 50), effort.memory};
+      const OptimalControls inner = optimiser_.improve(penalised, effort, state_, controls, new_costate_);
+      assign_where(open, new_costate_, costate);
+      Lanes residual = 0.0;
+      Solution found = measure(controls, residual);
+      found.converged = is_rough ? Mask{} : inner.converged & (residual <= kAllowed);
+      rounds_in_vain = select(found.excess > max(0.98 * solution.excess, kAllowed), rounds_in_vain + 1, 0.0);
+      solution.take(open, found);
+
+      const Lanes growth = select(residual > max(0.2 * before, kAllowed), 10.0, 1.0);
+      penalty.weight *= growth;
+      for (Lanes& shift : shifts_) shift /= growth;
+      before = residual;
+      open = open & is_finite(found.cost) & !found.converged & (penalty.weight <= kMostWeight) & (rounds_in_vain < 5.0);
+    }
+    return solution;
+  }
+
+  Solution evaluate(ConstBlock x, ConstBlock controls) {
+    const int m = system_.controls();
+    state_.assign(x);
+    return try_policy(shooting_, state_, [&](int k, ConstBlock /*x*/, Block u) {
+      u.assign(controls.slice((k - shooting_.first()) * m, m));
+    });
+  }
+
+ private:
+  /// Runs on from `state_`, and updates the multipliers.
+  /// @param residual  receives their largest change, which is 0 at a solution.
+  Solution measure(ConstBlock controls, Lanes& residual) {
+    const int m = system_.controls();
+    const auto update = [&](int n, ConstBlock next) {
+      Scratch scratch;
+      const ConstBlock values =
+          scaled_constraints(system_, shooting_.first() + n, next, controls.slice(n * m, m), scratch);
+      for (int c = 0; c < values.size(); ++c) {
+        Lanes& shift = shifts_[n * system_.constraints() + c];
+        const Lanes change = system_.is_equality(c) ? values[c] : max(values[c], -shift);
+        shift += change;
+        residual = max(residual, abs(change));
+      }
+    };
+    const Solution found = try_policy(shooting_, state_, [&](int k, ConstBlock x, Block u) {
+      const int n = k - shooting_.first();
+      if (n > 0) update(n - 1, x);
+      u.assign(controls.slice(n * m, m));
+    });
+    if (shooting_.steps() > 0) update(shooting_.steps() - 1, state_);
+    return found;
+  }
+
+  Scratch scratch_;
+  const PathOptimiser& optimiser_;
+  const Shooting& shooting_;
+  const System& system_;
+  OptimiserSettings settings_;
+
+  Block shifts_ = scratch_.take(shooting_.steps() * system_.constraints());
+  Block state_ = scratch_.take(system_.states());
+  Block new_costate_ = scratch_.take(system_.states());
+};
+
+/// A stiff penalty makes a solve crawl if it starts far inside what is forbidden, so such a start meets gentler ones
+/// first.
+Solution solve_penalised(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
+                         ConstBlock x, Block controls, Block costate) {
+  constexpr double kFarInside = 0.3;
+  const System& system = shooting.system();
+  if (system.has_fixed_penalty()) {
+    Scratch scratch;
+    const int m = system.controls();
+    const Block state = scratch.take(x.size());
+    state.assign(x);
+    ExcessMeter meter(system, scratch);
+    roll_out(system, shooting.first(), shooting.last(), state, [&](int k, ConstBlock y, Block u) {
+      u.assign(controls.slice((k - shooting.first()) * m, m));
+      meter.see(k, y, u);
+    });
+    meter.see(shooting.last(), state, {});
+    const Mask is_far = meter.largest() > kFarInside;
+    for (int i = 0; i < x.size(); ++i) state[i] = select(is_far, x[i], kNan);
+    for (const double share : {1e-3, 3e-2}) {
+      const Penalty gentler{share * system.fixed_penalty().weight, system.fixed_penalty().margin};
+      if (any(is_far))
+        optimiser.improve(shooting.with_penalty(gentler), {1e-3, 15, settings.memory}, state, controls, costate);
+    }
+  }
+  const OptimalControls result = optimiser.improve(shooting, settings, x, controls, costate);
+  return {result.cost, 0.0, result.converged};
+}
+
+}  // namespace
+
+Solution scout_constrained(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
+                           ConstBlock x, Block controls, Block costate) {
+  constexpr double kCutCorner = 0.1;
+  const System& system = shooting.system();
+  if (!system.has_hard_constraints()) return solve_penalised(optimiser, shooting, settings, x, controls, costate);
+  const auto penalised = system.with_fixed_penalty(kScoutingWeight, 0);
+  const Solution soft =
+      solve_penalised(optimiser, shooting.on(*penalised, shooting.final_cost()), settings, x, controls, costate);
+  const Solution plain = Multipliers(optimiser, shooting, settings).evaluate(x, controls);
+  // To first order, keeping the constraints costs twice their penalty.
+  return {2 * soft.cost - plain.cost, select(plain.excess > kCutCorner, plain.excess, 0.0), soft.converged};
+}
+
+Solution solve_constrained(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
+                           ConstBlock x, Block controls, Block costate) {
+  constexpr double kFirmWeight = 1e6;
+  const System& system = shooting.system();
+  if (!system.has_hard_constraints()) return solve_penalised(optimiser, shooting, settings, x, controls, costate);
+  Scratch scratch;
+  const Block start = scratch.take(controls.size());
+  start.assign(controls);
+  Multipliers multipliers(optimiser, shooting, settings);
+  const Solution initial = multipliers.evaluate(x, start);
+  Solution solution = multipliers.run(kGentleWeight, !Mask{}, x, controls, costate);
+
+  // A gentle penalty may let the path slip through an obstacle, to a worse optimum or to none.
+
+  const Lanes slack = 1e-5 * abs(initial.cost);
+  const Mask has_slipped =
+      is_finite(initial.cost) & (initial.excess < 0.1) & !(solution.rank(system) <= initial.promise(system) + slack);
+  if (!any(has_slipped)) return solution;
+  const Block retry = scratch.take(controls.size());
+  const Block retry_costate = scratch.take(costate.size());
+  retry.assign(start);
+  const Solution second = multipliers.run(kFirmWeight, has_slipped, x, retry, retry_costate);
+  const Mask is_better = has_slipped & !(solution.rank(system) <= second.rank(system));
+  solution.take(is_better, second);
+  assign_where(is_better, retry, controls);
+  assign_where(is_better, retry_costate, costate);
+  const Mask start_stands = has_slipped & !(solution.rank(system) <= initial.rank(system) + slack);
+  solution.take(start_stands, initial);
+  assign_where(start_stands, start, controls);
+  return solution;
+}
+
+}  // namespace bellman::discrete
