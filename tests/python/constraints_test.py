@@ -122,7 +122,7 @@ running_cost = "x^2 + 5*y^2 + 0.1*heading^2 + 0.1*(v^2 + w^2)"
     def test_the_pendulum_swings_up_and_a_turn_changes_nothing(self):
         _, gaps = self.default_run("pendulum-gym")
         self.assertIn("against the best optimum found", self.said)
-        self.assertAlmostEqual(self.summary("out")["periods"]["angle"], 2 * np.pi)
+        self.assertAlmostEqual(self.summary("out")["periods"][0], 2 * np.pi)
         for name, gap in [("paths", 3e-2), ("mpc", 1e-2), ("optimum", 2e-3)]:
             self.assertLess(gaps[name].mean(), gap, name)
         (self.folder / "turns.csv").write_text(f"0.2,0.1\n{0.2 - 4 * np.pi},0.1\n")

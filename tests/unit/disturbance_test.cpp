@@ -67,7 +67,7 @@ TEST_CASE("a wrong disturbance is refused at its place") {
   CHECK_THAT(refusal("kick = [1, 2]"), Contains("test.toml:2:") && Contains("2 entries for 3 states"));
   CHECK_THAT(refusal("kick_time = 7"), Contains("kick_time cannot be"));
   CHECK_THAT(refusal("hodl = 2"), Contains("Did you mean 'hold'?"));
-  CHECK_THAT(refusal("plant.horizon = 2"), Contains("the model's states, controls and horizon"));
+  CHECK_THAT(refusal("plant.horizon = 2"), Contains("the model's states, controls, constraints and horizon"));
 }
 
 }  // namespace

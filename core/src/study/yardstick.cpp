@@ -4,6 +4,22 @@
 
 namespace bellman {
 
+namespace {
+
+/// `own` has lost to a run that cost `rival`, and `improved` is the solve that started from that run.
+void catch_up(Outcome& own, const Outcome& improved, double rival, const TestResult& test) {
+  // Rounding, and the tolerance on the constraints, may go either way.
+  const double slack = (test.is_constrained ? 1e-5 : 1e-12) * std::abs(rival) + test.negligible_cost;
+  const bool had_rivals = own.has_rivals || (own.status == Status::ok && own.cost - rival > 5e-3 * std::abs(rival));
+  if (own.status != Status::ok || own.cost - rival > slack ||
+      (improved.status == Status::ok && improved.cost < own.cost))
+    own = improved;
+  if (own.cost - rival <= slack) own.cost = std::min(own.cost, rival);
+  own.has_rivals = had_rivals;
+}
+
+}  // namespace
+
 std::vector<Outcome> best_of_all_starts(const Plan& plan, const TestPlan& set, const Results& results,
                                         const TestResult& test, const ControllerResult& optimal, const Batch& states) {
   const auto first = test.outcomes.at(optimal.name).begin() + states.first();
@@ -29,18 +45,7 @@ std::vector<Outcome> best_of_all_starts(const Plan& plan, const TestPlan& set, c
       again.start = controls;
       const auto improved = again.run(states.block(b), numbers, [](int /*k*/, ConstBlock /*x*/, ConstBlock /*u*/) {});
       for (int lane = 0; lane < kLanes; ++lane) {
-        if (!is_beaten(lane)) continue;
-        const double rival = outcomes[numbers[lane]].cost;
-        Outcome& own = best[offset + lane];
-        // Rounding, and the tolerance on the constraints, may go either way.
-        const double slack = (test.is_constrained ? 1e-5 : 1e-12) * std::abs(rival) + test.negligible_cost;
-        const bool had_rivals =
-            own.has_rivals || (own.status == Status::ok && own.cost - rival > 5e-3 * std::abs(rival));
-        if (own.status != Status::ok || own.cost - rival > slack ||
-            (improved[lane].status == Status::ok && improved[lane].cost < own.cost))
-          own = improved[lane];
-        if (own.cost - rival <= slack) own.cost = std::min(own.cost, rival);
-        own.has_rivals = had_rivals;
+        if (is_beaten(lane)) catch_up(best[offset + lane], improved[lane], outcomes[numbers[lane]].cost, test);
       }
     }
   });

@@ -85,7 +85,7 @@ template <class Dynamics> class RungeKutta final : public Flow {
     slope.fill(0.0);
     for (int e = rows.starts[i]; e < rows.starts[i + 1]; ++e) {
       const int column = rows.columns[e];
-      const Lanes entry = entries[e];
+      const Lanes& entry = entries[e];
       if (s == 0 || column >= d_) {
         slope[column] += entry;
       } else {
