@@ -87,10 +87,10 @@ function addFigure(panels, heading, chart) {
 }
 
 /** Charts without data are left out, and so is a heading without charts. */
-function addSection(heading, charts, level = "h2") {
+function addSection(heading, charts, level = "h2", parent = "#figures") {
   const drawable = charts.filter((chart) => chart && hasData(chart));
   if (!drawable.length) return;
-  const section = d3.select("#figures").append("section");
+  const section = d3.select(parent).append("section");
   section.append(level).text(heading);
   const panels = section.append("div").attr("class", "panels");
   drawable.forEach((chart) => addFigure(panels, heading, chart));

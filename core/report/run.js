@@ -131,13 +131,26 @@ function stateCharts(each, names, limits) {
   });
 }
 
-/** Each limited state by itself, since states of other sizes would hide how close it comes. */
-function limitCharts(each, limits) {
-  const limited = figures.states.filter((state) => limits.some((limit) => limit.of === state));
-  return limited.map((state) => ({ title: `${state} from state ${each.state}, and its limits`, x: TIME, y: { label: state },
+/** One state under every controller. By itself, since states of other sizes would hide how close it comes to a limit. */
+function oneStateChart(each, state, limits) {
+  const own = limits.filter((limit) => limit.of === state);
+  return { title: `${state} from state ${each.state}${own.length ? ", and its limits" : ""}`, x: TIME, y: { label: state },
     series: [...inOrder(each.runs).filter(([, run]) => run.states).map(([name, run]) => seriesOf(name, "line",
       overTime(figures.state_times, run.states.map((row) => row[figures.states.indexOf(state)]), run.status), { isWild: run.status !== "ok" })),
-    ...limitSeries(limits.filter((limit) => limit.of === state), [state])] }));
+    ...limitSeries(own, [state])] };
+}
+
+const limitCharts = (each, limits) =>
+  figures.states.filter((state) => limits.some((limit) => limit.of === state)).map((state) => oneStateChart(each, state, limits));
+
+/** One row of charts. For a grid, it sets the first controller beside the best. */
+function closedLoopCharts(drawn) {
+  const each = drawn.cases.find((one) => one.is_first);
+  const { limits } = drawn.constraints || { limits: [] };
+  const shown = [controllers[0], summary.recommended_explicit === controllers[0] ? summary.recommended : summary.recommended_explicit || summary.recommended];
+  const states = figures.nodes ? stateCharts(each, shown, limits).filter((_, n) => !figures.second_nodes || n % 3 === 2)
+    : figures.states.map((state) => oneStateChart(each, state, limits));
+  return [...states.slice(0, 2), controlCharts(each, limits)[0]];
 }
 
 function qualityAgainstTime(test, outcomes) {
@@ -217,6 +230,8 @@ function trainingCharts() {
 
 const tests = Object.entries(data.outcomes);
 declareControllers(controllers, tests.map(([, outcomes]) => outcomes.optimum).find(Boolean));
+const firstDrawn = figures && tests.length && figures.tests[tests[0][0]];
+if (firstDrawn) addSection("The closed loop", closedLoopCharts(firstDrawn), "h3", "#closed-loop");
 tests.forEach(([test, outcomes]) => addTest(test, outcomes));
 if (figures && figures.ray) {
   addSection("A family of states", [costOverFamily("Cost along a ray", "multiple of the first test state, undisturbed", figures.ray.scales, figures.ray.runs)]);

@@ -11,8 +11,8 @@ from typing import Any
 
 HERE = Path(__file__).resolve().parent
 LAUNCHER = HERE.parents[1] / "bellman"
-HEADINGS = ["problem", "states, controls", "`lqr`: mean gap", "`paths`: median gap", "mean", "max", "max excess",
-            "training", "`mpc`: mean gap", "max", "recommended"]
+HEADINGS = ["problem", "states, controls", "`lqr`: mean gap", "`tt`: mean gap", "training", "`paths`: median gap",
+            "mean", "max", "max excess", "training", "`mpc`: mean gap", "max", "recommended"]
 
 
 def percent(share: float | None) -> str:
@@ -30,6 +30,7 @@ def row(name: str, summary: dict[str, Any]) -> list[str]:
     scores, steady = summary["tests"]["random"], summary["steady_state"]
     paths = scores["paths"]
     return [f"`{name}`", f"{len(steady['state'])}, {len(steady['control'])}", mean_gap(scores["lqr"]),
+            mean_gap(scores["tt"]), f"{summary['controllers']['tt']['train_seconds']:.1f} s",
             percent(paths["median_gap"]), mean_gap(paths), percent(paths["max_gap"]),
             "-" if paths.get("max_excess") is None else f"{paths['max_excess']:.2g}",
             f"{summary['controllers']['paths']['train_seconds']:.1f} s", mean_gap(scores["mpc"]),

@@ -190,8 +190,7 @@ class Ilqr final : public PathOptimiser {
     Mask is_solved{};
     for (const auto& rounded : rounded_systems()) {
       const TerminalCost terminal(rounded->problem());
-      const auto system_here = rounded->with_fixed_penalty(shooting.system().fixed_penalty().weight[0],
-                                                           shooting.system().fixed_penalty().margin);
+      const auto system_here = rounded->with_penalty_of(shooting.system());
       const Shooting smooth =
           shooting.on(*system_here, shooting.last() == system().time().steps ? terminal : shooting.final_cost());
       OptimiserSettings own = settings;

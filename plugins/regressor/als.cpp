@@ -16,8 +16,9 @@ struct Settings {
   int sweeps = 4;
   int first_sweeps = 20;
   double tolerance = 1e-2;
-  double ridge = 1e-3;
+  double ridge = 0;
   double relative_ridge = 10;
+  double balance = 0;
   std::string order = "alternating";
   LossSettings loss;
 };
@@ -47,6 +48,8 @@ class Sweeps final : public Regression {
   Fit minimise(double origin_weight, const Targets& targets, const Start& start, int most_sweeps) {
     settings_.loss.with_origin_weight(origin_weight).build(targets, start, system_, workers_, loss_);
     if (!view_) view_ = start.function->block_linear_view(workers_);
+    if (settings_.balance > 0 && view_->takes_slope_weights() && loss_.terms[0].has_gradient())
+      balance_slopes(loss_.terms[0]);
     view_->begin(start.function->parameters(), loss_);
 
     double loss = equations_.loss_at(view_->focus(0, equations_), loss_);
@@ -54,11 +57,28 @@ class Sweeps final : public Regression {
     for (double before = kInfinity; sweep < most_sweeps && std::abs(before - loss) > settings_.tolerance * loss;
          ++sweep) {
       before = loss;
-      loss = run_sweep(
-          sweep, (settings_.ridge + settings_.relative_ridge / square(loss_.typical_value)) * loss / loss_.samples);
+      loss = run_sweep(sweep, (settings_.ridge + settings_.relative_ridge / square(loss_.typical_value)) *
+                                  std::min(loss, loss_.at_zero) / loss_.samples);
     }
     return {start.function->with_parameters(view_->parameters()), loss == 0 ? 0 : std::sqrt(loss / loss_.at_zero),
             sweep};
+  }
+
+  /// The control often hangs on the smallest partial derivatives, as those in the speeds of a machine. So each is
+  /// weighed
+  /// by a power of its own size. The whole keeps its weight.
+  void balance_slopes(LossTerm& term) {
+    constexpr double kSmallestShare = 1e-4;
+    Vector squares(term.z.width());
+    workers_.sum(term.z.blocks(), {squares.data(), static_cast<std::size_t>(squares.size())},
+                 [&](int b, std::span<double> sums) {
+                   for (int i = 0; i < term.z.width(); ++i)
+                     sums[i] += sum_of_lanes(term.gradient_weight.block(b)[0] * square(term.gradient.block(b)[i]));
+                 });
+    term.slope_weights = Vector::Ones(squares.size());
+    if (!(squares.sum() > 0)) return;
+    term.slope_weights = (squares.array() / squares.maxCoeff() + kSmallestShare).pow(-settings_.balance);
+    term.slope_weights *= squares.sum() / squares.dot(term.slope_weights);
   }
 
   /// Returns the loss after the sweep.
@@ -114,6 +134,10 @@ class Als final : public Regressor {
         .add("relative_ridge", settings_.relative_ridge,
              "the same for the norm of v over its mean size, so free of units")
         .at_least(0);
+    options
+        .add("balance", settings_.balance,
+             "at 0 all partial derivatives have one weight, and at 1 each counts relative to its own size")
+        .range(0, 1);
     options.add("order", settings_.order, "direction of the sweeps").one_of({"alternating", "left-to-right"});
     settings_.loss.options(options);
   }

@@ -21,6 +21,7 @@ class Smooth final : public RandomSampler {
   void options(Options& options) override {
     RandomSampler::options(options);
     options.add("amplitude", amplitude_, "the highest peak; auto reaches the edge of the domain").positive();
+    options.add("scale", scale_, "a factor on that").positive();
     options.add("min_decay", min_decay_, "the roughest state's decay").range(0, 20);
     options.add("max_decay", max_decay_, "the smoothest state's decay").range(0, 20);
     options.add("peak_exponent", peak_exponent_, "below 1 favours high peaks").at_least(0);
@@ -40,7 +41,7 @@ class Smooth final : public RandomSampler {
 
   void draw_state(Random& random, std::span<double> state) const override {
     const double decay = random.uniform(min_decay_, max_decay_);
-    const double peak = amplitude_.value() * std::pow(random.uniform(), peak_exponent_);
+    const double peak = scale_ * amplitude_.value() * std::pow(random.uniform(), peak_exponent_);
     Eigen::Map<Vector> series(state.data(), values_.rows());
     series.setZero();
     const double power = -decay - (system().setup().grid.is_square() ? 0.5 : 0);
@@ -54,6 +55,7 @@ class Smooth final : public RandomSampler {
   }
 
   std::optional<double> amplitude_;
+  double scale_ = 1;
   double min_decay_ = 0.5;
   double max_decay_ = 2.5;
   double peak_exponent_ = 0.4;

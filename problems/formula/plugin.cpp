@@ -1,5 +1,5 @@
 // A problem from formulas in the experiment file. They become one expression graph, which is differentiated
-// symbolically and compiled to small programs that run on the vector lanes. docs/formulas.md has the language.
+// symbolically and compiled to small programs that run on the vector lanes. docs/problems.md has the language.
 
 #include <mutex>
 
@@ -68,6 +68,7 @@ class Formula final : public Problem {
     reference_ = Program(e.graph, {t}, e.reference);
     traced_gain_ = Tracer(e.graph, e.time, joined(e.x, costate), gain);
     traced_terminal_cost_ = Tracer(e.graph, e.time, e.x, {e.terminal_cost});
+    traced_rates_and_cost_ = Tracer(e.graph, e.time, joined(e.x, e.u), joined(e.velocity, {e.running_cost}));
     setup_ = e.setup;
     is_affine_quadratic_ = !e.control_weight.empty() && has_positive_weight();
     return setup_;
@@ -171,6 +172,11 @@ class Formula final : public Problem {
     return true;
   }
 
+  bool trace_rates_and_cost(In<Traced> point, Out<Traced> result) const override {
+    traced_rates_and_cost_.run(Traced::time(), point, {}, result);
+    return true;
+  }
+
   Matrix control_weight(double t) const override {
     Matrix weight(setup_.controls.size(), setup_.controls.size());
     evaluate_at(control_weight_, t, weight.data(), weight.size());
@@ -232,6 +238,7 @@ class Formula final : public Problem {
   Program reference_;
   Tracer traced_gain_;
   Tracer traced_terminal_cost_;
+  Tracer traced_rates_and_cost_;
 };
 
 }  // namespace

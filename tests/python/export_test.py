@@ -1,4 +1,4 @@
-"""Exported C, under both compilers, against `evaluate`; and the numpy code of docs/controller-files.md."""
+"""Exported C, under both compilers, against `evaluate`; and the numpy code of docs/reference.md."""
 
 import ctypes
 import io
@@ -124,6 +124,22 @@ class ExportTest(SandboxTest):
         for name in ("lqr", "net", "train"):
             self.assert_agrees(folder / f"{name}.npz", 2, [0, 0.77, 2])
 
+    def test_a_feedback_that_searches_agrees_in_a_box_that_moves(self):
+        problem = """
+        time = { step = 0.1, value_step = 0.2, substeps = 2 }
+        [problem]
+        plugin = "formula"
+        states = ["x", "v"]
+        controls = ["a", "b"]
+        dynamics = { x = "v + 0.2*b", v = "sin(x + t) + a + 0.1*a^2" }
+        running_cost = "x^2 + v^2 + a^2 + a*b + b^2 + 0.1*a*x"
+        bounds = [[-0.6, 1], [-inf, inf]]
+        horizon = 1"""
+        file = self.train(problem, ["tt = { samples.count = 400, retries = [] }"]) / "tt.npz"
+        self.assert_agrees(file, 2, [0, 0.33, 0.95, 1], tolerance=1e-8)
+        self.export(file, "single", "--precision", "single")
+        self.call("gcc", *STRICT, "-Wdouble-promotion", "-fsyntax-only", "c/single.c")
+
     def test_lqr_and_paths_with_an_angle(self):
         for name in ("lqr", "paths"):
             self.assert_agrees(DATA / f"format-3/{name}.npz", 2, [0, 0.77, 1.5])
@@ -177,10 +193,12 @@ class ExportTest(SandboxTest):
 
     def test_the_documented_numpy_code_evaluates_a_train(self):
         page = {}
-        exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/controller-files.md").read_text(), re.S)[1], page)
-        folder = self.train(HEAT, [recursion(name)[:-1] + ", lqr_radius = 0 }" for name in ("train", "mixed")])
+        exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/reference.md").read_text(), re.S)[1], page)
+        boxed = f'boxed = {{ {SMALL_TRAIN}, solver = "optimal-paths" }}'
+        tables = [recursion("train"), recursion("mixed"), boxed]
+        folder = self.train(HEAT, [table[:-1] + ", lqr_radius = 0 }" for table in tables])
         states = self.states(3)
-        for file in [folder / "train.npz", folder / "mixed.npz", DATA / "format-1/tt.npz"]:
+        for file in [folder / "train.npz", folder / "mixed.npz", folder / "boxed.npz", DATA / "format-1/tt.npz"]:
             for step in (0, 1):
                 found = [np.hstack(page["train_value"](file, step, x)) for x in states]
                 expected = np.delete(self.evaluate(file, 0.01 * step, states), 1, axis=1)

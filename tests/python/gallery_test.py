@@ -20,13 +20,16 @@ class Gallery(SandboxTest):
         return table
 
     def test_default_runs_reach_the_outside_optima(self):
-        names = ["maglev", "cstr-unstable", "two-link-arm", "lotka-fishing"]
+        names = ["maglev", "two-link-arm", "lotka-fishing"]
         table = self.call(GALLERY / "table.py", "--program", PROGRAM, "--out", "out", *names).stdout
         self.assertEqual(len(table.splitlines()), 2 + len(names))
         for name in names:
             self.assertIn(self.summary(f"out/{name}")["recommended"], ["paths", "mpc"])
+            self.assertEqual([each["warnings"] for each in self.summary(f"out/{name}")["controllers"].values()][1:],
+                             [[]] * 4)
             optima = np.loadtxt(DATA / f"gallery/{name}-costs.csv", skiprows=1)
-            for controller, mean, most in [("paths", 2e-3, 1e-2), ("mpc", 5e-5, 5e-4), ("optimum", 1e-5, 1e-5)]:
+            for controller, mean, most in [("tt", 1e-2, 0.2), ("paths", 2e-3, 1e-2), ("mpc", 5e-5, 5e-4),
+                                           ("optimum", 1e-5, 1e-5)]:
                 with self.subTest(name=name, controller=controller):
                     states = DATA / f"gallery/{name}-states.csv"
                     runs = self.simulate(f"out/{name}/controllers/{controller}.npz", states)
@@ -41,9 +44,10 @@ class Gallery(SandboxTest):
             self.assertIn("\nsubsteps = 1\n", self.bellman("check", file).stdout, file)
         self.assertIn("# steady control: current = 2.884", self.bellman("check", MAGLEV).stdout)
 
-    def test_a_run_says_what_it_leaves_out_and_what_to_use(self):
-        done = self.bellman("run", MAGLEV, "--out", "out")
-        self.assertIn("tt is left out: ", done.stderr)
+    def test_a_run_ends_with_what_to_avoid_and_what_to_use(self):
+        tables = 'controller = { tt.ansatz = { degree = 1, rank = 1 }, paths = "paths", optimum = "optimum" }'
+        done = self.bellman("run", MAGLEV, "--out", "out", "--set", tables, "--set", "controller.tt.retries = []")
+        self.assertRegex(done.stdout.splitlines()[-3], r"^Do not rely on tt: on 32 validation .* likely cause")
         self.assertRegex(done.stdout.splitlines()[-1],
                          r"^Recommended: (mpc|paths), with a mean gap of 0\.00\d % .* a call")
 

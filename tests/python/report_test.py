@@ -56,7 +56,7 @@ class ReportTest(SandboxTest):
     def check_numbers(self, folder):
         summary = self.summary(folder)
         cells = self.browser.execute_script(
-            "return [...document.querySelectorAll('[data-field]')].map((cell) => [cell.dataset.field, cell.innerText])")
+            "return [...document.querySelectorAll('[data-field]')].map((td) => [td.dataset.field, td.textContent])")
         self.assertGreater(len(cells), 10)
         for field, text in cells:
             wanted = summary
@@ -99,7 +99,12 @@ class ReportTest(SandboxTest):
         self.check_numbers("out")
         self.assertIn("the worst case of lqr", self.select("#figures")[0].text)
 
-        scatter = self.select("figure")[1]
+        self.assertEqual(sum(table.is_displayed() for table in self.select("table")), 1)
+        self.assertLess(self.select("#closed-loop figure")[0].location["y"], 700)
+        pairs = (self.folder / "out/report.md").read_text().split("constant: differences")[1]
+        self.assertRegex(pairs, r"\| tt \| lqr \| tt \|.*\| 0 \| [1-9] \|\n")
+
+        scatter = self.select("#figures figure")[1]
         lqr = self.summary("out")["tests"]["random"]["lqr"]
         self.assertEqual(len(scatter.find_elements(By.CSS_SELECTOR, "[data-controller=lqr] .failure")),
                          lqr["count"] - lqr["succeeded"])

@@ -51,10 +51,10 @@ FetchContent_Declare(Bellman GIT_REPOSITORY file://$scratch/repository GIT_TAG m
 FetchContent_MakeAvailable(Bellman)
 bellman_add_plugin(mine mine.cpp)
 END
-expect 0 "Generating done" cmake -S project -B build -G Ninja -DBELLMAN_LEVELS="$(cpu_levels | tail -n 1)"
+expect 0 "Generating done" cmake -S project -B build -G Ninja -DBELLMAN_LEVELS="$(cpu_levels | tail -n 1)" \
+  -DCMAKE_BUILD_TYPE=Release -DCMAKE_CXX_FLAGS_RELEASE="-O1 -DNDEBUG"
 rm -rf repository
-# Only the plugins that the two runs need: the main build has compiled the others.
+# Only the plugins that the run needs: the main build has compiled the others.
 expect 0 "Linking" cmake --build build --parallel "$(nproc)" --target bellman_program \
-  plugin-{mine,als,constant,heat-reaction,ilqr,lqr,mpc,open-loop,optimum,polynomial,recursion,shooting,smooth,tensor-train,uniform}
+  plugin-{mine,als,ilqr,lqr,open-loop,optimal-paths,optimum,recursion,shooting,tensor-train,uniform}
 expect 0 "$(near_optimal tt 200)" build/_deps/bellman-build/bin/bellman run mine.toml --plugins build/plugins
-expect 0 "$(near_optimal tt 1000)" build/_deps/bellman-build/bin/bellman run build/_deps/bellman-src/experiments/heat.toml

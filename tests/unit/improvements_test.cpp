@@ -127,7 +127,7 @@ TEST_CASE("overfitting and a controller worse than LQR are named in plain words"
     ansatz = { plugin = 'full-polynomial', degree = 6, terms = 'total-degree' }
     regressor.gradient_weight = 0)"));
   const Tree record = results.find("tt")->controller->training_record();
-  CHECK_THAT(to_toml_value(*record.find("warnings")), Contains("it overfits"));
+  CHECK_THAT(to_toml_value(Tree::list_of(results.find("tt")->warnings)), Contains("it overfits"));
   CHECK_THAT(to_toml_value(Tree::list_of(results.find("tt")->warnings)), Contains("worse than LQR"));
   const std::vector<Tree>& bound = record.find("error_bound_estimate")->items;
   CHECK(bound.front().number > bound.back().number);

@@ -8,7 +8,7 @@ namespace bellman {
 std::string Approximation::write_c_in_coordinates(CSource& /*source*/, const Slopes& /*needed*/) const {
   throw InputError(
       "its ansatz does not say how to write it in C. Give the ansatz Approximation::write_c_in_coordinates, as "
-      "docs/export.md shows.");
+      "docs/deploying.md shows.");
 }
 
 std::string Approximation::write_c(CSource& source, const Slopes& needed) const {

@@ -71,6 +71,8 @@ std::string run_text(const Tree& summary) {
   for (const Tree& controller : summary.find("controllers")->items) {
     if (const Tree* error = controller.find("error"))
       text += fmt::format("{} failed: {}\n", controller.key, error->text);
+    if (const Tree* shortfall = controller.find("shortfall"))
+      text += fmt::format("\nDo not rely on {}: {}\n", controller.key, shortfall->text);
   }
   const std::string advice = recommendation_text(summary);
   return advice.empty() ? text : text + "\n" + advice + "\n";

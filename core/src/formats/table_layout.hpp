@@ -18,7 +18,7 @@ struct TableLayout {
   bool starts_with_label = false;
 };
 
-/// Finds the encoding, the separator, the header and the first row. docs/input-files.md lists the forms.
+/// Finds the encoding, the separator, the header and the first row. docs/reference.md lists the forms.
 /// @param states  their names, or none for a matrix.
 /// @throws InputError with the line and the cause.
 TableLayout find_layout(const InputFile& file, const std::vector<std::string>& states);

@@ -18,10 +18,11 @@ class LibraryHost final : public PluginHost {
       for (const Tree& entry : defaults_.at(key, Tree::Type::table).items) result.set(entry.key, entry);
     };
     if (system.states() <= 3) overlay("few_states");
-    if (system.setup().smooth_states) overlay("smooth_states");
+
     if (!system.is_affine_quadratic()) overlay("general");
     const int size = system.states() + system.controls();
     if (system.is_affine_quadratic() ? system.setup().smooth_states || size > 48 : size > 96) overlay("many_states");
+    if (system.setup().smooth_states) overlay("smooth_states");
     if (system.noises() > 0) overlay("noise");
     if (!system.problem().has_dynamics()) overlay("black_box");
     return result;

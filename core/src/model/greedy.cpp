@@ -29,7 +29,7 @@ void minimise_hamiltonian(const System& system, double t, ConstBlock x, ConstBlo
     system.problem().velocity_adjoint(t, x, control, costate, state_gradient, gradient);
     return dot(costate, rates) + system.problem().full_running_cost(t, x, control, 1, state_gradient, gradient);
   };
-  search_control(system, std::cref(hamiltonian), u);
+  search_control(system, std::cref(hamiltonian), system.setup().bounds, u);
 }
 
 }  // namespace
@@ -55,7 +55,8 @@ void minimise_in_box(const Matrix& r, ConstBlock p, const std::vector<Interval>&
   }
 }
 
-void Greedy::from_value(int k, ConstBlock x, const Function& next_value, Block u) const {
+void Greedy::from_value(int k, ConstBlock x, const Function& next_value, const std::vector<Interval>& limits,
+                        Block u) const {
   const Stage stage(system_, k);
   Scratch scratch;
   const Block next = scratch.take(x.size());
@@ -68,7 +69,7 @@ void Greedy::from_value(int k, ConstBlock x, const Function& next_value, Block u
     stage.pull_back(step, costate, gradient, cost);
     return cost;
   };
-  search_control(system_, std::cref(objective), u);
+  search_control(system_, std::cref(objective), limits, u);
 }
 
 double Greedy::step_ratio() const {

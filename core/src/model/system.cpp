@@ -29,8 +29,7 @@ System::System(Model model, TimeGrid time) : Model(std::move(model)), time_(time
 std::shared_ptr<const System> System::with_rounded_kinks(double share) const {
   std::unique_ptr<Problem> rounded = problem().with_rounded_kinks(
       share, typical_states(*this, kLanes).block(0), controls_near(*this, steady().control, 0.5, kLanes).block(0));
-  return rounded ? System(Model(std::move(rounded)), time_).with_fixed_penalty(penalty_weight_, penalty_margin_)
-                 : nullptr;
+  return rounded ? System(Model(std::move(rounded)), time_).with_penalty_of(*this) : nullptr;
 }
 
 void System::feedback(double t, ConstBlock x, ConstBlock costate, Block u) const {

@@ -109,7 +109,8 @@ Solution solve_penalised(const PathOptimiser& optimiser, const Shooting& shootin
     const Mask is_far = meter.largest() > kFarInside;
     for (int i = 0; i < x.size(); ++i) state[i] = select(is_far, x[i], kNan);
     for (const double share : {1e-3, 3e-2}) {
-      const Penalty gentler{share * system.fixed_penalty().weight, system.fixed_penalty().margin};
+      Penalty gentler = system.fixed_penalty();
+      gentler.weight *= share;
       if (any(is_far))
         optimiser.improve(shooting.with_penalty(gentler), {1e-3, 15, settings.memory}, state, controls, costate);
     }

@@ -22,6 +22,10 @@ std::string title_of(const Tree& summary) {
   return title.empty() ? "Controllers side by side" : title;
 }
 
+std::string paragraph(const std::string& text, const char* kind) {
+  return text.empty() ? "" : fmt::format("<p class=\"{}\">{}</p>\n", kind, escape::html(text));
+}
+
 std::string notices_of(const Tree& summary) {
   std::string html;
   for (const Tree& controller : summary.find("controllers")->items) {
@@ -63,7 +67,7 @@ NamedFiles assemble(const Tree& data, const std::string& verdict, const std::vec
   const std::string title = title_of(summary);
   std::string page = fmt::format(
       fmt::runtime(asset("page.html")), fmt::arg("title", escape::html(title)), fmt::arg("style", asset("style.css")),
-      fmt::arg("verdict", notices_of(summary) + verdict), fmt::arg("facts", facts_of(summary)),
+      fmt::arg("verdict", verdict), fmt::arg("facts", facts_of(summary)),
       fmt::arg("experiment", escape::html(to_toml(*summary.find("experiment")))),
       fmt::arg("data", escape::script(to_compact_json(data))), fmt::arg("scripts", scripts(figures)));
   std::string markdown = fmt::format("# {}\n\n", escape::markdown(title));
@@ -86,17 +90,23 @@ NamedFiles run_report(const Tree& summary, const std::vector<TestResult>& tests,
   data.set("figures", figures);
   Tree& outcomes = data.set("outcomes", Tree::table());
   std::vector<Table> tables;
-  const std::string advice = recommendation_text(summary);
-  std::string verdict = advice.empty() ? "" : "<p>" + escape::html(advice) + "</p>\n";
-  for (const std::string& caveat : caveats(summary)) verdict += "<p class=\"note\">" + escape::html(caveat) + "</p>\n";
+  std::string folded;
   for (const TestResult& test : tests) {
     outcomes.set(test.name, outcome_data(test));
     const std::vector<Table> own = verdict_tables(summary, test.name);
-    verdict += own[0].html() + "<div class=\"beside\">";
-    for (std::size_t n = 1; n < own.size(); ++n) verdict += "<div>" + own[n].html() + "</div>";
-    verdict += "</div>\n";
-    tables.insert(tables.end(), own.begin(), own.end());
+    for (const Table& table : own) {
+      if (!tables.empty()) folded += table.html();
+      tables.push_back(table);
+    }
   }
+  std::string verdict = paragraph(recommendation_text(summary), "lead") + paragraph(comparison_text(summary), "words") +
+                        notices_of(summary);
+  if (!tables.empty()) verdict += tables[0].html();
+  for (const std::string& caveat : caveats(summary)) verdict += paragraph(caveat, "note");
+  verdict +=
+      "<div id=\"closed-loop\"></div>\n<details><summary>More tables: other test sets, the states where all succeeded, "
+      "and pairs of controllers</summary>\n" +
+      folded + "</details>\n";
   return assemble(data, verdict, tables, verdict_csv(summary), "run.js");
 }
 
@@ -104,7 +114,7 @@ NamedFiles sweep_report(const Tree& summary) {
   Tree data = Tree::table();
   data.set("summary", summary);
   const std::vector<Table> tables = sweep_tables(summary);
-  std::string verdict;
+  std::string verdict = notices_of(summary);
   for (const Table& table : tables) verdict += table.html();
   return assemble(data, verdict, tables, sweep_csv(summary), "sweep.js");
 }

@@ -65,30 +65,44 @@ class Verdict {
     const bool has_gaps = largest("gap_count") > 0;
     const auto text = [&](double number) { return has_gaps ? percent_text(number) : digits_text(number, 3); };
     Table table{fmt::format("{}: differences in {}", test_, has_gaps ? "gap" : "cost"),
-                "A less B, state by state, where both succeeded. The 95 % confidence interval is from Student's t.",
-                {"A", "B", "better", "states", "mean difference", "from", "to"},
+                "A less B, state by state, where both succeeded. The 95 % confidence interval is from Student's t. The "
+                "better one has fewer runs that fail or break a constraint, or is surely cheaper. Where those two "
+                "disagree, it is mixed.",
+                {"A", "B", "better", "states", "mean difference", "from", "to", "A fails", "B fails"},
                 {},
                 3};
     for (std::size_t a = 1; a < scores_.size(); ++a) {
       for (std::size_t b = 0; b < a; ++b) {
         const std::string stem =
             path(scores_[a], fmt::format("versus.{}.{}.", scores_[b].key, has_gaps ? "gap" : "cost"));
-        if (!(number_at(summary_, stem + "count") > 0)) continue;
-        std::string better = number_at(summary_, stem + "high") < 0 ? scores_[a].key : "undecided";
-        if (number_at(summary_, stem + "low") > 0) better = scores_[b].key;
+        if (std::isnan(number_at(summary_, stem + "count"))) continue;
         table.rows.push_back({{scores_[a].key},
                               {scores_[b].key},
-                              {better},
+                              {better(scores_[a], scores_[b], stem)},
                               cell(stem + "count", exact),
                               cell(stem + "mean", text),
                               cell(stem + "low", text),
-                              cell(stem + "high", text)});
+                              cell(stem + "high", text),
+                              {exact(failures(scores_[a]))},
+                              {exact(failures(scores_[b]))}});
       }
     }
     return table;
   }
 
  private:
+  static double failures(const Tree& score) { return number_at(score, "count") - number_at(score, "succeeded"); }
+
+  std::string better(const Tree& a, const Tree& b, const std::string& stem) const {
+    const auto faults = [](const Tree& score) {
+      return std::fmax(failures(score), number_at(score, "runs_with_excess"));
+    };
+    const bool speaks_for_a = faults(a) < faults(b) || number_at(summary_, stem + "high") < 0;
+    const bool speaks_for_b = faults(b) < faults(a) || number_at(summary_, stem + "low") > 0;
+    if (speaks_for_a == speaks_for_b) return speaks_for_a ? "mixed" : "undecided";
+    return speaks_for_a ? a.key : b.key;
+  }
+
   std::string path(const Tree& score, const std::string& field) const {
     return fmt::format("tests.{}.{}.{}", test_, score.key, field);
   }
@@ -181,6 +195,30 @@ std::string recommendation_text(const Tree& summary) {
   const std::string law = name_at("recommended_explicit");
   return fmt::format("Recommended: {}, with {}.{}", best, figures(best),
                      law.empty() ? "" : fmt::format(" Without solving online: {}, with {}.", law, figures(law)));
+}
+
+std::string comparison_text(const Tree& summary) {
+  const std::vector<Tree>& tests = summary.at("tests", Type::table).items;
+  if (tests.empty()) return "";
+  std::vector<std::string> parts;
+  double count = 0;
+  for (const Tree& score : tests[0].items) {
+    count = number_at(score, "count");
+    const double failures = count - number_at(score, "succeeded");
+    const double gap = number_at(score, "mean_gap");
+    const Tree* const is_optimum = score.find("is_optimum");
+    if (is_optimum != nullptr && is_optimum->boolean) continue;
+    std::string part = score.key + " fails from all";
+    if (failures < count) {
+      part = std::isnan(gap) ? fmt::format("{} costs {}", score.key, digits_text(number_at(score, "mean_cost"), 4))
+                             : fmt::format("{} is {} above the optimum", score.key, percent_text(gap));
+      if (failures > 0) part += fmt::format(" and fails from {}", failures);
+    }
+    parts.push_back(part);
+  }
+  return parts.empty() ? ""
+                       : fmt::format("On average over the {} states of the test set {}, {}.", count, tests[0].key,
+                                     fmt::join(parts, "; "));
 }
 
 std::string verdict_csv(const Tree& summary) {

@@ -17,6 +17,9 @@ std::string sweep_csv(const Tree& summary);
 /// What the reader of the gaps must know of constraints and of several optima.
 std::vector<std::string> caveats(const Tree& summary);
 
+/// How each controller did on the first test set, in one sentence.
+std::string comparison_text(const Tree& summary);
+
 /// Which controller to use, with its gap and its time. Empty if the summary names none.
 std::string recommendation_text(const Tree& summary);
 

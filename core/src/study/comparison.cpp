@@ -10,6 +10,7 @@
 #include "bellman/model/drawing.hpp"
 #include "study/baselines.hpp"
 #include "study/recommendation.hpp"
+#include "study/shortfall.hpp"
 #include "study/yardstick.hpp"
 
 namespace bellman {
@@ -86,6 +87,27 @@ TestResult try_all(const Plan& plan, const TestPlan& set, int count, const std::
   return test;
 }
 
+/// A trained controller is judged against an optimum, even if the experiment has none.
+TestResult with_optimum(const Plan& plan, const TestPlan& set, const Results& results, TestResult test) {
+  const auto needs_one = [&](const ControllerResult& result) { return is_trained(plan, results, result.name); };
+  if (!test.optimum.empty() || std::ranges::none_of(results.controllers, needs_one)) return test;
+  Cluster& cluster = plan.context.workers->cluster();
+  try {
+    cluster.together([&] {
+      const auto optimum = stand_in_optimum(plan, results);
+      if (!optimum) return;
+      const Batch states = draw_own_part(*set.sampler, set.stream, test.count, plan.context);
+      const ClosedLoop loop{plan.system(), *optimum, set.disturbance, true};
+      test.outcomes["the optimum"] =
+          gathered(loop.run(states, states.first(), *plan.context.workers), test.count, cluster);
+      test.optimum = "the optimum";
+    });
+  } catch (const std::exception& error) {
+    plan.context.progress->note(fmt::format("there is no optimum to judge the controllers by: {}", error.what()));
+  }
+  return test;
+}
+
 }  // namespace
 
 void run_tests(const Plan& plan, Results& results) {
@@ -108,8 +130,9 @@ void run_tests(const Plan& plan, Results& results) {
   const Random stream = Random(plan.context.seed).fork("recommendation");
   const TestPlan validation{"validation", plan.validation, stream, {.stream = stream.fork("noise")}};
   plan.context.progress->begin(validation.name);
-  results.recommendation = recommend(
-      plan, results, try_all(plan, validation, kValidationStates, "the sampler of the validation states", results));
+  TestResult trial = try_all(plan, validation, kValidationStates, "the sampler of the validation states", results);
+  warn_of_shortfalls(plan, with_optimum(plan, validation, results, trial), results);
+  results.recommendation = recommend(plan, results, std::move(trial));
 }
 
 ClosedLoop closed_loop(const Plan& plan, const TestPlan& set, const ControllerResult& result) {

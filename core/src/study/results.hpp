@@ -16,6 +16,7 @@ struct ControllerResult {
   std::shared_ptr<const Controller> controller{};  ///< Null if it failed to train.
   std::string error{};                             ///< Why it failed to train or to run. Empty if it did not.
   std::vector<std::string> warnings{};
+  std::string shortfall{};  ///< The one of those that says how it fell short on the validation states, and why.
   Tree training = Tree::table();
   bool is_reused = false;  ///< From an earlier run, which train_seconds is of.
   double train_seconds = 0;

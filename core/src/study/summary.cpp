@@ -63,6 +63,7 @@ Tree controller_entry(const ControllerResult& result) {
     record.erase("warnings");
   }
   table.set("warnings", warnings);
+  if (!result.shortfall.empty()) table.set("shortfall", result.shortfall);
   return table;
 }
 

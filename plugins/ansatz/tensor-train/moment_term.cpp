@@ -46,7 +46,7 @@ class MomentTerm final : public Term {
       }
       for (int i = 0; i < shape_.cores(); ++i) {
         columns_[i].block(s)[0] = data.z.block(s)[i];
-        if (has_gradient_) columns_[i].block(s)[1] = data.gradient_weight.block(s)[0] * data.gradient.block(s)[i];
+        if (has_gradient_) columns_[i].block(s)[1] = slope_weight(i, s) * data.gradient.block(s)[i];
       }
     });
   }
@@ -67,7 +67,7 @@ class MomentTerm final : public Term {
       for (int s = chunk.first; s < chunk.last; ++s) {
         const ConstBlock column = columns_[i].block(s);
         contract(core, column[0], from.block(s).data(), to.block(s).data(), slope, matrix);
-        carry_gradient(in, core.out, matrix, slope, data_->gradient_weight.block(s)[0], column[1], from.block(s).data(),
+        carry_gradient(in, core.out, matrix, slope, slope_weight(i, s), column[1], from.block(s).data(),
                        to.block(s).data());
       }
     });
@@ -127,6 +127,11 @@ class MomentTerm final : public Term {
   }
 
  private:
+  /// w1 for coordinate i, at block s.
+  Lanes slope_weight(int i, int s) const {
+    return data_->gradient_weight.block(s)[0] * (data_->slope_weights.size() > 0 ? data_->slope_weights[i] : 1);
+  }
+
   template <class Rank>
   static void carry_gradient(Rank in, int out, const Lanes* matrix, const Lanes* slope, const Lanes weight,
                              const Lanes weighted_target, const Lanes* from, Lanes* to) {
@@ -163,12 +168,12 @@ class MomentTerm final : public Term {
       const Lanes* const l = bonds_[i].block(s).data();
       const Lanes* const carried = l + rank;  // b, then M: in the order of the rows
       const Lanes w0 = data_->value_weight.block(s)[0];
-      const Lanes w1 = data_->gradient_weight.block(s)[0];
-      const auto put = [&](int row, const Lanes& factor, const Lanes& weight, const Lanes& slope_weight) {
+      const Lanes w1 = slope_weight(i, s);
+      const auto put = [&](int row, const Lanes& factor, const Lanes& weight, const Lanes& for_slope) {
         if (has_gradient_) {
           weighted(row, n) = weight * factor + carried[row];
           plain(row, n) = factor;
-          for_slopes(row, n) = slope_weight * factor;
+          for_slopes(row, n) = for_slope * factor;
         } else {
           weighted(row, n) = weight * factor;
         }

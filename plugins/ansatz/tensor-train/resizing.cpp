@@ -32,7 +32,7 @@ std::shared_ptr<const Train> reshaped(const Train& train, const Vector& cores, c
       for (int k = 0; k < (*shape)[i].size; ++k) {
         for (int b = 0; b < (*shape)[i].right; ++b) {
           const bool is_old = a < was.left && k < was.size && b < was.right;
-          parameters[n++] = is_old ? cores[was.offset + (a * was.size + k) * was.right + b] : noise(k, was.size);
+          parameters[n++] = is_old ? cores[was.offset + (a * was.size + k) * was.right + b] : noise(i, k, was.size);
         }
       }
     }
@@ -120,8 +120,11 @@ Resizing::Proposal TrainResizing::enlarged(const Approximation& function, int wa
   }
   Vector cores = train.parameters();
   for (int i = train.shape().cores() - 1; i > 0; --i) orthogonalise(train.shape(), cores, i, Towards::left);
-  return reshaped(train, cores, sizes, ranks,
-                  [&](int k, int old_size) { return k < old_size ? kNoise * random.normal() / (1 + k * k) : 0; });
+  const double size =
+      cores.head(train.shape()[0].entries()).norm();  // of the function, since the others are orthogonal
+  return reshaped(train, cores, sizes, ranks, [&](int i, int k, int old_size) {
+    return k < old_size ? kNoise * (i == 0 ? size : 1) * random.normal() / (1 + k * k) : 0;
+  });
 }
 
 Resizing::Proposal TrainResizing::rounded(const Approximation& function, double share, const Batch& states,
@@ -138,7 +141,7 @@ Resizing::Proposal TrainResizing::rounded(const Approximation& function, double 
       sizes[i] = needed_size(shape[i], left[i], right[i + 1], share, train.parameters());
     if (settings.adapts_ranks && i > 0) ranks[i] = sort_bond(shape, i, left[i], right[i], share, cores);
   }
-  return reshaped(train, cores, sizes, ranks, [](int /*k*/, int /*old_size*/) { return 0.0; });
+  return reshaped(train, cores, sizes, ranks, [](int /*i*/, int /*k*/, int /*old_size*/) { return 0.0; });
 }
 
 }  // namespace bellman::train

@@ -31,6 +31,7 @@ class Sweep final : public BlockLinearView {
   }
 
   int blocks() const override { return shape_->cores(); }
+  bool takes_slope_weights() const override { return true; }
 
   Vector focus(int block, NormalEquations& equations) override {
     std::vector<Move> moves;

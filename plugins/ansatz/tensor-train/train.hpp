@@ -22,6 +22,7 @@ class Train final : public Approximation {
   const Vector& parameters() const override { return parameters_; }
   std::shared_ptr<const Approximation> with_parameters(Vector parameters) const override;
   std::vector<int> ranks() const override;
+  std::shared_ptr<const Approximation> in_box(const std::vector<Interval>& ranges) const override;
   std::unique_ptr<BlockLinearView> block_linear_view(Workers& workers) const override;
 
  private:

@@ -58,9 +58,7 @@ Examples::Examples(const System& system, const Points& first)
       controls_(units_.inputs(), units_.inputs() - Units::kTimeInputs, bounds_, 0.2),
       values_(units_.inputs(), units_.inputs() - Units::kTimeInputs, {Interval()}, 0.05),
       region_{Matrix::Constant(Region::kParts, units_.inputs() - Units::kTimeInputs, kInfinity),
-              Matrix::Constant(Region::kParts, units_.inputs() - Units::kTimeInputs, -kInfinity)} {
-  add(first);
-}
+              Matrix::Constant(Region::kParts, units_.inputs() - Units::kTimeInputs, -kInfinity)} {}
 
 Units Examples::physical_units() const {
   const discrete::Scales& scales = system_.scales();
@@ -83,7 +81,7 @@ std::vector<Interval> Examples::standard_bounds() const {
   return bounds;
 }
 
-void Examples::add(const Points& points) {
+void Examples::add(const Points& points, double large_gap) {
   controls_.reserve(points.count());
   values_.reserve(points.count());
   const int moving = units_.inputs() - Units::kTimeInputs;
@@ -106,7 +104,7 @@ void Examples::add(const Points& points) {
                                 region_.low(part, c) = std::min(region_.low(part, c), value);
                                 region_.high(part, c) = std::max(region_.high(part, c), value);
                               });
-    add_control(point, inputs);
+    add_control(point, inputs, large_gap);
     add_value(point, inputs);
   }
   added_.push_back(controls_.count() - before);
@@ -120,14 +118,13 @@ void Examples::keep_last(int rounds) {
   }
 }
 
-void Examples::add_control(const Points::Point<const float>& point, const Inputs& inputs) {
-  constexpr double kLargeGap = 3e-3;    // the unit of prices
+void Examples::add_control(const Points::Point<const float>& point, const Inputs& inputs, double large_gap) {
   constexpr double kLeastPrice = 1e-2;  // of an error as large as the spread, since the expansion holds only nearby
   const int d = system_.states();
   const int m = system_.controls();
   const Vector& spread = moments_.control_spread;
   const double weight =
-      system_.time().steps / (kLargeGap * std::max<double>(point.path_cost, 0.2 * moments_.typical_cost));
+      system_.time().steps / (large_gap * std::max<double>(point.path_cost, 0.2 * moments_.typical_cost));
   const learning::Dataset::Row<float> row = controls_.append();
   std::ranges::copy(inputs.z, row.z.begin());
   for (int j = 0; j < m; ++j) {
@@ -141,7 +138,7 @@ void Examples::add_control(const Points::Point<const float>& point, const Inputs
           static_cast<float>(point.gain[j * d + inputs.state[c]] * inputs.run[c] / spread[j]);
     for (int i = 0; i < m; ++i) {
       const double entry = point.curvature[j * m + i] * spread[j] * spread[i] * weight;
-      row.metric[j * m + i] = static_cast<float>(i == j ? std::abs(entry) + kLeastPrice / kLargeGap
+      row.metric[j * m + i] = static_cast<float>(i == j ? std::abs(entry) + kLeastPrice / large_gap
                                                  : is_free && point.side[i] == 0 ? entry
                                                                                  : 0);
     }

@@ -12,11 +12,12 @@ namespace bellman::paths {
 /// gap.
 class Examples {
  public:
-  /// Takes its units from these points, and adds them.
+  /// Takes its units from these points.
   /// @throws NumericalError if there are none.
   Examples(const System& system, const Points& first);
 
-  void add(const Points& points);
+  /// @param large_gap  the unit of prices. An error that would cause a larger gap counts less than in full.
+  void add(const Points& points, double large_gap);
   /// Keeps only the points of the last few calls of `add`.
   void keep_last(int rounds);
 
@@ -46,7 +47,7 @@ class Examples {
     std::vector<double> run;  ///< How far the state moves with the input.
   };
 
-  void add_control(const Points::Point<const float>& point, const Inputs& inputs);
+  void add_control(const Points::Point<const float>& point, const Inputs& inputs, double large_gap);
   void add_value(const Points::Point<const float>& point, const Inputs& inputs);
 
   const System& system_;

@@ -10,7 +10,10 @@ namespace bellman::paths {
 namespace {
 
 constexpr OptimiserSettings kEffort{1e-6, 60, 20};
+// Among several optima a solve often ends in a long crawl, which the next rounds go on with.
+constexpr OptimiserSettings kExploringEffort{1e-5, 30, 20};
 constexpr double kHopelessExcess = 0.05;
+constexpr double kFeasibleExcess = 0.01;  // under a penalty that is stiff, and has no margin
 
 /// Calls task(b) for this rank's blocks.
 void for_own_blocks(const Batch& states, Workers& workers, Task<int> task) {
@@ -83,9 +86,8 @@ void Points::gather(Workers& workers) {
   }
 }
 
-/// Returns how many paths were kept, or were infeasible.
-int PathSolver::keep_points(int first, ConstBlock x, ConstBlock controls, Mask is_kept, Random random, int per_path,
-                            int place, Points& points) const {
+Mask PathSolver::keep_points(int first, ConstBlock x, ConstBlock controls, Mask is_kept, Random random, int per_path,
+                             int place, Points& points) const {
   const int d = system_.states();
   const int m = system_.controls();
   const TerminalCost terminal(system_.problem());
@@ -128,43 +130,50 @@ int PathSolver::keep_points(int first, ConstBlock x, ConstBlock controls, Mask i
   for (int n = 0; n < kLanes * per_path; ++n) {
     if (is_open[n / per_path]) points[place + n].path_cost = 0;
   }
-  return static_cast<int>(sum_of_lanes(select((is_kept & !is_open) | (is_infeasible & is_finite(cost)), 1.0, 0.0)));
+  return (is_kept & !is_open) | (is_infeasible & is_finite(cost));
 }
 
 /// Returns how the guide itself does.
 discrete::Solution PathSolver::search_from(const Guide& guide, const Random& random,
                                            discrete::OpenLoopSearch& search) const {
   constexpr int kExploringSolves = 2;
+  const OptimiserSettings& effort = guide.neighbours != nullptr ? kExploringEffort : kEffort;
   const discrete::Solution guided = search.offer(guide.feedback);
   if (any(!is_finite(guided.cost)) || !guide.is_learned) search.offer(nullptr);
-  search.solve(kEffort);
+  search.solve(effort);
   if (guide.neighbours != nullptr)
-    search.explore(kExploringSolves * (guide.is_learned ? 1 : 2), guide.feedback, guide.neighbours, random, kEffort);
-  if (!guide.is_learned) search.walk_out(kEffort);
+    search.explore(guide.corrects ? 1 : kExploringSolves * (guide.is_learned ? 1 : 2), guide.feedback, guide.neighbours,
+                   random, effort);
+  if (!guide.is_learned && (is_smooth(guide) || any(!is_finite(search.best().cost)))) search.walk_out(effort);
   return guided;
 }
 
 PathSolver::Harvest PathSolver::harvest(const Batch& states, const Guide& guide, const Random& random) const {
   constexpr int kFewestPoints = 40000;
   constexpr int kLateOneIn = 4;
+  constexpr double kLatestCorrection = 0.6;  // of the horizon
   const int steps = system_.time().steps;
   const int per_path = std::min(steps, std::max(24, kFewestPoints / states.count()));
   Points points(system_, states.blocks() * kLanes * per_path);
-  Vector kept = Vector::Zero(states.blocks());
+  Vector kept = Vector::Zero(states.count());
   Vector regret = Vector::Zero(states.count());
   for_own_blocks(states, workers_, [&](int b) {
     Random own = random.fork(b);
     Scratch scratch;
     const Block x = scratch.take(system_.states());
     x.assign(states.block(b));
-    const int first =
-        guide.is_learned && b % kLateOneIn == kLateOneIn - 1 ? static_cast<int>(steps * square(own.uniform())) : 0;
+    int first = 0;
+    if (guide.corrects) {
+      first = std::min(steps - 1, 1 + static_cast<int>(kLatestCorrection * steps * square(own.uniform())));
+    } else if (guide.is_learned && b % kLateOneIn == kLateOneIn - 1) {
+      first = static_cast<int>(steps * square(own.uniform()));
+    }
     if (first > 0) {  // where the guide has got to, or where a disturbance might throw it
       roll_out(system_, 0, first, x,
                [&](int k, ConstBlock state, Block u) { guide.feedback->control_at(system_.time().time(k), state, u); });
       Lanes share;
       for (int lane = 0; lane < kLanes; ++lane) share[lane] = square(std::max(0.0, own.uniform(-0.5, 1)));
-      for (int i = 0; i < x.size(); ++i)
+      for (int i = 0; !guide.corrects && i < x.size(); ++i)
         x[i] += share * discrete::Space(system_).difference(i, states.block(b - 1)[i], x[i]);
     }
     const Block controls = scratch.take((steps - first) * system_.controls());
@@ -172,13 +181,12 @@ PathSolver::Harvest PathSolver::harvest(const Batch& states, const Guide& guide,
     const Lanes guided = search_from(guide, own.fork("search"), search).cost;
     const Lanes gap = (guided - search.best().cost) / abs(search.best().cost);
     const int place = b * kLanes * per_path;
-    // Solves among constraints or several optima often end in a long crawl. To drop those would drop the hardest
-    // states.
-    const Mask is_usable = system_.constraints() > 0 || guide.neighbours != nullptr ? is_finite(search.best().cost)
-                                                                                    : search.best().converged;
-    kept[b] = std::min(states.used_lanes(b), keep_points(first, x, controls, is_usable, own, per_path, place, points));
-    for (int lane = 0; first == 0 && lane < states.used_lanes(b); ++lane) {
-      if (points[place + lane * per_path].path_cost > 0)
+    // To drop the paths of a hard problem that have not converged would drop its hardest states.
+    const Mask is_usable = is_smooth(guide) ? search.best().converged : is_finite(search.best().cost);
+    const Mask is_kept = keep_points(first, x, controls, is_usable, own, per_path, place, points);
+    for (int lane = 0; lane < states.used_lanes(b); ++lane) {
+      kept[b * kLanes + lane] = is_kept[lane] ? 1 : 0;
+      if (first == 0 && points[place + lane * per_path].path_cost > 0)
         regret[b * kLanes + lane] = gap[lane] < 1 ? std::max(0.0, gap[lane]) : 1;
     }
   });
@@ -217,7 +225,7 @@ Vector PathSolver::optimal_costs(const Batch& states, const Guide& guide, const 
     const discrete::Solution best = run_plainly(
         *plain, states.block(b), [&](int k, ConstBlock /*x*/, Block u) { u.assign(controls.slice(k * m, m)); });
     for (int lane = 0; lane < states.used_lanes(b); ++lane)
-      costs[b * kLanes + lane] = best.excess[lane] > kHopelessExcess ? kInfinity : best.cost[lane];
+      costs[b * kLanes + lane] = best.excess[lane] > kFeasibleExcess ? kInfinity : best.cost[lane];
   });
   add_over_ranks(costs, workers_);
   return costs;

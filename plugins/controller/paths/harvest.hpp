@@ -52,6 +52,7 @@ struct Guide {
   const Controller* feedback = nullptr;             ///< Null takes the steady control.
   bool is_learned = false;                          ///< Whether that is near the optimum already.
   const discrete::KeptPaths* neighbours = nullptr;  ///< Set if there are several optima. The solves then explore.
+  bool corrects = false;  ///< Whether every path begins later, at a state that the feedback has got to.
 };
 
 /// Solves whole problems from many states. The results are the same on any number of ranks.
@@ -81,9 +82,11 @@ class PathSolver {
   Vector optimal_costs(const Batch& states, const Guide& guide, const Random& random) const;
 
  private:
+  bool is_smooth(const Guide& guide) const { return system_.constraints() == 0 && guide.neighbours == nullptr; }
   discrete::Solution search_from(const Guide& guide, const Random& random, discrete::OpenLoopSearch& search) const;
-  int keep_points(int first, ConstBlock x, ConstBlock controls, Mask is_kept, Random random, int per_path, int place,
-                  Points& points) const;
+  /// Returns where a path was kept, or is infeasible.
+  Mask keep_points(int first, ConstBlock x, ConstBlock controls, Mask is_kept, Random random, int per_path, int place,
+                   Points& points) const;
 
   const System& system_;
   const PathOptimiser& optimiser_;

@@ -13,6 +13,20 @@
 namespace bellman::paths {
 namespace {
 
+/// As many states again, each drawn with a chance that grows with its regret.
+Batch by_regret(const Batch& states, const Vector& regret, Random random) {
+  std::vector<double> sums(states.count());
+  std::transform_inclusive_scan(regret.begin(), regret.end(), sums.begin(), std::plus(),
+                                [](double each) { return std::min(each, 0.3) + 1e-6; });
+  Batch drawn(states.count(), states.width());
+  for (int sample = 0; sample < drawn.count(); ++sample) {
+    const auto source = static_cast<int>(std::ranges::lower_bound(sums, random.uniform() * sums.back()) - sums.begin());
+    for (int i = 0; i < drawn.width(); ++i) drawn.at(sample, i) = states.at(source, i);
+  }
+  drawn.pad();
+  return drawn;
+}
+
 class Rounds {
  public:
   Rounds(const Settings& settings, const Learner& learner, const Context& context, TrainingCheckpoint& checkpoint)
@@ -35,7 +49,9 @@ class Rounds {
       if (round == 2 && !neighbours_ && verdict(1).mean_gap > kSuspiciousGap)
         survey(feedback.get(), random_.fork("again"));
       add_paths(round, {feedback.get(), round > 0, neighbours()});
+
       fits_.push_back(fit_control(round));
+
       feedback = std::make_shared<Policy>(settings_.solved, Policy::Parts{examples_->units(), fits_.back()});
       validate(round, *feedback);
       context_.progress->advance(round + 1, most_rounds() + 1,
@@ -61,16 +77,20 @@ class Rounds {
   }
 
   /// The paths are those of a stiff penalty on tightened constraints. Their law is smoother than the exact one, and the
-  /// penalty shows in the price of an error.
+  /// penalty shows in the price of an error. The first solves start far off, and are much quicker if its corner is
+  /// rounded.
   std::shared_ptr<const System> penalised() const {
-    return system_.with_fixed_penalty(discrete::kScoutingWeight, margin_);
+    constexpr double kSoftness = 0.01;
+    return system_.with_fixed_penalty(discrete::kScoutingWeight, margin_,
+                                      trials_.size() < 2 || neighbours_ ? kSoftness : 0);
   }
 
   /// The margin grows until the policy keeps the constraints.
   void validate(int round, const Controller& policy) {
     constexpr double kWidestMargin = 0.2;
+    constexpr double kNearlyExact = 1e5;
     constexpr double kAffordableGap = 0.01;
-    const auto system = penalised();
+    const auto system = system_.with_fixed_penalty(kNearlyExact, 0, 1e-3);
     const PathSolver solver(*system, *settings_.optimiser, *context_.workers);
     trials_.push_back(solver.try_out(validation_, policy));
     if (round < 2 || round == 4)
@@ -119,22 +139,34 @@ class Rounds {
     states.pad();
   }
 
-  /// The first paths start far from their optima and take long, so they are fewer.
-  void add_paths(int round, const Guide& guide) {
+  /// The first paths start far from their optima and take long, so they are fewer. With several optima, half of the
+  /// later ones show the policy how to recover where it has gone astray.
+  void add_paths(int round, Guide guide) {
     const Random stream = random_.fork("states").fork(round);
-    Batch states = draw(stream, std::max(4 * kLanes, settings_.sampler->count() / (round == 0   ? 4
-                                                                                   : round == 1 ? 2
-                                                                                                : 1)));
+    const int count = std::max(4 * kLanes, settings_.sampler->count() / (round == 0                  ? 4
+                                                                         : round == 1 || neighbours_ ? 2
+                                                                                                     : 1));
+    Batch states = draw(stream, count);
     revisit_hard_states(states, stream.fork("hard"));
+    const Vector regret = add_paths_from(states, guide, stream.fork("points"));
+    if (round > 0) note_hard_states(states, regret);
+    const bool corrects = neighbours_ && round > 1;
+    guide.corrects = true;
+    if (corrects) add_paths_from(by_regret(states, regret, stream.fork("worst")), guide, stream.fork("corrections"));
+    // Early paths may lie at worse optima or at a narrower margin, and the fit would take the mean.
+    if (is_hard()) examples_->keep_last(corrects ? round + 1 : 1 + (round + 1) / 2);
+  }
+
+  /// Returns the guide's regret at each state.
+  Vector add_paths_from(const Batch& states, const Guide& guide, const Random& random) {
     const PathSolver::Harvest harvest =
-        PathSolver(*penalised(), *settings_.optimiser, *context_.workers).harvest(states, guide, stream.fork("points"));
-    if (round > 0) note_hard_states(states, harvest.regret);
+        PathSolver(*penalised(), *settings_.optimiser, *context_.workers).harvest(states, guide, random);
     paths_ += states.count();
     unsolved_ += harvest.unsolved;
-    if (examples_) examples_->add(harvest.points);
     if (!examples_) examples_.emplace(system_, harvest.points);
-    // Early paths may lie at worse optima or at a narrower margin, and the fit would take the mean.
-    if (is_hard()) examples_->keep_last(1 + (round + 1) / 2);
+    // With several optima the few worst runs make the mean gap, so large errors must count in full.
+    examples_->add(harvest.points, neighbours_ ? 0.1 : 3e-3);
+    return harvest.regret;
   }
 
   Fitted fit_control(int round) {
@@ -148,6 +180,7 @@ class Rounds {
       return learner_.load(checkpoint_.arrays().get_folder(folder(round)), examples_->units().inputs(),
                            system_.controls());
     }
+
     Fitted fit = learner_.fit(examples_->controls(), fits_.empty() ? nullptr : fits_.back(),
                               std::min(kMostEffort, std::exp2(round)), random_.fork("fit").fork(round));
     checkpoint_.update(folder(round), true, [&](Archive& archive) {
@@ -168,11 +201,12 @@ class Rounds {
   /// The gap is small enough, or has stopped falling. The larger it is, the more patience it gets.
   bool has_settled() const {
     constexpr double kProgress = 0.75;
-    constexpr double kPriceOfMargin = 10;  // in tolerances
+    constexpr double kSlightExcess = 2e-3;
+    constexpr double kPriceOfMargin = 25;  // in tolerances
     const auto done = static_cast<int>(trials_.size());
     if (done < (is_hard() ? 4 : 2)) return false;
     const Verdict best = verdict(best_round(done));
-    const bool keeps_constraints = best.max_excess <= discrete::kKeptExcess;
+    const bool keeps_constraints = best.max_excess <= kSlightExcess;
     const double tolerance = settings_.tolerance * (system_.constraints() > 0 ? kPriceOfMargin : 1);
     if (best.mean_gap <= tolerance && best.max_gap <= 10 * tolerance && keeps_constraints) return true;
     const int patience = !keeps_constraints || best.max_gap > 0.1 ? 3 : best.max_gap > 25 * tolerance ? 2 : 1;
@@ -195,14 +229,24 @@ class Rounds {
     }
     table.set("validation_gap", means);
     table.set("validation_max_gap", maxima);
-    Tree& warnings = table.set("warnings", Tree::list());
-    if (unsolved_ > paths_ / 50)
-      warnings.items.emplace_back(
+    Tree& concerns = table.set("concerns", Tree::list());
+    if (unsolved_ > 0)
+      context_.progress->note(
           fmt::format("{} of {} paths were left out of the fit: they blew up or did not converge.", unsolved_, paths_));
-    if (const int failures = verdict(best).failures; failures > 0)
-      warnings.items.emplace_back(
-          fmt::format("it fails from {} of its {} validation states.", failures, validation_.count()));
-    for (const Tree& warning : warnings.items) context_.progress->warn(warning.text);
+    if (unsolved_ > paths_ / 50)
+      concerns.items.emplace_back(
+          "many of its paths were not solved, and it is blind where they lay. Shrink the domain, or widen the bounds.");
+    table.set("advice",
+              neighbours_
+                  ? "there are several optima, and from some states it heads for a worse one. Raise max_rounds or the "
+                    "number of samples, or use mpc."
+                  : "the optimal law is too sharp for its fit. Raise max_rounds, widen the network, or use mpc.");
+    if (const int failures = verdict(best).failures; failures > 0) {
+      const std::string warning =
+          fmt::format("it fails from {} of its {} validation states.", failures, validation_.count());
+      table.set("warnings", Tree::list_of(std::array{warning}));
+      context_.progress->warn(warning);
+    }
     return table;
   }
 
@@ -217,6 +261,7 @@ class Rounds {
   std::optional<Examples> examples_;
   std::vector<Vector> hard_states_;  // the worst first
   std::vector<Fitted> fits_;         // of each round
+
   std::vector<PathSolver::Trial> trials_;
   std::optional<discrete::KeptPaths> neighbours_;
   double margin_ = 0.015;

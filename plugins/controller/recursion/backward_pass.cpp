@@ -24,12 +24,11 @@ BackwardPass::BackwardPass(const RecursionParts& parts, const Context& context, 
       local_(blaming(parts.culprits.solver, [&] { return parts.solver->begin(samples.training.states()); })),
       validation_(*parts.solver, samples.held_back.states(), samples.holds_any_back, *context.workers),
       log_(context),
-      learned_{ValueFunctions(*context.system),
-               {},
-               TrainedRegion(*context.system, fits_.value()->coordinates()),
-               parts.guard},
+      learned_{ValueFunctions(*context.system), {}, TrainedRegion(*context.system, fits_.coordinates()), parts.guard},
       next_(learned_.values.steps() - 1) {
   learned_.takes_minimum = parts.feedback == "minimum";
+  if (learned_.takes_minimum && parts.solver->places_samples() && parts.solver->gives_controls())
+    learned_.control_limits.assign(learned_.values.steps(), std::vector<Interval>(context.system->controls(), {0, 0}));
   if (parts.feedback == "regression") learned_.controls.resize(learned_.values.steps());
 }
 
@@ -41,9 +40,12 @@ void BackwardPass::step() {
     v.set(l, local_->step(l, v, fits_.fitter(l, log_)));
     validation_.solve(l, v, fits_.value());
   });
+  if (fits_.recover(l, log_.held_back_error(l + 1), validation_, log_)) v.set(l, fits_.value());
   if (fits_.resize(l, validation_, log_)) v.set(l, fits_.value());
   if (!learned_.controls.empty()) learned_.controls[l] = fits_.fit_controls();
-  learned_.region->include(l, samples_.training.states(), *context_.workers);
+  if (!learned_.control_limits.empty()) learned_.control_limits[l] = fits_.control_limits();
+  learned_.region->include(l, parts_.solver->places_samples() ? fits_.placed_samples() : samples_.training.states(),
+                           *context_.workers);
   log_.finish_step(l, validation_.misfit(*v.fitted(l)));
 }
 
@@ -70,6 +72,7 @@ void BackwardPass::save(Archive& archive) const {
     }
   }
   fits_.save(archive);
+  put_limits(archive, learned_);
   learned_.region->save(archive);
   log_.save(archive);
   int n = 0;
@@ -86,7 +89,8 @@ void BackwardPass::restore(const Archive& archive) {
     }
   }
   fits_.restore(archive);
-  learned_.region = TrainedRegion::load(*context_.system, fits_.value()->coordinates(), archive);
+  get_limits(archive, context_.system->controls(), learned_);
+  learned_.region = TrainedRegion::load(*context_.system, fits_.coordinates(), archive);
   log_.restore(archive);
 
   const std::optional<std::vector<Batch*>> batches = warm_starts();

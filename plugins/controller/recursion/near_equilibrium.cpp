@@ -11,6 +11,7 @@ namespace {
 
 bool rests_at_reference(const System& system, const Controller& regulator) {
   const Vector centre = system.reference(0);
+  const discrete::Scales& scales = system.scales();
   Scratch scratch;
   const Block x = broadcast(centre, scratch);
   const Block rates = scratch.take(x.size());
@@ -20,11 +21,17 @@ bool rests_at_reference(const System& system, const Controller& regulator) {
     const double t = system.time().time(l * system.time().stride);
     regulator.evaluate(t, x, gradient, u);
     system.problem().velocity(t, x, u, rates);
-    const double rest = (dot(gradient, gradient) + dot(u, u) + dot(rates, rates))[0];
-    if (system.reference(t) != centre || !(rest < 1e-16)) return false;
+    double rest = 0;
+    for (int i = 0; i < x.size(); ++i)
+      rest += square(gradient[i][0] * scales.states[i] / scales.cost) +
+              square(rates[i][0] * system.time().horizon() / scales.states[i]);
+    for (int j = 0; j < u.size(); ++j) {
+      const Interval& range = system.setup().bounds[j];
+      if (!(range.low < u[j][0] && u[j][0] < range.high)) return false;
+    }
+    if (system.reference(t) != centre || !(rest < 1e-14)) return false;
   }
-  return std::ranges::all_of(system.setup().bounds,
-                             [](const Interval& range) { return range.low < 0 && range.high > 0; });
+  return true;
 }
 
 double total_cost(const System& system, const Controller& controller, const Batch& states, Workers& workers) {

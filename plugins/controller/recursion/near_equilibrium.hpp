@@ -15,7 +15,7 @@ class NearEquilibrium {
  public:
   /// Finds the radius up to which LQR beats `fitted`, from scaled copies of some states.
   /// @param radius  skips that search.
-  /// @return nothing if resting at the reference without control is not optimal for the linearised problem,
+  /// @return nothing if resting at the reference is not optimal for the linearised problem,
   ///         or if noise lets nothing rest.
   static std::optional<NearEquilibrium> find(const std::shared_ptr<const System>& system, const Controller& fitted,
                                              const Sampler& sampler, std::optional<double> radius, Workers& workers);

@@ -8,7 +8,7 @@
 namespace bellman {
 
 Learned Recursion::step_backwards(SampleSets& samples, int round, TrainingCheckpoint& checkpoint) const {
-  const std::string folder = fmt::format("round_{}", round);
+  const std::string folder = fmt::format("round_{}", attempt_ * (parts_.adaptive_rounds + 1) + round);
   const int steps = system().time().value_steps();
   samples.move_to(steps - 1);
   BackwardPass pass(parts_, context_, samples);
@@ -26,8 +26,7 @@ Learned Recursion::step_backwards(SampleSets& samples, int round, TrainingCheckp
   return std::move(pass).finish();
 }
 
-std::shared_ptr<const Controller> Recursion::train(const Controllers& dependencies,
-                                                   TrainingCheckpoint& checkpoint) const {
+Learned Recursion::train(const Controllers& dependencies, TrainingCheckpoint& checkpoint) const {
   const std::shared_ptr<const Controller> pilot = make_pilot(dependencies);
   const Spreading spreading(workers());
   SampleSets samples = draw_samples(pilot.get());
@@ -40,11 +39,12 @@ std::shared_ptr<const Controller> Recursion::train(const Controllers& dependenci
         fmt::format("training again, with {} samples.", over_ranks(samples.training.states().count())));
   }
   Learned learned = step_backwards(samples, parts_.adaptive_rounds, checkpoint);
-  for (const Tree& warning : learned.record.find("warnings")->items) context_.progress->warn(warning.text);
+
   learned.near_equilibrium = NearEquilibrium::find(context_.system, ValueController(context_.system, learned),
                                                    *parts_.sampler, parts_.lqr_radius, workers());
   learned.record.set("lqr_radius", learned.near_equilibrium ? learned.near_equilibrium->radius() : 0);
-  return std::make_shared<ValueController>(context_.system, std::move(learned));
+  learned.attempt = attempt_;
+  return learned;
 }
 
 std::shared_ptr<const Controller> Recursion::make_pilot(const Controllers& dependencies) const {

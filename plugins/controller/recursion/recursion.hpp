@@ -41,10 +41,12 @@ struct RecursionParts {
 /// Steps the Bellman equation backwards in time.
 class Recursion {
  public:
-  Recursion(const RecursionParts& parts, const Context& context) : parts_(parts), context_(context) {}
+  /// @param attempt  which of several recipes it is.
+  Recursion(const RecursionParts& parts, const Context& context, int attempt)
+      : parts_(parts), context_(context), attempt_(attempt) {}
 
   /// Goes on from the checkpoint, and keeps it up to date.
-  std::shared_ptr<const Controller> train(const Controllers& dependencies, TrainingCheckpoint& checkpoint) const;
+  Learned train(const Controllers& dependencies, TrainingCheckpoint& checkpoint) const;
 
  private:
   const System& system() const { return *context_.system; }
@@ -56,6 +58,7 @@ class Recursion {
 
   const RecursionParts& parts_;
   const Context& context_;
+  int attempt_;
 };
 
 }  // namespace bellman

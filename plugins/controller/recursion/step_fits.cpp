@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "bellman/approximation/splines.hpp"
+
 namespace bellman {
 
 Fit FitSeries::fit(const Targets& targets) {
@@ -18,11 +20,18 @@ FitSeries FitSeries::from(std::shared_ptr<const Approximation> function) const {
   return series;
 }
 
+void FitSeries::move_box(const Batch& samples, Workers& workers) {
+  if (auto moved = latest_->in_box(sample_ranges(samples, *latest_->coordinates(), workers)))
+    latest_ = std::move(moved);
+}
+
 StepFits::StepFits(const RecursionParts& parts, const Batch& samples, const Context& context)
     : parts_(parts),
       resizing_(parts.ansatz->resizing()),
       context_(context),
       value_(*parts.regressor, blaming(parts.culprits.ansatz, [&] { return parts.ansatz->initial(samples); })) {
+  has_boxes_ = parts.solver->places_samples() &&
+               value()->in_box(std::vector<Interval>(coordinates_->size(), {-1, 1})) != nullptr;
   for (int j = 0; parts.feedback == "regression" && j < context.system->controls(); ++j)
     controls_.emplace_back(*parts.regressor, value_.latest());
 }
@@ -31,11 +40,21 @@ Fit StepFits::fit(FitSeries& series, const Targets& targets) const {
   return blaming(parts_.culprits.regressor, [&] { return series.fit(targets); });
 }
 
+void StepFits::follow_samples(const Targets& targets) {
+  placed_ = *targets.states;
+  for (int b = 0; b < placed_.blocks(); ++b) {
+    for (Lanes& each : placed_.block(b)) each = select(targets.usable.block(b)[0] > 0.0, each, kNan);
+  }
+  value_.move_box(placed_, *context_.workers);
+  for (FitSeries& series : controls_) series.move_box(placed_, *context_.workers);
+}
+
 Fitter StepFits::fitter(int l, TrainingLog& log) {
   return [this, l, &log](const Targets& targets) {
     log.check_targets(l, targets);
+    if (parts_.solver->places_samples()) follow_samples(targets);
     blaming(parts_.culprits.regressor, [&] { log.check_fit(l, targets, value_.fit(targets)); });
-    if (resizing_ != nullptr || !controls_.empty()) targets_ = targets;
+    if (resizing_ != nullptr || !controls_.empty() || parts_.solver->places_samples()) targets_ = targets;
     return value_.latest();
   };
 }
@@ -46,6 +65,20 @@ bool StepFits::try_size(int l, const Resizing::Proposal& proposal, double allowe
   FitSeries series = value_.from(proposal);
   const Fit trial = fit(series, *targets_);
   if (!is_sound(trial) || !(validation.misfit(*trial.function).typical <= allowed)) return false;
+  log.check_fit(l, *targets_, trial);
+  value_ = std::move(series);
+  return true;
+}
+
+bool StepFits::recover(int l, double error_before, const Validation& validation, TrainingLog& log) {
+  constexpr double kLeap = 3;
+  constexpr double kHarmless = 0.05;
+  const double error = validation.misfit(*value()).typical;
+  if (!parts_.solver->places_samples() || !(error > kLeap * error_before && error > kHarmless)) return false;
+  FitSeries series(*parts_.regressor, initial_);
+  series.move_box(placed_, *context_.workers);
+  const Fit trial = fit(series, *targets_);
+  if (!is_sound(trial) || !(validation.misfit(*trial.function).typical < error)) return false;
   log.check_fit(l, *targets_, trial);
   value_ = std::move(series);
   return true;
@@ -101,17 +134,30 @@ std::vector<std::shared_ptr<const Approximation>> StepFits::fit_controls() {
   return functions;
 }
 
+std::vector<Interval> StepFits::control_limits() const {
+  std::vector<Interval> limits = context_.system->setup().bounds;
+  for (int j = 0; j < std::ssize(limits); ++j) {
+    std::array ends{-kInfinity, -kInfinity};
+    for (int sample = 0; sample < targets_->usable.count(); ++sample) {
+      const double u = targets_->control.at(sample, j);
+      if (targets_->usable.at(sample) > 0) ends = {std::max(ends[0], -u), std::max(ends[1], u)};
+    }
+    context_.workers->take_largest(ends);
+    const double margin = (ends[0] + ends[1]) / 2 + 0.01 * context_.system->scales().controls[j];
+    limits[j] = {std::max(limits[j].low, -ends[0] - margin), std::min(limits[j].high, ends[1] + margin)};
+  }
+  return limits;
+}
+
 // A saved function need not keep what only fitting needs, so one of a fixed shape is made from its parameters.
 void StepFits::save_function(const Approximation& function, const std::string& name, Archive& archive) const {
-  if (resizing_ == nullptr) return archive.put_vector(name, function.parameters());
-  Archive folder;
-  function.save(folder);
-  archive.put_folder(name, folder);
+  if (has_one_shape()) return archive.put_vector(name, function.parameters());
+  put_function(archive, name, function, coordinates_);
 }
 
 std::shared_ptr<const Approximation> StepFits::load_function(const std::string& name, const Archive& archive) const {
-  if (resizing_ == nullptr) return value()->with_parameters(archive.get_vector(name));
-  return parts_.ansatz->load(archive.get_folder(name), value()->coordinates());
+  if (has_one_shape()) return value()->with_parameters(archive.get_vector(name));
+  return get_function(archive, name, *parts_.ansatz, coordinates_);
 }
 
 void StepFits::save(Archive& archive) const {

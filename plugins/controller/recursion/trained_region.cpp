@@ -49,8 +49,9 @@ void TrainedRegion::include(int l, const Batch& samples, Workers& workers) {
   const Block reach = scratch.zeros(2 * n);
   for (int b = 0; b < samples.blocks(); ++b) {
     for (int i = 0; i < n; ++i) {
-      reach[i] = max(reach[i], -offsets.block(b)[i]);
-      reach[n + i] = max(reach[n + i], offsets.block(b)[i]);
+      const Lanes offset = select(is_finite(offsets.block(b)[i]), offsets.block(b)[i], 0.0);
+      reach[i] = max(reach[i], -offset);
+      reach[n + i] = max(reach[n + i], offset);
     }
   }
   std::vector<double> furthest;

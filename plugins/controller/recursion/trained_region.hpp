@@ -24,6 +24,7 @@ class TrainedRegion {
   /// real f(double t, const real *x): the excess.
   std::string write_c(CSource& source) const;
   const Vector& anchor() const { return anchor_; }
+  const std::shared_ptr<const Coordinates>& coordinates() const { return coordinates_; }
 
  private:
   TimeGrid time_;

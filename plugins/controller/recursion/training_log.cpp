@@ -49,34 +49,26 @@ void TrainingLog::finish_step(int l, const Misfit& held_back) {
                     fmt::format("residual {:.2e}{}", step.residual, dropped));
 }
 
-std::vector<std::string> TrainingLog::warnings() const {
+std::vector<std::string> TrainingLog::concerns() const {
   constexpr double kManyDropped = 0.02;
   constexpr double kOverfitting = 4;
   constexpr double kNegligibleError = 2e-3;
   Statistics training;
   Statistics held_back;
-  std::int64_t dropped = 0;
   for (const Step& step : steps_) {
     // A loss may leave the gradients out, and then only the values show it.
     const bool shows_in_values =
         step.held_back.value > std::max(kNegligibleError, square(kOverfitting) * step.training.value);
     training.add(shows_in_values ? step.training.value : step.training.combined());
     held_back.add(shows_in_values ? step.held_back.value : step.held_back.combined());
-    dropped += step.dropped;
   }
 
   std::vector<std::string> messages;
-  if (dropped > 0) {
-    const int most = std::ranges::max(steps_, {}, &Step::dropped).dropped;
-    messages.push_back(fmt::format("{} of {} local solves were left out of the fits: they blew up or did not converge.",
-                                   dropped, std::int64_t{samples_} * time_.value_steps()));
-    if (most > kManyDropped * samples_) {
-      messages.back() += fmt::format(
-          " That is many, up to {:.0f} % of the samples in one step, and the controller is "
-          "blind where they lay. Draw the samples from a smaller region, or raise the "
-          "solver's max_iterations.",
-          100.0 * most / samples_);
-    }
+  if (const int most = std::ranges::max(steps_, {}, &Step::dropped).dropped; most > kManyDropped * samples_) {
+    messages.push_back(
+        fmt::format("up to {:.0f} % of the samples in one step blew up or did not converge, and it is blind where they "
+                    "lay. Draw the samples from a smaller region, or raise the solver's max_iterations.",
+                    100.0 * most / samples_));
   }
   if (held_back.quantile(0.5) > std::max(kNegligibleError, kOverfitting * training.quantile(0.5))) {
     messages.push_back(
@@ -85,6 +77,19 @@ std::vector<std::string> TrainingLog::warnings() const {
                     100 * held_back.quantile(0.5), 100 * training.quantile(0.5)));
   }
   return messages;
+}
+
+std::string TrainingLog::advice() const {
+  constexpr double kPoorFit = 0.05;
+  Statistics errors;
+  for (const Step& step : steps_) errors.add(step.held_back.combined());
+  if (!(errors.quantile(0.75) > kPoorFit))
+    return "small errors of the fits have grown from step to step, or the control hangs on fine details of the value. "
+           "Raise the solver's lookahead, set feedback = \"minimum\", or use the controller paths.";
+  return fmt::format(
+      "the value is too rough for the ansatz, whose error on held-back samples is {:.0f} %. Bounds, constraints and "
+      "several optima all put kinks into it. Make the ansatz larger, or use the controller paths.",
+      100 * errors.quantile(0.75));
 }
 
 void TrainingLog::save(Archive& archive) const {
@@ -125,7 +130,13 @@ Tree TrainingLog::finish(const ValueFunctions& values) const {
   for (int l = 0; l < values.steps(); ++l) ranks.items.push_back(Tree::list_of(values.fitted(l)->ranks()));
   record.set("validation_gradient_error", column([](const Step& step) { return step.held_back.gradient; }));
   record.set("error_bound_estimate", Tree::list_of(accumulated));
-  record.set("warnings", Tree::list_of(warnings()));
+  record.set("concerns", Tree::list_of(concerns()));
+  record.set("advice", advice());
+  std::int64_t dropped = 0;
+  for (const Step& step : steps_) dropped += step.dropped;
+  if (dropped > 0)
+    progress_.note(fmt::format("{} of {} local solves were left out of the fits: they blew up or did not converge.",
+                               dropped, std::int64_t{samples_} * time_.value_steps()));
   return record;
 }
 

@@ -23,6 +23,8 @@ class TrainingLog {
   /// @throws NumericalError if the fit is not finite.
   void check_fit(int l, const Targets& targets, const Fit& fit);
   void finish_step(int l, const Misfit& held_back);
+  /// Misfit::typical of a finished step, and NaN at the horizon.
+  double held_back_error(int l) const { return l < std::ssize(steps_) ? steps_[l].held_back.typical : kNan; }
   /// The record for summary.json.
   Tree finish(const ValueFunctions& values) const;
 
@@ -44,13 +46,16 @@ class TrainingLog {
       for (auto* count : {&step.fits, &step.iterations, &step.dropped}) visit(*count);
       visit(step.residual);
       for (auto* misfit : {&step.training, &step.held_back}) {
-        for (auto* error : {&misfit->value, &misfit->gradient, &misfit->largest}) visit(*error);
+        for (auto* error : {&misfit->value, &misfit->gradient, &misfit->largest, &misfit->typical}) visit(*error);
       }
     }
   };
 
   std::string where(int l) const;
-  std::vector<std::string> warnings() const;
+  /// Each may or may not harm the closed loop.
+  std::vector<std::string> concerns() const;
+  /// The likely cause of a poor closed loop, if there is no concern.
+  std::string advice() const;
 
   TimeGrid time_;
   Progress& progress_;

@@ -29,16 +29,58 @@ void save_in(Archive& archive, const std::string& name, const auto& part) {
 
 }  // namespace
 
+void put_function(Archive& archive, const std::string& name, const Approximation& function,
+                  const std::shared_ptr<const Coordinates>& shared) {
+  save_in(archive, name, function);
+  if (function.coordinates() != shared) save_in(archive, name + "_coordinates", *function.coordinates());
+}
+
+std::shared_ptr<const Approximation> get_function(const Archive& archive, const std::string& name, const Ansatz& ansatz,
+                                                  const std::shared_ptr<const Coordinates>& shared) {
+  if (!archive.has(name + "_coordinates/map")) return ansatz.load(archive.get_folder(name), shared);
+  return ansatz.load(archive.get_folder(name),
+                     std::make_shared<const Coordinates>(Coordinates::load(archive.get_folder(name + "_coordinates"),
+                                                                           static_cast<int>(shared->centre().size()))));
+}
+
+int attempt_in(const Archive& archive) {
+  return archive.has("attempt") ? archive.get_integers("attempt", 1, 1, 1000)[0] : 0;
+}
+
+void put_limits(Archive& archive, const Learned& learned) {
+  if (learned.control_limits.empty()) return;
+  Array limits{{learned.values.steps(), std::ssize(learned.control_limits[0]), 2}, {}};
+  for (const std::vector<Interval>& step : learned.control_limits) {
+    for (const Interval& range : step) limits.data.insert(limits.data.end(), {range.low, range.high});
+  }
+  archive.put("control_limits", std::move(limits));
+}
+
+void get_limits(const Archive& archive, int controls, Learned& learned) {
+  if (!archive.has("control_limits")) return;
+  const std::vector<double>& numbers = archive.get("control_limits", {learned.values.steps(), controls, 2}).data;
+  learned.control_limits.assign(learned.values.steps(), {});
+  for (std::size_t n = 0; 2 * n < numbers.size(); ++n) {
+    if (numbers[2 * n] > numbers[2 * n + 1])
+      throw InputError("the array 'control_limits' has a range in the wrong order.");
+    learned.control_limits[n / controls].push_back({numbers[2 * n], numbers[2 * n + 1]});
+  }
+}
+
 ValueController::ValueController(std::shared_ptr<const System> system, Learned learned)
     : system_(std::move(system)), learned_(std::move(learned)) {}
 
 Prediction ValueController::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
   const bool has_controls = !learned_.controls.empty();
   const Lanes value = blended(t, x, gradient, has_controls ? u : Block());
-  if (const int k = system_->time().step_at(t); learned_.takes_minimum && k < system_->time().steps) {
+  if (learned_.takes_minimum) {
+    const int k = std::min(system_->time().step_at(t), system_->time().steps - 1);
     const NextValue next(
         [&](ConstBlock state, Block slopes) { return blended(system_->time().time(k + 1), state, slopes, {}); });
-    discrete::Greedy(*system_).from_value(k, x, next, u);
+    discrete::Greedy(*system_).from_value(
+        k, x, next,
+        learned_.control_limits.empty() ? system_->setup().bounds : learned_.control_limits[k / system_->time().stride],
+        u);
   } else if (!has_controls) {
     system_->feedback(t, x, gradient, u);
   }
@@ -121,12 +163,15 @@ std::int64_t ValueController::parameters() const {
 }
 
 void ValueController::save(Archive& archive) const {
-  save_in(archive, "coordinates", *learned_.values.fitted(0)->coordinates());
+  const auto& shared = learned_.region ? learned_.region->coordinates() : learned_.values.fitted(0)->coordinates();
+  save_in(archive, "coordinates", *shared);
   for (int l = 0; l < learned_.values.steps(); ++l) {
-    save_in(archive, value_folder(l), *learned_.values.fitted(l));
+    put_function(archive, value_folder(l), *learned_.values.fitted(l), shared);
     for (int j = 0; !learned_.controls.empty() && j < system_->controls(); ++j)
-      save_in(archive, control_folder(l, j), *learned_.controls[l][j]);
+      put_function(archive, control_folder(l, j), *learned_.controls[l][j], shared);
   }
+  put_limits(archive, learned_);
+  if (learned_.attempt > 0) archive.put_integers("attempt", {learned_.attempt});
   if (learned_.region) save_in(archive, "region", *learned_.region);
   if (learned_.near_equilibrium) save_in(archive, "near_equilibrium", *learned_.near_equilibrium);
   archive.put_integers(
@@ -143,11 +188,13 @@ std::shared_ptr<const Controller> ValueController::load(const std::shared_ptr<co
   Learned learned{ValueFunctions(*system)};
   learned.is_guarded = switches[0] == 1;
   learned.takes_minimum = takes_minimum;
+  learned.attempt = attempt_in(archive);
+  get_limits(archive, system->controls(), learned);
   learned.controls.resize(switches[1] == 1 ? learned.values.steps() : 0);
   for (int l = 0; l < learned.values.steps(); ++l) {
-    learned.values.set(l, ansatz.load(archive.get_folder(value_folder(l)), coordinates));
+    learned.values.set(l, get_function(archive, value_folder(l), ansatz, coordinates));
     for (int j = 0; !learned.controls.empty() && j < system->controls(); ++j)
-      learned.controls[l].push_back(ansatz.load(archive.get_folder(control_folder(l, j)), coordinates));
+      learned.controls[l].push_back(get_function(archive, control_folder(l, j), ansatz, coordinates));
   }
   if (!is_format_1) learned.region = TrainedRegion::load(*system, coordinates, archive.get_folder("region"));
   if (switches[2] == 1)

@@ -22,7 +22,20 @@ struct Learned {
   Tree record = Tree::table();
   /// Whether the control minimises a step's cost plus the next value, and does not come from the gradient.
   bool takes_minimum = false;
+  /// For each value step, where that minimum is looked for. Further out, a fit may have holes. Empty for the bounds.
+  std::vector<std::vector<Interval>> control_limits{};
+  int attempt = 0;  ///< The recipe that it was trained by.
 };
+
+/// A function under a name, with its coordinates unless those are the shared ones.
+void put_function(Archive& archive, const std::string& name, const Approximation& function,
+                  const std::shared_ptr<const Coordinates>& shared);
+std::shared_ptr<const Approximation> get_function(const Archive& archive, const std::string& name, const Ansatz& ansatz,
+                                                  const std::shared_ptr<const Coordinates>& shared);
+
+int attempt_in(const Archive& archive);
+void put_limits(Archive& archive, const Learned& learned);
+void get_limits(const Archive& archive, int controls, Learned& learned);
 
 /// The feedback that fitted value functions give.
 class ValueController final : public Controller {
@@ -36,7 +49,7 @@ class ValueController final : public Controller {
   Mask is_outside(double t, ConstBlock x) const override;
   std::int64_t parameters() const override;
   void save(Archive& archive) const override;
-  std::string write_c(CSource& source, const Slopes& needed) const override;
+  std::string write_c(CSource& source, const Slopes& wanted) const override;
   Tree training_record() const override { return learned_.record; }
 
  private:

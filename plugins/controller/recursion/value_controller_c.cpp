@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "bellman/model/c_source.hpp"
+#include "bellman/model/greedy.hpp"
 #include "value_controller.hpp"
 
 namespace bellman {
@@ -99,6 +100,28 @@ std::string write_blend(CSource& source, const NearEquilibrium& near, const std:
                           {"controls", controls}});
 }
 
+/// No step is left at the horizon, so there it takes the control of the last one.
+std::string write_minimum(CSource& source, const Learned& learned, const std::string& inner) {
+  const System& system = source.system();
+  std::vector<double> limits;
+  for (const auto& step : learned.control_limits.empty() ? std::vector<std::vector<Interval>>{system.setup().bounds}
+                                                         : learned.control_limits) {
+    for (const Interval& range : step) limits.insert(limits.end(), {range.low, range.high});
+  }
+  return source.function(controller_head("feedback_law"), R"(
+  const real value = $inner(t, x, gradient, u);
+  const int k = $step_at(t) < $steps ? $step_at(t) : $steps - 1;
+  $search(k, x, $limits + k / $stride * $shift, u);
+  return value;)",
+                         {{"inner", inner},
+                          {"limits", source.numbers(limits)},
+                          {"stride", system.time().stride},
+                          {"shift", learned.control_limits.empty() ? 0 : 2 * system.controls()},
+                          {"search", discrete::Greedy(system).write_search_c(source, inner)},
+                          {"step_at", source.step_at()},
+                          {"steps", source.system().time().steps}});
+}
+
 }  // namespace
 
 std::string TrainedRegion::write_c(CSource& source) const {
@@ -134,16 +157,14 @@ std::string NearEquilibrium::write_c(CSource& source) const {
                           {"limit", source.number(square(radius_))}});
 }
 
-std::string ValueController::write_c(CSource& source, const Slopes& needed) const {
-  if (learned_.takes_minimum)
-    throw InputError(
-        "it searches for each control, which needs the dynamics. Train it with a shorter time.step and feedback = "
-        "\"gradient\", or export paths.");
+std::string ValueController::write_c(CSource& source, const Slopes& wanted) const {
+  const Slopes needed = learned_.takes_minimum ? Slopes(wanted.size(), true) : wanted;
   const int controls = learned_.controls.empty() ? 0 : system_->controls();
   std::string inner = write_values(source, learned_.values, needed);
   if (controls > 0) inner = write_fitted_controls(source, learned_, inner);
   if (learned_.is_guarded && learned_.region) inner = write_guard(source, *learned_.region, inner, controls);
   if (learned_.near_equilibrium) inner = write_blend(source, *learned_.near_equilibrium, inner, controls, needed);
+  if (learned_.takes_minimum) return write_minimum(source, learned_, inner);
   std::string finish = controls == 0 ? fmt::format("\n  {}(t, x, gradient, u);", source.feedback()) : "";
   for (int j = 0; j < controls && system_->is_bounded(); ++j) {
     const Interval& range = system_->setup().bounds[j];

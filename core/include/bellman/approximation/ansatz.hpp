@@ -46,6 +46,10 @@ class Approximation : public Function {
   /// For the report, if it has any.
   virtual std::vector<int> ranks() const { return {}; }
 
+  /// As nearly the same function as it can be, in coordinates whose [-2, 2] are these ranges of its own. Null if it
+  /// cannot change its coordinates.
+  virtual std::shared_ptr<const Approximation> in_box(const std::vector<Interval>& /*ranges*/) const { return nullptr; }
+
   /// The views that Ansatz::views names; the others are null.
   virtual const LinearView* linear_view() const { return nullptr; }
   virtual std::unique_ptr<BlockLinearView> block_linear_view(Workers& /*workers*/) const { return nullptr; }

@@ -22,6 +22,8 @@ struct LossTerm {
   Batch gradient;  ///< Width 0 if the term has no gradients.
   Batch gradient_weight;
   Batch direction;  ///< Width 0 if the term has none.
+  /// For each coordinate, a factor on its part of the gradient's square. Empty unless the view takes them.
+  Vector slope_weights{};
 
   bool has_gradient() const { return gradient.width() > 0; }
   bool has_direction() const { return direction.width() > 0; }
@@ -93,6 +95,7 @@ class BlockLinearView {
   /// Starts a fit from these parameters. The loss must outlive the fit.
   virtual void begin(const Vector& parameters, const Loss& loss) = 0;
   virtual int blocks() const = 0;
+  virtual bool takes_slope_weights() const { return false; }
   /// Moves the focus to a block, and returns that block's coefficients. A move to a neighbour is cheapest.
   virtual Vector focus(int block, NormalEquations& equations) = 0;
   /// Replaces the block in focus.

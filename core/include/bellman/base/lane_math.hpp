@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <cstdlib>
+#include <numbers>
 #include <xsimd/xsimd.hpp>
 
 #include "bellman/base/lanes.hpp"
@@ -30,8 +31,6 @@ inline Register from_simd(const Simd& value) {
   inline Lanes name(const Lanes& a) {                                                                                \
     return per_register<Lanes>([&](int p) { return detail::name##_of(a.part[p]); });                                 \
   }
-BELLMAN_LANE_FUNCTION(sin)
-BELLMAN_LANE_FUNCTION(cos)
 BELLMAN_LANE_FUNCTION(tan)
 BELLMAN_LANE_FUNCTION(asin)
 BELLMAN_LANE_FUNCTION(acos)
@@ -45,9 +44,41 @@ BELLMAN_LANE_FUNCTION(sqrt)
 BELLMAN_LANE_FUNCTION(floor)
 #undef BELLMAN_LANE_FUNCTION
 
+namespace detail {
+/// sin(a + quarters pi/2), as the series of the sine within half a turn. xsimd branches on the size of a, and takes
+/// three times as long, so it gets only huge angles.
+template <int kQuarters> [[gnu::const, gnu::noinline]] Register sine_of(Register a) {
+  const Simd x = to_simd(a);
+  const Simd turns = xsimd::nearbyint(x * std::numbers::inv_pi + 0.5 * kQuarters);
+  const Simd n = turns - 0.5 * kQuarters;
+  // Pi in three parts, the first two of which have exact products with n.
+  const Simd r = ((x - n * 0x1.921fb544p+1) - n * 0x1.0b4611a6p-33) - n * 0x1.3198a2e037073p-68;
+  const Simd squared = r * r;
+  Simd series = 0.0;
+#pragma GCC unroll 10
+  for (const double factorial : {51090942171709440000.0, 121645100408832000.0, 355687428096000.0, 1307674368000.0,
+                                 6227020800.0, 39916800.0, 362880.0, 5040.0, 120.0, 6.0})
+    series = 1 / factorial - squared * series;
+  const Simd value = r - r * squared * series;
+  const Simd result = xsimd::select(2 * xsimd::nearbyint(0.5 * turns) == turns, value, -value);
+  const auto is_huge = xsimd::abs(x) > 1e6;
+  if (xsimd::none(is_huge)) return from_simd(result);
+  return from_simd(xsimd::select(is_huge, kQuarters == 0 ? xsimd::sin(x) : xsimd::cos(x), result));
+}
+}  // namespace detail
+
+inline Lanes sin(const Lanes& a) {
+  return per_register<Lanes>([&](int p) { return detail::sine_of<0>(a.part[p]); });
+}
+inline Lanes cos(const Lanes& a) {
+  return per_register<Lanes>([&](int p) { return detail::sine_of<1>(a.part[p]); });
+}
+
 using std::abs;
 using std::atan2;
+using std::cos;
 using std::pow;
+using std::sin;
 
 inline double min(double a, double b) { return b < a ? b : a; }
 inline double max(double a, double b) { return b > a ? b : a; }

@@ -13,7 +13,8 @@ class Greedy {
   explicit Greedy(const System& system) : system_(system) {}
 
   /// The u that minimises the cost of step k plus the value at its end, by a few projected Newton steps.
-  void from_value(int k, ConstBlock x, const Function& next_value, Block u) const;
+  /// @param limits  of the search, within the bounds.
+  void from_value(int k, ConstBlock x, const Function& next_value, const std::vector<Interval>& limits, Block u) const;
 
   /// The limit of that for short steps: the u that minimises  l + costate' f.  Where the problem is affine and
   /// quadratic, it has a closed form, which without bounds is  -R^-1 g' costate / 2.
@@ -29,6 +30,12 @@ class Greedy {
   /// The closed form in C, as  void f(double t, const real *x, const real *costate, real *u).
   /// @param steered  receives the entries of the costate that it reads.
   std::string write_c(CSource& source, Slopes& steered) const;
+
+  /// Whether `from_value` has a form in C. That takes rk4, no constraints, and a problem that can trace its dynamics.
+  bool can_write_search() const;
+  /// `from_value` as  void f(int k, const real *x, const real *limits, real *u).
+  /// @param next_value  real f(double t, const real *x, real *gradient, real *u).
+  std::string write_search_c(CSource& source, const std::string& next_value) const;
 
  private:
   const System& system_;

@@ -146,6 +146,9 @@ class Problem : public Plugin {
     return false;
   }
   virtual bool trace_terminal_cost(In<Traced> /*x*/, Traced& /*result*/) const { return false; }
+  /// Likewise f and then l, from x and then u. The time is Traced::time(). With them, a feedback that searches for its
+  /// control can be exported.
+  virtual bool trace_rates_and_cost(In<Traced> /*point*/, Out<Traced> /*result*/) const { return false; }
 
   /// The flow refers to this problem, and must not outlive it.
   virtual std::unique_ptr<Flow> discretise(Integrator integrator, double step) const = 0;

@@ -92,9 +92,19 @@ class Stage {
     const Block values = scaled_constraints(system_, step.k, step.next, step.u, scratch);
     for (int c = 0; c < values.size(); ++c) {
       if (!penalty_.shifts.empty()) values[c] += penalty_.shifts[(step.k - penalty_.first) * system_.constraints() + c];
-      if (!system_.is_equality(c)) values[c] = max(values[c] + penalty_.margin, 0.0);
+      if (system_.is_equality(c)) continue;
+      const Lanes s = values[c] + penalty_.margin;
+      values[c] = max(s, 0.0);
+      for (int lane = 0; penalty_.softness > 0 && lane < kLanes; ++lane)
+        values[c][lane] = (s[lane] + std::sqrt(square(s[lane]) + 4 * square(penalty_.softness))) / 2;
     }
     return values;
+  }
+  /// The first two derivatives of  overshoot^2 / 2  in the constraint, where the overshoot is not 0.
+  std::pair<Lanes, Lanes> push_and_bend(int c, const Lanes& overshoot) const {
+    if (penalty_.softness == 0 || system_.is_equality(c)) return {overshoot, 1.0};
+    const Lanes slope = square(overshoot) / (square(overshoot) + square(penalty_.softness));
+    return {overshoot * slope, square(slope) * (3 - 2 * slope)};
   }
 
   int substeps() const { return system_.time().substeps; }
@@ -121,12 +131,13 @@ class Stage {
     const Block seeds = overshoots(step, scratch);
     Mask is_pushed{};
     for (int c = 0; c < seeds.size(); ++c) {
-      const Lanes push = stiffness(c) * seeds[c];
-      cost += 0.5 * push * seeds[c];
+      cost += 0.5 * stiffness(c) * square(seeds[c]);
+      if (costate.empty()) continue;
+      const Lanes push = stiffness(c) * push_and_bend(c, seeds[c]).first;
       seeds[c] = push * (1 / system_.scales().constraints[c]);
       is_pushed = is_pushed | (push != 0.0);
     }
-    if (!costate.empty() && any(is_pushed))
+    if (any(is_pushed))
       system_.problem().constraints_adjoint(system_.time().time(step.k + 1), step.next, step.u, seeds, costate,
                                             control_gradient);
   }

@@ -58,6 +58,9 @@ struct Penalty {
   double margin = 0;
   ConstBlock shifts{};  ///< Empty, or for each step from `first` on, one for every constraint.
   int first = 0;
+  /// Rounds the corner over this width: the positive part of s becomes  (s + sqrt(s^2 + 4 softness^2)) / 2.  The
+  /// penalty then acts as a barrier, which a solve feels before it crosses a constraint.
+  double softness = 0;
 };
 
 }  // namespace discrete
@@ -124,8 +127,7 @@ class System : public Model {
         flow_(std::move(flow)),
         substep_flow_(time_.substeps > 1 ? base.substep_flow_ : flow_),
         weights_(base.weights_),
-        penalty_weight_(base.penalty_weight_),
-        penalty_margin_(base.penalty_margin_) {}
+        penalty_(base.penalty_) {}
 
   std::shared_ptr<const System> without_noise() const {
     auto quiet = std::make_shared<System>(*this);
@@ -135,15 +137,19 @@ class System : public Model {
 
   const TimeGrid& time() const { return time_; }
   /// The same with its constraints as a part of the cost.
-  std::shared_ptr<const System> with_fixed_penalty(double weight, double margin) const {
+  std::shared_ptr<const System> with_fixed_penalty(double weight, double margin, double softness = 0) const {
     auto penalised = std::make_shared<System>(*this);
-    penalised->penalty_weight_ = weight;
-    penalised->penalty_margin_ = margin;
+    penalised->penalty_ = {weight, margin, softness};
     return penalised;
   }
-  bool has_fixed_penalty() const { return penalty_weight_ > 0 && constraints() > 0; }
-  discrete::Penalty fixed_penalty() const { return {penalty_weight_, penalty_margin_}; }
-  bool has_hard_constraints() const { return penalty_weight_ == 0 && constraints() > 0; }
+  std::shared_ptr<const System> with_penalty_of(const System& other) const {
+    return with_fixed_penalty(other.penalty_.weight, other.penalty_.margin, other.penalty_.softness);
+  }
+  bool has_fixed_penalty() const { return penalty_.weight > 0 && constraints() > 0; }
+  discrete::Penalty fixed_penalty() const {
+    return {.weight = penalty_.weight, .margin = penalty_.margin, .softness = penalty_.softness};
+  }
+  bool has_hard_constraints() const { return penalty_.weight == 0 && constraints() > 0; }
   /// How many constraints hold at the end of step k.
   int constraints_after(int k) const {
     return k + 1 == time_.steps ? constraints() : static_cast<int>(setup().constraints.size());
@@ -202,8 +208,11 @@ class System : public Model {
   std::shared_ptr<const Flow> flow_;
   std::shared_ptr<const Flow> substep_flow_;
   std::shared_ptr<const std::vector<Weights>> weights_;  // one for each time point, or one for all if R is constant
-  double penalty_weight_ = 0;
-  double penalty_margin_ = 0;
+  struct {
+    double weight = 0;
+    double margin = 0;
+    double softness = 0;
+  } penalty_;
 };
 
 }  // namespace bellman

@@ -33,7 +33,7 @@ inline void add_penalty_curvature(const Stage& stage, const System& system, cons
     seeds[c] = 1 / system.scales().constraints[c];
     differentiate(slopes);
     seeds[c] = 0.0;
-    const Lanes stiffness = select(pushes, stage.stiffness(c), 0.0);
+    const Lanes stiffness = select(pushes, stage.stiffness(c) * stage.push_and_bend(c, overshoots[c]).second, 0.0);
     for (int i = 0; i < n; ++i) {
       if (!any(slopes[i] != 0.0)) continue;
       for (int j = 0; j <= i; ++j) add(i, j, stiffness * slopes[i] * slopes[j]);
@@ -43,7 +43,9 @@ inline void add_penalty_curvature(const Stage& stage, const System& system, cons
   if (!any(is_bent)) return;
 
   for (int c = 0; c < seeds.size(); ++c)
-    seeds[c] = select(is_newton, stage.stiffness(c) * overshoots[c] / system.scales().constraints[c], 0.0);
+    seeds[c] =
+        select(is_newton,
+               stage.stiffness(c) * stage.push_and_bend(c, overshoots[c]).first / system.scales().constraints[c], 0.0);
   const Block moved = scratch.take(n);
   differentiate(slopes);
   for (int i = 0; i < n; ++i) {

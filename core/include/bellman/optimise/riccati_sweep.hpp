@@ -15,6 +15,7 @@ struct LocalLaw {
   ConstBlock curvature;  ///< The same, controls x controls.
   ConstBlock costate;    ///< The gradient of the cost to go in x.
   Lanes cost;            ///< From this step on.
+  ConstBlock hessian;    ///< Of that cost in x. Its rows lie states + controls apart.
 };
 
 /// The backward pass of differential dynamic programming, with bounds on the controls (Tassa, Mansard and Todorov).
@@ -73,7 +74,7 @@ class RiccatiSweep {
         result.bend += change_[j] * dot(curvature_.slice(j * m_, m_), change_);
       }
       eliminate_controls(costate);
-      visit(n, LocalLaw{change_, gain_, slope_, curvature_, costate, cost});
+      visit(n, LocalLaw{change_, gain_, slope_, curvature_, costate, cost, hessian_});
     }
     result.is_convex = result.is_convex & is_finite(result.slope) & is_finite(result.bend) & is_finite(costate);
     return result;

@@ -157,7 +157,7 @@ std::vector<TimePiece> record_gain(const System& system) {
   }
   throw InputError(
       fmt::format("the problem's input gain has no form in C: {}, and probing it as affine in the states fails too. "
-                  "docs/export.md says "
+                  "docs/deploying.md says "
                   "how to write it.",
                   reason));
 }
@@ -179,9 +179,10 @@ Recording record_terminal_cost(const System& system) {
       if (is_traced) reason = error.what();
     }
   }
-  throw InputError(fmt::format(
-      "the problem's terminal cost has no form in C: {}, and it is not quadratic. docs/export.md says how to write it.",
-      reason));
+  throw InputError(
+      fmt::format("the problem's terminal cost has no form in C: {}, and it is not quadratic. docs/deploying.md says "
+                  "how to write it.",
+                  reason));
 }
 
 }  // namespace bellman

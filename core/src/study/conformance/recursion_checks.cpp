@@ -190,7 +190,7 @@ class RecursionProbe {
     for (int b = 0; b < samples_.blocks(); ++b) {
       Scratch scratch;
       const Block x = scratch.take(system_.states());
-      x.assign(samples_.block(b));
+      x.assign(targets.states->block(b));
       Lanes cost =
           roll_out(system_, time.steps - time.stride, time.steps, x, [&](int /*k*/, ConstBlock /*x*/, Block u) {
             for (int j = 0; j < u.size(); ++j)

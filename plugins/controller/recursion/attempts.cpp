@@ -1,0 +1,90 @@
+#include "attempts.hpp"
+
+#include <fmt/core.h>
+
+#include "bellman/base/progress.hpp"
+#include "bellman/base/statistics.hpp"
+#include "bellman/control/simulation.hpp"
+#include "bellman/control/wrapped.hpp"
+
+namespace bellman {
+namespace {
+
+/// Closed loops from states that no fit sees. Every rank runs them all.
+class Trials {
+ public:
+  Trials(const Context& context, const Sampler& sampler, const ControllerMethod& judge)
+      : context_(context),
+        judge_(judge),
+        states_(std::clamp(sampler.count() / 4, kLanes, 48 * kLanes), context.system->states()) {
+    sampler.fill(Random(context.seed).fork("trials"), 0, states_);
+    states_.pad();
+  }
+
+  void add(const Learned& learned) {
+    const auto controller = discrete::with_wrapped_angles(
+        context_.system, std::make_shared<ValueController>(context_.system, learned), false);
+    costs_.push_back(costs_of(*controller));
+    if (optimal_.size() == 0) optimal_ = costs_of(*judge_.make({controller}));
+    optimal_ = optimal_.cwiseMin(costs_.back());
+  }
+  void add_breakdown() { costs_.emplace_back(Vector::Constant(states_.count(), kInfinity)); }
+
+  /// The mean over the states that any control saves. A failure, or a gap above 100 %, counts as 100 %.
+  double gap(int attempt) const {
+    Statistics sizes;
+    for (const double cost : optimal_) sizes.add(std::isfinite(cost) ? std::abs(cost) : kNan);
+    if (sizes.count() == 0) return 1;
+    const double floor = 0.05 * sizes.quantile(0.5) + 1e-300;  // a cost may pass through zero
+    Statistics gaps;
+    for (int n = 0; n < states_.count(); ++n) {
+      if (std::isfinite(optimal_[n]))
+        gaps.add(std::min(1.0, (costs_[attempt][n] - optimal_[n]) / std::max(std::abs(optimal_[n]), floor)));
+    }
+    return gaps.mean();
+  }
+
+ private:
+  Vector costs_of(const Controller& controller) const {
+    const std::vector<Outcome> runs = ClosedLoop{*context_.system, controller}.run(states_, 0, *context_.workers);
+    return Vector::NullaryExpr(states_.count(), [&](Eigen::Index n) {
+      return runs[n].cost < context_.system->setup().failure_cost ? runs[n].cost : kInfinity;
+    });
+  }
+
+  const Context& context_;
+  const ControllerMethod& judge_;
+  Batch states_;
+  std::vector<Vector> costs_;
+  Vector optimal_;
+};
+
+}  // namespace
+
+Learned Attempts::train(const Context& context, const Controllers& dependencies, TrainingCheckpoint& checkpoint) const {
+  if (!judge) return Recursion(recipes[0], context, 0).train(dependencies, checkpoint);
+  Trials trials(context, *recipes[0].sampler, *judge);
+  std::optional<Learned> best;
+  int count = 0;
+  for (; count < std::ssize(recipes) && (!best || trials.gap(best->attempt) > tolerance); ++count) {
+    if (best)
+      context.progress->note(fmt::format("its gap on validation states is {:.2g} %, so it tries another recipe.",
+                                         100 * trials.gap(best->attempt)));
+    try {
+      Learned learned = Recursion(recipes[count], context, count).train(dependencies, checkpoint);
+      trials.add(learned);
+      if (!best || trials.gap(count) < trials.gap(best->attempt)) best.emplace(std::move(learned));
+    } catch (const NumericalError& error) {
+      if (!best && count + 1 == std::ssize(recipes)) throw;
+      trials.add_breakdown();
+      context.progress->note(fmt::format("this recipe broke down: {}", error.what()));
+    }
+  }
+  Learned learned = std::move(best).value();
+  Tree& gaps = learned.record.set("attempt_gaps", Tree::list());
+  for (int attempt = 0; attempt < count; ++attempt) gaps.items.emplace_back(trials.gap(attempt));
+  learned.record.set("chosen_attempt", learned.attempt + 1);
+  return learned;
+}
+
+}  // namespace bellman

@@ -1,0 +1,96 @@
+// Solves the whole problem once from each sample. By Bellman's principle, every later point of an optimal path then has
+// its value and gradient for free. The targets lie where the optimal closed loop goes, and none rests on a fit.
+
+#include <fmt/core.h>
+
+#include <mutex>
+
+#include "bellman/base/machine.hpp"
+#include "bellman/control/optimiser_choice.hpp"
+#include "bellman/control/solver.hpp"
+#include "path_points.hpp"
+
+namespace bellman::optimal_paths {
+namespace {
+
+class PathTargets final : public LocalSolves {
+ public:
+  PathTargets(const System& system, std::vector<Batch> points)
+      : system_(system),
+        points_(std::move(points)),
+        states_(points_[0].count(), system.states()),
+        targets_(states_, system.states(), system.controls()) {}
+
+  std::shared_ptr<const Approximation> step(int l, const ValueFunctions& /*later*/, const Fitter& fit) override {
+    targets_.step = l * system_.time().stride;
+    for (int b = 0; b < states_.blocks(); ++b) {
+      const Point point(points_[l].block(b), system_.states());
+      states_.block(b).assign(point.x);
+      targets_.gradient.block(b).assign(point.gradient);
+      targets_.control.block(b).assign(point.u);
+      targets_.set_value(b, point.value, is_finite(point.value));
+    }
+    return fit(targets_);
+  }
+
+  std::optional<std::vector<Batch*>> warm_starts() override { return std::vector<Batch*>(); }
+
+ private:
+  const System& system_;
+  std::vector<Batch> points_;
+  Batch states_;
+  Targets targets_;
+};
+
+class OptimalPaths final : public Solver {
+ public:
+  static constexpr auto help = "Targets along whole optimal paths, for up to some dozens of states";
+
+  void options(Options& options) override {
+    options.add("tolerance", settings_.effort.tolerance, "share of the cost that may be left to gain").range(1e-15, 1);
+    options.add("max_iterations", settings_.effort.max_iterations, "a path that needs more is dropped and counted")
+        .at_least(1);
+    options.add("kicks", settings_.kicks, "times that a path is disturbed, and solved again").range(0, 1000);
+    options.add("kick", settings_.kick, "the largest disturbance, as a share of how far the path reaches").range(0, 1);
+    options
+        .add("scatter", settings_.scatter,
+             "how far a sample lies beside its path at most, as a share of the domain's radius")
+        .range(0, 1);
+    options
+        .add("late_share", settings_.late_share,
+             "share of the paths that every other kick throws back to their initial state")
+        .range(0, 1);
+    optimiser_.options(options);
+  }
+
+  bool places_samples() const override { return true; }
+  bool gives_controls() const override { return true; }
+  std::shared_ptr<const PathOptimiser> nested_optimiser() const override { return optimiser_.get(); }
+  bool can_be_spread() const override { return true; }
+  bool handles_general_problems() const override { return true; }
+
+  std::unique_ptr<LocalSolves> begin(const Batch& samples) const override {
+    require_memory(8.0 * samples.count() * system().time().value_steps() * Point::width(system()), "plugin",
+                   fmt::format("keeping {} paths", samples.count()),
+                   "Lower the number of samples, or raise time.value_step.");
+    std::call_once(has_guide_,
+                   [&] { guide_ = std::make_unique<Guide>(context(), *optimiser_.get(), settings_.effort); });
+    return std::make_unique<PathTargets>(system(), points_along_paths(context(), settings_, *guide_, samples));
+  }
+
+ private:
+  void prepare() override {
+    system().require_dynamics("optimal-paths");
+    optimiser_.prepare(context(), OptimiserChoice::Span::whole_horizon);
+  }
+
+  Settings settings_;
+  OptimiserChoice optimiser_;
+  mutable std::once_flag has_guide_;
+  mutable std::unique_ptr<const Guide> guide_;
+};
+
+}  // namespace
+}  // namespace bellman::optimal_paths
+
+BELLMAN_PLUGIN("optimal-paths", bellman::optimal_paths::OptimalPaths)
