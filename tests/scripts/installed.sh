@@ -13,7 +13,6 @@ try_prefix() {
   for level in $(cpu_levels); do
     expect 0 "$(near_optimal tt 200)" env BELLMAN_CPU_LEVEL="$level" "$prefix/bin/bellman" run "$prefix/share/bellman/experiments/small.toml"
   done
-  expect 0 "$(near_optimal tt 1000)" "$prefix/bin/bellman" run "$prefix/share/bellman/experiments/heat.toml"
   expect 0 "mine.cpp" "$prefix/bin/bellman" new problem mine "$prefix-plugin"
   expect 0 "$(near_optimal tt 200)" "$prefix/bin/bellman" run "$prefix-plugin/mine.toml"
 }
@@ -22,6 +21,7 @@ echo "cmake --install, moved afterwards"
 cmake --install "$2" --prefix "$scratch/first" >/dev/null
 mv first moved
 try_prefix "$scratch/moved"
+expect 0 "$(near_optimal tt 1000)" moved/bin/bellman run moved/share/bellman/experiments/heat.toml
 
 echo "a C++ program and the Python package, against that installation"
 expect 0 "Generating done" cmake -S moved/share/doc/bellman/docs/examples -B example -G Ninja -DCMAKE_PREFIX_PATH="$scratch/moved"

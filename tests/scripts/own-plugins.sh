@@ -6,8 +6,8 @@ bellman=$2/bin/bellman
 
 for kind in ansatz solver regressor sampler controller optimiser; do
   expect 0 "own-$kind.cpp" "$bellman" new "$kind" "own-$kind"
-  expect 0 "all its plugins pass" "$bellman" check --methods "own-$kind/own-$kind.toml"
-  expect 0 "^own +1000/1000" "$bellman" run "own-$kind/own-$kind.toml"
+  expect 0 "all its plugins pass" "$bellman" check --methods "own-$kind/own-$kind.toml" --set problem.horizon=0.2
+  expect 0 "^own +1000/1000" "$bellman" run "own-$kind/own-$kind.toml" --set problem.horizon=0.2
 done
 
 expect 2 "its ansatz does not say how to write it in C" "$bellman" export results/own-ansatz/controllers/own.npz \

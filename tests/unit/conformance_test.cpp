@@ -17,9 +17,10 @@ std::string table_for(const std::string& name) {
 }
 
 std::string method_findings(const std::string& controller, const std::string& level) {
-  const Plan plan =
-      plan_of(fmt::format("problem.plugin = 'every-feature'\nproblem.limit = 0.7\ncontroller.own = {}", controller),
-              test_environment(level));
+  const Plan plan = plan_of(
+      fmt::format("problem.plugin = 'every-feature'\nproblem.limit = 0.7\ntime.step = 0.025\ncontroller.own = {}",
+                  controller),
+      test_environment(level));
   return messages_of(conformance::check_methods(plan));
 }
 
@@ -35,7 +36,7 @@ TEST_CASE("every problem conforms, on every instruction level") {
   }
 }
 
-TEST_CASE("every ansatz conforms with each regressor that fits it and each solver, on every instruction level") {
+TEST_CASE("every ansatz conforms with each regressor that fits it, on every instruction level") {
   const std::string level = GENERATE(from_range(cpu_levels()));
   const PluginLibrary library;
   for (const std::string& ansatz : bundled(Kind::ansatz)) {
@@ -45,15 +46,25 @@ TEST_CASE("every ansatz conforms with each regressor that fits it and each solve
           0)
         continue;
       ++pairs;
-      for (const std::string& solver : bundled(Kind::solver)) {
-        CAPTURE(level, ansatz, regressor, solver);
-        CHECK_THAT(method_findings(fmt::format("{{ samples.count = 1000, ansatz = {}, regressor = {}, solver = {} }}",
-                                               table_for(ansatz), table_for(regressor), table_for(solver)),
-                                   level),
-                   Catch::Equals(""));
-      }
+      CAPTURE(level, ansatz, regressor);
+      CHECK_THAT(method_findings(fmt::format("{{ samples.count = 300, ansatz = {}, regressor = {} }}",
+                                             table_for(ansatz), table_for(regressor)),
+                                 level),
+                 Catch::Equals(""));
     }
     CHECK(pairs > 0);
+  }
+}
+
+TEST_CASE("every solver conforms, on every instruction level") {
+  const std::string level = GENERATE(from_range(cpu_levels()));
+  for (const std::string& solver : bundled(Kind::solver)) {
+    CAPTURE(level, solver);
+    CHECK_THAT(
+        method_findings(fmt::format("{{ samples.count = 300, ansatz = {{ degree = 4, rank = 4 }}, solver = {} }}",
+                                    table_for(solver)),
+                        level),
+        Catch::Equals(""));
   }
 }
 

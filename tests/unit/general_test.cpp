@@ -190,7 +190,7 @@ TEST_CASE("default controllers that do not suit the problem are left out, with t
   const auto names = [](const std::string& problem) { return plan_of("problem = " + problem).controller_names(); };
   using Names = std::vector<std::string>;
   CHECK(names("'van-der-pol'") == Names{"lqr", "tt", "paths", "mpc", "optimum"});
-  CHECK(names("'general'") == Names{"lqr", "paths", "mpc", "optimum"});
+  CHECK(names("'general'") == Names{"lqr", "tt", "paths", "mpc", "optimum"});
   CHECK(names("'heat-reaction'") == Names{"lqr", "tt", "mpc", "optimum"});
   CHECK(names("'black-box'") == Names{"tt"});
   CHECK_THAT(plan_of("problem = { plugin = 'linear', A = 0, B = 1, S = 1 }").left_out.find("optimum")->text,

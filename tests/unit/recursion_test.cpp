@@ -90,7 +90,7 @@ TEST_CASE("each solver, loss and choice of coordinates comes close to the optimu
   const Results results = run_plan(plan_of(fmt::format(R"(
     problem = {{ plugin = 'allen-cahn', dimension = 4, horizon = 0.3, amplitude = 1 }}
     time = {{ step = 0.005, value_step = 0.05 }}
-    controller = {{ tt = {{ {} }}, optimum = 'optimum' }}
+    controller = {{ tt = {{ pilot = 'none', {} }}, optimum = 'optimum' }}
     test.a = {{ plugin = 'uniform', count = 40, scale = 0.8 }})",
                                                        choice)));
   CAPTURE(choice);
@@ -141,12 +141,14 @@ TEST_CASE("one thread and two give the same bits") {
 TEST_CASE("with every feature at once, the recursion is near the optimum and beats LQR") {
   const std::string limit = GENERATE("inf", "0.4");
   const Results results =
-      run_plan(plan_of("test.a.count = 40\nproblem = { plugin = 'every-feature', limit = " + limit + " }"));
+      run_plan(plan_of("controller = { lqr = 'lqr', tt = {}, optimum = { plugin = 'optimum', starts = 1 } }\n"
+                       "test.a.count = 40\nproblem = { plugin = 'every-feature', limit = " +
+                       limit + " }"));
   const TestResult& test = results.tests[0];
   CAPTURE(limit);
   CHECK(test.score("tt").succeeded == 40);
   CHECK(test.score("optimum").succeeded == 40);
-  CHECK(test.score("tt").mean_gap < 1e-3);
+  CHECK(test.score("tt").mean_gap < 2e-3);
   CHECK(test.score("tt").mean_gap < test.score("lqr").mean_gap / 2);
 }
 

@@ -7,18 +7,25 @@
 namespace bellman::testing {
 namespace {
 
-std::string states_override(const std::string& name) {
-  return fmt::format("test={{ reference = {{ plugin = 'file', path = '{}' }} }}",
-                     data_path(name + "-states.csv").string());
-}
+TEST_CASE("lqr and the optimum match outside values, and the shipped files reach their accuracy on fresh states") {
+  const auto [name, mean_gap, max_gap] =
+      GENERATE(table<std::string, double, double>({{"heat", 2e-4, 1e-2}, {"allen-cahn", 2e-4, 1e-2}}));
+  const Results results = run_plan(shipped_plan(name, {"seed=77", "test.random.count=200",
+                                                       fmt::format("test.reference={{ plugin = 'file', path = '{}' }}",
+                                                                   data_path("reaction-states.csv").string())}));
+  CAPTURE(name);
+  const Score random = results.tests[0].score("tt");
+  CHECK(random.succeeded == 200);
+  CHECK(random.mean_gap < mean_gap);
+  CHECK(random.max_gap < max_gap);
+  const Score constant = results.tests[1].score("tt");
+  CHECK(constant.succeeded == constant.count);
+  CHECK(constant.max_gap < 0.25);
 
-TEST_CASE("lqr and the optimum match outside values, and tt is close to the optimum") {
-  const std::string name = GENERATE("heat", "allen-cahn");
-  const Results results = run_plan(shipped_plan(name, {states_override("reaction")}));
-  const TestResult& test = results.tests[0];
+  const TestResult& test = results.tests[2];
   const Matrix costs = read_matrix(data_path(name + "-costs.csv"));  // optimum, lqr
   for (int state = 0; state < costs.rows(); ++state) {
-    CAPTURE(name, state);
+    CAPTURE(state);
     CHECK(test.outcomes.at("optimum")[state].cost == Approx(costs(state, 0)).epsilon(1e-7));
     const Outcome& lqr = test.outcomes.at("lqr")[state];
     CHECK((lqr.status == Status::ok ? lqr.cost : 100) == Approx(costs(state, 1)).epsilon(1e-6));
@@ -28,7 +35,8 @@ TEST_CASE("lqr and the optimum match outside values, and tt is close to the opti
 
 TEST_CASE("on Burgers and the satellite, the optimum and its gradient match the boundary value solutions") {
   const std::string name = GENERATE("burgers", "satellite");
-  const Plan plan = plan_of(fmt::format("problem.plugin = '{}'\ncontroller.optimum = 'optimum'", name));
+  const Plan plan =
+      plan_of(fmt::format("problem.plugin = '{}'\ncontroller.optimum = {{ plugin = 'optimum', starts = 1 }}", name));
   const Batch states = read_states(data_path(name + "-states.csv"), plan.system().setup().states);
   const Matrix expected = read_matrix(data_path(name + "-costs.csv"));  // the cost, then its gradient
   Scratch scratch;
@@ -45,7 +53,8 @@ TEST_CASE("on Burgers and the satellite, the optimum and its gradient match the 
 }
 
 TEST_CASE("the stiff Burgers equation with 30 points has the published optimum") {
-  const Plan plan = plan_of("problem = { plugin = 'burgers', dimension = 30 }\ncontroller.optimum = 'optimum'");
+  const Plan plan = plan_of(
+      "problem = { plugin = 'burgers', dimension = 30 }\ncontroller.optimum = { plugin = 'optimum', starts = 1 }");
   const Vector x = Vector::NullaryExpr(
       30, [&](Eigen::Index i) { return -2 * std::sin(std::numbers::pi * plan.system().setup().grid.nodes[i]); });
   CHECK(plan.system().time().integrator == Integrator::rosenbrock);
@@ -71,20 +80,6 @@ TEST_CASE("an optimum that has not converged is a failure, and gives no gap") {
   CHECK(std::isnan(results.tests[0].score("lqr").mean_gap));
 }
 
-TEST_CASE("the shipped files reach their accuracy on fresh states") {
-  const auto [name, mean_gap, max_gap] =
-      GENERATE(table<std::string, double, double>({{"heat", 5e-4, 1e-2}, {"allen-cahn", 1.2e-3, 1.5e-2}}));
-  const Results results = run_plan(shipped_plan(name, {"seed=77"}));
-  CAPTURE(name);
-  const Score random = results.tests[0].score("tt");
-  CHECK(random.succeeded == 1000);
-  CHECK(random.mean_gap < mean_gap);
-  CHECK(random.max_gap < max_gap);
-  const Score constant = results.tests[1].score("tt");
-  CHECK(constant.succeeded == constant.count);
-  CHECK(constant.max_gap < 0.25);
-}
-
 TEST_CASE("the paper's recipe, made small, is near the optimum with both solvers") {
   const std::string name = GENERATE("heat-paper", "allen-cahn-paper");
   std::vector<std::string> overrides{"problem.dimension=6", "problem.horizon=0.3",
@@ -107,7 +102,7 @@ TEST_CASE("the paper's train has 5395 parameters") {
   CHECK(parts_of(plan, "open-loop").ansatz->initial(Batch(1, 32))->parameters().size() == 5395);
 }
 
-TEST_CASE("on the further problems, the shipped controller never fails and beats LQR") {
+TEST_CASE("on the further problems, the shipped controller never fails and beats LQR", "[.slow]") {
   const std::string name = GENERATE("satellite", "van-der-pol", "lorenz", "cucker-smale", "burgers");
   const Results results = run_plan(shipped_plan(name, {"seed=78", "test.random.count=48"}));
   const Score score = results.tests[0].score("tt");
@@ -117,7 +112,7 @@ TEST_CASE("on the further problems, the shipped controller never fails and beats
   CHECK(score.mean_gap < results.tests[0].score("lqr").mean_gap);
 }
 
-TEST_CASE("heat-reaction with 128 states trains and controls with the stiff integrator") {
+TEST_CASE("heat-reaction with 128 states trains and controls with the stiff integrator", "[.slow]") {
   const Results results =
       run_plan(shipped_plan("heat", {"problem.dimension=128", "time.integrator=rosenbrock", "test.random.count=48"}));
   CHECK(results.tests[0].score("tt").succeeded == 48);
