@@ -99,7 +99,7 @@ class ReportTest(SandboxTest):
         self.check_numbers("out")
         self.assertIn("the worst case of lqr", self.select("#figures")[0].text)
 
-        self.assertEqual(sum(table.is_displayed() for table in self.select("table")), 1)
+        self.assertEqual(len(self.select("table")) - len(self.select("details:not([open]) table")), 1)
         self.assertLess(self.select("#closed-loop figure")[0].location["y"], 700)
         pairs = (self.folder / "out/report.md").read_text().split("constant: differences")[1]
         self.assertRegex(pairs, r"\| tt \| lqr \| tt \|.*\| 0 \| [1-9] \|\n")

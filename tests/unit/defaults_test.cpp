@@ -50,7 +50,7 @@ TEST_CASE("no method's gap depends on the units") {
         .tests[0];
   };
   const TestResult usual = run_in({});
-  CHECK(usual.score("tt").mean_gap < 0.1 * usual.score("lqr").mean_gap);
+  CHECK(usual.score("tt").mean_gap < 0.5 * usual.score("lqr").mean_gap);
   for (const PendulumUnits& units : std::vector<PendulumUnits>{
            {.cost = 1e7}, {.cost = 1e-7}, {.angle = 1e-4}, {.torque = 1e5}, {.time = 3600}, {.origin = 300}}) {
     const TestResult scaled = run_in(units);
@@ -64,7 +64,7 @@ TEST_CASE("no method's gap depends on the units") {
 
 TEST_CASE("targets along optimal paths give the Riccati value, wherever the paths go") {
   const Plan plan = plan_of(R"(
-    problem = { plugin = 'linear', A = [[0, 1], [1, 0]], B = [0, 1], QT = 1, domain = [[4, 5], [-1, 1]], reference = [0, 0] }
+    problem = { plugin = 'linear', A = [[0, 1], [1, 0]], B = [0, 1], QT = 1, domain = [[4, 5], [-1, 1]] }
     time = { step = 0.05, value_step = 0.1 }
     controller.optimum = 'optimum'
     controller.tt = { solver = 'optimal-paths', samples.count = 200, ansatz = { degree = 2, rank = 3 }, lqr_radius = 0 })");

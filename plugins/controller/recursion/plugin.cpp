@@ -114,30 +114,36 @@ class RecursionMethod final : public ControllerMethod {
 
   /// Where the file leaves the parts open, the first of the default recipes stands in for them. Returns the others.
   Tree take_recipes(Tree& defaults) const {
+    constexpr std::int64_t kFewestPaths = 600;
     const bool has_pilot_options = pilot_share_ || parts_.pilot_until != "random" || parts_.adaptive_rounds > 0;
     Tree recipes = Tree::list();
     if (!recipe_.is_open() || has_pilot_options || parts_.validation == 0) return recipes;
-    for (const Tree& name : defaults.at("recipes", Tree::Type::list).items)
-      recipes.items.push_back(affordable(defaults.at("recipe", Tree::Type::table).at(name.text, Tree::Type::table)));
+    for (const Tree& name : defaults.at("recipes", Tree::Type::list).items) {
+      Tree& recipe =
+          recipes.items.emplace_back(defaults.at("recipe", Tree::Type::table).at(name.text, Tree::Type::table));
+      if (system().setup().smooth_states) continue;
+      Tree& samples = *recipe.find("samples");
+      samples.set("count", std::clamp<std::int64_t>(affordable_paths(), kFewestPaths,
+                                                    samples.at("count", Tree::Type::integer).integer));
+      if (affordable_paths() < 2 * kFewestPaths) break;
+    }
     // Short local solves are quickest where the control has a closed form. They are the parts' own defaults.
     const bool begins_locally = recipes.items.empty() || (has_short_steps() && !system().setup().smooth_states);
     if (!begins_locally) {
       for (const Tree& part : recipes.items[0].items) defaults.set(part.key, part);
       recipes.items.erase(recipes.items.begin());
     }
+
     for (Tree& recipe : recipes.items) recipe = recipe_.on_top_of(recipe);
     return recipes;
   }
 
-  /// Caps the number of whole paths by a count of operations, so that no clock enters.
-  Tree affordable(Tree recipe) const {
+  /// From a count of operations, so that no clock enters. Solves among constraints are slow, and no number of them
+  /// would
+  /// make a penalty exact.
+  std::int64_t affordable_paths() const {
     constexpr double kMostWork = 2.5e9;
-    constexpr double kFewestPaths = 600;
-    if (system().setup().smooth_states) return recipe;
-    Tree& samples = *recipe.find("samples");
-    samples.set("count", static_cast<int>(std::min(samples.at("count", Tree::Type::number).number,
-                                                   std::max(kFewestPaths, kMostWork / system().sweep_work()))));
-    return recipe;
+    return system().constraints() > 0 ? 0 : static_cast<std::int64_t>(kMostWork / system().sweep_work());
   }
 
   bool has_short_steps() const {
