@@ -101,7 +101,7 @@ class ReportTest(SandboxTest):
 
         self.assertEqual(len(self.select("table")) - len(self.select("details:not([open]) table")), 1)
         self.assertLess(self.select("#closed-loop figure")[0].location["y"], 700)
-        pairs = (self.folder / "out/report.md").read_text().split("constant: differences")[1]
+        pairs = (self.folder / "out/table.md").read_text().split("constant: differences")[1]
         self.assertRegex(pairs, r"\| tt \| lqr \| tt \|.*\| 0 \| [1-9] \|\n")
 
         scatter = self.select("#figures figure")[1]
