@@ -112,21 +112,16 @@ Mask PathSolver::keep_points(int first, ConstBlock x, ConstBlock controls, Mask 
         kept_steps(shooting.steps(), 1 + (per_path - 1) * shooting.steps() / system_.time().steps, random.fork(lane));
   const discrete::RiccatiSweep sweep(shooting, scratch);
   const Block costate = scratch.take(d);
-  // Newton's gains are the true ones. Where its model is not convex, Gauss-Newton's stand in.
-  Mask is_open = is_kept;
-  for (const auto& [is_newton, damping] : {std::pair{true, 1e-9}, {false, 1e-6}, {false, 1e-1}}) {
-    if (!any(is_open)) break;
-    const auto keep = [&](int n, const discrete::LocalLaw& law) {
-      for (int lane = 0; lane < kLanes; ++lane) {
-        if (!is_open[lane] || places[lane][n] < 0) continue;
-        const Points::Point<float> point = points[place + lane * per_path + places[lane][n]];
-        write_point(system_, lane, states.slice(n * d, d), controls.slice(n * m, m), law, point);
-        point.step = static_cast<float>(first + n);
-        point.path_cost = std::max(1e-30F, static_cast<float>(std::abs(cost[lane]) / system_.scales().cost));
-      }
-    };
-    is_open = is_open & !sweep.run(states, controls, is_newton ? !Mask{} : Mask{}, damping, costate, keep).is_convex;
-  }
+  const auto keep = [&](int n, const discrete::LocalLaw& law, const Mask& where) {
+    for (int lane = 0; lane < kLanes; ++lane) {
+      if (!where[lane] || places[lane][n] < 0) continue;
+      const Points::Point<float> point = points[place + lane * per_path + places[lane][n]];
+      write_point(system_, lane, states.slice(n * d, d), controls.slice(n * m, m), law, point);
+      point.step = static_cast<float>(first + n);
+      point.path_cost = std::max(1e-30F, static_cast<float>(std::abs(cost[lane]) / system_.scales().cost));
+    }
+  };
+  const Mask is_open = sweep.run_on_optimum(states, controls, is_kept, costate, keep);
   for (int n = 0; n < kLanes * per_path; ++n) {
     if (is_open[n / per_path]) points[place + n].path_cost = 0;
   }

@@ -1,11 +1,12 @@
 #pragma once
 
 #include "bellman/base/statistics.hpp"
+#include "bellman/control/capped_gap.hpp"
 #include "harvest.hpp"
 
 namespace bellman::paths {
 
-/// How a policy does on the validation states that are feasible. A failure, or a gap above 100 %, counts as 100 %.
+/// How a policy does on the validation states that are feasible.
 struct Verdict {
   double mean_gap = 1;
   double median_gap = 1;
@@ -18,15 +19,13 @@ struct Verdict {
   /// @param best  the lowest costs known.
   Verdict(const PathSolver::Trial& trial, const Vector& best) {
     constexpr double kPriceOfExcess = 50;  // an excess of 0.02 counts as half a failure
-    Statistics sizes;
-    for (const double cost : best) sizes.add(std::isfinite(cost) ? std::abs(cost) : kNan);
-    const double floor = 0.05 * sizes.quantile(0.5) + 1e-300;  // a cost may pass through zero
+    const discrete::CappedGap gap_of(best);
     Statistics gaps;
     Statistics excesses;
     Statistics losses;
     for (Eigen::Index n = 0; n < best.size(); ++n) {
       if (!std::isfinite(best[n])) continue;
-      const double gap = std::clamp((trial.cost[n] - best[n]) / std::max(std::abs(best[n]), floor), 0.0, 1.0);
+      const double gap = gap_of(trial.cost[n], best[n]);
       gaps.add(gap);
       excesses.add(std::isfinite(trial.cost[n]) ? std::min(trial.excess[n], 1e6) : 0);
       losses.add(std::isfinite(trial.cost[n]) ? std::lerp(1.0, gap, 1 / (1 + kPriceOfExcess * trial.excess[n])) : 1);

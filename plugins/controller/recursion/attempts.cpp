@@ -4,6 +4,7 @@
 
 #include "bellman/base/progress.hpp"
 #include "bellman/base/statistics.hpp"
+#include "bellman/control/capped_gap.hpp"
 #include "bellman/control/simulation.hpp"
 #include "bellman/control/wrapped.hpp"
 
@@ -30,18 +31,14 @@ class Trials {
   }
   void add_breakdown() { costs_.emplace_back(Vector::Constant(states_.count(), kInfinity)); }
 
-  /// The mean over the states that any control saves. A failure, or a gap above 100 %, counts as 100 %.
+  /// The mean over the states that any control saves.
   double gap(int attempt) const {
-    Statistics sizes;
-    for (const double cost : optimal_) sizes.add(std::isfinite(cost) ? std::abs(cost) : kNan);
-    if (sizes.count() == 0) return 1;
-    const double floor = 0.05 * sizes.quantile(0.5) + 1e-300;  // a cost may pass through zero
+    const discrete::CappedGap gap_of(optimal_);
     Statistics gaps;
     for (int n = 0; n < states_.count(); ++n) {
-      if (std::isfinite(optimal_[n]))
-        gaps.add(std::min(1.0, (costs_[attempt][n] - optimal_[n]) / std::max(std::abs(optimal_[n]), floor)));
+      if (std::isfinite(optimal_[n])) gaps.add(gap_of(costs_[attempt][n], optimal_[n]));
     }
-    return gaps.mean();
+    return gaps.count() == 0 ? 1 : gaps.mean();
   }
 
  private:

@@ -111,19 +111,12 @@ class Walk {
     const Shooting shooting(system_, first, time.steps, terminal);
     const discrete::RiccatiSweep sweep(shooting, scratch);
     const Block costate = scratch.take(d_);
-    // Newton's curvature is the true one. Where its model is not convex, Gauss-Newton's stands in.
-    Mask is_open = is_solved_;
-    for (const auto& [is_newton, damping] : {std::pair{true, 1e-9}, {false, 1e-6}, {false, 1e-1}}) {
-      if (!any(is_open)) break;
-      const auto keep = [&](int n, const discrete::LocalLaw& law) {
-        assign_where(is_open, law.gain, gains_.slice((first + n) * m_ * d_, m_ * d_));
-        if (n % time.stride == 0) write(first + n, law, is_open, random.fork(n));
-      };
-      is_open = is_open & !sweep
-                               .run(states_.slice(first * d_, states_.size() - first * d_), controls,
-                                    is_newton ? !Mask{} : Mask{}, damping, costate, keep)
-                               .is_convex;
-    }
+    const auto keep = [&](int n, const discrete::LocalLaw& law, const Mask& where) {
+      assign_where(where, law.gain, gains_.slice((first + n) * m_ * d_, m_ * d_));
+      if (n % time.stride == 0) write(first + n, law, where, random.fork(n));
+    };
+    const Mask is_open = sweep.run_on_optimum(states_.slice(first * d_, states_.size() - first * d_), controls,
+                                              is_solved_, costate, keep);
     for (int l = first / time.stride; l < time.value_steps(); ++l)
       point(l).value = select(is_open, kNan, point(l).value);
   }

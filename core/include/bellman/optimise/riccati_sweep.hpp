@@ -80,6 +80,17 @@ class RiccatiSweep {
     return result;
   }
 
+  /// The laws along optimal paths. Newton's are the true ones, and where its model is not convex, Gauss-Newton's stand
+  /// in. So visit(n, law, where) may come to a lane again. Returns the lanes of `is_open` that have no convex model.
+  Mask run_on_optimum(ConstBlock states, ConstBlock controls, Mask is_open, Block costate, const auto& visit) const {
+    for (const auto& [is_newton, damping] : {std::pair{true, 1e-9}, {false, 1e-6}, {false, 1e-1}}) {
+      if (!any(is_open)) break;
+      const auto visit_open = [&](int n, const LocalLaw& law) { visit(n, law, is_open); };
+      is_open = is_open & !run(states, controls, is_newton ? !Mask{} : Mask{}, damping, costate, visit_open).is_convex;
+    }
+    return is_open;
+  }
+
  private:
   Lanes expand_final_cost(ConstBlock x, Block costate) const {
     const Lanes cost = shooting_.final_cost().evaluate(x, costate);
