@@ -11,6 +11,7 @@
 #include <cmath>
 
 #include "bellman/base/single_state.hpp"
+#include "bellman/base/text.hpp"
 #include "bellman/control/controller.hpp"
 #include "bellman/control/open_loop_search.hpp"
 #include "bellman/control/optimiser_choice.hpp"
@@ -275,7 +276,7 @@ class Mpc final : public ControllerMethod {
     const auto steps_of = [&](std::optional<double>& span, int fallback) {
       const auto steps = static_cast<int>(
           std::clamp<double>(std::round(span.value_or(time.time(fallback)) / time.step), 1, time.steps));
-      span = std::stod(fmt::format("{:.12g}", time.time(steps)));
+      span = ascii::to_twelve_digits(time.time(steps));
       return steps;
     };
     settings_.horizon = steps_of(horizon_, plans_to_horizon ? time.steps : 4 * time.stride);

@@ -4,9 +4,10 @@
 
 #include <algorithm>
 #include <array>
-#include <cctype>
 #include <charconv>
 #include <string_view>
+
+#include "bellman/base/text.hpp"
 
 namespace bellman::formula {
 namespace {
@@ -38,8 +39,10 @@ constexpr std::array<Infix, 14> kInfixes{{{"||", 1},
                                           {"/", 5}}};
 
 /// Letters beyond ASCII count, so that a state can be called by its Greek name.
-bool is_letter(unsigned char byte) { return std::isalpha(byte) != 0 || byte == '_' || (byte >= 0x80 && byte != 0xE2); }
-bool is_digit(unsigned char byte) { return std::isdigit(byte) != 0; }
+bool is_letter(unsigned char byte) {
+  return ascii::is_letter(static_cast<char>(byte)) || byte == '_' || (byte >= 0x80 && byte != 0xE2);
+}
+using ascii::is_digit;
 
 class Parser {
  public:
@@ -83,7 +86,7 @@ class Parser {
   [[noreturn]] void fail(const std::string& message) const { source_->refuse(at_, message); }
 
   char peek() {
-    while (at_ < text_.size() && std::isspace(static_cast<unsigned char>(text_[at_])) != 0) ++at_;
+    while (at_ < text_.size() && ascii::is_space(text_[at_])) ++at_;
     return at_ < text_.size() ? text_[at_] : '\0';
   }
 

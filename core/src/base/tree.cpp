@@ -3,33 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cctype>
 #include <cmath>
 #include <utility>
 
+#include "bellman/base/text.hpp"
+
 namespace bellman {
-namespace {
-
-/// Edits between two names. A swap of neighbours is one edit, and letter case is free.
-std::size_t edit_distance(std::string_view a, std::string_view b) {
-  const auto same = [&](std::size_t i, std::size_t j) {
-    return std::tolower(static_cast<unsigned char>(a[i - 1])) == std::tolower(static_cast<unsigned char>(b[j - 1]));
-  };
-  std::vector<std::vector<std::size_t>> cost(a.size() + 1, std::vector<std::size_t>(b.size() + 1));
-  for (std::size_t i = 0; i <= a.size(); ++i) {
-    for (std::size_t j = 0; j <= b.size(); ++j) {
-      if (i == 0 || j == 0) {
-        cost[i][j] = i + j;
-        continue;
-      }
-      cost[i][j] = std::min({cost[i - 1][j] + 1, cost[i][j - 1] + 1, cost[i - 1][j - 1] + (same(i, j) ? 0 : 1)});
-      if (i > 1 && j > 1 && same(i, j - 1) && same(i - 1, j)) cost[i][j] = std::min(cost[i][j], cost[i - 2][j - 2] + 1);
-    }
-  }
-  return cost[a.size()][b.size()];
-}
-
-}  // namespace
 
 std::string Place::prefix() const {
   if (file.empty()) return "";
@@ -100,7 +79,7 @@ std::string Tree::describe() const {
 std::string suggest(std::string_view name, const std::vector<std::string>& known) {
   if (known.empty()) return " There are none.";
   const std::string_view typed = name.substr(0, 100);
-  const auto distance = [&](const std::string& candidate) { return edit_distance(typed, candidate); };
+  const auto distance = [&](const std::string& candidate) { return ascii::edit_distance(typed, candidate); };
   const std::string& nearest = *std::ranges::min_element(known, {}, distance);
   if (distance(nearest) <= std::max<std::size_t>(2, typed.size() / 3))
     return fmt::format(" Did you mean '{}'?", nearest);

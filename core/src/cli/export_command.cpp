@@ -1,8 +1,7 @@
 #include <fmt/core.h>
 
-#include <cctype>
-
 #include "bellman/base/progress.hpp"
+#include "bellman/base/text.hpp"
 #include "cli/commands.hpp"
 #include "export/c_files.hpp"
 
@@ -11,10 +10,9 @@ namespace {
 
 void require_prefix(const std::string& name) {
   constexpr std::size_t kLongest = 50;
-  const auto is_letter = [](unsigned char letter) { return std::isalnum(letter) != 0 || letter == '_'; };
+
   const Place place{"--name " + name};
-  if (name.size() > kLongest || std::isalpha(static_cast<unsigned char>(name[0])) == 0 ||
-      !std::ranges::all_of(name, is_letter))
+  if (name.size() > kLongest || !ascii::is_letter(name[0]) || !std::ranges::all_of(name, ascii::is_in_identifier))
     throw InputError(place,
                      "this cannot begin a name in C. Give a letter, and then up to 49 letters, digits or underscores.");
   if (name == "math" || name == "stdio" || name == "stdlib")

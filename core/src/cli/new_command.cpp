@@ -1,9 +1,9 @@
 #include <fmt/core.h>
 
-#include <cctype>
 #include <cstdlib>
 #include <map>
 
+#include "bellman/base/text.hpp"
 #include "cli/commands.hpp"
 #include "formats/bytes.hpp"
 
@@ -22,9 +22,9 @@ void replace_all(std::string& text, std::string_view from, const std::string& to
 std::string class_name(const std::string& name, const std::string& kind) {
   std::string result;
   bool starts_word = true;
-  for (const unsigned char letter : fmt::format("{}-{}", name, kind)) {
-    if (std::isalnum(letter) != 0) result += static_cast<char>(starts_word ? std::toupper(letter) : letter);
-    starts_word = std::isalnum(letter) == 0;
+  for (const char letter : fmt::format("{}-{}", name, kind)) {
+    if (ascii::is_alphanumeric(letter)) result += starts_word ? ascii::to_upper(letter) : letter;
+    starts_word = !ascii::is_alphanumeric(letter);
   }
   return result;
 }
@@ -36,7 +36,7 @@ void check_kind_and_name(const Arguments& arguments) {
   if (std::ranges::count(kinds, arguments.kind) == 0) {
     throw InputError(fmt::format("there is no plugin kind '{}'.{}", arguments.kind, suggest(arguments.kind, kinds)));
   }
-  if (!is_plain_name(arguments.name) || std::isalpha(static_cast<unsigned char>(arguments.name[0])) == 0) {
+  if (!is_plain_name(arguments.name) || !ascii::is_letter(arguments.name[0])) {
     throw InputError(fmt::format(
         "'{}' cannot name a plugin. Start with a letter, and use letters, digits, '-' and '_'.", arguments.name));
   }

@@ -4,6 +4,7 @@
 
 #include <cmath>
 
+#include "bellman/base/text.hpp"
 #include "experiment/step_refinement.hpp"
 #include "host/plugin_table.hpp"
 #include "model/time_scales.hpp"
@@ -113,8 +114,7 @@ TimeGrid read_time_table(const Tree& table, const Model& model, const Context& c
 }
 
 Tree time_table_of(const TimeGrid& time) {
-  // Twelve digits drop the rounding error of the product, and still give the same stride.
-  TimeSettings settings{time.step, std::stod(fmt::format("{:.12g}", time.time(time.stride))),
+  TimeSettings settings{time.step, ascii::to_twelve_digits(time.time(time.stride)),
                         time.integrator == Integrator::rk4 ? "rk4" : "rosenbrock", time.substeps};
   return option_values(settings.options());
 }

@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <cctype>
-
 #include "bellman/model/c_source.hpp"
 #include "formats/json.hpp"
 
@@ -87,6 +85,7 @@ constexpr std::string_view kExample = R"(/* Prints the value and the control at 
 #include <stdlib.h>
 
 #include "$name.h"
+#include "bellman/base/text.hpp"
 
 int main(int argc, char **argv) {
   double t = 0;
@@ -170,7 +169,7 @@ std::string accuracy_of(const CExport& result, const std::string& name) {
 CExport export_to_c(const SavedController& saved, const std::string& name, bool is_single) {
   const System& system = saved.plan.system();
   std::string upper = name;
-  for (char& letter : upper) letter = static_cast<char>(std::toupper(letter));
+  for (char& letter : upper) letter = ascii::to_upper(letter);
   // In the patterns, an @ ends a key that letters follow. It goes before any text of the user's comes in.
   const auto filled = [&](std::string_view pattern, CSource::Fields fields) {
     std::string text(pattern);

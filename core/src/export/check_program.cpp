@@ -26,6 +26,7 @@ constexpr std::string_view kCheck =
 #include <stdio.h>
 
 #include "$name.h"
+#include "bellman/base/text.hpp"
 
 enum { states = $states, controls = $controls, points = $points };
 typedef $real real;
@@ -161,7 +162,7 @@ std::optional<ExportErrors> run_check(const NamedFiles& files, const std::string
     for (double& error : errors) {
       std::string word;
       words >> word >> word;
-      error = std::stod(word);
+      error = ascii::number(word).value_or(kInfinity);
     }
     return errors;
   }

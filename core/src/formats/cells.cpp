@@ -1,17 +1,11 @@
 #include "formats/cells.hpp"
 
 #include <algorithm>
-#include <cctype>
-#include <charconv>
+
+#include "bellman/base/text.hpp"
 
 namespace bellman::cells {
 namespace {
-
-std::optional<double> plain_number(std::string_view text) {
-  double value = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-  return error == std::errc() && end == text.data() + text.size() ? std::optional(value) : std::nullopt;
-}
 
 /// Fortran drops the letter before an exponent of three digits, as in 0.25-101.
 bool has_bare_exponent(std::string_view text) {
@@ -33,12 +27,6 @@ std::string_view trim(std::string_view text, std::string_view unwanted) {
     if (text.ends_with(kNoBreakSpace)) text.remove_suffix(2);
   }
   return text;
-}
-
-std::string lower_case(std::string_view text) {
-  std::string result(text);
-  for (char& letter : result) letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
-  return result;
 }
 
 bool is_blank(std::string_view line) { return trim(line, " \t,;\"\x1A").empty(); }
@@ -81,7 +69,7 @@ char find_separator(std::string_view line) {
 }
 
 std::optional<double> parse_number(std::string_view cell) {
-  if (const std::optional<double> value = plain_number(cell)) return value;
+  if (const std::optional<double> value = ascii::number(cell)) return value;
   constexpr std::string_view kMinusSign = "\xE2\x88\x92";
   std::string text;
   for (std::size_t at = cell.starts_with('+') ? 1 : 0; at < cell.size(); ++at) {
@@ -96,7 +84,7 @@ std::optional<double> parse_number(std::string_view cell) {
     }
   }
   if (has_bare_exponent(text)) text.insert(text.size() - 4, 1, 'e');
-  return plain_number(text);
+  return ascii::number(text);
 }
 
 std::size_t count_numbers(const Cells& cells) {

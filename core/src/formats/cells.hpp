@@ -15,7 +15,6 @@ using Cells = std::vector<std::string_view>;
 inline constexpr std::array kSeparators{';', '\t', '|', ',', ' '};
 
 std::string_view trim(std::string_view text, std::string_view unwanted = " \t");
-std::string lower_case(std::string_view text);
 
 /// Whether it holds nothing but separators.
 bool is_blank(std::string_view line);

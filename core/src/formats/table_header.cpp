@@ -6,6 +6,7 @@
 #include <map>
 #include <set>
 
+#include "bellman/base/text.hpp"
 #include "formats/cells.hpp"
 
 namespace bellman {
@@ -19,12 +20,12 @@ std::vector<std::size_t> locate(const std::vector<std::string>& names, const std
   std::map<std::string, std::size_t> folded;
   for (std::size_t column = 0; column < names.size(); ++column) {
     as_written.try_emplace(names[column], column);
-    folded.try_emplace(cells::lower_case(names[column]), column);
+    folded.try_emplace(ascii::lower_case(names[column]), column);
   }
   std::vector<std::size_t> columns;
   std::set<std::size_t> taken;
   for (const std::string& state : states) {
-    const std::string lower = cells::lower_case(state);
+    const std::string lower = ascii::lower_case(state);
     std::size_t column = folded.contains(lower) ? folded[lower] : kNoColumn;
     if (as_written.contains(state)) column = as_written[state];
     columns.push_back(taken.insert(column).second ? column : kNoColumn);
@@ -35,13 +36,13 @@ std::vector<std::size_t> locate(const std::vector<std::string>& names, const std
 /// x1 and X27 both give x#.
 std::string name_family(const std::string& name) {
   const std::size_t stem = name.find_last_not_of("0123456789") + 1;
-  return cells::lower_case(name.substr(0, stem)) + (stem < name.size() ? "#" : "");
+  return ascii::lower_case(name.substr(0, stem)) + (stem < name.size() ? "#" : "");
 }
 
 }  // namespace
 
 bool TableHeader::is_index(std::size_t column) const {
-  const std::string name = cells::lower_case(names[column]);
+  const std::string name = ascii::lower_case(names[column]);
   return column == 0 && names.size() > 1 && (name.empty() || name == "index" || name == "unnamed: 0");
 }
 
@@ -75,7 +76,7 @@ void TableHeader::require_order(const std::vector<std::string>& states, std::siz
   bool counts_up = true;  // x0, x1, ... is the usual numbering from zero, not a shuffle
   for (std::size_t i = 0; i < states.size(); ++i) {
     any_moved = any_moved || (columns[i] != kNoColumn && columns[i] != first + i);
-    counts_up = counts_up && cells::lower_case(names[first + i]) == fmt::format("x{}", i);
+    counts_up = counts_up && ascii::lower_case(names[first + i]) == fmt::format("x{}", i);
   }
   const auto missing = std::ranges::find(columns, kNoColumn);
   if (any_moved && !counts_up && missing != columns.end()) {

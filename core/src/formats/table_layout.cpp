@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <deque>
 
+#include "bellman/base/text.hpp"
 #include "formats/cells.hpp"
 #include "formats/table_header.hpp"
 #include "formats/text_decoder.hpp"
@@ -184,7 +185,7 @@ class LayoutFinder {
       layout_.columns = *columns;
       return;
     }
-    if (!states_.empty() && cells::lower_case(row[0]) == cells::lower_case(states_[0])) {
+    if (!states_.empty() && ascii::lower_case(row[0]) == ascii::lower_case(states_[0])) {
       refuse(line, "this row starts with the name of a state. The table looks transposed: write one state per row.");
     }
     const std::size_t first = has_header && header_.is_index(0) ? 1 : 0;

@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cctype>
 
+#include "bellman/base/text.hpp"
 #include "formats/toml.hpp"
 
 namespace bellman {
@@ -22,7 +22,7 @@ std::string in_quotes(const std::string& text) {
 }
 
 std::string key_text(const std::string& key) {
-  const auto is_bare = [](unsigned char letter) { return std::isalnum(letter) != 0 || letter == '_' || letter == '-'; };
+  const auto is_bare = [](char letter) { return ascii::is_alphanumeric(letter) || letter == '_' || letter == '-'; };
   return !key.empty() && std::ranges::all_of(key, is_bare) ? key : in_quotes(key);
 }
 

@@ -7,10 +7,11 @@
 #include <array>
 #include <boost/dll/runtime_symbol_info.hpp>
 #include <boost/dll/shared_library.hpp>
-#include <cctype>
 #include <cstdlib>
 #include <fstream>
 #include <sstream>
+
+#include "bellman/base/text.hpp"
 
 namespace bellman {
 namespace {
@@ -89,9 +90,7 @@ fs::path core_library() { return fs::canonical(boost::dll::this_line_location())
 fs::path bundled_folder() { return core_library().parent_path() / "bellman"; }
 
 bool is_plain_name(const std::string& name) {
-  const auto is_plain = [](unsigned char letter) {
-    return std::isalnum(letter) != 0 || letter == '-' || letter == '_';
-  };
+  const auto is_plain = [](char letter) { return ascii::is_alphanumeric(letter) || letter == '-' || letter == '_'; };
   return !name.empty() && name.size() <= 100 && std::ranges::all_of(name, is_plain);
 }
 

@@ -1,9 +1,9 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cctype>
 
 #include "bellman/base/progress.hpp"
+#include "bellman/base/text.hpp"
 #include "formats/toml.hpp"
 #include "host/library_host.hpp"
 #include "jobs/jobs.hpp"
@@ -148,7 +148,7 @@ class Comparison {
     std::string origin =
         (folder.filename() == "controllers" ? folder.parent_path().filename() : entrant.file.stem()).string();
     std::ranges::replace_if(
-        origin, [](unsigned char letter) { return std::isalnum(letter) == 0; }, '-');
+        origin, [](char letter) { return !ascii::is_alphanumeric(letter); }, '-');
     return fmt::format("{:.40}-{:.50}", origin, entrant.saved.name);
   }
 

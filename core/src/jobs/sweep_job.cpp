@@ -1,10 +1,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cctype>
 
 #include "bellman/base/cluster.hpp"
 #include "bellman/base/progress.hpp"
+#include "bellman/base/text.hpp"
 #include "experiment/fingerprint.hpp"
 #include "experiment/sweep_table.hpp"
 #include "formats/json.hpp"
@@ -120,7 +120,7 @@ class SweepJob {
     const std::string label = label_of(point);
     std::string name = label.substr(0, 80);
     std::ranges::replace_if(
-        name, [](unsigned char letter) { return std::isalnum(letter) == 0; }, '-');
+        name, [](char letter) { return !ascii::is_alphanumeric(letter); }, '-');
     return fmt::format("points/{}-{:.8}", name, digest(label));
   }
 

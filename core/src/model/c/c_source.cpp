@@ -1,25 +1,23 @@
 #include <fmt/core.h>
 
-#include <cctype>
 #include <cmath>
 #include <set>
 
+#include "bellman/base/text.hpp"
 #include "model/c/source_parts.hpp"
 
 namespace bellman {
 namespace {
 
-bool is_word_letter(char letter) { return std::isalnum(static_cast<unsigned char>(letter)) != 0 || letter == '_'; }
-
 std::string_view word_at(std::string_view text, std::size_t start) {
   std::size_t end = start;
-  while (end < text.size() && is_word_letter(text[end])) ++end;
+  while (end < text.size() && ascii::is_in_identifier(text[end])) ++end;
   return text.substr(start, end - start);
 }
 
 std::string_view last_word(std::string_view text) {
   std::size_t start = text.size();
-  while (start > 0 && is_word_letter(text[start - 1])) --start;
+  while (start > 0 && ascii::is_in_identifier(text[start - 1])) --start;
   return text.substr(start);
 }
 
