@@ -9,6 +9,7 @@ find_package(tomlplusplus REQUIRED)
 # Debian's CMake packages of these two demand things that are not needed: xtl, and libzip's command-line tools.
 find_path(BELLMAN_XSIMD_INCLUDE xsimd/xsimd.hpp REQUIRED)
 find_library(BELLMAN_ZIP_LIBRARY zip REQUIRED)
+find_library(BELLMAN_MATIO_LIBRARY matio REQUIRED)
 find_library(BELLMAN_OPENBLAS_LIBRARY openblas REQUIRED)
 
 add_library(bellman_armadillo INTERFACE)
@@ -40,7 +41,7 @@ target_compile_options(bellman_core PRIVATE -fno-semantic-interposition "$<$<CON
 target_link_libraries(bellman_core
   PUBLIC Eigen3::Eigen fmt::fmt
   PRIVATE $<BUILD_INTERFACE:bellman_armadillo> Boost::headers nlohmann_json::nlohmann_json TBB::tbb
-          tomlplusplus::tomlplusplus ${BELLMAN_ZIP_LIBRARY} ${CMAKE_DL_LIBS})
+          tomlplusplus::tomlplusplus ${BELLMAN_MATIO_LIBRARY} ${BELLMAN_ZIP_LIBRARY} ${CMAKE_DL_LIBS})
 set_target_properties(bellman_core PROPERTIES
   OUTPUT_NAME bellman EXPORT_NAME core LIBRARY_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/lib>)
 

@@ -4,12 +4,13 @@
 build_dir=${BELLMAN_BUILD_DIR:-${root:?}/.build}
 
 build_packages=(g++ cmake make ninja-build libarmadillo-dev libboost-dev libcli11-dev libeigen3-dev libfmt-dev
-  liblbfgs-dev libopenblas-dev libtbb-dev libtomlplusplus-dev libxsimd-dev libzip-dev nlohmann-json3-dev node-d3)
+  liblbfgs-dev libmatio-dev libopenblas-dev libtbb-dev libtomlplusplus-dev libxsimd-dev libzip-dev nlohmann-json3-dev
+  node-d3)
 
 python_packages=(pybind11-dev python3-dev python3-numpy)
 
-test_packages=(catch2 chromium chromium-driver clang git libbenchmark-dev openmpi-bin procps python3-scipy
-  python3-selenium "${python_packages[@]}")
+test_packages=(catch2 chromium chromium-driver clang git libbenchmark-dev locales mpich openmpi-bin procps
+  python3-scipy python3-selenium "${python_packages[@]}")
 
 say() { printf 'bellman: %s\n' "$*" >&2; }
 

@@ -9,7 +9,7 @@ namespace {
 
 class StatesFile final : public Sampler {
  public:
-  static constexpr auto help = "States from a CSV or .npy file, one per row";
+  static constexpr auto help = "States from a CSV, .npy or .mat file, one per row";
 
   void options(Options& options) override { options.add("path", path_, "the file").required(); }
 

@@ -108,7 +108,7 @@ class Planner {
   Model prepared_model(PluginTable& problem) const {
     try {
       // Files before format 3 were made about the origin, and without angles.
-      return Model(problem.create<Problem>(library_, environment_.folder),
+      return Model(problem.create<Problem>(library_, environment_.folder, *environment_.progress),
                    !is_saved_ || plan_.context.saved_format >= 3);
     } catch (const InputError&) {
       throw;

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "bellman/base/machine.hpp"
+#include "bellman/base/progress.hpp"
 #include "experiment/feasible_states.hpp"
 #include "experiment/time_table.hpp"
 #include "host/plugin_table.hpp"
@@ -33,7 +34,8 @@ std::shared_ptr<const System> read_plant(const Tree& changes, const TestSource& 
   merge_into(table, changes);
   PluginTable problem(table);
   return problem.placing_errors([&] {
-    Model plant(problem.create<Problem>(*source.plan.library, source.folder));
+    Progress quiet;  // the problem itself has drawn the same remarks
+    Model plant(problem.create<Problem>(*source.plan.library, source.folder, quiet));
     if (plant.states() != model.states() || plant.controls() != model.controls() ||
         plant.setup().horizon != model.setup().horizon || plant.constraints() != model.constraints()) {
       throw InputError(

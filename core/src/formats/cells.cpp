@@ -15,6 +15,34 @@ bool has_bare_exponent(std::string_view text) {
          text.find_first_of("eE") == std::string_view::npos;
 }
 
+bool is_one_of(std::string_view word, std::initializer_list<std::string_view> words) {
+  return std::ranges::count(words, word) > 0;
+}
+
+/// Without signs, brackets and currencies before it.
+std::string_view without_lead(std::string_view cell) {
+  for (std::size_t before = 0; before != cell.size();) {
+    before = cell.size();
+    cell.remove_prefix(std::min(cell.find_first_not_of("+-([{~<>=$. "), cell.size()));
+    for (const std::string_view sign : {"−", "–", "±", "≈", "€", "£"}) {
+      if (cell.starts_with(sign)) cell.remove_prefix(sign.size());
+    }
+  }
+  return cell;
+}
+
+/// A text that starts with a digit, and is still no quantity: 2024-05-01, 12:30, 1/s or 2nd.
+bool is_date_or_word(std::string_view text) {
+  const std::string_view rest = text.substr(std::min(text.find_first_not_of("0123456789"), text.size()));
+  if (is_one_of(rest.substr(0, rest.find(' ')), {"st", "nd", "rd", "th"})) return true;
+  if (rest.size() < 2) return false;
+  if (!ascii::is_digit(rest[1]))
+    return text.starts_with("1/") && !rest.starts_with("/pi") && !rest.starts_with("/sqrt");
+  const std::size_t next = rest.find_first_not_of("0123456789", 1);
+  const bool has_three_parts = next < rest.size() && rest[next] == rest[0];
+  return rest[0] == ':' || (has_three_parts && (rest[0] == '-' || rest[0] == '/' || (rest[0] == '.' && next <= 3)));
+}
+
 }  // namespace
 
 std::string_view trim(std::string_view text, std::string_view unwanted) {
@@ -42,6 +70,7 @@ bool is_comment(std::string_view line) {
 }
 
 Cells split(std::string_view line, char separator, std::size_t least) {
+  if (separator != ';') line = line.substr(0, line.find_last_not_of("; ") + 1);  // as MATLAB ends a row
   Cells cells;
   bool in_quotes = false;
   std::size_t start = 0;
@@ -58,14 +87,42 @@ Cells split(std::string_view line, char separator, std::size_t least) {
 }
 
 char find_separator(std::string_view line) {
-  std::optional<char> first;
+  std::optional<char> best;
+
   for (const char separator : kSeparators) {
     const Cells cells = split(line, separator);
     if (cells.size() < 2) continue;
-    if (count_numbers(cells) == cells.size()) return separator;
-    if (!first) first = separator;
+    const std::size_t numbers = count_numbers(cells);
+    if (numbers == cells.size()) return separator;
+    if (!best || is_row_number(cells[0])) best = separator;
   }
-  return first.value_or(';');
+  return best.value_or(';');
+}
+
+Cells split_names(std::string_view line, char separator) {
+  Cells names;
+  bool is_in_unit = false;
+  for (const std::string_view cell : split(line, separator)) {
+    const bool is_unit = separator == ' ' && !names.empty() && cell.find_first_of("([") == 0 && !cell.starts_with("[,");
+    if (is_unit || is_in_unit) {
+      names.back() = {names.back().data(), cell.data() + cell.size()};
+      is_in_unit = cell.find_first_of(")]") == std::string_view::npos;
+    } else {
+      names.push_back(cell);
+    }
+  }
+  return names;
+}
+
+Cells split_anywhere(std::string_view line) {
+  constexpr std::string_view kBetween = " \t,;|\"";
+  Cells words;
+  for (std::size_t start = line.find_first_not_of(kBetween); start != std::string_view::npos;) {
+    const std::size_t end = line.find_first_of(kBetween, start);
+    words.push_back(line.substr(start, end - start));
+    start = line.find_first_not_of(kBetween, end);
+  }
+  return words;
 }
 
 std::optional<double> parse_number(std::string_view cell) {
@@ -90,5 +147,19 @@ std::optional<double> parse_number(std::string_view cell) {
 std::size_t count_numbers(const Cells& cells) {
   return std::ranges::count_if(cells, [](std::string_view cell) { return parse_number(cell).has_value(); });
 }
+
+bool holds_value(std::string_view cell) {
+  if (parse_number(cell)) return true;
+  const std::string text = ascii::lower_case(without_lead(cell));
+  if (text.empty()) return false;
+  if (ascii::is_digit(text[0])) return !is_date_or_word(text);
+  if (is_one_of(cell, {"NA", "N/A", "n/a", "#N/A", "?"}) || is_one_of(text, {"null", "none", "true", "false"}))
+    return true;
+  if (text == "pi" || text.starts_with("\xE2\x85")) return true;  // the second are fractions such as a third
+  return std::ranges::any_of(std::array{"pi/", "pi*", "π", "√", "½", "¼", "¾", "sqrt(", "exp(", "np.", "math."},
+                             [&](const char* start) { return text.starts_with(start); });
+}
+
+bool is_row_number(std::string_view cell) { return cell.starts_with('[') && cell.ends_with(",]"); }
 
 }  // namespace bellman::cells

@@ -8,6 +8,7 @@
 
 #include "bellman/base/errors.hpp"
 #include "bellman/base/machine.hpp"
+#include "formats/mat_table.hpp"
 #include "formats/npy.hpp"
 #include "formats/text_table.hpp"
 
@@ -76,10 +77,12 @@ class ArrayTable final : public TableRows {
   std::int64_t done_ = 0;
 };
 
-std::unique_ptr<TableRows> open_table(const std::filesystem::path& path, const std::vector<std::string>& states) {
+std::unique_ptr<TableRows> open_table(const std::filesystem::path& path, const std::string& variable,
+                                      const std::vector<std::string>& states) {
   InputFile file(path, kSizeLimit);
   const std::string start = file.read(0, 8);
   if (is_npy(start)) return std::make_unique<ArrayTable>(std::move(file), states.size() == 1);
+  if (is_mat_file(file)) return open_mat_table(file, variable, states);
   if (start.starts_with("PK\x03\x04") || start.starts_with("\xD0\xCF\x11\xE0")) {
     throw InputError({file.name()},
                      "this is a workbook or an archive, not a text file. Save the table as CSV or .npy.");
@@ -87,24 +90,38 @@ std::unique_ptr<TableRows> open_table(const std::filesystem::path& path, const s
   return open_text_table(std::move(file), states);
 }
 
-void require_room(const std::filesystem::path& file, double rows, double columns) {
-  if (8 * rows * columns <= memory_limit() / 4) return;
-  throw InputError({file.string()}, fmt::format("its {} x {} numbers need more than a quarter of this machine's {:.3g} "
-                                                "GB of memory. Use a smaller table.",
-                                                rows, columns, memory_limit() / 1e9));
+/// Each names the file.
+std::string remarks_of(const TableRows& table, const std::filesystem::path& file) {
+  std::string text;
+  for (const std::string& remark : table.remarks)
+    text += fmt::format("{}{}: {}", text.empty() ? "" : "\n", file.string(), remark);
+  return text;
 }
 
 }  // namespace
 
+void require_room_for(const std::string& file, double numbers) {
+  if (8 * numbers <= memory_limit() / 4) return;
+  throw InputError({file}, fmt::format("its {:.0f} numbers need more than a quarter of this machine's {:.3g} GB of "
+                                       "memory. Use a smaller table.",
+                                       numbers, memory_limit() / 1e9));
+}
+
 Matrix read_matrix(const std::filesystem::path& file) {
-  const std::unique_ptr<TableRows> table = open_table(file, {});
-  require_room(file, static_cast<double>(table->rows), static_cast<double>(table->columns));
+  std::string remark;
+  return read_matrix(file, "", remark);
+}
+
+Matrix read_matrix(const std::filesystem::path& file, const std::string& name, std::string& remark) {
+  const std::unique_ptr<TableRows> table = open_table(file, name, {});
+  require_room_for(file, static_cast<double>(table->rows * table->columns));
+  remark = remarks_of(*table, file);
   const std::vector<double> numbers = table->next(table->rows);
   return Eigen::Map<const RowMatrix>(numbers.data(), table->rows, table->columns);
 }
 
 StateReader::StateReader(const std::filesystem::path& file, const std::vector<std::string>& names)
-    : file_(file), table_(open_table(file, names)) {
+    : file_(file), table_(open_table(file, "states", names)) {
   const std::int64_t width = std::ssize(names);
   if (table_->columns == width) return;
   const char* fix = "Write one state per row, and nothing else.";
@@ -120,19 +137,12 @@ StateReader::~StateReader() = default;
 
 int StateReader::count() const { return static_cast<int>(table_->rows); }
 
-std::string StateReader::remark() const {
-  constexpr std::ptrdiff_t kMostNamed = 8;
-  const std::vector<std::string>& names = table_->passed_over;
-  if (names.empty()) return "";
-  const auto end = names.begin() + std::min(std::ssize(names), kMostNamed);
-  return fmt::format("{}: these columns are no states, and are passed over: '{:.40}'{}.", file_.string(),
-                     fmt::join(names.begin(), end, "', '"), end == names.end() ? "" : " and more");
-}
+std::string StateReader::remark() const { return remarks_of(*table_, file_); }
 
 Batch StateReader::next(int most) {
   const int rows = std::min(most, count() - done_);
   const auto width = static_cast<int>(table_->columns);
-  require_room(file_, rows, width);
+  require_room_for(file_, 1.0 * rows * width);
   Batch states(rows, width);
   for (int row = 0; row < rows;) {
     const std::vector<double> numbers = table_->next(std::min<std::int64_t>(rows_at_once(*table_), rows - row));

@@ -15,15 +15,16 @@ struct TableHeader {
 
   bool is_index(std::size_t column) const;
 
-  /// The column of each state, in any letter case, if all have one.
+  /// The column of each state, in any letter case and with any unit, if all have one.
   std::optional<std::vector<std::size_t>> columns_of(const std::vector<std::string>& states) const;
 
   /// The names of the other columns, except for an index.
   /// @throws InputError if one repeats a state, or looks like a state of a larger problem.
   std::vector<std::string> names_beside(const std::vector<std::size_t>& columns) const;
 
-  /// For a header that does not name all states, whose columns from `first` on are taken in order.
-  /// @throws InputError if it names a state above another one's column.
+  /// For a line above a table whose columns from `first` on are taken in order. If it has another number of names than
+  /// that table has columns, the order of its words counts.
+  /// @throws InputError if it suggests another order.
   void require_order(const std::vector<std::string>& states, std::size_t first) const;
 };
 

@@ -4,11 +4,12 @@
 
 #include <algorithm>
 #include <deque>
+#include <utility>
 
 #include "bellman/base/text.hpp"
 #include "formats/cells.hpp"
 #include "formats/table_header.hpp"
-#include "formats/text_decoder.hpp"
+#include "formats/table_lines.hpp"
 
 namespace bellman {
 namespace {
@@ -23,16 +24,26 @@ struct KeptLine {
 /// The two ends of a file that is text throughout.
 struct Survey {
   const char* encoding;
-  std::vector<KeptLine> head;  ///< The first lines that are not blank.
-  std::string model;           ///< The row with most numbers among the last few, as titles and remarks can mislead.
+  bool has_literal;
+  std::vector<KeptLine> head{};  ///< The first lines that are not blank.
+  std::string model{};           ///< The row with most numbers among the last few, as titles and remarks can mislead.
 };
 
-Survey survey_of(const InputFile& file, const char* encoding) {
+/// A title may hold an array too, such as  bounds = [-1, 1].  Then plain rows follow it to the end.
+bool shows_literal(const std::vector<KeptLine>& head, std::string_view last_line) {
+  return std::ranges::any_of(head, [&](const KeptLine& line) {
+    const auto count = [&](char bracket) { return std::ranges::count(line.text, bracket); };
+    return !cells::is_comment(line.text) && opens_literal(line.text) &&
+           (closes_literal(last_line) || count('[') > count(']'));
+  });
+}
+
+Survey survey_of(const InputFile& file, const char* encoding, bool has_literal = false) {
   constexpr std::size_t kHeadLines = 64;
   constexpr std::size_t kTailLines = 5;
-  Survey survey{encoding, {}, {}};
+  Survey survey{encoding, has_literal};
   std::deque<std::string> tail;
-  TextLines lines(file, encoding);
+  TableLines lines(file, encoding, has_literal);
   while (const std::optional<Line> line = lines.next()) {
     if (cells::is_blank(line->text)) continue;
     if (survey.head.size() < kHeadLines) survey.head.push_back({std::string(line->text), line->number});
@@ -41,10 +52,23 @@ Survey survey_of(const InputFile& file, const char* encoding) {
     if (tail.size() > kTailLines) tail.pop_back();
   }
   if (tail.empty()) throw InputError({file.name()}, "it is empty. Write one row of numbers per line.");
+  if (!has_literal && shows_literal(survey.head, tail.front())) return survey_of(file, encoding, true);
   survey.model = *std::ranges::max_element(tail, {}, [](const std::string& text) {
     return cells::count_numbers(cells::split(text, cells::find_separator(text)));
   });
   return survey;
+}
+
+/// What the first cell of a row can be, if the header has no name for it. R and pandas print tables so.
+enum class RowName { none, counted, sure };
+
+RowName row_name_in(std::string_view line, char separator) {
+  const Cells row = cells::split(line, separator);
+  if (row.size() < 2) return RowName::none;
+  const bool is_whole = std::ranges::all_of(row[0], ascii::is_digit);
+  const bool is_quoted = cells::trim(line).starts_with('"') && !cells::trim(line).ends_with('"');
+  if (cells::is_row_number(row[0]) || !cells::holds_value(row[0]) || (is_whole && is_quoted)) return RowName::sure;
+  return is_whole && (separator == ' ' || separator == '\t') ? RowName::counted : RowName::none;
 }
 
 /// Whether these cells are 0, 1, 2, ...: the names that pandas gives to columns.
@@ -55,13 +79,18 @@ bool counts_from_zero(const Cells& row, std::size_t first) {
   return row.size() > first;
 }
 
-bool is_value(std::string_view cell) { return cells::parse_number(cell) || cell == "NA" || cell == "N/A"; }
-
-/// A damaged first row must count as data, or it would be dropped as a header without a word.
-bool is_data(const Cells& row, std::size_t width) {
-  const auto values = static_cast<std::size_t>(std::ranges::count_if(row, is_value));
-  if (row.size() == width && width > 0 && row[0].empty() && counts_from_zero(row, 1)) return false;
-  return row.size() == width ? values > 0 : 3 * values > 2 * row.size();
+/// A damaged first row must count as data, or it would be dropped as a title.
+bool is_data(std::string_view line, char separator, std::size_t width) {
+  const Cells row = cells::split(line, separator);
+  if (row.size() == width) {
+    return !(width > 0 && row[0].empty() && counts_from_zero(row, 1)) && std::ranges::any_of(row, cells::holds_value);
+  }
+  if (3 * cells::count_numbers(row) > 2 * row.size()) return true;
+  // Other separators, or units. A title starts with a word, or at most with a year or a number of its own.
+  const Cells words = cells::split_anywhere(line);
+  return !words.empty() && cells::holds_value(words[0]) &&
+         (!std::ranges::all_of(words[0], ascii::is_digit) ||
+          std::cmp_greater_equal(std::ranges::count_if(words, cells::holds_value), width));
 }
 
 /// numpy.savetxt writes its header as a comment.
@@ -78,17 +107,23 @@ class LayoutFinder {
     layout_.encoding = survey_.encoding;
     layout_.separator = cells::find_separator(survey_.model);
     layout_.width = cells::split(survey_.model, layout_.separator).size();
+    layout_.has_literal = survey_.has_literal;
     header_.place.file = file.name();
   }
 
   TableLayout find() && {
     find_named_header();
-    TextLines lines(file_, layout_.encoding);
-    while (const std::optional<Line> line = lines.next()) {
-      refuse_common_factor(*line);
-      if (line->number <= header_.place.line || cells::is_blank(line->text)) continue;
+    TableLines lines(file_, layout_.encoding, layout_.has_literal);
+    int seen = -1;
+    // In a literal, a header may share its line with the rows.
+    for (bool is_below_header = !is_named(); const std::optional<Line> line = lines.next();) {
+      refuse_other_form(*line);
+      ++seen;
+      const bool counts = std::exchange(is_below_header, is_below_header || line->number == layout_.header_line);
+      if (!counts || cells::is_blank(line->text)) continue;
       if (is_named() ? starts_named_rows(*line) : starts_rows(*line)) {
         layout_.first_line = line->number;
+        layout_.lines_above = seen;
         return std::move(layout_);
       }
     }
@@ -102,8 +137,12 @@ class LayoutFinder {
 
   bool is_named() const { return !layout_.columns.empty(); }
 
-  /// MATLAB shows a matrix under a line like "1.0e+03 *", which would pass for a title.
-  void refuse_common_factor(const Line& line) const {
+  /// Some lines that would pass for a title or a comment change what the numbers below mean.
+  void refuse_other_form(const Line& line) const {
+    if (line.text.starts_with("%%MatrixMarket") || line.text.starts_with("# type: sparse")) {
+      refuse(line.number,
+             "the numbers below list a matrix entry by entry. Save it as rows, as .npy or as a binary .mat file.");
+    }
     const Cells words = cells::split(line.text, ' ');
     if (words.size() == 2 && words[1] == "*" && cells::parse_number(words[0])) {
       refuse(line.number, "this is a factor for all the numbers below. Save the matrix with writematrix instead.");
@@ -116,7 +155,9 @@ class LayoutFinder {
     const char row_separator = layout_.separator;
     for (const KeptLine& line : survey_.head) {
       const Cells row = cells::split(line.text, row_separator);
-      if (cells::count_numbers(row) == row.size() || (is_named() && is_data(row, layout_.width))) return;
+      if (!cells::is_comment(line.text) && is_data(line.text, row_separator, layout_.width) &&
+          (is_named() || std::ranges::all_of(row, cells::holds_value)))
+        return;
       if (is_named() && cells::is_comment(line.text)) continue;
       for (const char separator : cells::kSeparators) {
         if (take_named_header(line, separator, row_separator) || take_named_header(line, separator, separator)) break;
@@ -125,8 +166,11 @@ class LayoutFinder {
   }
 
   bool take_named_header(const KeptLine& line, char separator, char row_separator) {
-    const Cells names = cells::split(uncommented(line.text), separator);
-    if (cells::split(survey_.model, row_separator, names.size()).size() != names.size()) return false;
+    Cells names = cells::split_names(uncommented(line.text), separator);
+    const std::size_t width = cells::split(survey_.model, row_separator, names.size()).size();
+    const RowName row_name = width == names.size() + 1 ? row_name_in(survey_.model, row_separator) : RowName::none;
+    if (row_name != RowName::none) names.insert(names.begin(), "");
+    if (width != names.size()) return false;
     TableHeader header{{names.begin(), names.end()}, {file_.name(), line.number}};
     const auto columns = header.columns_of(states_);
     if (!columns) return false;
@@ -135,62 +179,73 @@ class LayoutFinder {
     layout_.columns = *columns;
     layout_.separator = row_separator;
     layout_.width = names.size();
-    header_ = std::move(header);
+    layout_.counts_rows = row_name == RowName::counted;
+    layout_.header_line = line.number;
     return true;
   }
 
   /// Passes over units and remarks below the header. Beside labels, few numbers are no sign of a remark.
   bool starts_named_rows(const Line& line) const {
     if (cells::is_comment(line.text)) return layout_.starts_with_label;
-    if (layout_.passed_over.empty()) return is_data(cells::split(line.text, layout_.separator), layout_.width);
+    if (layout_.passed_over.empty()) return is_data(line.text, layout_.separator, layout_.width);
     const Cells row = cells::split(line.text, layout_.separator, layout_.width);
     return row.size() != layout_.width || std::ranges::any_of(layout_.columns, [&](std::size_t column) {
-             return row[column].empty() || is_value(row[column]);
+             return row[column].empty() || cells::holds_value(row[column]);
            });
   }
 
   bool starts_rows(const Line& line) {
-    if (cells::is_comment(line.text)) {
-      if (header_.place.line == 0) comment_ = {std::string(uncommented(line.text)), line.number};
-      return false;
+    constexpr std::size_t kMostKept = 64;
+    if (!cells::is_comment(line.text) && is_data(line.text, layout_.separator, layout_.width)) {
+      choose_columns(line);
+      return true;
     }
-    const Cells row = cells::split(line.text, layout_.separator);
-    const bool starts = is_data(row, layout_.width);
-    if (starts) {
-      choose_columns(row, line.number);
-    } else {
-      consider_header(row, line.number);
+    const Cells names = cells::split_names(uncommented(line.text), layout_.separator);
+    if (above_.size() == kMostKept) above_.pop_front();
+    above_.push_back({{names.begin(), names.end()}, {file_.name(), line.number}});
+    if (!cells::is_comment(line.text)) {
+      consider_header(above_.back());
+    } else if (header_.place.line == 0) {
+      comment_ = above_.back();
     }
-    return starts;
+    return false;
   }
 
-  void consider_header(const Cells& row, int line) {
-    if (row.size() < header_.names.size() && row.size() != layout_.width) return;  // a remark below the header
-    header_.names.assign(row.begin(), row.end());
-    header_.place.line = line;
+  void consider_header(const TableHeader& header) {
+    const bool is_remark = header.names.size() < header_.names.size() && header.names.size() != layout_.width;
+    if (!is_remark) header_ = header;
   }
 
-  void choose_columns(const Cells& row, int line) {
+  void choose_columns(const Line& first_row) {
+    const Cells row = cells::split(first_row.text, layout_.separator);
+    const int line = first_row.number;
     std::size_t& width = layout_.width;
     if (header_.names.size() != width) width = row.size();
-    if (header_.names.size() != width && comment_)
-      consider_header(cells::split(comment_->text, layout_.separator), comment_->number);
+    const bool has_row_names = row_name_in(first_row.text, layout_.separator) == RowName::sure &&
+                               row_name_in(survey_.model, layout_.separator) == RowName::sure;
+    if (has_row_names && header_.names.size() + 1 == width) header_.names.insert(header_.names.begin(), "");
+    if (header_.names.size() != width && comment_) consider_header(*comment_);
     if (header_.names.size() != width) header_.names.clear();
     const bool has_header = !header_.names.empty();
     if (!has_header && width >= 4 && counts_from_zero(row, 0)) {
       refuse(line, "0, 1, 2, ... could be column numbers or a row of data. Delete the line, or write 0.0, 1.0, ...");
     }
+    layout_.may_start_with_column_numbers = !has_header && !layout_.has_literal && counts_from_zero(row, 0);
     if (const auto columns = header_.columns_of(states_)) {  // below a very long title
       layout_.passed_over = header_.names_beside(*columns);
       layout_.columns = *columns;
+      layout_.header_line = header_.place.line;
       return;
     }
     if (!states_.empty() && ascii::lower_case(row[0]) == ascii::lower_case(states_[0])) {
       refuse(line, "this row starts with the name of a state. The table looks transposed: write one state per row.");
     }
-    const std::size_t first = has_header && header_.is_index(0) ? 1 : 0;
-    for (std::size_t column = first; column < width; ++column) layout_.columns.push_back(column);
-    if (has_header && layout_.columns.size() == states_.size()) header_.require_order(states_, first);
+    const bool has_index =
+        has_header ? header_.is_index(0) : has_row_names && layout_.separator == ' ' && first_row.text.starts_with('"');
+    for (std::size_t column = has_index ? 1 : 0; column < width; ++column) layout_.columns.push_back(column);
+    if (layout_.columns.size() != states_.size()) return;
+    for (const TableHeader& above : above_)
+      above.require_order(states_, above.names.size() == width && has_index ? 1 : 0);
   }
 
   const InputFile& file_;
@@ -198,7 +253,8 @@ class LayoutFinder {
   Survey survey_;
   TableLayout layout_;
   TableHeader header_;
-  std::optional<KeptLine> comment_;
+  std::optional<TableHeader> comment_;
+  std::deque<TableHeader> above_;  // the lines above the rows, if none names all the states
 };
 
 }  // namespace

@@ -16,8 +16,11 @@ class TableRows {
 
   std::int64_t rows = 0;
   std::int64_t columns = 0;
-  int first_line = 0;                    ///< Of the first row of a text.
-  std::vector<std::string> passed_over;  ///< The names of columns that are not read.
+  int first_line = 0;                ///< Of the first row of a text.
+  std::vector<std::string> remarks;  ///< Sentences for the user on what was passed over or guessed.
 };
+
+/// @throws InputError if so many numbers of this file do not fit in memory.
+void require_room_for(const std::string& file, double numbers);
 
 }  // namespace bellman

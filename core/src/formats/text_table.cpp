@@ -1,17 +1,56 @@
 #include "formats/text_table.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
 #include <optional>
 
+#include "bellman/base/text.hpp"
 #include "formats/cells.hpp"
 #include "formats/table_layout.hpp"
-#include "formats/text_decoder.hpp"
+#include "formats/table_lines.hpp"
 
 namespace bellman {
 namespace {
+
+/// The numbers of some lines, of which it names the first few runs.
+class LineList {
+ public:
+  void add(int line) {
+    constexpr std::size_t kMostRuns = 10;
+    ++count_;
+    if (!runs_.empty() && line <= runs_.back().second + 1) {
+      runs_.back().second = line;
+    } else if (runs_.size() < kMostRuns) {
+      runs_.emplace_back(line, line);
+    } else {
+      ++unnamed_;
+    }
+  }
+
+  bool empty() const { return count_ == 0; }
+
+  /// As in "lines 1-2, 7 are".
+  std::string subject() const {
+    std::vector<std::string> parts;
+    for (const auto& [first, last] : runs_)
+      parts.push_back(first == last ? fmt::format("{}", first) : fmt::format("{}-{}", first, last));
+    return fmt::format("line{} {}{} {}", count_ > 1 ? "s" : "", fmt::join(parts, ", "),
+                       unnamed_ > 0 ? fmt::format(" and {} more", unnamed_) : "", count_ > 1 ? "are" : "is");
+  }
+
+ private:
+  std::vector<std::pair<int, int>> runs_;
+  std::int64_t count_ = 0;
+  std::int64_t unnamed_ = 0;
+};
+
+std::string first_few(const std::vector<std::string>& names) {
+  constexpr std::ptrdiff_t kMostNamed = 8;
+  const auto end = names.begin() + std::min(std::ssize(names), kMostNamed);
+  return fmt::format("'{:.40}'{}", fmt::join(names.begin(), end, "', '"), end == names.end() ? "" : " and more");
+}
 
 class TextTable final : public TableRows {
  public:
@@ -19,10 +58,11 @@ class TextTable final : public TableRows {
       : file_(std::move(file)), layout_(find_layout(file_, states)) {
     columns = std::ssize(layout_.columns);
     first_line = layout_.first_line;
-    passed_over = layout_.passed_over;
+
     rewind();
     for (std::vector<double> row; append_row(row); row.clear()) ++rows;
     if (rows == 0) refuse(0, "it holds no row of numbers. Write one row per line.");
+    make_remarks(states);
     rewind();
   }
 
@@ -40,14 +80,39 @@ class TextTable final : public TableRows {
     throw InputError({file_.name(), line}, message);
   }
 
-  void rewind() { lines_ = std::make_unique<TextLines>(file_, layout_.encoding); }
+  void rewind() {
+    lines_ = std::make_unique<TableLines>(file_, layout_.encoding, layout_.has_literal);
+    row_number_.reset();
+    for (int n = 0; n < layout_.lines_above; ++n) {
+      const std::optional<Line> line = lines_->next();
+      if (line && line->number != layout_.header_line && !cells::is_blank(line->text)) skipped_.add(line->number);
+    }
+  }
+
+  void make_remarks(const std::vector<std::string>& states) {
+    if (!skipped_.empty()) remarks.push_back(skipped_.subject() + " passed over, as a title, units or a comment.");
+    if (!layout_.passed_over.empty())
+      remarks.push_back(
+          fmt::format("these columns are no states, and are passed over: {}.", first_few(layout_.passed_over)));
+    if (layout_.header_line == 0 && !skipped_.empty() && states.size() > 1)
+      remarks.push_back(fmt::format("no header names the states, so the columns are taken as {}.", first_few(states)));
+    // The first row of many a matrix is 0, 1. A row too many shows in its shape.
+    if (layout_.may_start_with_column_numbers && (states.empty() ? columns > 1 && rows == columns + 1 : rows > 1)) {
+      remarks.push_back(fmt::format(
+          "line {} is read as a row of data, though pandas heads its columns with the same numbers. If it is a header, "
+          "delete it, or save with header=False. If it is data, write 0.0 for 0 to end this warning.",
+          first_line));
+    }
+  }
 
   bool append_row(std::vector<double>& numbers) {
     while (const std::optional<Line> line = lines_->next()) {
-      if (line->number < first_line || cells::is_blank(line->text)) continue;
+      if (cells::is_blank(line->text)) continue;
       const cells::Cells row = cells::split(line->text, layout_.separator, layout_.width);
       if (cells::is_comment(line->text)) {
         refuse_marked_label(row, line->number);
+        if (line->text.starts_with("# name: ")) refuse(line->number, "a second variable starts here. Save one alone.");
+        skipped_.add(line->number);
         continue;
       }
       if (row.size() != layout_.width) {
@@ -55,10 +120,21 @@ class TextTable final : public TableRows {
                fmt::format("this row has {} cells, and the table has {} columns. Give every row the same number.",
                            row.size(), layout_.width));
       }
+      if (layout_.counts_rows) require_row_number(row[0], line->number);
       for (const std::size_t column : layout_.columns) numbers.push_back(number_in(row[column], line->number, column));
       return true;
     }
     return false;
+  }
+
+  void require_row_number(std::string_view cell, int line) {
+    const std::optional<double> number = ascii::number(cell);
+    if (row_number_ ? number != *row_number_ + 1 : number != 0 && number != 1) {
+      refuse(line,
+             "this row has one cell more than the header, and its first does not count the rows. Give every column a "
+             "name.");
+    }
+    row_number_ = number;
   }
 
   void refuse_marked_label(const cells::Cells& row, int line) const {
@@ -72,8 +148,10 @@ class TextTable final : public TableRows {
     if (cell.empty()) refuse(line, fmt::format("column {} is empty. Fill in a number.", column + 1));
     const std::optional<double> value = cells::parse_number(cell);
     if (!value || !std::isfinite(*value)) {
-      refuse(line, fmt::format("column {} holds '{:.40}', which is not a finite number. Correct it, or delete the row.",
-                               column + 1, cell));
+      refuse(line,
+             fmt::format("column {} holds '{:.40}', which is not a finite number. {}", column + 1, cell,
+                         !value && cells::holds_value(cell) ? "Write a plain decimal number, with no unit or fraction."
+                                                            : "Correct it, or delete the row."));
     }
     const auto* const mark = std::ranges::find_if(cell, [](char letter) { return letter == '.' || letter == ','; });
     if (mark != cell.end()) {
@@ -89,7 +167,9 @@ class TextTable final : public TableRows {
 
   InputFile file_;
   TableLayout layout_;
-  std::unique_ptr<TextLines> lines_;
+  std::unique_ptr<TableLines> lines_;
+  LineList skipped_;
+  std::optional<double> row_number_;
   char decimal_mark_ = 0;
 };
 

@@ -33,7 +33,9 @@ struct Rule {
     return option.choices.empty() ? "a text" : fmt::format("one of \"{}\"", fmt::join(option.choices, "\", \""));
   }
   std::string operator()(const Path* /*variable*/) const { return "a file name"; }
-  std::string operator()(const Matrix* /*variable*/) const { return "a number, a list of rows, or a CSV or .npy file"; }
+  std::string operator()(const Matrix* /*variable*/) const {
+    return "a number, a list of rows, or a CSV, .npy or .mat file";
+  }
   std::string operator()(const Interval* /*variable*/) const { return "[low, high]"; }
   std::string operator()(const Tree* /*variable*/) const { return "as described"; }
   template <class T> std::string operator()(const std::optional<T>* /*variable*/) const {
@@ -47,7 +49,8 @@ struct Rule {
 
 class Reader {
  public:
-  Reader(const Option& option, const Path& folder) : option_(option), folder_(folder) {}
+  Reader(const Option& option, const Path& folder, std::vector<std::string>& remarks)
+      : option_(option), folder_(folder), remarks_(remarks) {}
 
   void read(const Tree& value, bool& variable) const {
     require(value, value.is(Type::boolean));
@@ -90,7 +93,9 @@ class Reader {
     if (value.is(Type::text)) {
       Path file;
       read(value, file);
-      variable = read_matrix(file);
+      std::string remark;
+      variable = read_matrix(file, option_.name, remark);
+      if (!remark.empty()) remarks_.push_back(remark);
       return;
     }
     const bool has_rows = value.is(Type::list) && !value.items.empty() && value.items[0].is(Type::list);
@@ -150,6 +155,7 @@ class Reader {
 
   const Option& option_;
   const Path& folder_;
+  std::vector<std::string>& remarks_;
 };
 
 struct Writer {
@@ -178,7 +184,9 @@ struct Writer {
 
 }  // namespace
 
-void read_options(const Options& options, const Tree& table, const std::string& owner, const Path& folder) {
+std::vector<std::string> read_options(const Options& options, const Tree& table, const std::string& owner,
+                                      const Path& folder) {
+  std::vector<std::string> remarks;
   std::vector<std::string> names;
   for (const Option& option : options.entries()) names.push_back(option.name);
   for (const Tree& entry : table.items) {
@@ -187,7 +195,7 @@ void read_options(const Options& options, const Tree& table, const std::string& 
       throw InputError(entry.key_place,
                        fmt::format("{} has no option '{}'.{}", owner, entry.key, suggest(entry.key, names)));
     }
-    std::visit([&](auto* variable) { Reader(*option, folder).read(entry, *variable); }, option->variable);
+    std::visit([&](auto* variable) { Reader(*option, folder, remarks).read(entry, *variable); }, option->variable);
   }
   for (const Option& option : options.entries()) {
     if (option.is_required && table.find(option.name) == nullptr) {
@@ -195,6 +203,7 @@ void read_options(const Options& options, const Tree& table, const std::string& 
                        fmt::format("{} needs the option '{}' ({}). Add it.", owner, option.name, option.meaning));
     }
   }
+  return remarks;
 }
 
 Tree option_value(const Option& option) {

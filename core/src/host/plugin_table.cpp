@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "bellman/base/progress.hpp"
 #include "bellman/control/controller.hpp"
 
 namespace bellman {
@@ -66,16 +67,17 @@ Tree PluginTable::completed() const {
 }
 
 std::unique_ptr<Plugin> PluginTable::create(Kind kind, const PluginLibrary& library,
-                                            const std::filesystem::path& folder) {
+                                            const std::filesystem::path& folder, Progress& progress) {
   std::unique_ptr<Plugin> plugin(library.entry_of_kind(kind, name(), place()).create());
   plugin->options(options_);
-  read_options(options_, entries_, name(), folder);
+  for (const std::string& remark : read_options(options_, entries_, name(), folder)) progress.warn(remark);
   return plugin;
 }
 
 std::shared_ptr<const Method> PluginTable::attach(Kind kind, const PluginLibrary& library,
                                                   const std::filesystem::path& folder, Context context) {
-  const std::shared_ptr<Method> method(static_cast<Method*>(create(kind, library, folder).release()));
+  const std::shared_ptr<Method> method(
+      static_cast<Method*>(create(kind, library, folder, *context.progress).release()));
   context.place = entries_.place;
   try {
     placing_errors([&] {

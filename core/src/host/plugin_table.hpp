@@ -26,10 +26,13 @@ class PluginTable {
 
   /// Makes the plugin and fills its options.
   template <class Interface>
-  std::unique_ptr<Interface> create(const PluginLibrary& library, const std::filesystem::path& folder) {
-    return std::unique_ptr<Interface>(static_cast<Interface*>(create(Interface::kind, library, folder).release()));
+  std::unique_ptr<Interface> create(const PluginLibrary& library, const std::filesystem::path& folder,
+                                    Progress& progress) {
+    return std::unique_ptr<Interface>(
+        static_cast<Interface*>(create(Interface::kind, library, folder, progress).release()));
   }
-  std::unique_ptr<Plugin> create(Kind kind, const PluginLibrary& library, const std::filesystem::path& folder);
+  std::unique_ptr<Plugin> create(Kind kind, const PluginLibrary& library, const std::filesystem::path& folder,
+                                 Progress& progress);
 
   /// Makes a method, fills its options and prepares it.
   template <class Interface>

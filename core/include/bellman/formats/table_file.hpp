@@ -10,9 +10,12 @@
 
 namespace bellman {
 
-/// Reads a table of finite numbers from a text file or a .npy file.
+/// Reads a table of finite numbers from a text file, a .npy file or a .mat file.
 /// @throws InputError with the line and the cause.
 Matrix read_matrix(const std::filesystem::path& file);
+/// @param name  of the variable to take from a .mat file.
+/// @param remark  receives what the user should know of how it was read, if anything.
+Matrix read_matrix(const std::filesystem::path& file, const std::string& name, std::string& remark);
 
 /// Reads one state per row. If a header names the states, the columns are matched by name.
 /// @throws InputError with the line and the cause.
@@ -31,7 +34,7 @@ class StateReader {
   StateReader& operator=(const StateReader&) = delete;
 
   int count() const;
-  /// A sentence for the user on the columns that are passed over. Empty if there are none.
+  /// For the user: the lines and columns that are passed over, and any guess. Empty if there are none.
   std::string remark() const;
   /// The next `most` states, or those that are left.
   Batch next(int most);

@@ -1,0 +1,182 @@
+#include "formats/mat_table.hpp"
+
+#include <fmt/format.h>
+#include <matio.h>
+
+#include <algorithm>
+#include <cstring>
+#include <limits>
+#include <map>
+
+#include "bellman/base/errors.hpp"
+#include "bellman/base/matrix.hpp"
+
+namespace bellman {
+namespace {
+
+using MatVariable = std::unique_ptr<matvar_t, decltype(&Mat_VarFree)>;
+
+/// matio tells of damage only through its log.
+thread_local bool has_matio_complained = false;
+
+double mat_number(const matvar_t& variable, const void* data, std::size_t index) {
+  const auto as = [&]<class T>(T /*type*/) { return static_cast<double>(static_cast<const T*>(data)[index]); };
+  switch (variable.data_type) {
+    case MAT_T_DOUBLE:
+      return as(double{});
+    case MAT_T_SINGLE:
+      return as(float{});
+    case MAT_T_INT8:
+      return as(std::int8_t{});
+    case MAT_T_UINT8:
+      return as(std::uint8_t{});
+    case MAT_T_INT16:
+      return as(std::int16_t{});
+    case MAT_T_UINT16:
+      return as(std::uint16_t{});
+    case MAT_T_INT32:
+      return as(std::int32_t{});
+    case MAT_T_UINT32:
+      return as(std::uint32_t{});
+    case MAT_T_INT64:
+      return as(std::int64_t{});
+    case MAT_T_UINT64:
+      return as(std::uint64_t{});
+    default:
+      return std::numeric_limits<double>::quiet_NaN();
+  }
+}
+
+class MatTable final : public TableRows {
+ public:
+  MatTable(const InputFile& file, const std::string& wanted, const std::vector<std::string>& states)
+      : name_(file.name()) {
+    if (!std::filesystem::is_regular_file(name_)) refuse("a .mat file cannot come through a pipe. Name the file.");
+    has_matio_complained = false;
+    require_whole(file);
+    Mat_LogInitFunc("bellman", [](int /*level*/, char* /*message*/) { has_matio_complained = true; });
+    mat_.reset(Mat_Open(name_.c_str(), MAT_ACC_RDONLY));
+    require_sound(mat_ != nullptr);
+    const std::vector<std::string> names = list_variables();
+    const auto is_there = [&](const std::string& name) { return sizes_.contains(name); };
+    if (is_there(wanted)) {
+      numbers_ = read(wanted);
+    } else if (!states.empty() && std::ranges::all_of(states, is_there)) {
+      read_columns(states);
+    } else if (names.size() == 1) {
+      numbers_ = read(names[0]);
+      if (states.empty() && !wanted.empty())
+        remarks.push_back(
+            fmt::format("it has no variable '{}', so its only one, '{:.40}', is read.", wanted, names[0]));
+    } else if (names.empty()) {
+      refuse("it holds no numeric matrix. Take the matrix out of any struct, cell or model, and save it by itself.");
+    } else {
+      refuse(fmt::format("it holds the matrices {:.200}. Call the one to read '{}', or save it alone.",
+                         fmt::format("{}", fmt::join(names, ", ")), wanted));
+    }
+    // MATLAB's habit is a column for one state, and a row for many values of one.
+    if (!states.empty() && numbers_.rows() == std::ssize(states) && (numbers_.cols() == 1 || numbers_.rows() == 1))
+      numbers_.transposeInPlace();
+    rows = numbers_.rows();
+    columns = numbers_.cols();
+  }
+
+  std::vector<double> next(std::int64_t count) override {
+    done_ += count;
+    return {numbers_.data() + (done_ - count) * columns, numbers_.data() + done_ * columns};
+  }
+
+ private:
+  [[noreturn]] void refuse(const std::string& message) const { throw InputError({name_}, message); }
+
+  void require_sound(bool holds) const {
+    if (!holds || has_matio_complained) refuse("this .mat file is damaged or cut short. Save it again.");
+  }
+
+  /// matio fills what a file of version 5 to 7 lacks with zeros. Each variable there starts with its type and length.
+  void require_whole(const InputFile& file) const {
+    constexpr std::size_t kVersionAt = 124;
+    if (file.read(kVersionAt, 4) != std::string_view("\0\1IM", 4)) return;
+    for (std::size_t at = kVersionAt + 4; at != file.size();) {
+      require_sound(at + 8 <= file.size());
+      std::uint32_t length = 0;
+      std::memcpy(&length, file.read(at + 4, 4).data(), 4);
+      at += 8 + std::size_t{length};
+    }
+  }
+
+  std::vector<std::string> list_variables() {
+    std::vector<std::string> names;
+    while (const MatVariable variable{Mat_VarReadNextInfo(mat_.get()), Mat_VarFree}) {
+      if (variable->name == nullptr || *variable->name == 0 || variable->dims == nullptr ||
+          variable->class_type < MAT_C_SPARSE || variable->class_type > MAT_C_UINT64)
+        continue;
+      double& size = sizes_[names.emplace_back(variable->name)] = 1;
+      for (int axis = 0; axis < variable->rank; ++axis) size *= static_cast<double>(variable->dims[axis]);
+    }
+    has_matio_complained = false;  // of an object beside the matrices, which it cannot read
+    return names;
+  }
+
+  RowMatrix read(const std::string& name) {
+    require_room_for(name_, sizes_[name]);
+    const MatVariable variable(Mat_VarRead(mat_.get(), name.c_str()), Mat_VarFree);
+    require_sound(variable != nullptr);
+    if (variable->rank != 2 || variable->isComplex != 0 || sizes_[name] == 0)
+      refuse(fmt::format("'{:.40}' is empty or complex, or has more than two axes. Save a real matrix.", name));
+    require_sound(variable->data != nullptr);
+    RowMatrix matrix = RowMatrix::Zero(variable->dims[0], variable->dims[1]);
+    if (variable->class_type == MAT_C_SPARSE) {
+      fill_from_sparse(*variable, matrix);
+    } else {
+      for (Eigen::Index n = 0; n < matrix.size(); ++n)
+        matrix(n % matrix.rows(), n / matrix.rows()) = mat_number(*variable, variable->data, n);
+    }
+    if (!matrix.allFinite()) refuse(fmt::format("'{:.40}' holds a number that is not finite. Correct it.", name));
+    return matrix;
+  }
+
+  void fill_from_sparse(const matvar_t& variable, RowMatrix& matrix) const {
+    const auto& sparse = *static_cast<const mat_sparse_t*>(variable.data);
+    require_sound(sparse.njc == matrix.cols() + 1);
+    for (Eigen::Index column = 0; column < matrix.cols(); ++column) {
+      for (auto n = sparse.jc[column]; n < sparse.jc[column + 1]; ++n) {
+        require_sound(n < sparse.nir && n < sparse.ndata && sparse.ir[n] < matrix.rows());
+        matrix(sparse.ir[n], column) = mat_number(variable, sparse.data, n);
+      }
+    }
+  }
+
+  void read_columns(const std::vector<std::string>& states) {
+    require_room_for(name_, sizes_[states[0]] * static_cast<double>(states.size()));
+    numbers_.resize(static_cast<Eigen::Index>(sizes_[states[0]]), std::ssize(states));
+    for (Eigen::Index i = 0; i < numbers_.cols(); ++i) {
+      const RowMatrix values = read(states[i]);
+      if (values.size() != numbers_.rows() || std::min(values.rows(), values.cols()) != 1)
+        refuse(fmt::format("'{}' is no vector of {} numbers. Give every state as many.", states[i], numbers_.rows()));
+      numbers_.col(i) = values.reshaped();
+    }
+  }
+
+  std::string name_;
+  std::unique_ptr<mat_t, decltype(&Mat_Close)> mat_{nullptr, Mat_Close};
+  std::map<std::string, double> sizes_;
+  RowMatrix numbers_;
+  std::int64_t done_ = 0;
+};
+
+}  // namespace
+
+bool is_mat_file(const InputFile& file) {
+  const std::string mark = file.read(124, 4);  // the version and the byte order
+  if (mark.size() == 4 && ((mark.ends_with("IM") && mark[0] == 0) || (mark.ends_with("MI") && mark[1] == 0)))
+    return true;
+  return file.name().ends_with(".mat") && file.read(0, 20).find(std::string(2, '\0')) != std::string::npos;
+}
+
+std::unique_ptr<TableRows> open_mat_table(const InputFile& file, const std::string& wanted,
+                                          const std::vector<std::string>& states) {
+  return std::make_unique<MatTable>(file, wanted, states);
+}
+
+}  // namespace bellman

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "formats/input_file.hpp"
+#include "formats/table_rows.hpp"
+
+namespace bellman {
+
+/// Whether it is a binary file of MATLAB. Those of version 4 show that only by their ending.
+bool is_mat_file(const InputFile& file);
+
+/// Reads the variable called `wanted`, else a vector for each of the `states`, else the only numeric variable.
+/// @throws InputError with the cause.
+std::unique_ptr<TableRows> open_mat_table(const InputFile& file, const std::string& wanted,
+                                          const std::vector<std::string>& states);
+
+}  // namespace bellman
