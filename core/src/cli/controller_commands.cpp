@@ -2,16 +2,13 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <array>
-#include <fstream>
 #include <optional>
 
 #include "bellman/base/machine.hpp"
 #include "bellman/base/progress.hpp"
 #include "bellman/formats/table_file.hpp"
 #include "cli/commands.hpp"
-#include "formats/npy.hpp"
-#include "formats/output_file.hpp"
+#include "formats/signed_npy.hpp"
 #include "study/controller_file.hpp"
 #include "study/test_csv.hpp"
 
@@ -20,16 +17,22 @@ namespace {
 
 namespace fs = std::filesystem;
 
-void require_writable_controls(const fs::path& file) {
+void require_writable_controls(const Arguments& arguments) {
+  const fs::path file = arguments.controls;
   const fs::path folder = fs::absolute(file).parent_path();
   if (access(folder.c_str(), W_OK) != 0) {
     throw InputError({file.string()}, "its folder does not exist, or cannot be written to. Choose another path.");
   }
   if (!fs::exists(fs::symlink_status(file))) return;
-  std::array<char, 256> start{};
-  if (fs::is_regular_file(file)) std::ifstream(file, std::ios::binary).read(start.data(), start.size());
-  if (!is_own_npy({start.data(), start.size()})) {
-    throw InputError({file.string()}, "Bellman did not write this file, and will not replace it. Choose another name.");
+  for (const std::string& input : {arguments.states, arguments.file}) {
+    if (std::error_code error; fs::equivalent(file, input, error))
+      throw InputError({file.string()},
+                       "this file is an input of the same command, and will not be replaced. Choose another name.");
+  }
+  if (!SignedNpy::is_own(file)) {
+    throw InputError(
+        {file.string()},
+        "Bellman did not write this file as it is now, and will not replace it. Choose another name, or delete it.");
   }
 }
 
@@ -102,13 +105,13 @@ int simulate_command(const Arguments& arguments) {
   show_remark(plan, reader);
   const double kept_per_state = arguments.controls.empty() ? 0 : 1.0 * system.time().steps * system.controls();
   const int at_once = std::min(states_at_once(plan, system.states() + kept_per_state), reader.count());
-  std::optional<OutputFile> controls_file;
+  std::optional<SignedNpy> controls_file;
   if (!arguments.controls.empty()) {
-    require_writable_controls(arguments.controls);
+    require_writable_controls(arguments);
     require_disk_space(arguments.controls, 8 * kept_per_state * reader.count());
     require_memory(16 * kept_per_state * at_once, "controls", "--controls", "Use fewer threads.");
-    controls_file.emplace(arguments.controls)
-        .append(npy_header({reader.count(), system.time().steps, system.controls()}));
+    controls_file.emplace(arguments.controls,
+                          std::vector<std::int64_t>{reader.count(), system.time().steps, system.controls()});
   }
 
   const ClosedLoop loop{system, *controller, {.stream = Random(arguments.seed)}};
@@ -130,7 +133,7 @@ int simulate_command(const Arguments& arguments) {
       failures += outcome.status == Status::ok ? 0 : 1;
       ++state;
     }
-    if (controls_file) controls_file->append(npy_data(controls.data));
+    if (controls_file) controls_file->append(controls.data);
   }
   outside.show(plan, reader.count(), "leave");
   if (controls_file) controls_file->finish();

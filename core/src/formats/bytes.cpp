@@ -58,17 +58,27 @@ bool write_all(int descriptor, std::string_view bytes) {
   return true;
 }
 
+bool reach_disk(int descriptor) { return fsync(descriptor) == 0 || errno == EINVAL || errno == ENOTSUP; }
+
+bool name_reaches_disk(const std::filesystem::path& file) {
+  const int folder = open(std::filesystem::absolute(file).parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (folder < 0) return errno == EACCES;  // one may write to a folder that one may not read
+  const bool succeeded = reach_disk(folder);
+  close(folder);
+  return succeeded;
+}
+
 std::filesystem::path write_beside(const std::filesystem::path& file, std::string_view bytes) {
   std::filesystem::path temporary = temporary_beside(file);
   const int descriptor = open(temporary.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-  bool succeeded = descriptor >= 0 && write_all(descriptor, bytes);
+  bool succeeded = descriptor >= 0 && write_all(descriptor, bytes) && reach_disk(descriptor);
   if (descriptor >= 0) succeeded = close(descriptor) == 0 && succeeded;
   if (!succeeded) give_up_writing(temporary, file);
   return temporary;
 }
 
 void move_into_place(const std::filesystem::path& temporary, const std::filesystem::path& file) {
-  if (rename(temporary.c_str(), file.c_str()) != 0) give_up_writing(temporary, file);
+  if (rename(temporary.c_str(), file.c_str()) != 0 || !name_reaches_disk(file)) give_up_writing(temporary, file);
 }
 
 void write_atomically(const std::filesystem::path& file, std::string_view bytes) {

@@ -102,9 +102,10 @@ std::size_t column_major_index(std::size_t index, const std::vector<std::int64_t
 
 std::string encode_npy(const Array& array) { return npy_header(array.shape).append(npy_data(array.data)); }
 
-std::string npy_header(const std::vector<std::int64_t>& shape) {
+std::string npy_header(const std::vector<std::int64_t>& shape, std::string_view comment) {
   std::string header = fmt::format("{{'descr': '<f8', 'fortran_order': False, 'shape': ({}{})}}",
                                    fmt::join(shape, ", "), shape.size() == 1 ? "," : "");
+  if (!comment.empty()) header.append(" # ").append(comment);
   header.append(63 - (header.size() + 10) % 64, ' ') += '\n';
   std::string bytes(kMagic);
   bytes += {'\x01', '\0', static_cast<char>(header.size() % 256), static_cast<char>(header.size() / 256)};
@@ -116,10 +117,6 @@ std::string_view npy_data(const std::vector<double>& numbers) {
 }
 
 bool is_npy(std::string_view bytes) { return bytes.starts_with(kMagic); }
-
-bool is_own_npy(std::string_view bytes) {
-  return is_npy(bytes) && bytes.substr(0, bytes.find('\n', 10)).find(")}") != std::string_view::npos;
-}
 
 NpyLayout read_npy_layout(std::string_view bytes, std::size_t size) {
   if (!is_npy(bytes) || bytes.size() < 12) damaged("it does not start like one");

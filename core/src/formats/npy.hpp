@@ -11,12 +11,11 @@ inline constexpr std::size_t kLongestNpyHeader = 1U << 17U;
 
 std::string encode_npy(const Array& array);
 /// Its two parts, for an array that is written piece by piece.
-std::string npy_header(const std::vector<std::int64_t>& shape);
+/// @param comment  follows the dictionary, where numpy passes over it.
+std::string npy_header(const std::vector<std::int64_t>& shape, std::string_view comment = "");
 std::string_view npy_data(const std::vector<double>& numbers);
 
 bool is_npy(std::string_view bytes);
-/// Whether encode_npy wrote these bytes. Its header lacks the trailing comma that numpy's has.
-bool is_own_npy(std::string_view bytes);
 
 /// What the header of a .npy file says.
 struct NpyLayout {

@@ -35,7 +35,13 @@ void OutputFile::append(std::string_view bytes) {
   if (!write_all(descriptor_, bytes)) give_up();
 }
 
+void OutputFile::rewrite_start(std::string_view bytes) {
+  if (lseek(descriptor_, 0, SEEK_SET) != 0) give_up();
+  append(bytes);
+}
+
 void OutputFile::finish() {
+  if (!reach_disk(descriptor_)) give_up();
   if (is_nameless_) {
     unlink(temporary_.c_str());
     const std::string handle = fmt::format("/proc/self/fd/{}", descriptor_);

@@ -15,6 +15,8 @@ class OutputFile {
   OutputFile& operator=(const OutputFile&) = delete;
 
   void append(std::string_view bytes);
+  /// Nothing can be appended afterwards.
+  void rewrite_start(std::string_view bytes);
   void finish();
 
  private:

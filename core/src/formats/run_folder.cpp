@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <fstream>
 
 #include "bellman/base/errors.hpp"
@@ -17,7 +18,12 @@ constexpr const char* kWork = ".bellman-work";
 
 const fs::path& created(const fs::path& folder) {
   std::error_code error;
+  std::vector<fs::path> missing;
+  for (fs::path each = fs::absolute(folder); each.has_relative_path() && !fs::exists(each, error);
+       each = each.parent_path())
+    missing.push_back(each);
   fs::create_directories(folder, error);
+  if (!error && !std::ranges::all_of(missing, name_reaches_disk)) error.assign(errno, std::generic_category());
   if (!error && access(folder.c_str(), W_OK) != 0) error.assign(errno, std::generic_category());
   if (error) {
     throw InputError({folder.string()},
@@ -91,7 +97,7 @@ void RunFolder::write(const NamedFiles& files) {
   for (const auto& [file, bytes] : files) require_own(file);
   for (const auto& [file, bytes] : files) own_.insert(file);
   if (own_.size() > known) save_list();
-  for (const auto& [file, bytes] : files) fs::create_directories((folder_ / file).parent_path());
+  for (const auto& [file, bytes] : files) created((folder_ / file).parent_path());
 
   std::vector<fs::path> temporaries;
   try {
