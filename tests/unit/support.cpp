@@ -5,6 +5,7 @@
 
 #include <cstdlib>
 
+#include "base/blas.hpp"
 #include "bellman/base/progress.hpp"
 #include "bellman/base/single_state.hpp"
 #include "experiment/overrides.hpp"
@@ -12,6 +13,8 @@
 #include "formats/toml.hpp"
 
 namespace bellman::testing {
+
+const OneBlasThread one_thread;  // as the program and the library have it
 
 Environment test_environment(const std::string& level, int threads) {
   Environment environment{

@@ -1,16 +1,42 @@
 #include "bellman/base/cluster.hpp"
 
+#include <fmt/core.h>
+#include <sched.h>
+
+#include <cmath>
+#include <cstring>
 #include <thread>
 
-#include "base/open_mpi.hpp"
+#include "base/mpi.hpp"
 #include "bellman/base/errors.hpp"
 #include "bellman/base/lanes.hpp"
+#include "bellman/base/machine.hpp"
 
 namespace bellman {
+namespace {
+
+struct Cores {
+  int bound_to;
+  int of_job;  ///< What is left without the binding: the machine's, or those that a scheduler has set aside.
+};
+
+Cores count_cores() {
+  cpu_set_t own;
+  const auto all_cores = static_cast<int>(std::thread::hardware_concurrency());
+  if (Mpi::launched_ranks() == 0 || sched_getaffinity(0, sizeof own, &own) != 0) return {all_cores, all_cores};
+  cpu_set_t widest;
+  std::memset(&widest, 0xFF, sizeof widest);
+  sched_setaffinity(0, sizeof widest, &widest);
+  sched_getaffinity(0, sizeof widest, &widest);
+  sched_setaffinity(0, sizeof own, &own);
+  return {CPU_COUNT(&own), CPU_COUNT(&widest)};
+}
+
+}  // namespace
 
 std::shared_ptr<Cluster> Cluster::join() {
   auto cluster = std::make_shared<Cluster>();
-  if (OpenMpi::is_wanted()) cluster->mpi_ = std::make_shared<OpenMpi>();
+  if (Mpi::launched_ranks() > 1) cluster->mpi_ = std::make_shared<Mpi>();
   return cluster;
 }
 
@@ -22,8 +48,17 @@ int Cluster::size() const { return mpi_ ? mpi_->size() : 1; }
 int Cluster::rank() const { return mpi_ ? mpi_->rank() : 0; }
 
 int Cluster::fair_threads() const {
-  const int neighbours = mpi_ ? std::max(1, number_in_environment("OMPI_COMM_WORLD_LOCAL_SIZE")) : 1;
-  return std::max(1, static_cast<int>(std::thread::hardware_concurrency()) / neighbours);
+  const double cores = std::min<double>(count_cores().of_job, std::ceil(cpu_quota()));
+  return std::max(1, static_cast<int>(cores) / (mpi_ ? Mpi::local_ranks() : 1));
+}
+
+std::string Cluster::binding_remark() const {
+  const int bound_to = count_cores().bound_to;
+  if (bound_to >= fair_threads()) return "";
+  return fmt::format(
+      "the launcher has bound each rank to {} of the {} cores that are its share, so the rest stay "
+      "idle. Start it with --bind-to none.",
+      bound_to, fair_threads());
 }
 
 Cluster::Part Cluster::part_of(int count) const {

@@ -6,13 +6,8 @@
 
 #include "bellman/base/errors.hpp"
 
-extern "C" void openblas_set_num_threads(int threads);
-
 namespace bellman::dense {
 namespace {
-
-// The samples are already spread over threads, and a threaded BLAS would make results depend on the core count.
-[[gnu::constructor]] void use_one_blas_thread() { openblas_set_num_threads(1); }
 
 arma::mat to_arma(const Matrix& a) {
   if (!a.allFinite()) throw NumericalError("a matrix to factorise holds a number that is not finite");

@@ -13,6 +13,7 @@
 #include <future>
 #include <optional>
 
+#include "base/blas.hpp"
 #include "bellman/base/batch.hpp"
 #include "bellman/base/cluster.hpp"
 
@@ -68,8 +69,8 @@ struct Workers::Pool {
 
 Workers::Workers(int threads, std::shared_ptr<Cluster> cluster) {
   if (!cluster) cluster = std::make_shared<Cluster>();
-  pool_ = std::make_unique<Pool>(threads > 0 ? threads
-                                             : std::min(tbb::info::default_concurrency(), cluster->fair_threads()));
+  if (threads <= 0) threads = std::min(tbb::info::default_concurrency(), cluster->fair_threads());
+  pool_ = std::make_unique<Pool>(reserve_blas_buffers(threads));
   pool_->cluster = std::move(cluster);
 }
 

@@ -77,6 +77,8 @@ int run_command(const Arguments& arguments) {
     cluster->together([&] { request = read_request(arguments); });
     request.environment.workers = std::make_shared<Workers>(arguments.threads, cluster);
     if (!cluster->is_first()) request.environment.progress = std::make_shared<Progress>();
+    if (const std::string remark = cluster->binding_remark(); !remark.empty())
+      request.environment.progress->warn(remark);
     const Tree summary = run_experiment(request);
     const int status = cluster->is_first() ? show_results(summary, request.out, *request.environment.progress) : 0;
     cluster->leave();

@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 #include <malloc.h>
+#include <sched.h>
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
@@ -7,6 +8,7 @@
 #include <csignal>
 #include <cstdio>
 
+#include "base/blas.hpp"
 #include "cli/commands.hpp"
 
 namespace bellman {
@@ -58,7 +60,8 @@ class CommandLine {
     plugins.add_flag("--markdown", arguments_.markdown, "Print the reference page");
 
     CLI::App& create = add_command("new", "Write a working plugin, with its CMake file and an experiment", new_command);
-    create.add_option("KIND", arguments_.kind, "problem, ansatz, solver, regressor, sampler or controller")->required();
+    create.add_option("KIND", arguments_.kind, "problem, ansatz, solver, regressor, sampler, controller or optimiser")
+        ->required();
     create.add_option("NAME", arguments_.name, "The plugin's name")->required();
     create.add_option("DIR", arguments_.out, "Folder for the files [NAME, outside the checkout]");
   }
@@ -121,6 +124,20 @@ class CommandLine {
   Command command_ = nullptr;
 };
 
+// When it is loaded, OpenBLAS starts a thread with 128 MB for each core, which Bellman never uses, and which hangs
+// under `ulimit -v`. So until main, the process sees one core.
+cpu_set_t own_cores;
+bool are_cores_hidden = false;
+
+void hide_cores(int /*argc*/, char** /*argv*/, char** /*environment*/) {
+  if (sched_getaffinity(0, sizeof own_cores, &own_cores) != 0) return;
+  cpu_set_t one;
+  CPU_ZERO(&one);
+  CPU_SET(sched_getcpu(), &one);
+  are_cores_hidden = sched_setaffinity(0, sizeof one, &one) == 0;
+}
+[[gnu::used, gnu::section(".preinit_array")]] void (*before_any_library)(int, char**, char**) = hide_cores;
+
 int fail(const char* message, int status) {
   std::fflush(stdout);
   std::fputs(message, stderr);
@@ -132,6 +149,8 @@ int fail(const char* message, int status) {
 }  // namespace bellman
 
 int main(int argc, char** argv) {
+  if (bellman::are_cores_hidden) sched_setaffinity(0, sizeof bellman::own_cores, &bellman::own_cores);
+  const bellman::OneBlasThread one_thread;
   // A sweep frees and takes megabyte matrices many times a second. Handing them back to the kernel costs page faults.
   mallopt(M_MMAP_THRESHOLD, 32 << 20);
   mallopt(M_TRIM_THRESHOLD, 64 << 20);
@@ -142,6 +161,9 @@ int main(int argc, char** argv) {
     return bellman::fail("cannot write to standard output.", bellman::kFailure);
   } catch (const bellman::InputError& error) {
     return bellman::fail(error.what(), bellman::kBadInput);
+  } catch (const std::bad_alloc&) {
+    return bellman::fail("the memory ran out. Raise its limit, or lower the number of samples or states.",
+                         bellman::kFailure);
   } catch (const std::exception& error) {
     return bellman::fail(error.what(), bellman::kFailure);
   } catch (...) {

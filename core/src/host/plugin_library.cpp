@@ -11,6 +11,7 @@
 #include <fstream>
 #include <sstream>
 
+#include "bellman/base/machine.hpp"
 #include "bellman/base/text.hpp"
 
 namespace bellman {
@@ -65,13 +66,9 @@ const char* kind_name(Kind kind) {
 
 std::vector<std::string> cpu_levels() {
 #if defined(__x86_64__)
-  // Spelled out, since not every compiler knows the names of the levels.
-  const bool v3 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");
-  const bool v4 = v3 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
-                  __builtin_cpu_supports("avx512cd") && __builtin_cpu_supports("avx512dq") &&
-                  __builtin_cpu_supports("avx512vl");
+
   const std::vector<std::string> all{"x86-64-v4", "x86-64-v3", "x86-64"};
-  auto best = all.end() - 1 - static_cast<int>(v3) - static_cast<int>(v4);
+  auto best = all.begin() + std::min(4 - x86_level(), 2);
 #else
   const std::vector<std::string> all{"plain"};
   auto best = all.begin();

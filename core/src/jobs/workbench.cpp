@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "base/blas.hpp"
 #include "bellman/base/machine.hpp"
 #include "bellman/control/simulation.hpp"
 #include "experiment/overrides.hpp"
@@ -23,6 +24,7 @@ Environment environment_of(const Resources& resources) {
 }
 
 Tree run_as(const std::filesystem::path& file, const Tree& experiment, const RunSettings& settings) {
+  const OneBlasThread one_thread;
   RunRequest request{experiment, environment_of(settings.resources), settings.only, settings.out, settings.fresh};
   for (const std::string& assignment : settings.overrides) apply_override(request.experiment, assignment);
   request.environment.folder = file.parent_path();
@@ -57,6 +59,7 @@ void put_lane(ConstBlock block, int lane, double* row) {
 
 /// Calls task(first, used, x) for each block of rows.
 void for_each_block(const Feedback::Rows& rows, Workers& workers, Task<int, int, ConstBlock> task) {
+  const OneBlasThread one_thread;
   const auto count = static_cast<int>(rows.rows());
   workers.for_each((count + kLanes - 1) / kLanes, [&](int b) {
     Scratch scratch;
@@ -76,8 +79,10 @@ Tree run_tree(const Tree& experiment, const RunSettings& settings) {
 
 struct Feedback::Saved : SavedController {};
 
-Feedback::Feedback(const std::filesystem::path& file, const Resources& resources)
-    : saved_(std::make_shared<Saved>(Saved{read_controller(file, environment_of(resources))})) {}
+Feedback::Feedback(const std::filesystem::path& file, const Resources& resources) {
+  const OneBlasThread one_thread;
+  saved_ = std::make_shared<Saved>(Saved{read_controller(file, environment_of(resources))});
+}
 
 const std::string& Feedback::name() const { return saved_->name; }
 const Setup& Feedback::setup() const { return saved_->plan.system().setup(); }

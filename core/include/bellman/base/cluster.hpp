@@ -30,7 +30,7 @@ class Spreading {
   Workers& workers_;
 };
 
-class OpenMpi;
+class Mpi;
 
 /// The processes of a job. Every one runs the same code, and must make the same calls here in the same order.
 class Cluster {
@@ -48,8 +48,10 @@ class Cluster {
   int rank() const;
   bool is_first() const { return rank() == 0; }
 
-  /// The cores of this machine, divided among the ranks on it.
+  /// The cores of this machine, or as many as a quota allows, divided among the ranks on it.
   int fair_threads() const;
+  /// For the user, if a launcher has bound this process to fewer cores than that. Else empty.
+  std::string binding_remark() const;
 
   /// The items from `first` up to `last` are this rank's part. It begins at a whole block.
   struct Part {
@@ -80,7 +82,7 @@ class Cluster {
   /// @param failure  empty, or a letter for the type of the exception and then its message.
   void agree(std::string failure);
 
-  std::shared_ptr<const OpenMpi> mpi_;
+  std::shared_ptr<const Mpi> mpi_;
   Traffic traffic_;
   bool is_failure_shared_ = false;
 };
