@@ -20,16 +20,15 @@ void require_prefix(const std::string& name) {
 }
 
 CExport checked_export(const Arguments& arguments, const SavedController& saved, const std::string& name) {
-  constexpr double kBeyondRounding = 1e-7;
   const bool is_single = arguments.precision == "single";
   try {
     CExport result = export_to_c(saved, name, is_single);
     const double error = result.errors ? std::ranges::max(*result.errors) : 0;
-    if (!is_single && error > kBeyondRounding) {
+    if (!is_single && error > export_tolerance(false)) {
       throw InputError(
           fmt::format("its code in C differs from `evaluate` by {:.1e}. Check the plugin that wrote it.", error));
     }
-    if (error > (is_single ? 1e-2 : 1e-10)) {
+    if (error > (is_single ? export_tolerance(true) : 1e-10)) {
       saved.plan.context.progress->warn(fmt::format(
           "the fit magnifies rounding to a relative error of {:.1e}. {}", error,
           is_single ? "Export it in double precision." : "A lower degree or a larger ridge makes it less sensitive."));

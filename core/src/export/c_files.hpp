@@ -13,6 +13,9 @@ namespace bellman {
 /// that result, or to its median over all the points if that is larger.
 using ExportErrors = std::array<double, 3>;
 
+/// Beyond this, rounding does not explain an error, and the check program fails.
+inline double export_tolerance(bool is_single) { return is_single ? 1e-2 : 1e-7; }
+
 struct CExport {
   NamedFiles files;
   int points = 0;                      ///< At which the check program compares.

@@ -19,6 +19,7 @@ namespace {
 constexpr std::string_view kCheck =
     R"(/* Compares the exported code with what Bellman computed at seeded random points. Run it on the target.
  * An error is relative to the size of its result, or to the median of those sizes if that is larger.
+ * It returns 1 if one is above the tolerance of $tolerance. For another, compile with -DTOLERANCE=1e-4.
  *
  *   cc -O2 $check.c $name.c -lm -o $check && ./$check
  */
@@ -27,6 +28,10 @@ constexpr std::string_view kCheck =
 
 #include "$name.h"
 #include "bellman/base/text.hpp"
+
+#ifndef TOLERANCE
+#define TOLERANCE $tolerance
+#endif
 
 enum { states = $states, controls = $controls, points = $points };
 typedef $real real;
@@ -60,7 +65,9 @@ int main(void) {
     compare(u, expected + 1 + states, controls, $control_size, &worst[2]);
   }
   printf("value %.2e\ngradient %.2e\ncontrol %.2e\n", worst[0], worst[1], worst[2]);
-  return 0;
+  if (worst[0] <= TOLERANCE && worst[1] <= TOLERANCE && worst[2] <= TOLERANCE) return 0;
+  fprintf(stderr, "FAILED: an error is above the tolerance of %g\n", (double)TOLERANCE);
+  return 1;
 }
 )";
 
@@ -141,6 +148,7 @@ std::string check_program(const SavedController& saved, const std::string& name,
                                 {"states", d},
                                 {"controls", system.controls()},
                                 {"points", points},
+                                {"tolerance", fmt::format("{:.0e}", export_tolerance(is_single))},
                                 {"rows", rows},
                                 {"value_size", median(0)},
                                 {"gradient_size", median(1)},
@@ -151,9 +159,9 @@ std::optional<ExportErrors> run_check(const NamedFiles& files, const std::string
   const TemporaryFolder folder;
   for (const auto& [file, bytes] : files) write_atomically(folder / file, bytes);
   for (const char* compiler : {"cc", "gcc", "clang"}) {
-    if (!output_of(
-            {compiler, "-std=c99", folder / (name + ".c"), folder / (name + "_check.c"), "-lm", "-o", folder / "check"},
-            folder / "log"))
+    if (!output_of({compiler, "-std=c99", "-DTOLERANCE=HUGE_VAL", folder / (name + ".c"), folder / (name + "_check.c"),
+                    "-lm", "-o", folder / "check"},
+                   folder / "log"))
       continue;
     const std::optional<std::string> output = output_of({folder / "check"}, folder / "log");
     if (!output) break;
