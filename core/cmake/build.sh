@@ -10,7 +10,7 @@ build_packages=(g++ cmake make ninja-build libarmadillo-dev libboost-dev libcli1
 python_packages=(pybind11-dev python3-dev python3-numpy)
 
 test_packages=(catch2 chromium chromium-driver clang git libbenchmark-dev locales mpich openmpi-bin procps
-  python3-scipy python3-selenium "${python_packages[@]}")
+  python3-scipy python3-selenium strace "${python_packages[@]}")
 
 say() { printf 'bellman: %s\n' "$*" >&2; }
 

@@ -47,6 +47,7 @@ class EquationReader {
     read_periods();
     read_reference();
     read_diffusion();
+    result_.origins = std::make_shared<Origins>(scope_.take_origins());
     return std::move(result_);
   }
 

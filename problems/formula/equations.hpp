@@ -1,7 +1,7 @@
 #pragma once
 
 #include "bellman/model/problem.hpp"
-#include "graph.hpp"
+#include "scope.hpp"
 
 namespace bellman::formula {
 
@@ -40,6 +40,7 @@ struct Equations {
   Ids constraints;  ///< In the order of the Setup's three lists.
   Ids reference;    ///< Empty if the host is to find it.
   Setup setup;
+  std::shared_ptr<const Origins> origins;
 };
 
 /// @throws InputError at the character.

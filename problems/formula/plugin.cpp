@@ -11,6 +11,7 @@
 #include "kinks.hpp"
 #include "program.hpp"
 #include "tracing.hpp"
+#include "undefined.hpp"
 
 namespace bellman::formula {
 namespace {
@@ -181,6 +182,12 @@ class Formula final : public Problem {
     Matrix weight(setup_.controls.size(), setup_.controls.size());
     evaluate_at(control_weight_, t, weight.data(), weight.size());
     return weight;
+  }
+
+  bool has_hand_written_adjoint() const override { return false; }
+
+  void blame_formula(double t, const Vector& x, const Vector& u, const std::string& message) const override {
+    if (const Syntax* culprit = undefined_operation(equations_, t, x, u)) culprit->refuse(message);
   }
 
   std::unique_ptr<Flow> discretise(Integrator integrator, double step) const override {

@@ -144,7 +144,9 @@ Id Scope::build(const Syntax& syntax, const Bindings& bindings) {
   if (graph_.is_constant(id) && !std::isfinite(graph_[id].value)) {
     syntax.refuse(fmt::format("this comes to {}. Check the parameters.", graph_[id].value));
   }
-  if (graph_[id].degree > Degree::affine)
+  const Op op = graph_[id].op;
+  const bool may_be_undefined = op != Op::constant && op != Op::input && op != Op::add && op != Op::multiply;
+  if (graph_[id].degree > Degree::affine || may_be_undefined)
     origins_.try_emplace(id, Syntax{.source = syntax.source, .offset = syntax.offset});
   return id;
 }

@@ -31,6 +31,9 @@ struct Variable {
   Ids ids;
 };
 
+/// Where the nodes stand that are not affine in the controls, or that may be undefined.
+using Origins = std::map<Id, Syntax>;
+
 /// The names of a problem. It turns formulas into nodes of a graph, with every index and sum written out.
 class Scope {
  public:
@@ -52,6 +55,7 @@ class Scope {
 
   /// The part of a formula at which a node's dependence on the controls first goes beyond `most`. Null if it does not.
   const Syntax* culprit(Id id, Degree most) const;
+  Origins take_origins() { return std::move(origins_); }
 
   using Bindings = std::map<std::string, int>;
   Id build(const Syntax& syntax, const Bindings& bindings);
@@ -79,7 +83,7 @@ class Scope {
   std::set<std::string> taken_;
   std::map<std::string, Variable> variables_;
   std::map<std::pair<std::string, std::vector<int>>, Id> defined_;  // kNone while it is being worked out
-  std::map<Id, Syntax> origins_;                                    // of the nodes that are not affine in the controls
+  Origins origins_;
   long work_ = 0;
   int depth_ = 0;
 };

@@ -73,6 +73,14 @@ class ExportTest(SandboxTest):
                     np.testing.assert_allclose([found, *own, *gradient], expected, 0, limit, err_msg=f"{file} at {t}")
         return report
 
+    def test_the_check_program_fails_when_the_code_is_wrong(self):
+        self.export(DATA / "format-2/tt.npz", "law")
+        code = self.folder / "c/law.c"
+        for status in 0, 1:
+            self.call("gcc", *STRICT, code, "c/law_check.c", "-lm", "-o", "check")
+            self.assertEqual("above the tolerance of 1e-07" in self.call("./check", status=status).stderr, status == 1)
+            code.write_text(re.sub(r"(\d\.\d{4})\d+", r"\1", code.read_text()))
+
     def test_every_ansatz_agrees_with_evaluate(self):
         folder = self.train(HEAT, [recursion(name) for name in ANSATZ_SETS])
         for name in ANSATZ_SETS:

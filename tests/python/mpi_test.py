@@ -57,6 +57,23 @@ class MpiTest(support.SandboxTest):
             self.assertEqual(self.summary(f"on{ranks}")["machine"]["ranks"], ranks)
             self.assert_agree("plain", f"on{ranks}")
 
+    def test_mpich_gives_the_same_numbers(self):
+        (self.folder / "e.toml").write_text(HEAD + TRAIN)
+        self.bellman("run", "e.toml", "--out", "plain")
+        self.call("mpiexec.mpich", "-n", 2, PROGRAM, "run", "e.toml", "--out", "two", timeout=300,
+                  env={**os.environ, "UCX_TLS": "self,posix"})
+        self.assertEqual(self.summary("two")["machine"]["ranks"], 2)
+        self.assert_agree("plain", "two")
+
+    def test_a_rank_says_if_it_is_bound_to_less_than_its_share(self):
+        (self.folder / "e.toml").write_text(HEAD + 'lqr = "lqr"')
+        self.bellman("run", "e.toml", "--out", "plain")
+        has_more_cores = self.summary("plain")["machine"]["threads"] > 1
+        for binding in "hwthread", "none":
+            launcher, *words = mpirun(1)
+            messages = self.call(launcher, "--bind-to", binding, *words, timeout=300).stderr
+            self.assertEqual("has bound each rank to 1 of" in messages, has_more_cores and binding != "none")
+
     def test_noise_and_sweeps_are_spread_too(self):
         (self.folder / "e.toml").write_text(HEAD + TRAIN + "[sweep]\nproblem.noise = [0.2]\n")
         self.bellman("run", "e.toml", "--out", "plain")

@@ -84,16 +84,6 @@ TEST_CASE("every sampler conforms") {
   }
 }
 
-TEST_CASE("the problem checks name each fault and its fix") {
-  const auto findings = [](const std::string& fault) {
-    return messages_of(conformance::check_model(plan_of("problem = { plugin = 'faulty', fault = '" + fault + "' }")));
-  };
-  CHECK_THAT(findings("unwritten"), Contains("never assign entry 1 (q)"));
-  CHECK_THAT(findings("adjoint"), Contains("the derivative of the dynamics in q") && Contains("hand-written"));
-  CHECK_THAT(findings("nan"), Contains("the running cost is") && Contains("Shrink the domain"));
-  CHECK_THROWS_WITH(findings("weight"), Contains("at t = 0.5 is not positive definite"));
-}
-
 TEST_CASE("the method checks find a regressor that learns nothing") {
   CHECK_THAT(method_findings("{ regressor = 'breaking' }", ""), Contains("does not come closer"));
 }

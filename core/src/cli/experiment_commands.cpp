@@ -9,6 +9,7 @@
 #include "experiment/overrides.hpp"
 #include "formats/toml.hpp"
 #include "jobs/jobs.hpp"
+#include "model/finite_values.hpp"
 #include "study/conformance/conformance.hpp"
 #include "study/summary.hpp"
 
@@ -29,14 +30,7 @@ RunRequest read_request(const Arguments& arguments) {
 /// As comments in TOML.
 std::string steady_state_text(const Model& model) {
   if (!model.problem().has_dynamics()) return "";
-  const auto entries = [](const std::vector<std::string>& names, const Vector& values) {
-    constexpr int kMostListed = 40;
-    if (values.size() > kMostListed && values.isZero(0)) return std::string("all 0");
-    std::string text;
-    for (int i = 0; i < std::min<int>(kMostListed, values.size()); ++i)
-      text += fmt::format("{}{} = {:.7g}", i > 0 ? ", " : "", names[i], values[i]);
-    return values.size() > kMostListed ? text + ", ..." : text;
-  };
+
   const discrete::SteadyState& steady = model.steady();
   std::string angles;
   for (int i = 0; i < model.states(); ++i) {
@@ -45,9 +39,9 @@ std::string steady_state_text(const Model& model) {
   }
   return angles + fmt::format("# {}: {}\n# {}: {}\n\n",
                               steady.is_at_rest ? "steady state" : "no steady state here, so LQR works about",
-                              entries(model.setup().states, steady.state),
+                              named_values(model.setup().states, steady.state, 7),
                               steady.is_at_rest ? "steady control" : "the control that comes closest to holding it",
-                              entries(model.setup().controls, steady.control));
+                              named_values(model.setup().controls, steady.control, 7));
 }
 
 int show_results(const Tree& summary, const fs::path& folder, Progress& progress) {

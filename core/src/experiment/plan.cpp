@@ -14,6 +14,8 @@
 #include "host/library_host.hpp"
 #include "host/plugin_projects.hpp"
 #include "host/plugin_table.hpp"
+#include "model/finite_values.hpp"
+#include "model/index_slips.hpp"
 
 namespace bellman {
 namespace {
@@ -105,17 +107,25 @@ class Planner {
     return PluginLibrary(folders, environment_.levels);
   }
 
-  Model prepared_model(PluginTable& problem) const {
+  /// Names the problem in what its own code throws.
+  template <class Action>
+  static auto blaming_problem(const PluginTable& problem, const Action& action) -> decltype(action()) {
     try {
-      // Files before format 3 were made about the origin, and without angles.
-      return Model(problem.create<Problem>(library_, environment_.folder, *environment_.progress),
-                   !is_saved_ || plan_.context.saved_format >= 3);
+      return action();
     } catch (const InputError&) {
       throw;
     } catch (...) {
       blaming(fmt::format("{}the problem '{}'", problem.place().prefix(), problem.name()), [] { throw; });
       throw;
     }
+  }
+
+  Model prepared_model(PluginTable& problem) const {
+    // Files before format 3 were made about the origin, and without angles.
+    return blaming_problem(problem, [&] {
+      return Model(problem.create<Problem>(library_, environment_.folder, *environment_.progress),
+                   !is_saved_ || plan_.context.saved_format >= 3);
+    });
   }
 
   void read_system() {
@@ -129,9 +139,15 @@ class Planner {
     plan_.context.problem_name = problem.name();
     problem.placing_errors([&] {
       Model model = prepared_model(problem);
+      if (!is_saved_ && model.problem().has_dynamics()) blaming_problem(problem, [&] { require_finite_values(model); });
       const TimeGrid time = read_time_table(time_table, model, plan_.context);
       if (!is_saved_) require_stable(time_table, model, time);
       plan_.context.system = std::make_shared<System>(std::move(model), time);
+      if (is_saved_ || plan_.system().problem().has_dynamics()) return;
+      blaming_problem(problem, [&] {
+        require_sound_step(plan_.system());
+        require_finite_values(plan_.system(), &plan_.system().flow());
+      });
     });
 
     plan_.resolved.set("problem", problem.resolved());

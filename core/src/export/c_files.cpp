@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "bellman/base/text.hpp"
 #include "bellman/model/c_source.hpp"
 #include "formats/json.hpp"
 
@@ -85,7 +86,6 @@ constexpr std::string_view kExample = R"(/* Prints the value and the control at 
 #include <stdlib.h>
 
 #include "$name.h"
-#include "bellman/base/text.hpp"
 
 int main(int argc, char **argv) {
   double t = 0;

@@ -8,6 +8,7 @@
 #include <sstream>
 
 #include "bellman/base/single_state.hpp"
+#include "bellman/base/text.hpp"
 #include "bellman/model/c_source.hpp"
 #include "export/c_files.hpp"
 #include "formats/bytes.hpp"
@@ -27,7 +28,6 @@ constexpr std::string_view kCheck =
 #include <stdio.h>
 
 #include "$name.h"
-#include "bellman/base/text.hpp"
 
 #ifndef TOLERANCE
 #define TOLERANCE $tolerance

@@ -82,8 +82,15 @@ bool counts_from_zero(const Cells& row, std::size_t first) {
 /// A damaged first row must count as data, or it would be dropped as a title.
 bool is_data(std::string_view line, char separator, std::size_t width) {
   const Cells row = cells::split(line, separator);
-  if (row.size() == width) {
-    return !(width > 0 && row[0].empty() && counts_from_zero(row, 1)) && std::ranges::any_of(row, cells::holds_value);
+  if (row.size() == width && width > 0) {
+    if (row[0].empty() && counts_from_zero(row, 1)) return false;
+    const auto is_plain = [](std::string_view cell) {
+      return cells::parse_number(cell) || cell == "NA" || cell == "N/A";
+    };
+    // "Initial states, 2 cases" is a title.
+    return std::ranges::any_of(row, is_plain) || cells::holds_value(row[0]) ||
+           std::cmp_greater(2 * std::ranges::count_if(row, cells::holds_value),
+                            std::ranges::count_if(row, std::ranges::size));
   }
   if (3 * cells::count_numbers(row) > 2 * row.size()) return true;
   // Other separators, or units. A title starts with a word, or at most with a year or a number of its own.

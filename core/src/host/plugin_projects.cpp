@@ -11,6 +11,7 @@
 #include "bellman/base/errors.hpp"
 #include "formats/bytes.hpp"
 #include "formats/folder_lock.hpp"
+#include "host/compiler_errors.hpp"
 #include "host/plugin_library.hpp"
 
 namespace bellman {
@@ -26,7 +27,7 @@ bool file_contains(const fs::path& file, std::string_view text) {
 
 /// Runs cmake with all its output in `log`.
 bool run_cmake(std::vector<std::string> words, const fs::path& log) {
-  words.insert(words.begin(), "cmake");
+  words.insert(words.begin(), {"cmake", "-E", "env", "LC_ALL=C", "cmake"});  // its words are read below
   std::vector<char*> arguments;
   arguments.reserve(words.size() + 1);
   for (std::string& word : words) arguments.push_back(word.data());
@@ -52,8 +53,10 @@ void build_project(const fs::path& source, Progress& progress) {
   const FolderLock lock(build, FolderLock::Mode::wait);
   const auto run = [&](const std::vector<std::string>& words) {
     if (run_cmake(words, log)) return;
-    progress.note(read_bytes(log, kTextLimit));
-    throw InputError({source.string()}, "the plugin does not build. Correct the first error above.");
+    progress.note(first_error(read_bytes(log, kTextLimit), source.string()));
+    throw InputError(
+        {source.string()},
+        fmt::format("the plugin does not build. Correct the error above. The whole output is in {}.", log.string()));
   };
 
   // A moved project, another Bellman or another CPU each need a fresh configuration.

@@ -1,5 +1,7 @@
 #include "bellman/model/linearisation.hpp"
 
+#include <fmt/format.h>
+
 #include "bellman/base/dense.hpp"
 #include "bellman/base/single_state.hpp"
 #include "model/differences.hpp"
@@ -60,9 +62,15 @@ LinearDynamics linearise_at(const Problem& problem, double t, const Vector& stat
   });
   const Vector rates = rates_at(problem, t, state, control);
   if (!rates.allFinite() || !jacobian.leftCols(d).allFinite()) {
-    throw OptionError("reference",
-                      "the dynamics or their derivatives are not finite at the reference state. Give every state a "
-                      "rate, and choose a reference at which the equations are finite.");
+    constexpr Eigen::Index kMostListed = 40;
+    const std::string message = fmt::format(
+        "the dynamics {} not finite at the reference state ({:.4g}{}), at t = {:g}. Choose a reference at which they "
+        "are finite and smooth.",
+        rates.allFinite() ? "have a derivative that is" : "are",
+        fmt::join(state.data(), state.data() + std::min(state.size(), kMostListed), ", "),
+        d > kMostListed ? ", ..." : "", t);
+    if (!rates.allFinite()) problem.blame_formula(t, state, control, message);
+    throw OptionError("reference", message);
   }
   LinearDynamics linear{jacobian.leftCols(d), finite_part(jacobian.rightCols(m)), Vector()};
   linear.drift = rates - linear.a * state - linear.b * control;

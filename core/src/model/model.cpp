@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 #include <set>
 
@@ -7,6 +8,7 @@
 #include "bellman/model/linearisation.hpp"
 #include "bellman/model/system.hpp"
 #include "model/contradictions.hpp"
+#include "model/index_slips.hpp"
 #include "model/periods.hpp"
 #include "model/scales.hpp"
 #include "model/steady_state.hpp"
@@ -48,16 +50,26 @@ void check_intervals(const Setup& setup) {
   for (std::size_t i = 0; i < setup.states.size(); ++i) {
     const Interval& range = setup.domain[i];
     if (!(range.low < range.high) || !std::isfinite(range.radius())) {
-      throw OptionError("domain", fmt::format("the domain of {} is [{}, {}]. Give finite ends, the lower one first.",
-                                              setup.states[i], range.low, range.high));
+      throw OptionError(
+          "domain",
+          fmt::format("the domain of {} is [{}, {}]. Give finite ends, the lower one first, in a pair for each state.",
+                      setup.states[i], range.low, range.high));
     }
   }
   for (std::size_t j = 0; j < setup.controls.size(); ++j) {
     const Interval& range = setup.bounds[j];
     if (!(range.low <= range.high) || range.low == kInfinity || range.high == -kInfinity) {
-      throw OptionError("bounds", fmt::format("the bounds of {} are [{}, {}]. Put the lower one first.",
-                                              setup.controls[j], range.low, range.high));
+      throw OptionError(
+          "bounds", fmt::format("the bounds of {} are [{}, {}]. Put the lower one first, in a pair for each control.",
+                                setup.controls[j], range.low, range.high));
     }
+  }
+  const auto is_point = [](const Interval& range) { return range.low == range.high; };
+  if (setup.bounds.size() == 2 && std::ranges::all_of(setup.bounds, is_point) &&
+      setup.bounds[0].low < setup.bounds[1].low) {
+    throw OptionError("bounds",
+                      "the bounds leave no control free, and look like all the lower ends and then all the upper. Give "
+                      "a pair of low and high for each control.");
   }
 }
 
@@ -113,7 +125,7 @@ Grid square_grid(int side) {
 }
 
 Model::Model(std::unique_ptr<Problem> problem, bool is_explored)
-    : setup_(problem->prepare()), is_affine_quadratic_(problem->is_affine_quadratic()) {
+    : setup_(prepared_setup(*problem)), is_affine_quadratic_(problem->is_affine_quadratic()) {
   Problem& changeable = *problem;
   problem_ = std::move(problem);
   check_names(setup_);
@@ -122,8 +134,8 @@ Model::Model(std::unique_ptr<Problem> problem, bool is_explored)
   }
   if (setup_.noises < 0) throw OptionError("noises", "the number of noises is negative. Give 0 for none.");
   if (setup_.bounds.empty()) setup_.bounds = {Interval{}};
-  const bool lacks_reference = setup_.reference.empty() && !has_moving_reference(*problem_, setup_);
-  if (setup_.reference.empty()) setup_.reference = {0};
+  const bool gives_reference = !setup_.reference.empty();
+  if (!gives_reference) setup_.reference = {0};
   spread(setup_.domain, setup_.states, "domain", "states");
   spread(setup_.reference, setup_.states, "reference", "states");
   spread(setup_.bounds, setup_.controls, "bounds", "controls");
@@ -138,7 +150,8 @@ Model::Model(std::unique_ptr<Problem> problem, bool is_explored)
   }
   for (const Interval& range : setup_.bounds) is_bounded_ |= std::isfinite(range.low) || std::isfinite(range.high);
 
-  if (is_affine_quadratic_) control_weight(0);
+  require_sound_indices(*this);
+  const bool lacks_reference = !gives_reference && !has_moving_reference(*problem_, setup_);
   scales_ = measure_scales(*this);
   require_held_controls(*this);
   setup_.periods = find_periods(*this);
@@ -167,7 +180,7 @@ Matrix Model::control_weight(double t) const {
 void Model::require_dynamics(const std::string& method) const {
   if (problem_->has_dynamics()) return;
   throw UnsuitedError(method + " needs derivatives of the dynamics, and this problem offers only a step",
-                      "Give the problem a drift, or choose a method that needs none.");
+                      "Give the problem dynamics or a drift, or choose a method that needs none.");
 }
 
 void Model::require_affine_quadratic(const std::string& method) const {

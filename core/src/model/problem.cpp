@@ -2,7 +2,11 @@
 
 #include "bellman/model/problem.hpp"
 
+#include "bellman/model/differentiation/gain.hpp"
+
 namespace bellman {
+
+void list_gain_entry(GainEntries& entries, int state, int column) { entries.emplace_back(state, column); }
 
 void Flow::step_jacobian(double t, ConstBlock x, ConstBlock u, ConstBlock record, Block jacobian) const {
   const int d = x.size();

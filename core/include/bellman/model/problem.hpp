@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "bellman/base/batch.hpp"
@@ -72,6 +73,15 @@ class Flow {
                             Block control_gradient) const = 0;
   /// d next/d(x, u), row after row. By default it takes one adjoint for each row.
   virtual void step_jacobian(double t, ConstBlock x, ConstBlock u, ConstBlock record, Block jacobian) const;
+};
+
+/// The places (state, column) that a problem assigns in g or in sigma, in their order.
+using GainEntries = std::vector<std::pair<int, int>>;
+
+/// Where a problem's struct is written, and which of its members count.
+struct ProblemSource {
+  std::string file{};
+  std::vector<std::string> members{};
 };
 
 /// Minimise  integral of l(t, x, u) dt + c_T(x(T))  subject to  x' = f(t, x, u).  In the affine and quadratic case,
@@ -149,6 +159,14 @@ class Problem : public Plugin {
   /// Likewise f and then l, from x and then u. The time is Traced::time(). With them, a feedback that searches for its
   /// control can be exported.
   virtual bool trace_rates_and_cost(In<Traced> /*point*/, Out<Traced> /*result*/) const { return false; }
+
+  /// For the checks that name a slip. Each may say nothing.
+  virtual GainEntries gain_entries(bool /*of_noise*/, double /*t*/, ConstBlock /*x*/) const { return {}; }
+  virtual ProblemSource source() const { return {}; }
+  virtual bool has_hand_written_adjoint() const { return true; }
+  /// Throws an InputError with this message, at the place of the formula that is not finite here.
+  virtual void blame_formula(double /*t*/, const Vector& /*x*/, const Vector& /*u*/,
+                             const std::string& /*message*/) const {}
 
   /// The flow refers to this problem, and must not outlive it.
   virtual std::unique_ptr<Flow> discretise(Integrator integrator, double step) const = 0;

@@ -7,6 +7,7 @@
 #include "bellman/model/differentiation/gain.hpp"
 #include "bellman/model/differentiation/traced_vectors.hpp"
 #include "bellman/model/integration/discretise.hpp"
+#include "bellman/model/problem_members.hpp"
 
 namespace bellman {
 
@@ -15,51 +16,22 @@ template <class Equations> class ProblemAdapter final : public Problem {
   using Active = autodiff::Active;
   using Tape = autodiff::Tape;
 
-  static constexpr bool kBlackBox = requires(const Equations& e, ConstBlock in, Block out) {
-    e.step(0.0, 0.0, in, in, out);
-  };
-  // The affine and quadratic forms come first, so that a helper which looks like a general one never counts.
-  static constexpr bool kGeneralDynamics = !kBlackBox && !requires(const Equations& e, ConstBlock in, Block out) {
-    e.drift(0.0, in, out);
-  }
-  &&requires(const Equations& e, ConstBlock in, Block out) { e.dynamics(0.0, in, in, out); };
-  static constexpr bool kGeneralCost = !requires(const Equations& e, ConstBlock in) { e.running_cost(0.0, in); };
-  static constexpr bool kHasWeight = requires(const Equations& e) { e.control_weight(0.0); };
-  static_assert(!kBlackBox || !kGeneralCost, "a black box needs running_cost(t, x) and control_weight(t)");
-  static_assert(kGeneralCost || kHasWeight, "give control_weight(t), or let running_cost take (t, x, u)");
-  static_assert(!kGeneralCost || !kHasWeight, "running_cost(t, x, u) is the whole cost: remove control_weight");
-  static constexpr bool kHasExtraCost = requires(const Equations& e, ConstBlock in) {
-    e.has_extra_cost();
-    e.extra_cost(0.0, in, in);
-  };
-  static constexpr bool kHandWrittenAdjoint = requires(const Equations& e, ConstBlock in, Block out) {
-    e.drift_adjoint(0.0, in, in, out);
-  };
-  static constexpr bool kHasNoise = requires(const Equations& e, ConstBlock in, Gain<Lanes> sigma) {
-    e.noise_gain(0.0, in, sigma);
-  };
-  static constexpr bool kHasConstraints = requires(const Equations& e, ConstBlock in, Block out) {
-    e.constraints(0.0, in, in, out);
-  };
-  static constexpr bool kHasTerminalConstraints = requires(const Equations& e, ConstBlock in, Block out) {
-    e.terminal_constraints(in, out);
-  };
-  static constexpr bool kHasTerminalEqualities = requires(const Equations& e, ConstBlock in, Block out) {
-    e.terminal_equalities(in, out);
-  };
-  // By its name alone, which is then ambiguous in Probe. So a wrong signature fails to compile, and is not ignored.
-  struct Decoy {
-    int terminal_cost;
-  };
-  struct Probe : Equations, Decoy {};
-  template <class T> static constexpr bool kFindsOnlyDecoy = requires { &T::terminal_cost; };
-  static constexpr bool kHasTerminalCost = !kFindsOnlyDecoy<Probe>;
+  static constexpr bool kBlackBox = members::has_step<const Equations>;
+  static constexpr bool kGeneralDynamics = members::has_general_dynamics<const Equations>;
+  static constexpr bool kGeneralCost = members::has_general_cost<const Equations>;
+  static constexpr bool kHasExtraCost = members::has_extra_cost<const Equations>;
+  static constexpr bool kHandWrittenAdjoint = members::has_drift_adjoint<const Equations>;
+  static constexpr bool kHasNoise = members::has_noise_gain<const Equations>;
+  static constexpr bool kHasConstraints = members::has_constraints<const Equations>;
+  static constexpr bool kHasTerminalConstraints = members::has_terminal_constraints<const Equations>;
+  static constexpr bool kHasTerminalEqualities = members::has_terminal_equalities<const Equations>;
+  static constexpr bool kHasTerminalCost = members::names_terminal_cost<Equations>;
 
  public:
   static constexpr const char* help = help_of<Equations>();
 
   void options(Options& options) override {
-    if constexpr (requires { equations_.options(options); }) equations_.options(options);
+    if constexpr (members::has_options<Equations>) equations_.options(options);
   }
 
   Setup prepare() override {
@@ -85,7 +57,7 @@ template <class Equations> class ProblemAdapter final : public Problem {
   void take_reference(const std::vector<double>& state) override { setup_.reference = state; }
 
   void reference([[maybe_unused]] double t, Vector& state) const override {
-    if constexpr (requires(Equations & e) { e.reference(t, state); }) equations_.reference(t, state);
+    if constexpr (members::has_reference<Equations>) equations_.reference(t, state);
   }
 
   [[gnu::flatten]] void velocity([[maybe_unused]] double t, ConstBlock x, ConstBlock u, Block dx) const override {
@@ -129,7 +101,8 @@ template <class Equations> class ProblemAdapter final : public Problem {
     }
   }
 
-  void gain_transpose([[maybe_unused]] double t, ConstBlock x, ConstBlock costate, Block result) const override {
+  [[gnu::flatten]] void gain_transpose([[maybe_unused]] double t, ConstBlock x, ConstBlock costate,
+                                       Block result) const override {
     result.fill(0.0);
     if constexpr (!kGeneralDynamics) equations_.input_gain(t, x, Gain<Lanes>(costate, result, true));
   }
@@ -234,7 +207,7 @@ template <class Equations> class ProblemAdapter final : public Problem {
   }
 
   Matrix control_weight([[maybe_unused]] double t) const override {
-    if constexpr (!kHasWeight) {
+    if constexpr (kGeneralCost) {
       return {};
     } else if constexpr (std::is_arithmetic_v<decltype(equations_.control_weight(t))>) {
       const auto controls = std::ssize(setup_.controls);
@@ -243,6 +216,43 @@ template <class Equations> class ProblemAdapter final : public Problem {
       return equations_.control_weight(t);
     }
   }
+
+  bool has_hand_written_adjoint() const override { return kHandWrittenAdjoint; }
+
+  [[gnu::cold]] GainEntries gain_entries(bool of_noise, [[maybe_unused]] double t, ConstBlock x) const override {
+    GainEntries entries;
+    [[maybe_unused]] Lanes unused = 0.0;
+    if (of_noise) {
+      if constexpr (kHasNoise) equations_.noise_gain(t, x, Gain<Lanes>(entries, unused));
+    } else {
+      if constexpr (!kGeneralDynamics) equations_.input_gain(t, x, Gain<Lanes>(entries, unused));
+    }
+    return entries;
+  }
+
+#ifndef BELLMAN_BUNDLED  // an installation must not refer to the checkout
+  [[gnu::cold]] ProblemSource source() const override {
+    ProblemSource result{__BASE_FILE__, {"setup", "running_cost"}};
+    for (const auto& [counts, name] : {std::pair{kBlackBox, "step"},
+                                       {kGeneralDynamics, "dynamics"},
+                                       {!kBlackBox && !kGeneralDynamics, "drift"},
+                                       {!kGeneralDynamics, "input_gain"},
+                                       {kHandWrittenAdjoint, "drift_adjoint"},
+                                       {!kGeneralCost, "control_weight"},
+                                       {kHasExtraCost && !kGeneralCost, "extra_cost"},
+                                       {kHasExtraCost, "has_extra_cost"},
+                                       {kHasTerminalCost, "terminal_cost"},
+                                       {kHasNoise, "noise_gain"},
+                                       {kHasConstraints, "constraints"},
+                                       {kHasTerminalConstraints, "terminal_constraints"},
+                                       {kHasTerminalEqualities, "terminal_equalities"},
+                                       {members::has_options<Equations>, "options"},
+                                       {members::has_reference<Equations>, "reference"}}) {
+      if (counts) result.members.emplace_back(name);
+    }
+    return result;
+  }
+#endif
 
   std::unique_ptr<Flow> discretise([[maybe_unused]] Integrator integrator, double step) const override {
     if constexpr (kBlackBox) {
@@ -322,7 +332,10 @@ template <class Equations> class ProblemAdapter final : public Problem {
   Setup setup_;
 };
 
+template <class Equations>
+using CheckedProblem = std::conditional_t<members::are_sound<Equations>(), ProblemAdapter<Equations>, members::Unbuilt>;
+
 }  // namespace bellman
 
 /// Exports a struct of equations as the problem of its library.
-#define BELLMAN_PROBLEM(name, ...) BELLMAN_PLUGIN(name, ::bellman::ProblemAdapter<__VA_ARGS__>)
+#define BELLMAN_PROBLEM(name, ...) BELLMAN_PLUGIN(name, ::bellman::CheckedProblem<__VA_ARGS__>)

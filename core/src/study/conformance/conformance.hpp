@@ -21,8 +21,10 @@ using Findings = std::vector<Finding>;
 /// @throws InputError with all the errors, if there are any.
 void act_on(const Findings& findings, const Place& place, Progress& progress);
 
-/// Every output is written and finite on the domain, and the derivatives match finite differences.
+/// The derivatives match finite differences. Indices and values were checked when the plan was made.
 Findings check_problem(const System& system);
+/// Reads a problem's source for members that nothing calls, such as a misspelt one, and for divisions like 1/2.
+Findings check_source(const ProblemSource& source);
 
 Findings check_sampler(const Sampler& sampler, const System& system);
 /// The ansatz, the regressor and the solver, on a few samples and the last value step.

@@ -64,8 +64,12 @@ Findings check_controller(const ControllerMethod& method, const Controller& cont
       const Interval& bounds = system.setup().bounds[j];
       if (any((u[j] < bounds.low) | (u[j] > bounds.high))) return {{"a control breaks its bounds."}};
     }
-    if (!agree(u, answers(*loaded, system, t, x, scratch).slice(1 + x.size(), u.size()), 0)) {
+    const Block again = answers(*loaded, system, t, x, scratch);
+    if (!agree(u, again.slice(1 + x.size(), u.size()), 0))
       return {{"it gives other controls after saving and loading."}};
+    for (int i = 0; i <= x.size(); ++i) {
+      if (any((own[i] != again[i]) & !(is_nan(own[i]) & is_nan(again[i]))))
+        return {{"it gives another value or gradient after saving and loading."}};
     }
     const Block in_loop = scratch.take(u.size());
     controller.begin(system, k, x)->control(k, x, in_loop);
@@ -75,7 +79,7 @@ Findings check_controller(const ControllerMethod& method, const Controller& cont
 }
 
 Findings check_model(const Plan& plan) {
-  Findings findings;
+  Findings findings = check_source(plan.system().problem().source());
   append(findings, plan.resolved.find("problem")->find("plugin")->text, check_problem(plan.system()));
   return findings;
 }

@@ -33,11 +33,13 @@ Findings check_optimiser(const PathOptimiser& optimiser, const System& system, C
   for (int i = 0; i < x.size(); ++i) alone[i][0] = x[i][0];
   optimiser.improve(shooting, kEffort, alone, own, costate);
   if (std::isfinite(before[0]) && lane_of(own) != lane_of(controls))
-    return {{"a result of the optimiser depends on the neighbouring lanes."}};
+    return {{"a result of the optimiser for one state depends on the other states in its block."}};
 
   const Lanes polished = ControlOptimiser(shooting, kEffort).minimise(x, controls, costate).cost;
   if (any(result.converged & (result.cost - polished > 1e-3 * (before - polished) + margin(1e-9))))
     return {{"the optimiser says that it has converged where there is still much to gain."}};
+  if (any(result.cost - polished > 0.9 * (before - polished) + margin(1e-9)))
+    return {{"the optimiser gains next to nothing of what there is to gain."}};
   return {};
 }
 

@@ -45,7 +45,7 @@ std::optional<Mismatch> compare_gradient(const std::function<Lanes(ConstBlock)>&
       if (!any(wrong)) break;
     }
     for (int lane = 0, seen = 0; lane < kLanes; ++lane) {
-      if (wrong[lane] && ++seen == 2) return Mismatch{i, gradient[i][lane], measured[lane]};
+      if (wrong[lane] && ++seen == 2) return Mismatch{i, gradient[i][lane], measured[lane], lane};
     }
   }
   return std::nullopt;

@@ -19,6 +19,7 @@ struct Mismatch {
   int index;
   double claimed;
   double measured;
+  int lane;
 };
 
 /// The first entry of `gradient` that central differences of `function` contradict, at several step lengths and in

@@ -1,18 +1,15 @@
 #include <fmt/format.h>
 
-#include <bit>
 #include <cmath>
 
 #include "bellman/base/single_state.hpp"
+#include "model/finite_values.hpp"
 #include "model/time_scales.hpp"
 #include "study/conformance/conformance.hpp"
 #include "study/conformance/probes.hpp"
 
 namespace bellman::conformance {
 namespace {
-
-/// A NaN that no arithmetic makes. It survives in an output that is left alone, or only added to.
-constexpr std::uint64_t kUnwritten = 0x7ff8'0000'dead'beef;
 
 /// Looks at one block of states at one time. Each check returns what is wrong, or nothing.
 class ProblemProbe {
@@ -25,40 +22,8 @@ class ProblemProbe {
         u_(scratch_.take(system.controls())),
         costate_(random_block(x.size(), random, scratch_)),
         increments_(random_block(system.noises(), random, scratch_)),
-        output_(scratch_.take(x.size())),
-        record_(scratch_.take(system.flow().record_size())) {
+        output_(scratch_.take(x.size())) {
     u_.assign(controls_near(system, system.steady().control, 0.05, kLanes).block(0));
-  }
-
-  std::string check_values() const {
-    output_.fill(std::bit_cast<double>(kUnwritten));
-    if (problem_.has_dynamics()) {
-      problem_.velocity(t_, x_, u_, output_);
-    } else {
-      system_.flow().step(t_, x_, u_, output_, record_);
-    }
-    for (int i = 0; i < x_.size(); ++i) {
-      if (std::bit_cast<std::uint64_t>(output_[i][0]) == kUnwritten) {
-        return fmt::format("the dynamics never assign entry {} ({}). Write every entry with =, even a zero.", i,
-                           name(i));
-      }
-      if (any(!is_finite(output_[i]))) return not_finite("the rate of " + name(i), output_[i]);
-    }
-    if (const Lanes c = running_cost(x_, u_); any(!is_finite(c))) return not_finite("the running cost", c);
-    if (const Lanes c = problem_.terminal_cost(x_, 0, {}); any(!is_finite(c)))
-      return not_finite("the terminal cost", c);
-    if (const Lanes push = noise_along_costate(x_); any(!is_finite(push))) return not_finite("the diffusion", push);
-    Scratch scratch;
-    const Block values = scratch.take(system_.constraints());
-    values.fill(std::bit_cast<double>(kUnwritten));
-    if (!values.empty()) problem_.constraint_values(t_, x_, u_, values);
-    for (int c = 0; c < values.size(); ++c) {
-      const std::string what = fmt::format("the constraint '{}'", system_.constraint_name(c));
-      if (std::bit_cast<std::uint64_t>(values[c][0]) == kUnwritten)
-        return what + " is never assigned. Write an entry for every name in the Setup.";
-      if (any(!is_finite(values[c]))) return not_finite(what, values[c]);
-    }
-    return "";
   }
 
   std::string check_derivatives() const {
@@ -88,24 +53,12 @@ class ProblemProbe {
   }
 
  private:
-  const std::string& name(int i) const { return system_.setup().states[i]; }
-
   Lanes running_cost(ConstBlock x, ConstBlock u) const { return problem_.full_running_cost(t_, x, u, 0, {}, {}); }
 
   Lanes noise_along_costate(ConstBlock x) const {
     output_.fill(0.0);
     if (system_.noises() > 0) problem_.add_noise(t_, x, increments_, output_);
     return dot(costate_, output_);
-  }
-
-  std::string not_finite(const std::string& what, const Lanes& values) const {
-    int lane = 0;
-    while (std::isfinite(values[lane])) ++lane;
-    const Vector state = lane_of(x_.slice(0, std::min(x_.size(), 6)), lane);
-    return fmt::format(
-        "{} is {} inside the domain, at t = {:g} and x = ({:.4g}{}). Shrink the domain, or guard the "
-        "formula with max or select.",
-        what, values[lane], t_, fmt::join(state.begin(), state.end(), ", "), x_.size() > state.size() ? ", ..." : "");
   }
 
   std::string compare(const std::string& what, const std::function<Lanes(ConstBlock)>& function,
@@ -120,13 +73,17 @@ class ProblemProbe {
                     compare_gradient(function, u_, gradient, [&](int j) { return system_.scales().controls[j]; }));
   }
 
-  static std::string describe(const std::string& what, const std::vector<std::string>& names,
-                              const std::optional<Mismatch>& mismatch) {
+  std::string describe(const std::string& what, const std::vector<std::string>& names,
+                       const std::optional<Mismatch>& mismatch) const {
     if (!mismatch) return "";
+    const bool may_be_miswritten = what == "the dynamics" && problem_.has_hand_written_adjoint();
     return fmt::format(
-        "the derivative of {} in {} is {:.6g}, and finite differences give {:.6g}. Correct a hand-written "
-        "adjoint or remove it; otherwise look for a point where the formula has no derivative.",
-        what, names[mismatch->index], mismatch->claimed, mismatch->measured);
+        "the derivative of {} in {} is {:.6g}, and finite differences give {:.6g}, at t = {:g} and {}. {}", what,
+        names[mismatch->index], mismatch->claimed, mismatch->measured, t_,
+        named_values(system_.setup().states, lane_of(x_, mismatch->lane), 4),
+        may_be_miswritten
+            ? "Correct the hand-written adjoint, or remove it."
+            : "It is not smooth on the scale of the domain there. Smooth the formula, or shrink the domain.");
   }
 
   std::string check_constraints() const {
@@ -161,9 +118,9 @@ class ProblemProbe {
     };
     const std::string in_controls = compare_in_controls(
         "the dynamics", [&](ConstBlock u) { return hamiltonian(x_, u); }, control_gradient);
-    if (!system_.is_affine_quadratic() && !in_controls.empty()) return in_controls;
+    if (!in_controls.empty()) return in_controls;
     if (system_.is_affine_quadratic()) problem_.gain_transpose(t_, x_, costate_, gain);
-    if (system_.is_affine_quadratic() && (!agree(gain, control_gradient, 1e-9) || !in_controls.empty())) {
+    if (system_.is_affine_quadratic() && !agree(gain, control_gradient, 1e-9)) {
       return "the input gain differs between the dynamics, their adjoint and its transpose. Use one g in all three.";
     }
     return compare(
@@ -179,25 +136,18 @@ class ProblemProbe {
   Block costate_;
   Block increments_;
   Block output_;
-  Block record_;
 };
 
 }  // namespace
 
 Findings check_problem(const System& system) {
-  constexpr int kBlocks = 32;
-  constexpr int kDifferentiatedBlocks = 3;
+  constexpr int kBlocks = 3;
   const Batch states = domain_states(system, kBlocks * kLanes);
   Random random(1);
-  const auto time_of = [&](int b, int blocks) { return system.time().horizon() * b / (blocks - 1); };
   for (int b = 0; b < kBlocks; ++b) {
-    const std::string fault = ProblemProbe(system, time_of(b, kBlocks), states.block(b), random).check_values();
-    if (!fault.empty()) return {{fault}};
-  }
-  for (int b = 0; b < kDifferentiatedBlocks; ++b) {
-    const std::string fault =
-        ProblemProbe(system, time_of(b, kDifferentiatedBlocks), states.block(b), random).check_derivatives();
-    if (!fault.empty()) return {{fault}};
+    const double t = system.time().horizon() * b / (kBlocks - 1);
+    if (std::string fault = ProblemProbe(system, t, states.block(b), random).check_derivatives(); !fault.empty())
+      return {{std::move(fault)}};
   }
   return {};
 }

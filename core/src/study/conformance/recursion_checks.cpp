@@ -1,6 +1,7 @@
 #include <cmath>
 
 #include "bellman/approximation/loss_settings.hpp"
+#include "bellman/base/single_state.hpp"
 #include "bellman/model/rollout.hpp"
 #include "study/conformance/conformance.hpp"
 #include "study/conformance/linear_view_checks.hpp"
@@ -170,8 +171,10 @@ class RecursionProbe {
     const std::unique_ptr<Regression> regression = parts_.regressor->begin();
     std::shared_ptr<const Approximation> latest = initial_;
     double excess = kNan;
+    std::string fault;
     const auto result = parts_.solver->begin(samples_)->step(later.steps() - 1, later, [&](const Targets& targets) {
       excess = excess_over_no_control(targets);
+      fault = compare_with_optimum(targets);
       const Fit fit = regression->fit(targets, {latest.get(), latest == initial_});
       if (!fit.function) throw NumericalError("the targets of the solver cannot be fitted.");
       return latest = fit.function;
@@ -180,6 +183,36 @@ class RecursionProbe {
     // Noise adds a cost that the idle runs lack.
     expect(system_.noises() > 0 ? std::isfinite(excess) : excess <= 1e-2,
            "the targets of the solver are missing, not finite, or cost more than doing nothing.");
+    expect(fault.empty(), fault);
+  }
+
+  /// Loosely, since a solver may approximate.
+  std::string compare_with_optimum(const Targets& targets) const {
+    constexpr OptimiserSettings kEffort{1e-8, 100, 20};
+    if (!system_.problem().has_dynamics() || system_.noises() > 0 || system_.constraints() > 0) return "";
+    const TerminalCost terminal(system_.problem());
+    const Shooting shooting(system_, system_.time().steps - system_.time().stride, system_.time().steps, terminal);
+    double shortfall = 0;
+    double value_size = 0;
+    double slope_error = 0;
+    double slope_size = 0;
+    for (int b = 0; b < targets.states->blocks(); ++b) {
+      Scratch scratch;
+      const Block controls = broadcast(system_.steady().control.replicate(shooting.steps(), 1), scratch);
+      const Block costate = scratch.take(system_.states());
+      const OptimalControls best =
+          ControlOptimiser(shooting, kEffort).minimise(targets.states->block(b), controls, costate);
+      const Mask counts = (targets.usable.block(b)[0] > 0.0) & best.converged;
+      const auto total = [&](const Lanes& each) { return sum_of_lanes(select(counts, each, 0.0)); };
+      shortfall += total(best.cost - targets.value.block(b)[0]);
+      value_size += total(abs(best.cost));
+      for (int i = 0; i < targets.gradient.width(); ++i) {
+        slope_error += total(abs(costate[i] - targets.gradient.block(b)[i])) * system_.scales().states[i];
+        slope_size += total(abs(costate[i])) * system_.scales().states[i];
+      }
+    }
+    if (shortfall > 0.25 * value_size) return "the targets of the solver lie far below the optimal cost.";
+    return slope_error > 0.4 * slope_size ? "the gradients of the solver are not those of the optimal cost." : "";
   }
 
   /// The sum of the usable targets over that of the costs with no control, less 1.

@@ -1,8 +1,12 @@
 #pragma once
 
 #include "bellman/model/differentiation/active_vectors.hpp"
+#include "bellman/model/problem.hpp"
 
 namespace bellman {
+
+/// In the host, so that it is not inlined into the dynamics.
+void list_gain_entry(GainEntries& entries, int state, int column);
 
 /// The matrix g(t, x), as a problem writes it:  g(state, control) = value,  once for each entry that is not zero.
 /// The diffusion sigma(t, x) is written in the same way.
@@ -25,14 +29,22 @@ template <class S> class Gain {
   /// result += g vector,  or  g' vector.
   Gain(ConstBlock vector, Block result, bool transposed) : vector_(vector), result_(result), transposed_(transposed) {}
 
+  /// Only lists the entries, whatever their indices.
+  Gain(GainEntries& entries, Lanes& unused) : vector_(&unused, 1), result_(&unused, 1), entries_(&entries) {}
+
   Entry operator()(int state, int control) const {
+    if (entries_ != nullptr) {
+      list_gain_entry(*entries_, state, control);
+      return {vector_[0], result_[0]};
+    }
     return transposed_ ? Entry(vector_[state], result_[control]) : Entry(vector_[control], result_[state]);
   }
 
  private:
   ConstBlock vector_;
   Block result_;
-  bool transposed_;
+  bool transposed_ = false;
+  GainEntries* entries_ = nullptr;
 };
 
 /// Pulls costate' g(t, x) u back to x and to u.

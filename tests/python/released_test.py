@@ -1,0 +1,64 @@
+"""The files in tests/released, unchanged."""
+
+import os
+import shutil
+import sys
+import tomllib
+
+from support import BUILD, ROOT, SandboxTest, main
+
+RELEASED = ROOT / "tests/released"
+
+
+def shortened(given, resolved):
+    """Overrides that make an experiment quick: two value steps, few test states and few samples."""
+    longest = max(given.get("sweep", {}).get("time", {}).get("value_step", [resolved["time"]["value_step"]]))
+    yield f"problem.horizon={2 * longest:.12g}"
+    for name, test in resolved["test"].items():
+        if "count" in test:
+            yield f"test.{name}.count=8"
+    for name, controller in resolved["controller"].items():
+        if controller.get("samples", {}).get("count", 0) > 500:
+            yield f"controller.{name}.samples.count=500"
+
+
+class Released(SandboxTest):
+    def run_whole(self, file, *more):
+        self.bellman("run", file, "--out", file.stem, *more)
+        return next(iter(self.summary(file.stem)["tests"].values()))
+
+    def test_every_experiment_runs(self):
+        files = sorted(RELEASED.glob("experiments/*.toml"))
+        self.assertEqual(len(files), 21)
+        for file in files:
+            with self.subTest(file.name):
+                resolved = tomllib.loads(self.bellman("check", file).stdout)
+                overrides = shortened(tomllib.loads(file.read_text()), resolved)
+                self.bellman("run", file, *(word for each in overrides for word in ("--set", each)))
+
+    def test_the_quick_experiments_keep_their_gaps(self):
+        for name, gap in ("small", 0.01), ("spring", 0.01), ("heat", 0.0002):
+            scores = self.run_whole(RELEASED / f"experiments/{name}.toml")["tt"]
+            self.assertEqual(scores["succeeded"], scores["count"])
+            self.assertLess(scores["mean_gap"], gap)
+
+    def test_every_plugin_builds_conforms_and_runs(self):
+        shutil.copytree(RELEASED / "plugins", self.folder / "plugins")
+        files = sorted(self.folder.glob("plugins/*/*.toml"))
+        self.assertEqual(len(files), 7)
+        for file in files:
+            with self.subTest(file.stem):
+                is_problem = file.stem in ("old-problem", "spring")
+                short = [] if is_problem else ["--set", "problem.horizon=0.1"]
+                self.bellman("check", file, *short, *([] if is_problem else ["--methods"]))
+                scores = self.run_whole(file, *short)["tt" if is_problem else "own"]
+                self.assertEqual(scores["succeeded"], scores["count"])
+                self.assertTrue(scores["mean_gap"] < 0.01 or not is_problem)
+
+    def test_the_python_script_runs(self):
+        environment = {**os.environ, "PYTHONPATH": str(BUILD / "lib/python3/dist-packages")}
+        printed = self.call(sys.executable, "-B", RELEASED / "solve_ivp.py", env=environment).stdout
+        self.assertLess(float(printed.split()[-1]), 0.2)
+
+
+main()
