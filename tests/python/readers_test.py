@@ -122,7 +122,7 @@ class ManyStates(ReaderTest):
 class Limits(ReaderTest):
     def bellman(self, *words, **more):
         """With too little memory to take a claim at its word."""
-        return super().bellman(*words, "--threads", "1", env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+        return super().bellman(*words, "--threads", "1",
                                preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30)), **more)
 
     def test_tables(self):
@@ -157,6 +157,9 @@ class Limits(ReaderTest):
             ("time.step = 1e-9", "steps, and the limit"),
             ("controller.tt.samples.count = 1000000000", "count cannot"),
             ("controller.tt.samples.count = 10000000", "GB of memory"),
+            ("controller.p = { plugin = 'paths', samples.count = 10000000 }", "GB of memory"),
+            # It comes before the time step is even tried.
+            ("problem.dimension = 99\ntime.substeps = 1\ntime.integrator = 'rk4'\ntest.a.count = 9000000", "GB of memory"),
             ("title = " + "[" * 1000, "nested"),
         ]:
             with self.subTest(message):

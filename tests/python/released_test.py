@@ -13,7 +13,8 @@ RELEASED = ROOT / "tests/released"
 def shortened(given, resolved):
     """Overrides that make an experiment quick: two value steps, few test states and few samples."""
     longest = max(given.get("sweep", {}).get("time", {}).get("value_step", [resolved["time"]["value_step"]]))
-    yield f"problem.horizon={2 * longest:.12g}"
+    if not any("disturbance" in test for test in resolved["test"].values()):  # a kick has its time
+        yield f"problem.horizon={2 * longest:.12g}"
     for name, test in resolved["test"].items():
         if "count" in test:
             yield f"test.{name}.count=8"

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <functional>
 
+#include "bellman/base/progress.hpp"
 #include "bellman/model/drawing.hpp"
 #include "experiment/controller_table.hpp"
 #include "experiment/feasible_states.hpp"
@@ -41,17 +42,29 @@ class Planner {
   Planner(const Tree& experiment, const Environment& environment, int saved_format)
       : experiment_(experiment), environment_(environment), is_saved_(saved_format > 0), library_(read_heading()) {
     plan_.context.saved_format = saved_format;
+    plan_.library = std::make_shared<PluginLibrary>(library_);
+    plan_.context.host = make_host(plan_.library, environment_.folder);
   }
 
   Plan make(const std::vector<ControllerPlan>& given) && {
-    plan_.library = std::make_shared<PluginLibrary>(library_);
-    plan_.context.host = make_host(plan_.library, environment_.folder);
     plan_.controllers = given;
     read_system();
     defaults_ = plan_.context.host->defaults(plan_.system());
     read_controllers();
     if (!is_saved_) read_tests();
     return std::move(plan_);
+  }
+
+  /// Reads the same tables on a rough system, without the steady state and the time step, which can take long to find.
+  /// Only the sizes in them mean anything.
+  void rehearse() && {
+    PluginTable problem(section("problem"));
+    Model model(problem.create<Problem>(library_, environment_.folder, *environment_.progress), false);
+    const TimeGrid time = rough_time_grid(section("time"), model);
+    plan_.context.system = std::make_shared<System>(std::move(model), time);
+    defaults_ = plan_.context.host->defaults(plan_.system());
+    if (!section("controller").items.empty()) read_controllers();
+    read_tests();
   }
 
  private:
@@ -262,6 +275,34 @@ class Planner {
   std::vector<std::string> checked_;
 };
 
+/// Adds their places, and returns whether there are any.
+bool find_large_counts(const Tree& tree, std::vector<std::string>& places) {
+  constexpr double kManySamples = 1e4;
+  const std::size_t known = places.size();
+  if (tree.key == "count" && tree.is_numeric() && tree.number > kManySamples) places.push_back(tree.place.prefix());
+  for (const Tree& item : tree.items) find_large_counts(item, places);
+  return places.size() > known;
+}
+
+/// So that nobody waits for that refusal. Any other fault is left for the real reading.
+void refuse_too_many_samples(Tree experiment, Environment environment) {
+  std::vector<std::string> places;
+  for (const char* key : {"controller", "test"}) {
+    if (Tree* const tables = experiment.find(key))
+      std::erase_if(tables->items, [&](const Tree& table) { return !find_large_counts(table, places); });
+  }
+  if (places.empty()) return;
+  environment.progress = std::make_shared<Progress>();
+  try {
+    Planner(experiment, environment, 0).rehearse();
+  } catch (const std::exception& error) {
+    const std::string_view message = error.what();
+    if (std::ranges::any_of(places,
+                            [&](const std::string& place) { return !place.empty() && message.starts_with(place); }))
+      throw;
+  }
+}
+
 }  // namespace
 
 const ControllerPlan* Plan::find(const std::string& name) const {
@@ -310,6 +351,7 @@ void Plan::keep_only(const std::vector<std::string>& names) {
 }
 
 Plan make_plan(const Tree& experiment, const Environment& environment, const std::vector<ControllerPlan>& given) {
+  refuse_too_many_samples(experiment, environment);
   return Planner(experiment, environment, 0).make(given);
 }
 

@@ -113,6 +113,17 @@ TimeGrid read_time_table(const Tree& table, const Model& model, const Context& c
   return time;
 }
 
+TimeGrid rough_time_grid(const Tree& table, const Model& model) {
+  constexpr int kManySteps = 4000;  // with short steps, methods keep least for each sample
+  TimeSettings given;
+  read_options(given.options(), table, "[time]", {});
+  const Setup& setup = model.setup();
+  const double step = given.step.value_or(setup.step > 0 ? setup.step : setup.horizon / kManySteps);
+  const auto steps = static_cast<int>(std::clamp(std::round(setup.horizon / step), 1.0, kMostSteps));
+  return {setup.horizon / steps, steps,
+          nearest_divisor(steps, given.value_step.value_or(preferred_value_step(model, step)) / step)};
+}
+
 Tree time_table_of(const TimeGrid& time) {
   TimeSettings settings{time.step, ascii::to_twelve_digits(time.time(time.stride)),
                         time.integrator == Integrator::rk4 ? "rk4" : "rosenbrock", time.substeps};

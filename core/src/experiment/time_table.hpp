@@ -14,4 +14,7 @@ Tree time_table_of(const TimeGrid& time);
 /// @throws InputError if the integrator is unstable at the reference state.
 void require_stable(const Tree& table, const Model& model, const TimeGrid& time);
 
+/// With no test of stability or accuracy, and so at once.
+TimeGrid rough_time_grid(const Tree& table, const Model& model);
+
 }  // namespace bellman

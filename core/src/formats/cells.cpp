@@ -61,7 +61,7 @@ bool is_blank(std::string_view line) { return trim(line, " \t,;\"\x1A").empty();
 
 bool is_comment(std::string_view line) {
   const std::string_view text = trim(line, " \t\"");
-  if (!text.starts_with('#')) return text.starts_with('%') || text.starts_with("//");
+  if (!text.starts_with('#')) return text.starts_with('%') || text.starts_with("//") || text.starts_with("```");
   // A spreadsheet's error in the first cell starts like a comment, and its row must not vanish.
   const std::string_view word = text.substr(0, text.find_first_of(" \t,;|\""));
   const bool is_error = word.find_first_not_of("#/0ABCDEFGHIJKLMNOPQRSTUVWXYZ") == word.size() - 1 && word.size() > 3 &&

@@ -6,6 +6,7 @@
 #include "bellman/base/random.hpp"
 #include "bellman/base/single_state.hpp"
 #include "bellman/model/linearisation.hpp"
+#include "model/differences.hpp"
 
 namespace bellman {
 
@@ -37,6 +38,32 @@ std::vector<std::complex<double>> outer_rates(const Model& model, const Vector& 
   return dense::eigenvalues(hessenberg.topLeftCorner(n, n));
 }
 
+/// B'QB, with B the input gain and Q half the Hessian of a cost, at the reference. Nothing of size d^2 is formed.
+/// @param add_gradient  add_gradient(x, gradient) of that cost.
+Matrix felt_cost(const Model& model, double t, const auto& add_gradient) {
+  const Vector centre = model.reference(t);
+  const Matrix gain =
+      finite_part(jacobian_from_adjoint(model.states(), model.controls(), [&](ConstBlock seed, Block row) {
+        Scratch scratch;
+        model.problem().gain_transpose(t, broadcast(centre, scratch), seed, row);
+      }));
+  Matrix bent = Matrix::Zero(model.states(), model.controls());
+  for (int j = 0; j < model.controls(); ++j) {
+    const double offset = 1e-4 / gain.col(j).cwiseQuotient(model.scales().states).lpNorm<Eigen::Infinity>();
+    if (!std::isfinite(offset)) continue;
+    Scratch scratch;
+    const Block x = broadcast(centre, scratch);
+    const Block gradient = scratch.zeros(x.size());
+    for (int i = 0; i < x.size(); ++i) {
+      x[i][0] += offset * gain(i, j);
+      x[i][1] -= offset * gain(i, j);
+    }
+    add_gradient(x, gradient);
+    bent.col(j) = (lane_of(gradient, 0) - lane_of(gradient, 1)) / (4 * offset);
+  }
+  return dense::product(gain.transpose(), bent);
+}
+
 }  // namespace
 
 double rk4_step_limit(const Model& model, const Vector& state) {
@@ -62,9 +89,8 @@ double rk4_step_limit(const Model& model, const Vector& state) {
 double feedback_rate(const Model& model) {
   // For x' = b u, the running cost q x^2 gives the rate sqrt(q b^2 / r), and the terminal cost p x^2 gives p b^2 / r.
   const double horizon = model.setup().horizon;
-  const auto strength = [&](double t, const Matrix& cost) {
-    const Matrix b = linearise(model.problem(), t, model.reference(t), model.controls()).b;
-    const Matrix felt = dense::product(b.transpose(), dense::product(cost.topLeftCorner(b.rows(), b.rows()), b));
+  const auto strength = [&](double t, const auto& add_gradient) {
+    const Matrix felt = felt_cost(model, t, add_gradient);
     double largest = 0;
     for (const std::complex<double> value : dense::eigenvalues(dense::solve(model.control_weight(t), felt))) {
       largest = std::max(largest, value.real());
@@ -72,8 +98,10 @@ double feedback_rate(const Model& model) {
     return largest;
   };
   try {
-    return std::max(std::sqrt(strength(0, running_cost_expansion(model, 0))),
-                    strength(horizon, terminal_cost_expansion(model)));
+    const Problem& problem = model.problem();
+    return std::max(
+        std::sqrt(strength(0, [&](ConstBlock x, Block gradient) { problem.running_cost(0, x, 1, gradient); })),
+        strength(horizon, [&](ConstBlock x, Block gradient) { problem.terminal_cost(x, 1, gradient); }));
   } catch (const NumericalError&) {
     return 0;  // the costs are not smooth at the reference
   }

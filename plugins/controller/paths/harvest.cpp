@@ -148,7 +148,7 @@ PathSolver::Harvest PathSolver::harvest(const Batch& states, const Guide& guide,
   constexpr int kLateOneIn = 4;
   constexpr double kLatestCorrection = 0.6;  // of the horizon
   const int steps = system_.time().steps;
-  const int per_path = std::min(steps, std::max(24, kFewestPoints / states.count()));
+  const int per_path = std::min(steps, std::max(Points::kFewestPerPath, kFewestPoints / states.count()));
   Points points(system_, states.blocks() * kLanes * per_path);
   Vector kept = Vector::Zero(states.count());
   Vector regret = Vector::Zero(states.count());

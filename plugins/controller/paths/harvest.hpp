@@ -22,10 +22,12 @@ class Points {
   };
 
   Points(const System& system, int count)
-      : d_(system.states()),
-        m_(system.controls()),
-        width_(3 + 2 * d_ + m_ * (3 + d_ + m_)),
-        numbers_(std::size_t{1} * count * width_) {}
+      : d_(system.states()), m_(system.controls()), width_(width(system)), numbers_(std::size_t{1} * count * width_) {}
+
+  static constexpr int kFewestPerPath = 24;
+  static int width(const System& system) {
+    return 3 + 2 * system.states() + system.controls() * (3 + system.states() + system.controls());
+  }
 
   int count() const { return static_cast<int>(numbers_.size() / width_); }
   Point<float> operator[](int n) { return split(numbers_.data() + std::size_t{1} * n * width_); }

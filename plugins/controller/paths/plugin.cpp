@@ -9,6 +9,7 @@
 #include "bellman/base/machine.hpp"
 #include "bellman/control/fitting_pair.hpp"
 #include "bellman/control/optimiser_choice.hpp"
+#include "harvest.hpp"
 #include "rounds.hpp"
 
 namespace bellman::paths {
@@ -82,12 +83,26 @@ class Paths final : public ControllerMethod {
 
     Tree samples = defaults.at("samples", Tree::Type::table);
     samples.set("count", usual_count());
-    settings_.sampler = NestedPlugin<Sampler>(samples_, samples, context()).attach();
+    const NestedPlugin<Sampler> sampler(samples_, samples, context());
+    settings_.sampler = sampler.attach();
+    require_room(sampler);
     Context solved = context();
     if (auto rounded = system().with_rounded_kinks(kRounding)) solved.system = std::move(rounded);
     settings_.solved = solved.system;
     optimiser_.prepare(solved, OptimiserChoice::Span::whole_horizon);
     settings_.optimiser = optimiser_.get();
+  }
+
+  void require_room(const NestedPlugin<Sampler>& sampler) const {
+    constexpr double kCopies = 3;  // a round's points, and the examples of the control and of the value
+    const int count = settings_.sampler->count();
+    try {
+      require_memory(kCopies * sizeof(float) * count * std::min(system().time().steps, Points::kFewestPerPath) *
+                         Points::width(system()),
+                     "count", fmt::format("a round of {} paths", count), "Lower the count.");
+    } catch (const OptionError& error) {
+      throw InputError(sampler.place_of("count"), error.what());
+    }
   }
 
   /// More states need more paths. The cap is a count of operations, so that a round takes a second or two.

@@ -98,14 +98,22 @@ class RecursionMethod final : public ControllerMethod {
     if (system().constraints() > 0) trained_on_.system = trained_on_.system->with_fixed_penalty(penalty_, 0);
     Tree defaults = context().host->defaults(*trained_on_.system);
     if (!is_saved) choose_feedback();
-    if (retries_.text == "auto") retries_ = is_saved ? Tree::list() : take_recipes(defaults);
+    const bool are_retries_ours = retries_.text == "auto";
+    if (are_retries_ours) retries_ = is_saved ? Tree::list() : take_recipes(defaults);
     if (!retries_.is(Tree::Type::list)) throw OptionError("retries", "retries must be a list of tables, or \"auto\".");
     parts_.pilot_share = pilot_share_.value_or(defaults.at("pilot_share", Tree::Type::number).number);
     pilot_share_ = parts_.pilot_share;
 
     attempts_.recipes.push_back(parts_ = recipe_.attach(parts_, defaults, trained_on_));
-    for (const Tree& changes : retries_.items)
-      attempts_.recipes.push_back(recipe_.changed_by(changes).attach(parts_, defaults, trained_on_));
+    for (auto changes = retries_.items.begin(); changes != retries_.items.end();) {
+      try {
+        attempts_.recipes.push_back(recipe_.changed_by(*changes).attach(parts_, defaults, trained_on_));
+        ++changes;
+      } catch (const InputError&) {
+        if (!are_retries_ours) throw;
+        changes = retries_.items.erase(changes);  // it does not go with the file's options, such as its many samples
+      }
+    }
     if (is_saved || retries_.items.empty()) return;
     Tree judge;
     attempts_.judge =
@@ -139,8 +147,7 @@ class RecursionMethod final : public ControllerMethod {
   }
 
   /// From a count of operations, so that no clock enters. Solves among constraints are slow, and no number of them
-  /// would
-  /// make a penalty exact.
+  /// would make a penalty exact.
   std::int64_t affordable_paths() const {
     constexpr double kMostWork = 2.5e9;
     return system().constraints() > 0 ? 0 : static_cast<std::int64_t>(kMostWork / system().sweep_work());

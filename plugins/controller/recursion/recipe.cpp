@@ -112,7 +112,8 @@ class Assembly {
   void require_room(const NestedPlugin<Sampler>& samples) const {
     constexpr int kCopies = 4;  // states and gradients, each in x and in z
     const int count = parts_.sampler->count();
-    const double per_sample = 8.0 * kCopies * context_.system->states() + parts_.ansatz->bytes_per_sample();
+    const double per_sample = 8.0 * kCopies * context_.system->states() + parts_.ansatz->bytes_per_sample() +
+                              parts_.solver->bytes_per_sample();
     try {
       require_memory(count * per_sample / context_.workers->cluster().size(), "count",
                      fmt::format("a fit to {} samples", count), "Lower the count.");

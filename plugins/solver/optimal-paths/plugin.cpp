@@ -1,11 +1,8 @@
 // Solves the whole problem once from each sample. By Bellman's principle, every later point of an optimal path then has
 // its value and gradient for free. The targets lie where the optimal closed loop goes, and none rests on a fit.
 
-#include <fmt/core.h>
-
 #include <mutex>
 
-#include "bellman/base/machine.hpp"
 #include "bellman/control/optimiser_choice.hpp"
 #include "bellman/control/solver.hpp"
 #include "path_points.hpp"
@@ -68,11 +65,9 @@ class OptimalPaths final : public Solver {
   std::shared_ptr<const PathOptimiser> nested_optimiser() const override { return optimiser_.get(); }
   bool can_be_spread() const override { return true; }
   bool handles_general_problems() const override { return true; }
+  double bytes_per_sample() const override { return 8.0 * system().time().value_steps() * Point::width(system()); }
 
   std::unique_ptr<LocalSolves> begin(const Batch& samples) const override {
-    require_memory(8.0 * samples.count() * system().time().value_steps() * Point::width(system()), "plugin",
-                   fmt::format("keeping {} paths", samples.count()),
-                   "Lower the number of samples, or raise time.value_step.");
     std::call_once(has_guide_,
                    [&] { guide_ = std::make_unique<Guide>(context(), *optimiser_.get(), settings_.effort); });
     return std::make_unique<PathTargets>(system(), points_along_paths(context(), settings_, *guide_, samples));

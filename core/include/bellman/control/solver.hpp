@@ -39,6 +39,9 @@ class Solver : public Method {
   /// Whether it takes the samples as states at t = 0, and gives each step's targets at states of its own choice. They
   /// then need no pilot, and each step's ansatz gets a box around them.
   virtual bool places_samples() const { return false; }
+  /// About how much memory it keeps for each sample, so that too many are refused in time.
+  virtual double bytes_per_sample() const { return 0; }
+
   /// The plugin that it solves with, if any, for the conformance tests.
   virtual std::shared_ptr<const PathOptimiser> nested_optimiser() const { return nullptr; }
   /// The samples outlive the result. They may move a little from one step to the next.
