@@ -24,7 +24,7 @@ struct AllenCahn2d {
     options.add("side", side, "grid points along each side").range(2, 64);
     options.add("diffusion", diffusion, "diffusion constant sigma").at_least(0);
     options.add("patches", patches, "a row [left, right, bottom, top] for each control, which acts strictly inside");
-    options.add("horizon", horizon, "final time T").positive();
+    options.add("horizon", horizon, "final time T").positive().may_be_infinite();
     options.add("control_weight", control_penalty, "weight R of each u^2").positive();
     options.add("amplitude", amplitude, "initial states lie within plus and minus this").positive();
   }

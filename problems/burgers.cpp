@@ -28,7 +28,7 @@ struct Burgers {
     options.add("growth", growth, "factor of the reaction");
     options.add("saturation", saturation, "how fast the reaction fades");
     options.add("actuator", actuator, "the control acts strictly inside these intervals");
-    options.add("horizon", horizon, "final time T").positive();
+    options.add("horizon", horizon, "final time T").positive().may_be_infinite();
     options.add("control_weight", control_penalty, "weight R of u^2").positive();
     options.add("amplitude", amplitude, "initial states lie within plus and minus this").positive();
   }

@@ -13,7 +13,7 @@ struct CuckerSmale {
 
   void options(Options& options) {
     options.add("agents", agents, "number of agents N").range(1, 512);
-    options.add("horizon", horizon, "final time T").positive();
+    options.add("horizon", horizon, "final time T").positive().may_be_infinite();
     options.add("control_weight", control_penalty, "weight of |u|^2 / N").positive();
     options.add("amplitude", amplitude, "initial states lie within plus and minus this").positive();
   }

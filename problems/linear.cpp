@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include "bellman/model/problem_adapter.hpp"
+#include "bellman/model/time_options.hpp"
 
 using namespace bellman;
 
@@ -15,7 +16,8 @@ struct Linear {
   Matrix cross;
   Matrix q_final = Matrix::Zero(1, 1);
   Matrix s = Matrix::Zero(1, 1);
-  Setup given{.horizon = 1, .domain = {{-1, 1}}, .reference = {0}};
+  discrete::TimeOptions time;
+  Setup given{.domain = {{-1, 1}}, .reference = {0}};
 
   /// The matrices of discretised equations are mostly zero.
   struct Entry {
@@ -41,7 +43,7 @@ struct Linear {
     options.add("N", cross, "cross weight, states x controls: the running cost gains 2 e'Nu");
     options.add("QT", q_final, "final weight of the states, in the same forms");
     options.add("S", s, "diffusion: states x noises, its diagonal, or a multiple of the identity");
-    options.add("horizon", given.horizon, "final time T").positive();
+    time.options(options);
     options.add("target", given.reference, "the state that the costs are measured from");
     options.add("domain", given.domain, "where initial states lie: for all states, or for each");
     options.add("bounds", given.bounds, "on all controls, or on each").may_be_infinite();
@@ -71,6 +73,8 @@ struct Linear {
     s_entries = entries_of(s);
 
     Setup result = given;
+    if (!time.steps && !time.horizon) time.horizon = 1;
+    time.write_to(result);
     result.noises = s_entries.empty() ? 0 : static_cast<int>(s.cols());
     if (result.states.empty()) result.states = numbered("x", d);
     if (result.controls.empty()) result.controls = numbered("u", m);

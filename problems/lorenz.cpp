@@ -16,7 +16,7 @@ struct Lorenz {
     options.add("sigma", sigma, "the Prandtl number");
     options.add("rho", rho, "the Rayleigh number");
     options.add("beta", beta, "the damping of z");
-    options.add("horizon", horizon, "final time T").positive();
+    options.add("horizon", horizon, "final time T").positive().may_be_infinite();
     options.add("control_weight", control_penalty, "weight R of u^2").positive();
     options.add("amplitude", amplitude, "initial states lie within plus and minus this").positive();
   }

@@ -27,7 +27,7 @@ struct Satellite {
     options.add("rate_weight", rate_weight, "weight of |w|^2").at_least(0);
     options.add("terminal_weight", terminal_weight, "weight of |x(T)|^2").at_least(0);
     options.add("control_weight", control_penalty, "weight of |u|^2").positive();
-    options.add("horizon", horizon, "final time T").positive();
+    options.add("horizon", horizon, "final time T").positive().may_be_infinite();
     options.add("max_angle", max_angle, "initial angles lie within plus and minus this").range(1e-6, 1.5);
     options.add("max_rate", max_rate, "initial rates lie within plus and minus this").positive();
   }

@@ -15,7 +15,7 @@ struct VanDerPol {
     options.add("mu", mu, "strength of the nonlinear damping");
     options.add("gain", gain, "factor of the control");
     options.add("limit", limit, "bound on |u|").positive().may_be_infinite();
-    options.add("horizon", horizon, "final time T").positive();
+    options.add("horizon", horizon, "final time T").positive().may_be_infinite();
     options.add("control_weight", control_penalty, "weight R of u^2").positive();
   }
 

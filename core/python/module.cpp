@@ -115,8 +115,9 @@ void define(py::module_& module) {
       .def("facts",
            [](const Feedback& self) {
              const Setup& setup = self.setup();
-             return py::make_tuple(self.name(), setup.states, setup.controls, setup.horizon, self.step(),
-                                   pairs_of(setup.domain), pairs_of(setup.bounds));
+             return py::make_tuple(self.name(), setup.states, setup.controls, self.horizon(), self.step(),
+                                   setup.horizon, setup.first_tunable(), pairs_of(setup.domain),
+                                   pairs_of(setup.bounds));
            })
       .def("evaluate",
            [](const Feedback& self, double t, const Rows& states) {

@@ -24,6 +24,7 @@ class Lqr final : public ControllerMethod {
   /// Its value holds the trace term of the noise at the reference state.
   bool handles_noise() const override { return true; }
   bool handles_general_problems() const override { return true; }
+  bool handles_infinite_horizon() const override { return true; }
 
   std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
     return solve_regulator(context().system, 1, modes_.value_or(0));
@@ -36,6 +37,7 @@ class Lqr final : public ControllerMethod {
  private:
   void prepare() override {
     system().require_dynamics("lqr");
+    if (system().is_infinite()) return;
     const int modes = std::min(system().states(), modes_.value_or(usual_regulator_modes(system())));
     if (modes < system().states()) system().require_affine_quadratic("lqr in low rank");
     constexpr int kCopies = 4;  // while it is saved

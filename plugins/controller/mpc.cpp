@@ -15,6 +15,7 @@
 #include "bellman/control/controller.hpp"
 #include "bellman/control/open_loop_search.hpp"
 #include "bellman/control/optimiser_choice.hpp"
+#include "bellman/model/defined_control.hpp"
 #include "bellman/model/rollout.hpp"
 
 namespace bellman {
@@ -212,6 +213,7 @@ class Predictive final : public Controller {
         feedback->control(k, y, u);
       }
       assign_where(is_finite(u), u, held);
+      discrete::keep_defined(*system_, system_->time().time(k), y, held);
       u.assign(held);
       plan.slice(at, m).assign(u);
     });
@@ -251,6 +253,7 @@ class Mpc final : public ControllerMethod {
   /// It plans without noise, which the value at the end and the next update account for.
   bool handles_noise() const override { return true; }
   bool handles_general_problems() const override { return true; }
+  bool handles_infinite_horizon() const override { return true; }
   MethodParts nested_plugins() const override { return {.optimiser = settings_.optimiser.get()}; }
 
   std::vector<Dependency> dependencies() const override {

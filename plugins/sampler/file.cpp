@@ -14,6 +14,7 @@ class StatesFile final : public Sampler {
   void options(Options& options) override { options.add("path", path_, "the file").required(); }
 
   int count() const override { return states_.count(); }
+  bool gives_previous_controls() const override { return true; }
 
   void fill(const Random& /*stream*/, int first, Batch& states) const override {
     for (int sample = 0; sample < states.count(); ++sample) {
@@ -23,7 +24,7 @@ class StatesFile final : public Sampler {
 
  private:
   void prepare() override {
-    StateReader reader(path_, system().setup().states);
+    StateReader reader(path_, system().setup().states, system().first_previous_controls());
     if (!reader.remark().empty()) context().progress->warn(reader.remark());
     states_ = reader.next(reader.count());
   }

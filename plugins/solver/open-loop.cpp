@@ -5,6 +5,7 @@
 #include "bellman/control/box_rule.hpp"
 #include "bellman/control/optimiser_choice.hpp"
 #include "bellman/control/solver.hpp"
+#include "bellman/model/defined_control.hpp"
 #include "bellman/model/rollout.hpp"
 
 namespace bellman {
@@ -50,12 +51,24 @@ class OpenLoopSolves final : public LocalSolves {
     constexpr int kMemory = 5;
     const Block controls = controls_.block(b).slice(0, shooting.unknowns());
     const Block gradient = targets_.gradient.block(b);
+    if (system_.setup().is_discrete()) make_defined(shooting, b, controls);
     const OptimalControls result =
         settings_.optimiser.get()->improve(shooting, {settings_.tolerance, settings_.max_iterations, kMemory},
                                            targets_.states->block(b), controls, gradient);
     targets_.set_value(b, result.cost, result.converged);
     targets_.control.block(b).assign(controls);
     hold_steady(!result.converged, controls);
+  }
+
+  void make_defined(const Shooting& shooting, int b, Block controls) const {
+    Scratch scratch;
+    const Block x = scratch.take(system_.states());
+    x.assign(targets_.states->block(b));
+    roll_out(system_, shooting.first(), shooting.last(), x, [&](int k, ConstBlock state, Block u) {
+      const Block own = controls.slice((k - shooting.first()) * u.size(), u.size());
+      discrete::keep_defined(system_, system_.time().time(k), state, own);
+      u.assign(own);
+    });
   }
 
   void hold_steady(const Mask& where, Block controls) const {

@@ -13,6 +13,7 @@ using Variables = std::vector<Variable>;
 
 constexpr int kMostVariables = 4096;
 
+bool is_given(const Tree& value) { return !value.is(Tree::Type::null); }
 std::vector<Tree> as_list(const Tree& value) { return value.is(Tree::Type::list) ? value.items : std::vector{value}; }
 std::vector<Tree> entries_of(const Tree& value) {
   return value.is(Tree::Type::null) ? std::vector<Tree>() : as_list(value);
@@ -32,13 +33,8 @@ class EquationReader {
 
   Equations read() && {
     Setup& setup = result_.setup = given_.setup;
-    result_.time = scope_.time();
-    scope_.define(read_rules(given_.parameters));
-    scope_.define(read_rules(given_.definitions));
-    states_ = declare(given_.states, Graph::Role::state, result_.x, setup.states);
-    const Variables controls = declare(given_.controls, Graph::Role::control, result_.u, setup.controls);
-    setup.domain = per_entry(setup.domain, states_);
-    setup.bounds = per_entry(setup.bounds, controls);
+    read_time();
+    read_names();
     scope_.check_unused();
     read_dynamics();
     read_terminal_cost();
@@ -46,12 +42,132 @@ class EquationReader {
     read_constraints();
     read_periods();
     read_reference();
+    add_previous_controls();
     read_diffusion();
+    check_times();
+    setup.jumps_in_time = !scope_.jumps().empty();
     result_.origins = std::make_shared<Origins>(scope_.take_origins());
     return std::move(result_);
   }
 
  private:
+  void read_time() {
+    Setup& setup = result_.setup;
+    const bool has_update = is_given(given_.update);
+    if (has_update == is_given(given_.dynamics))
+      throw OptionError("update",
+                        "formula needs the option 'dynamics' with the rate of each state, or else 'update' with its "
+                        "next value. Give one of them.");
+    if (has_update && !given_.time.steps)
+      throw OptionError("update",
+                        "an update needs the option 'steps', a whole number or inf, in place of a horizon. Add it.");
+    if (!has_update && given_.time.steps)
+      throw OptionError("steps", "steps go with an update. For dynamics, give a horizon and time.step.");
+    if (!has_update && !given_.time.horizon)
+      throw OptionError("horizon", "formula needs the option 'horizon' (final time T). Add it.");
+    given_.time.write_to(setup);
+    const double end = has_update ? setup.steps : setup.horizon;
+    result_.last_time = std::isfinite(end) ? end : 1;
+    result_.time = scope_.time();
+  }
+
+  void read_names() {
+    Setup& setup = result_.setup;
+    const Rules tunables = is_given(given_.tunable) ? read_rules(given_.tunable) : Rules();
+    Rules parameters = read_rules(given_.parameters);
+    std::erase_if(parameters, [&](const Rule& rule) {  // a fixed value may stay in the file
+      return std::ranges::any_of(tunables, [&](const Rule& each) { return each.target.text == rule.target.text; });
+    });
+    scope_.define(parameters);
+    scope_.define(read_rules(given_.definitions));
+    for (const Rule& rule : is_given(given_.signals) ? read_rules(given_.signals) : Rules())
+      scope_.define_signal(rule.target, read_signal(rule.value));
+    states_ = declare(given_.states, Graph::Role::state, result_.x, setup.states);
+    declared_ = result_.x.size();
+    const Variables controls = declare(given_.controls, Graph::Role::control, result_.u, setup.controls);
+    setup.domain = per_entry(setup.domain, states_);
+    setup.bounds = per_entry(setup.bounds, controls);
+    for (const Rule& rule : tunables) add_tunable(rule);
+    // An update may hold the noises, and so may the definitions that it uses.
+    if (is_given(given_.update)) declare_noises();
+  }
+
+  void add_tunable(const Rule& rule) {
+    const std::vector<Tree>& ends = rule.value.items;
+    if (!rule.value.is(Tree::Type::list) || ends.size() != 2 || !ends[0].is_numeric() || !ends[1].is_numeric() ||
+        !(ends[0].number < ends[1].number) || !std::isfinite(ends[1].number - ends[0].number)) {
+      throw InputError(
+          rule.value.place,
+          fmt::format("{0} needs its range, with the lower end first, as in {0} = [0.5, 2].", rule.target.text));
+    }
+    const Variable variable = scope_.declare(rule.target, Graph::Role::state);
+    const auto names = variable.is_indexed ? numbered(variable.name, static_cast<int>(variable.ids.size()))
+                                           : std::vector{variable.name};
+    for (std::size_t n = 0; n < names.size(); ++n)
+      add_state(variable.ids[n], names[n], {ends[0].number, ends[1].number});
+    result_.setup.tunables += static_cast<int>(names.size());
+  }
+
+  /// After the declared ones.
+  void add_state(Id id, const std::string& name, const Interval& range) {
+    Setup& setup = result_.setup;
+    if (setup.domain.size() == 1) setup.domain.resize(result_.x.size(), Interval(setup.domain[0]));
+    if (setup.domain.size() != result_.x.size())
+      throw OptionError("domain", fmt::format("domain has {} entries for {} states. Give one for all, or one each.",
+                                              setup.domain.size(), declared_));
+    result_.x.push_back(id);
+    setup.states.push_back(name);
+    setup.domain.push_back(range);
+  }
+
+  void add_previous_controls() {
+    Setup& setup = result_.setup;
+    for (int j = 0; j < std::ssize(result_.u); ++j) {
+      const std::optional<Id> state = scope_.previous_of(result_.u[j]);
+      if (!state) continue;
+      if (depends_on(joined(result_.velocity, result_.noise), {*state}))
+        throw InputError(rates().place,
+                         "a previous control may stand in costs and constraints. For a delay here, add a state that "
+                         "holds the control.");
+      add_state(*state, fmt::format("previous({})", setup.controls[j]), {-1, 1});  // the host knows its range
+      setup.previous.push_back(j);
+    }
+    result_.velocity.resize(result_.x.size(), result_.graph.constant(0));
+    result_.noise.resize(result_.x.size(), result_.graph.constant(0));
+    if (!setup.periods.empty()) setup.periods.resize(result_.x.size());
+  }
+
+  bool depends_on(const Ids& outputs, const Ids& inputs) const {
+    std::vector<bool> depends(result_.graph.size());
+    for (const Id input : inputs) depends[input] = true;
+    for (Id id = 0; id < result_.graph.size(); ++id) {
+      for (const Id operand : result_.graph[id].operands)
+        depends[id] = depends[id] || (operand != kNone && depends[operand]);
+    }
+    return std::ranges::any_of(outputs, [&](Id id) { return depends[id]; });
+  }
+
+  const Tree& rates() const { return is_given(given_.update) ? given_.update : given_.dynamics; }
+
+  void declare_noises() {
+    std::vector<std::string> names;
+    if (is_given(given_.noises)) declare(given_.noises, Graph::Role::control, result_.increments, names);
+  }
+
+  /// The horizon itself begins no step, and there an index takes the nearest entry.
+  void check_times() const {
+    constexpr double kMostTimes = 200;
+    const bool is_discrete = result_.setup.is_discrete();
+    const double count = is_discrete ? std::min(kMostTimes, result_.last_time) : kMostTimes;
+    const double last = is_discrete ? result_.last_time - 1 : result_.last_time * (1 - 1e-9);
+    std::vector<double> times;
+    for (int n = 0; n < count; ++n) {
+      const double t = last * n / std::max(1.0, count - 1);
+      times.push_back(is_discrete ? std::round(t) : t);
+    }
+    scope_.check_timed_indices(times);
+  }
+
   Variables declare(const Tree& list, Graph::Role role, Ids& ids, std::vector<std::string>& names) {
     Variables variables;
     for (const Tree& item : as_list(list)) {
@@ -89,28 +205,42 @@ class EquationReader {
   }
 
   void read_dynamics() {
-    const Rules rules = read_rules(given_.dynamics);
+    const Rules rules = read_rules(rates());
     for (const Rule& rule : rules) check_target(rule.target);
     for (const Variable& state : states_) {
       for (int index = 1; index <= std::ssize(state.ids); ++index) {
         const std::optional<Id> rate =
             scope_.apply_rules(rules, state.name, state.is_indexed ? std::vector{index} : std::vector<int>());
         if (!rate) {
-          throw InputError(given_.dynamics.place,
-                           fmt::format("the dynamics give no rate for {}. Add a line for it.",
-                                       state.is_indexed ? fmt::format("{}[{}]", state.name, index) : state.name));
+          throw InputError(
+              rates().place,
+              fmt::format("{} for {}. Add a line for it.",
+                          is_given(given_.update) ? "the update gives no next value" : "the dynamics give no rate",
+                          state.is_indexed ? fmt::format("{}[{}]", state.name, index) : state.name));
         }
         result_.velocity.push_back(*rate);
       }
     }
+    if (!is_given(given_.update)) return;
+    Graph& graph = result_.graph;
+    const Ids quiet = graph.at_zero(result_.velocity, result_.increments);
+    for (std::size_t i = 0; i < quiet.size(); ++i) {
+      result_.noise.push_back(quiet[i] == result_.velocity[i] ? graph.constant(0)
+                                                              : graph.subtract(result_.velocity[i], quiet[i]));
+      result_.velocity[i] = graph.subtract(quiet[i], result_.x[i]);
+    }
   }
 
-  /// Comes last, so that no other formula can use a noise.
+  /// Comes last, so that in continuous time no other formula can use a noise.
   void read_diffusion() {
     Graph& graph = result_.graph;
-    const bool has_named_noises = !given_.noises.is(Tree::Type::null);
-    std::vector<std::string> names;
-    if (has_named_noises) declare(given_.noises, Graph::Role::control, result_.increments, names);
+    const bool has_named_noises = is_given(given_.noises);
+    if (!is_given(given_.update)) declare_noises();
+    if (depends_on(joined({result_.running_cost}, result_.constraints), result_.increments))
+      throw InputError(
+          given_.noises.place,
+          "a noise may stand in the update, and not in a cost or a constraint. Add a state that holds it.");
+    Ids terms;
     const Rules rules = read_rules(given_.diffusion);
     for (const Rule& rule : rules) check_target(rule.target);
     for (const Variable& state : states_) {
@@ -124,19 +254,20 @@ class EquationReader {
           result_.increments.push_back(graph.inputs(1, Graph::Role::control)[0]);
           noise = graph.multiply(noise, result_.increments.back());
         }
-        result_.noise.push_back(noise);
+        terms.push_back(noise);
       }
     }
     const auto is_zero = [&](Id id) { return graph.is(id, 0); };
-    const Ids seeds = graph.inputs(static_cast<int>(result_.x.size()), Graph::Role::other);
-    if (!std::ranges::all_of(gradient(graph, result_.noise, seeds, result_.u), is_zero)) {
+    const Ids seeds = graph.inputs(static_cast<int>(terms.size()), Graph::Role::other);
+    if (!std::ranges::all_of(gradient(graph, terms, seeds, result_.u), is_zero)) {
       throw InputError(given_.diffusion.place, "the diffusion cannot depend on a control. Remove it.");
     }
-    if (has_named_noises && !std::ranges::all_of(graph.at_zero(result_.noise, result_.increments), is_zero)) {
+    if (has_named_noises && !std::ranges::all_of(graph.at_zero(terms, result_.increments), is_zero)) {
       throw InputError(
           given_.diffusion.place,
           "a term of the diffusion holds none of the noises. Multiply it by one, or move it to the dynamics.");
     }
+    for (std::size_t i = 0; i < terms.size(); ++i) result_.noise[i] = graph.add(result_.noise[i], terms[i]);
     result_.setup.noises =
         std::ranges::all_of(result_.noise, is_zero) ? 0 : static_cast<int>(result_.increments.size());
   }
@@ -146,7 +277,9 @@ class EquationReader {
     for (const Tree& entry : entries_of(given_.soft_constraints)) add_soft_constraint(entry);
     result_.state_cost = result_.graph.at_zero({result_.running_cost}, result_.u)[0];
     const auto is_affine = [&](Id rate) { return result_.graph[rate].degree <= Degree::affine; };
-    if (std::ranges::all_of(result_.velocity, is_affine)) result_.control_weight = control_weight();
+    // Neighbouring steps of the quadratic form share the cost at their border, where a jump would count for both.
+    if (std::ranges::all_of(result_.velocity, is_affine) && !depends_on({result_.running_cost}, scope_.jumps()))
+      result_.control_weight = control_weight();
   }
 
   /// Empty unless the running cost reads  c(t, x) + u'R(t)u.
@@ -244,22 +377,27 @@ class EquationReader {
     if (given_.reference.text == "auto") return;
     for (const Tree& item : per_entry(as_list(given_.reference), states_)) {
       const Id id = result_.reference.emplace_back(scope_.build(item));
-      if (result_.graph[id].uses_state || result_.graph[id].degree != Degree::free) {
+      const Ids declared(result_.x.begin(), result_.x.begin() + static_cast<std::ptrdiff_t>(declared_));
+      if (result_.graph[id].degree != Degree::free || (result_.graph[id].uses_state && depends_on({id}, declared))) {
         throw InputError(item.place, "the reference cannot depend on states or controls. Use t and parameters.");
       }
     }
-    if (result_.reference.size() == 1) result_.reference.resize(result_.x.size(), Id{result_.reference[0]});
-    if (result_.reference.size() != result_.x.size()) {
+    if (result_.reference.size() == 1) result_.reference.resize(declared_, Id{result_.reference[0]});
+    if (result_.reference.size() != declared_) {
       throw OptionError("reference",
                         fmt::format("reference has {} entries for {} states. Give one for all, or one each.",
-                                    result_.reference.size(), result_.x.size()));
+                                    result_.reference.size(), declared_));
     }
+    // The host finds the steady state for each value of the tunable parameters.
+    if (std::ranges::any_of(result_.reference, [&](Id id) { return result_.graph[id].uses_state; }))
+      result_.reference.clear();
   }
 
   const Description& given_;
   Equations result_;
   Scope scope_;
   Variables states_;
+  std::size_t declared_ = 0;
 };
 
 }  // namespace

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "bellman/model/problem.hpp"
+#include "bellman/model/time_options.hpp"
 #include "scope.hpp"
 
 namespace bellman::formula {
@@ -12,6 +13,9 @@ struct Description {
   Tree parameters = Tree::table();
   Tree definitions = Tree::table();
   Tree dynamics;
+  Tree update;
+  Tree tunable;
+  Tree signals;
   Tree noises;
   Tree diffusion = Tree::table();
   Tree running_cost;
@@ -21,6 +25,7 @@ struct Description {
   Tree terminal_constraints;
   Tree soft_constraints;
   Tree periods;
+  discrete::TimeOptions time;
   Setup setup{.domain = {{-1, 1}}};
 };
 
@@ -28,17 +33,18 @@ struct Description {
 struct Equations {
   Graph graph;
   Id time = kNone;
-  Ids x;
+  double last_time = 0;  ///< The horizon, or 1 if that is infinite.
+  Ids x;                 ///< With the tunable parameters and the previous controls.
   Ids u;
   Ids velocity;
   Ids increments;  ///< dW.
-  Ids noise;       ///< sigma dW.
+  Ids noise;       ///< sigma dW, and what the noises add to an update.
   Id running_cost = kNone;
   Id state_cost = kNone;  ///< c(t, x), or the running cost at u = 0.
   Ids control_weight;     ///< R(t), row after row. Empty unless the problem has the affine and quadratic form.
   Id terminal_cost = kNone;
   Ids constraints;  ///< In the order of the Setup's three lists.
-  Ids reference;    ///< Empty if the host is to find it.
+  Ids reference;    ///< Of the declared states. Empty if the host is to find it.
   Setup setup;
   std::shared_ptr<const Origins> origins;
 };

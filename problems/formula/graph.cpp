@@ -30,10 +30,30 @@ Id Graph::apply(Op op, Id a, Id b, Id c) {
   return intern(node);
 }
 
+Id Graph::look_up(Staircase staircase, Id at) {
+  staircases_.push_back(std::make_shared<Staircase>(std::move(staircase)));
+  return apply(Op::lookup, at, constant(static_cast<double>(staircases_.size() - 1)));
+}
+
+void Graph::evaluate(std::vector<double>& values) const {
+  for (Id id = 0; id < size(); ++id) {
+    const Node& node = nodes_[id];
+    const auto operand = [&](int n) { return node.operands[n] == kNone ? 0 : values[node.operands[n]]; };
+    if (node.op == Op::constant) {
+      values[id] = node.value;
+    } else if (node.op == Op::lookup) {
+      values[id] = (*staircase_of(node))(operand(0));
+    } else if (node.op != Op::input) {
+      with_operation(node.op, [&](auto f) { values[id] = f(operand(0), operand(1), operand(2))[0]; });
+    }
+  }
+}
+
 Id Graph::simplified(Op op, Id a, Id b, Id c) {
   constexpr double kLargestWholePower = 1024;
   const auto value = [&](Id id) { return id == kNone ? 0 : nodes_[id].value; };
   if (std::ranges::all_of(std::array{a, b, c}, [&](Id id) { return id == kNone || is_constant(id); })) {
+    if (op == Op::lookup) return constant((*staircase_of({.operands = {a, b, c}}))(value(a)));
     double result = 0;
     with_operation(op, [&](auto f) { result = f(value(a), value(b), value(c))[0]; });
     return constant(op == Op::power ? std::pow(value(a), value(b)) : result);

@@ -3,10 +3,12 @@
 #include <array>
 #include <functional>
 #include <map>
+#include <memory>
 #include <tuple>
 #include <vector>
 
 #include "operations.hpp"
+#include "signal.hpp"
 
 namespace bellman::formula {
 
@@ -45,6 +47,15 @@ class Graph {
   Id subtract(Id a, Id b) { return add(a, scale(-1, b)); }
   Id reciprocal(Id a) { return apply(Op::divide, constant(1), a); }
 
+  Id look_up(Staircase staircase, Id at);
+  /// That of a node with Op::lookup.
+  const std::shared_ptr<const Staircase>& staircase_of(const Node& node) const {
+    return staircases_[static_cast<std::size_t>(nodes_[node.operands[1]].value)];
+  }
+
+  /// Works out every node. The inputs keep the values that they are given.
+  void evaluate(std::vector<double>& values) const;
+
   /// The outputs, built again with change(node, the node on its new operands) in the place of every node.
   Ids rewrite(const Ids& outputs, const std::function<Id(Id original, Id rebuilt)>& change);
   /// The outputs, with 0 in place of each of the inputs.
@@ -57,6 +68,7 @@ class Graph {
   Id intern(const Node& node);
 
   std::vector<Node> nodes_;
+  std::vector<std::shared_ptr<const Staircase>> staircases_;
   std::map<std::tuple<Op, std::array<Id, 3>, std::uint64_t>, Id> known_;
 };
 

@@ -64,7 +64,7 @@ bool round_kinks(Equations& equations, double share, ConstBlock x, ConstBlock u)
   Ids distances;
   for (const Id kink : kinks) distances.push_back(graph.apply(Op::sqrt, squared_distance(graph, kink)));
   const Program program(graph, {{equations.time}, equations.x, equations.u}, distances);
-  const Lanes t = equations.setup.horizon / 2;
+  const Lanes t = equations.last_time / 2;
   Scratch scratch;
   const Program::Results sizes = program.run({{&t, 1}, x, u}, scratch);
   std::map<Id, double> widths;

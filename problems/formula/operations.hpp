@@ -26,6 +26,7 @@ enum class Op : std::uint8_t {
   select,
   guarded_multiply,  ///< a b, and 0 where a is 0 even if b is not finite.
   floor,
+  lookup,  ///< The graph's staircase number b, at a.
 #define BELLMAN_ENUMERATE(name) name,
   BELLMAN_FORMULA_FUNCTIONS(BELLMAN_ENUMERATE)
 #undef BELLMAN_ENUMERATE
@@ -55,6 +56,7 @@ template <class Use> void with_operation(Op op, const Use& use) {
     BELLMAN_CASE(floor, bellman::floor(a))
     BELLMAN_FORMULA_FUNCTIONS(BELLMAN_FUNCTION_CASE)
     case Op::constant:
+    case Op::lookup:
     case Op::input:
       break;
   }

@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "bellman/base/dense.hpp"
+#include "bellman/base/single_state.hpp"
 #include "bellman/model/integration/discretise.hpp"
 #include "compiled.hpp"
 #include "derivatives.hpp"
@@ -25,10 +26,14 @@ class Formula final : public Problem {
     options.add("controls", given_.controls, "a list of names, in the same forms").required();
     options.add("parameters", given_.parameters, "a table of numbers, lists and formulas");
     options.add("definitions", given_.definitions, "a table of formulas that other formulas use by name");
-    options.add("dynamics", given_.dynamics, "a table with the rate of each state").required();
+    options.add("dynamics", given_.dynamics, "a table with the rate of each state");
+    options.add("update", given_.update, "a table with the next value of each state, in place of dynamics");
+    options.add("tunable", given_.tunable, "a table with the range of each parameter that a controller's caller gives");
+    options.add("signals", given_.signals, "a table of functions of time, each from a file or from lists");
     options.add("diffusion", given_.diffusion,
                 "a table with the factor of each state's own noise, or a sum over `noises`");
-    options.add("noises", given_.noises, "a list of names for Brownian motions that several states share");
+    options.add("noises", given_.noises,
+                "a list of names for Brownian motions that several states share, or for normal draws in an update");
     options.add("running_cost", given_.running_cost, "a formula in t, the states and the controls").required();
     options.add("terminal_cost", given_.terminal_cost, "a formula in the states");
     options.add("constraints", given_.constraints, "a list of comparisons that hold at the end of every step");
@@ -37,7 +42,7 @@ class Formula final : public Problem {
     options.add("soft_constraints", given_.soft_constraints,
                 "a list of tables with a constraint, and the price of breaking it");
     options.add("periods", given_.periods, "a table with the period of a state, or 0 for none; others are looked for");
-    options.add("horizon", given_.setup.horizon, "final time T").positive().required();
+    given_.time.options(options);
     options.add("domain", given_.setup.domain, "where initial states lie: for all states, each name, or each state");
     options.add("bounds", given_.setup.bounds, "on all controls, each name, or each control").may_be_infinite();
     options.add("reference", given_.reference,
@@ -49,6 +54,7 @@ class Formula final : public Problem {
   }
 
   Setup prepare() override {
+    read_signal_files(given_.signals);
     if (rounded_by_ == 0) equations_ = read_equations(given_);
     Equations e = equations_;
     const Ids t{e.time};
@@ -58,8 +64,9 @@ class Formula final : public Problem {
     velocity_ = Program(e.graph, {t, e.x, e.u}, e.velocity);
     adjoint_ = Program(e.graph, {t, e.x, e.u, costate}, adjoint);
     gain_transpose_ = Program(e.graph, {t, e.x, costate}, gain);
-    noise_ = Program(e.graph, {t, e.x, e.increments}, e.noise);
-    noise_adjoint_ = Program(e.graph, {t, e.x, e.increments, costate}, gradient(e.graph, e.noise, costate, e.x));
+    noise_ = Program(e.graph, {t, e.x, e.u, e.increments}, e.noise);
+    noise_adjoint_ =
+        Program(e.graph, {t, e.x, e.u, e.increments, costate}, gradient(e.graph, e.noise, costate, joined(e.x, e.u)));
     running_cost_ = Cost(e, e.state_cost);
     full_running_cost_ = Cost(e, e.running_cost, e.u);
     terminal_cost_ = Cost(e, e.terminal_cost);
@@ -71,6 +78,7 @@ class Formula final : public Problem {
     traced_terminal_cost_ = Tracer(e.graph, e.time, e.x, {e.terminal_cost});
     traced_rates_and_cost_ = Tracer(e.graph, e.time, joined(e.x, e.u), joined(e.velocity, {e.running_cost}));
     setup_ = e.setup;
+    neutral_control_ = neutral_control(setup_);
     is_affine_quadratic_ = !e.control_weight.empty() && has_positive_weight();
     return setup_;
   }
@@ -78,12 +86,13 @@ class Formula final : public Problem {
   bool is_affine_quadratic() const override { return is_affine_quadratic_; }
 
   void reference(double t, Vector& state) const override {
-    if (!equations_.reference.empty()) evaluate_at(reference_, t, state.data(), state.size());
+    if (!equations_.reference.empty()) evaluate_at(reference_, t, state.data(), std::ssize(equations_.reference));
   }
 
   void take_reference(const std::vector<double>& state) override {
     equations_.setup.reference = setup_.reference = state;
-    given_.reference = std::ranges::count(state, 0) == std::ssize(state) ? Tree(0) : Tree::list_of(state);
+    const std::vector<double> declared(state.begin(), state.begin() + setup_.first_tunable());
+    given_.reference = std::ranges::count(declared, 0) == std::ssize(declared) ? Tree(0) : Tree::list_of(declared);
   }
 
   void velocity(double t, ConstBlock x, ConstBlock u, Block dx) const override {
@@ -109,19 +118,32 @@ class Formula final : public Problem {
     for (int j = 0; j < result.size(); ++j) result[j] = results[j];
   }
 
+  // Only the noise of an update can depend on the control.
   void add_noise(double t, ConstBlock x, ConstBlock increments, Block result) const override {
-    const Lanes time = t;
     Scratch scratch;
-    const Program::Results results = noise_.run({{&time, 1}, x, increments}, scratch);
-    for (int i = 0; i < x.size(); ++i) result[i] += results[i];
+    add_step_noise(t, x, broadcast(neutral_control_, scratch), increments, result);
   }
 
   void add_noise_adjoint(double t, ConstBlock x, ConstBlock increments, ConstBlock costate,
                          Block gradient) const override {
+    Scratch scratch;
+    add_step_noise_adjoint(t, x, broadcast(neutral_control_, scratch), increments, costate, gradient, {});
+  }
+
+  void add_step_noise(double t, ConstBlock x, ConstBlock u, ConstBlock draws, Block next) const override {
     const Lanes time = t;
     Scratch scratch;
-    const Program::Results results = noise_adjoint_.run({{&time, 1}, x, increments, costate}, scratch);
-    for (int i = 0; i < x.size(); ++i) gradient[i] += results[i];
+    const Program::Results results = noise_.run({{&time, 1}, x, u, draws}, scratch);
+    for (int i = 0; i < x.size(); ++i) next[i] += results[i];
+  }
+
+  void add_step_noise_adjoint(double t, ConstBlock x, ConstBlock u, ConstBlock draws, ConstBlock costate,
+                              Block state_gradient, Block control_gradient) const override {
+    const Lanes time = t;
+    Scratch scratch;
+    const Program::Results results = noise_adjoint_.run({{&time, 1}, x, u, draws, costate}, scratch);
+    for (int i = 0; i < x.size(); ++i) state_gradient[i] += results[i];
+    for (int j = 0; j < control_gradient.size(); ++j) control_gradient[j] += results[x.size() + j];
   }
 
   Lanes running_cost(double t, ConstBlock x, double weight, Block gradient) const override {
@@ -132,7 +154,7 @@ class Formula final : public Problem {
     return full_running_cost_.evaluate(t, x, u, weight, state_gradient, control_gradient);
   }
   Lanes terminal_cost(ConstBlock x, double weight, Block gradient) const override {
-    return terminal_cost_.evaluate(setup_.horizon, x, {}, weight, gradient, {});
+    return terminal_cost_.evaluate(equations_.last_time, x, {}, weight, gradient, {});
   }
 
   void constraint_values(double t, ConstBlock x, ConstBlock u, Block values) const override {
@@ -169,7 +191,7 @@ class Formula final : public Problem {
     return true;
   }
   bool trace_terminal_cost(In<Traced> x, Traced& result) const override {
-    traced_terminal_cost_.run(setup_.horizon, x, {}, {&result, 1});
+    traced_terminal_cost_.run(equations_.last_time, x, {}, {&result, 1});
     return true;
   }
 
@@ -210,7 +232,7 @@ class Formula final : public Problem {
     const bool is_constant =
         std::ranges::all_of(equations_.control_weight, [&](Id id) { return equations_.graph.is_constant(id); });
     for (int n = 0; n <= (is_constant ? 0 : kTimes); ++n) {
-      const Matrix weight = control_weight(setup_.horizon * n / kTimes);
+      const Matrix weight = control_weight(equations_.last_time * n / kTimes);
       if (!weight.allFinite() || !dense::cholesky(weight)) return false;
     }
     return true;
@@ -231,6 +253,7 @@ class Formula final : public Problem {
   mutable std::once_flag has_derivatives_;
   mutable std::unique_ptr<Derivatives> derivatives_;
   Setup setup_;
+  Vector neutral_control_;
   Program velocity_;
   Program adjoint_;
   Program gain_transpose_;

@@ -40,7 +40,20 @@ template <class Operation> void execute_operations(const Run& run, Lanes* memory
   }
 }
 
-Run run_for(const Step& step) {
+void execute_lookups(const Run& run, Lanes* memory) {
+  const std::uint32_t* at = run.slots.data();
+  for (int left = run.steps; left > 0; --left, at += 4) {
+    const Lanes places = slot(memory, at[1]);
+    Lanes values = (*run.staircase)(places[0]);
+    for (int lane = 1; lane < kLanes; ++lane) {
+      if (places[lane] != places[0]) values[lane] = (*run.staircase)(places[lane]);
+    }
+    slot(memory, at[0]) = values;
+  }
+}
+
+Run run_for(const Graph& graph, const Step& step) {
+  if (step.op == Op::lookup) return {.execute = execute_lookups, .staircase = graph.staircase_of(graph[step.result])};
   Run run{.linear = static_cast<int>(step.linear.size()), .products = static_cast<int>(step.products.size())};
   if (step.op != Op::add) {
     with_operation(step.op, [&]<class Operation>(Operation /*f*/) { run.execute = execute_operations<Operation>; });
@@ -71,7 +84,7 @@ Program::Program(const Graph& graph, const std::vector<Ids>& inputs, const Ids& 
   std::vector<int> free_slots;
   const Step* previous = nullptr;
   for (const Step& step : steps) {
-    if (previous == nullptr || form_of(*previous) != form_of(step)) runs_.push_back(run_for(step));
+    if (previous == nullptr || form_of(*previous) != form_of(step)) runs_.push_back(run_for(graph, step));
     previous = &step;
     for (const Id operand : step.operands) {
       if (--reads_left[operand] == 0) free_slots.push_back(slot_of[operand]);

@@ -37,6 +37,7 @@ class Program {
     int products = 0;
     std::vector<std::uint32_t> slots{};  ///< In bytes, which saves a shift for each operand.
     std::vector<double> numbers{};
+    std::shared_ptr<const Staircase> staircase{};
   };
 
  private:

@@ -159,6 +159,17 @@ Id Scope::build_form(const Syntax& syntax, const Bindings& bindings) {
 
 Id Scope::build_name(const Syntax& syntax, const Bindings& bindings) {
   const std::string& name = syntax.text;
+  if (signals_.contains(name)) {
+    if (!syntax.parts.empty())
+      syntax.refuse(fmt::format("a signal takes no index. Write {0}, or {0}(t + 1) for another time.", name));
+    return build_signal(signals_.at(name), time_);
+  }
+  const auto is_list = [&](const Rule& rule) { return rule.target.text == name && rule.value.is(Tree::Type::list); };
+  for (std::size_t n = 0; n < syntax.parts.size() && std::ranges::any_of(definitions_, is_list); ++n) {
+    const Node index = graph_[build(syntax.parts[n], bindings)];
+    if (index.op != Op::constant && !index.uses_state && index.degree == Degree::free)
+      return build_timed_entry(syntax, bindings, n);
+  }
   std::vector<int> indices;
   for (const Syntax& part : syntax.parts) indices.push_back(whole_number(part, bindings));
   if (const auto variable = variables_.find(name); variable != variables_.end())
@@ -204,6 +215,9 @@ Id Scope::build_defined(const Syntax& syntax, const std::vector<int>& indices) {
 }
 
 Id Scope::build_call(const Syntax& syntax, const Bindings& bindings) {
+  if (syntax.form == Syntax::Form::call && syntax.text == "previous") return build_previous(syntax, bindings);
+  if (syntax.form == Syntax::Form::call && signals_.contains(syntax.text) && syntax.parts.size() == 1)
+    return build_signal(signals_.at(syntax.text), build(syntax.parts[0], bindings));
   if (syntax.form == Syntax::Form::call) check_call(syntax);
   Ids arguments;
   for (const Syntax& part : syntax.parts) {
@@ -218,7 +232,7 @@ Id Scope::build_call(const Syntax& syntax, const Bindings& bindings) {
 void Scope::check_call(const Syntax& call) const {
   const auto function = function_arities().find(call.text);
   if (function == function_arities().end()) {
-    std::vector<std::string> known{"sum"};
+    std::vector<std::string> known{"sum", "previous"};
     for (const auto& [name, arity] : function_arities()) known.push_back(name);
     call.refuse(fmt::format(
         "there is no function '{}'.{}", call.text,

@@ -43,6 +43,15 @@ class Scope {
   /// Each is worked out when it is first used, so their order does not matter.
   void define(const Rules& rules);
   Variable declare(const Syntax& declaration, Graph::Role role);
+  void define_signal(const Syntax& name, Signal signal);
+  /// The state that holds a control of the step before, if any formula has asked for it.
+  std::optional<Id> previous_of(Id control) const {
+    return previous_.contains(control) ? std::optional(previous_.at(control)) : std::nullopt;
+  }
+  /// The nodes so far that jump at some time: held signals, and lists with the time in an index.
+  const Ids& jumps() const { return jumps_; }
+  /// @throws InputError if an index that holds the time leaves its list at one of these times.
+  void check_timed_indices(const std::vector<double>& times) const;
   /// Reports mistakes in definitions that nothing has used.
   void check_unused();
 
@@ -74,8 +83,17 @@ class Scope {
   Id build_name(const Syntax& syntax, const Bindings& bindings);
   static Id build_variable(const Syntax& syntax, const Variable& variable, const std::vector<int>& indices);
   Id build_defined(const Syntax& syntax, const std::vector<int>& indices);
+  Id build_timed_entry(const Syntax& syntax, const Bindings& bindings, std::size_t position);
+  Id build_signal(const Signal& signal, Id at);
+  Id build_previous(const Syntax& call, const Bindings& bindings);
   Id build_call(const Syntax& syntax, const Bindings& bindings);
   Id build_sum(const Syntax& syntax, const Bindings& bindings);
+
+  struct TimedIndex {
+    Id index;
+    int size;
+    Syntax where;
+  };
 
   Graph& graph_;
   Id time_;
@@ -84,6 +102,10 @@ class Scope {
   std::map<std::string, Variable> variables_;
   std::map<std::pair<std::string, std::vector<int>>, Id> defined_;  // kNone while it is being worked out
   Origins origins_;
+  std::map<std::string, Signal> signals_;
+  std::map<Id, Id> previous_;
+  Ids jumps_;
+  std::vector<TimedIndex> timed_indices_;
   long work_ = 0;
   int depth_ = 0;
 };

@@ -28,6 +28,7 @@ class StepPlanner {
       if (!is_stored_[id] || node.op == Op::input) continue;
       Step step =
           node.op == Op::add || node.op == Op::multiply || node.op == Op::constant ? sum_step(id) : Step{id, node.op};
+      if (node.op == Op::lookup) step.constant = graph_[node.operands[1]].value;
       for (const Id operand : node.operands) {
         if (step.op != Op::add) step.operands.push_back(operand == kNone ? node.operands[0] : operand);
       }

@@ -28,6 +28,8 @@ struct Step {
 /// one form stand together wherever their operands allow, so that one loop can run them.
 std::vector<Step> plan_steps(const Graph& graph, const Ids& outputs);
 
-inline auto form_of(const Step& step) { return std::tuple(step.op, step.linear.size(), step.products.size()); }
+inline auto form_of(const Step& step) {
+  return std::tuple(step.op, step.linear.size(), step.products.size(), step.op == Op::lookup ? step.constant : 0);
+}
 
 }  // namespace bellman::formula

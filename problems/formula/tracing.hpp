@@ -18,6 +18,7 @@ class Tracer {
     for (Id id = graph.size() - 1; id >= 0; --id) {
       if (!is_used[id] || graph[id].op == Op::input) continue;
       nodes_[id] = graph[id];
+      if (graph[id].op == Op::lookup) staircases_[id] = graph.staircase_of(graph[id]);
       for (const Id operand : graph[id].operands) {
         if (operand != kNone) is_used[operand] = true;
       }
@@ -31,13 +32,22 @@ class Tracer {
       values[inputs_[i]] = i < first.size() ? first[i] : second[i - first.size()];
     for (const auto& [id, node] : nodes_) {
       const auto [a, b, c] = node.operands;
-      values[id] =
-          node.op == Op::constant ? node.value : Traced::apply(traced(node.op), values[a], values[b], values[c]);
+      values[id] = node.op == Op::constant ? node.value
+                   : node.op == Op::lookup ? climb(*staircases_.at(id), values[a])
+                                           : Traced::apply(traced(node.op), values[a], values[b], values[c]);
     }
     for (int i = 0; i < outputs.size(); ++i) outputs[i] = values[outputs_[i]];
   }
 
  private:
+  static Traced climb(const Staircase& staircase, Traced at) {
+    Traced value = staircase.values[0];
+    for (std::size_t n = 0; n < staircase.breaks.size(); ++n)
+      value = Traced::apply(Traced::Op::select, Traced::apply(Traced::Op::less, at, staircase.breaks[n]), value,
+                            staircase.values[n + 1]);
+    return value;
+  }
+
   static Traced::Op traced(Op op) {
 #define BELLMAN_SAME(name) \
   case Op::name:           \
@@ -57,7 +67,8 @@ class Tracer {
       BELLMAN_SAME(guarded_multiply)
       BELLMAN_SAME(floor)
       case Op::power:
-      case Op::constant:  // these two are no operations, and never come here
+      case Op::constant:  // these three never come here
+      case Op::lookup:
       case Op::input:
         break;
     }
@@ -69,6 +80,7 @@ class Tracer {
   Ids inputs_;
   Ids outputs_;
   std::map<Id, Node> nodes_;
+  std::map<Id, std::shared_ptr<const Staircase>> staircases_;
 };
 
 }  // namespace bellman::formula

@@ -11,15 +11,7 @@ std::vector<double> values_of_nodes(const Equations& e, double t, const Vector& 
   values[e.time] = t;
   for (int i = 0; i < x.size(); ++i) values[e.x[i]] = x[i];
   for (int j = 0; j < u.size(); ++j) values[e.u[j]] = u[j];
-  for (Id id = 0; id < e.graph.size(); ++id) {
-    const Node& node = e.graph[id];
-    const auto operand = [&](int n) { return node.operands[n] == kNone ? 0 : values[node.operands[n]]; };
-    if (node.op == Op::constant) {
-      values[id] = node.value;
-    } else if (node.op != Op::input) {
-      with_operation(node.op, [&](auto f) { values[id] = f(operand(0), operand(1), operand(2))[0]; });
-    }
-  }
+  e.graph.evaluate(values);
   return values;
 }
 

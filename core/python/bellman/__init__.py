@@ -1,6 +1,7 @@
 """Runs Bellman's experiments, and uses the controllers that they save.
 
 States are one vector, or a batch with a row for each. Results have the same leading shape.
+Tunable parameters and then previous controls follow the states, or go by name, as in mass=2 and previous=u.
 Bad input raises InputError, which is a ValueError. Messages go to the logger "bellman".
 """
 
@@ -51,32 +52,54 @@ class Controller:
 
     def __init__(self, file: PathLike, *, threads: int = 0, plugins: Sequence[PathLike] = ()) -> None:
         self._core = _core.Feedback(_existing(file), threads, _names(plugins))
-        self.name, self.state_names, self.control_names, self.horizon, self.step, domain, bounds = self._core.facts()
+        (self.name, self.state_names, self.control_names, self.horizon, self.step, self.window, first_named, domain,
+         bounds) = self._core.facts()
+        self._named = self.state_names[first_named:]
         self.domain: Floats = np.array(domain)
         self.bounds: Floats = np.array(bounds)
 
     def __repr__(self) -> str:
         return f"<bellman.Controller {self.name!r}: {len(self.state_names)} states, horizon {self.horizon}>"
 
-    def evaluate(self, states: ArrayLike, time: float = 0.0) -> Evaluation:
-        """The value, its gradient and the control."""
+    def _whole(self, states: ArrayLike, named: Mapping[str, ArrayLike]) -> tuple[Floats, Any]:
+        """The states, followed by the tunable parameters and the previous controls that are given by name."""
         rows, pick = _rows(states, "states")
+        if not named:
+            return rows, pick
+        given = {key: np.asarray(value, dtype=np.float64) for key, value in named.items() if key != "previous"}
+        earlier = np.asarray(named.get("previous", ()), dtype=np.float64)
+        remembered = [name for name in self._named if name.startswith("previous(")]
+        if "previous" in named:
+            controls = np.atleast_2d(earlier)
+            if not remembered or controls.shape[1] != len(self.control_names):
+                raise InputError("previous takes all the controls of the step before, if the problem uses any of them.")
+            given.update({name: controls[:, self.control_names.index(name[9:-1])] for name in remembered})
+        wanted = [name for name in self._named if "previous" in named or name not in remembered]
+        if sorted(given) != sorted(wanted) or rows.shape[1] != len(self.state_names) - len(self._named):
+            raise InputError(f"give the states alone, and by name {', '.join(self._named) or 'nothing'}.")
+        if any(value.ndim > 1 or value.size not in (1, len(rows)) for value in given.values()):
+            raise InputError("give one number for each name, or one for each state.")
+        return np.column_stack([rows, *(np.broadcast_to(given[name], len(rows)) for name in wanted)]), pick
+
+    def evaluate(self, states: ArrayLike, time: float = 0.0, **named: ArrayLike) -> Evaluation:
+        """The value, its gradient and the control."""
+        rows, pick = self._whole(states, named)
         value, gradient, control, outside = self._core.evaluate(time, rows)
         return Evaluation(value[pick], gradient[pick], control[pick], np.array(outside, dtype=bool)[pick])
 
-    def control(self, time: float, states: ArrayLike) -> Floats:
-        return self.evaluate(states, time).control
+    def control(self, time: float, states: ArrayLike, **named: ArrayLike) -> Floats:
+        return self.evaluate(states, time, **named).control
 
     def velocity(self, time: float, states: ArrayLike, controls: ArrayLike) -> Floats:
-        """f(t, x, u) of the model."""
+        """f(t, x, u) of the model. In discrete time, the next state."""
         rows, pick = _rows(states, "states")
         return np.asarray(self._core.velocity(time, rows, _rows(controls, "controls")[0])[pick])
 
-    def simulate(self, states: ArrayLike, *, paths: bool = False, seed: int = 0) -> Simulation:
+    def simulate(self, states: ArrayLike, *, paths: bool = False, seed: int = 0, **named: ArrayLike) -> Simulation:
         """The closed loop from t = 0. The seed is that of the problem's noise, if it has any."""
-        rows, pick = _rows(states, "states")
+        rows, pick = self._whole(states, named)
         cost, predicted, status, left_at, excess, xs, us = self._core.simulate(rows, paths, seed)
-        times = np.linspace(0, self.horizon, round(self.horizon / self.step) + 1)
+        times = np.linspace(0, self.window, round(self.window / self.step) + 1)
         return Simulation(cost[pick], predicted[pick], np.array(status, dtype=str)[pick], left_at[pick], times,
                           None if xs is None else xs[pick], None if us is None else us[pick], excess[pick])
 

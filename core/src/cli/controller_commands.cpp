@@ -101,7 +101,7 @@ Batch evaluate_states(const SavedController& saved, double time, const Batch& st
 int simulate_command(const Arguments& arguments) {
   const auto [plan, name, controller] = read_controller(arguments.file, arguments.environment());
   const System& system = plan.system();
-  StateReader reader(arguments.states, system.setup().states);
+  StateReader reader(arguments.states, system.setup().states, system.first_previous_controls());
   show_remark(plan, reader);
   const double kept_per_state = arguments.controls.empty() ? 0 : 1.0 * system.time().steps * system.controls();
   const int at_once = std::min(states_at_once(plan, system.states() + kept_per_state), reader.count());
@@ -145,12 +145,8 @@ int simulate_command(const Arguments& arguments) {
 int evaluate_command(const Arguments& arguments) {
   const SavedController saved = read_controller(arguments.file, arguments.environment());
   const System& system = saved.plan.system();
-  const double horizon = system.setup().horizon;
-  if (!(arguments.time >= 0 && arguments.time <= horizon * (1 + 1e-12))) {
-    throw InputError({fmt::format("--time {}", arguments.time)},
-                     fmt::format("this lies outside the controller's horizon. Give a time from 0 to {}.", horizon));
-  }
-  StateReader reader(arguments.states, system.setup().states);
+  const double time = system.asking_time(arguments.time, {fmt::format("--time {}", arguments.time)});
+  StateReader reader(arguments.states, system.setup().states, system.first_previous_controls());
   show_remark(saved.plan, reader);
   const int m = system.controls();
   const int at_once = states_at_once(saved.plan, 1.0 + m + 2 * system.states());
@@ -163,12 +159,11 @@ int evaluate_command(const Arguments& arguments) {
   RegionWarning outside;
   for (int first = 0; first < reader.count(); first += at_once) {
     const Batch states = reader.next(at_once);
-    const Batch rows = evaluate_states(saved, arguments.time, states);
+    const Batch rows = evaluate_states(saved, time, states);
     for (int sample = 0; sample < rows.count(); ++sample) {
       for (int i = 0; i < rows.width(); ++i) fmt::print("{}{}", i == 0 ? '\n' : ',', exact(rows.at(sample, i)));
       failures += is_finite(rows.block(sample / kLanes))[sample % kLanes] ? 0 : 1;
-      const bool is_outside =
-          saved.controller->is_outside(arguments.time, states.block(sample / kLanes))[sample % kLanes];
+      const bool is_outside = saved.controller->is_outside(time, states.block(sample / kLanes))[sample % kLanes];
       if (is_outside) outside.add(first + sample);
       if (arguments.region) fmt::print(",{:d}", is_outside);
     }

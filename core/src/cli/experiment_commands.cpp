@@ -37,6 +37,8 @@ std::string steady_state_text(const Model& model) {
     if (model.setup().periods[i] > 0)
       angles += fmt::format("# {} has the period {:.7g}\n", model.setup().states[i], model.setup().periods[i]);
   }
+  if (model.setup().tunables > 0)
+    angles += "# the steady state follows the tunable parameters, and is shown for their middle\n";
   return angles + fmt::format("# {}: {}\n# {}: {}\n\n",
                               steady.is_at_rest ? "steady state" : "no steady state here, so LQR works about",
                               named_values(model.setup().states, steady.state, 7),

@@ -1,5 +1,7 @@
 #include "bellman/control/open_loop_search.hpp"
 
+#include "bellman/model/defined_control.hpp"
+
 namespace bellman::discrete {
 
 OpenLoopSearch::OpenLoopSearch(const System& system, const PathOptimiser& optimiser, int first, ConstBlock x,
@@ -32,6 +34,7 @@ Solution OpenLoopSearch::follow(Policy policy, Block controls) {
   state_.assign(x_);
   return try_policy(shooting_, state_, [&](int k, ConstBlock x, Block u) {
     policy(k, x, u);
+    keep_defined(system_, system_.time().time(k), x, u);
     controls.slice((k - shooting_.first()) * u.size(), u.size()).assign(u);
   });
 }

@@ -5,7 +5,13 @@
 namespace bellman {
 namespace {
 
-constexpr std::array kStatusNames{"ok", "blow-up", "over-cost-limit", "not-converged", "infeasible"};
+constexpr std::array kStatusNames{"ok", "blow-up", "over-cost-limit", "not-converged", "infeasible", "not-settled"};
+
+Mask only_lane(int lane) {
+  Lanes marks = 0.0;
+  marks[lane] = 1;
+  return marks > 0.0;
+}
 
 }  // namespace
 
@@ -17,13 +23,53 @@ std::optional<Status> status_named(std::string_view name) {
 }
 
 std::array<Outcome, kLanes> ClosedLoop::run(ConstBlock initial, const StateNumbers& numbers, Observer observe) const {
-  const Plant plant(model, disturbance, numbers);
+  constexpr int kMostWindows = 16;
+  constexpr double kSettled = 2e-5;
   Scratch scratch;
   const Block x = scratch.take(initial.size());
-  const Block measured = scratch.take(initial.size());
+  x.assign(initial);
+  std::array<Outcome, kLanes> outcomes = run_once(x, numbers, observe);
+  if (!model.is_infinite() || stops_at_window) return outcomes;
+
+  const System& plant = disturbance.plant ? *disturbance.plant : model;
+  Mask is_open{};
+  for (int lane = 0; lane < kLanes; ++lane)
+    is_open = is_open | (only_lane(lane) & (Lanes(outcomes[lane].cost) < plant.setup().failure_cost));
+  for (int window = 1; window < kMostWindows && any(is_open); ++window) {
+    for (Lanes& each : x) each = select(is_open, each, kNan);
+    // The last window's cost holds LQR's guess of this one's.
+    const Lanes guess = plant.stationary_law()->value(0, x, {});
+    const Disturbance later{
+        .hold = disturbance.hold, .plant = disturbance.plant, .stream = disturbance.stream.fork(window)};
+    const auto more = ClosedLoop{model, controller, later, is_yardstick}.run_once(
+        x, numbers, [](int /*k*/, ConstBlock /*x*/, ConstBlock /*u*/) {});
+    for (int lane = 0; lane < kLanes; ++lane) {
+      if (!is_open[lane]) continue;
+      Outcome& outcome = outcomes[lane];
+      const double change = model.discount(window * model.time().horizon()) * (more[lane].cost - guess[lane]);
+      outcome.cost = std::isfinite(change) ? outcome.cost + change : kInfinity;
+      outcome.excess = std::max(outcome.excess, more[lane].excess);
+      if (!std::isfinite(change))
+        outcome.status = Status::blow_up;
+      else if (outcome.cost >= plant.setup().failure_cost)
+        outcome.status = Status::over_cost_limit;
+      const bool goes_on = outcome.cost < plant.setup().failure_cost &&
+                           std::abs(change) > kSettled * std::abs(outcome.cost) + 1e-12 * model.scales().cost;
+      if (!goes_on) is_open = is_open & !only_lane(lane);
+    }
+  }
+  for (int lane = 0; lane < kLanes; ++lane) {
+    if (is_open[lane] && outcomes[lane].status == Status::ok) outcomes[lane].status = Status::not_settled;
+  }
+  return outcomes;
+}
+
+std::array<Outcome, kLanes> ClosedLoop::run_once(Block x, const StateNumbers& numbers, Observer observe) const {
+  const Plant plant(model, disturbance, numbers);
+  Scratch scratch;
+  const Block measured = scratch.take(x.size());
   const Block wanted = scratch.take(model.controls());
   const auto seen = [&](int k, ConstBlock state) { return is_yardstick ? state : plant.measure(k, state, measured); };
-  x.assign(initial);
   std::array<Outcome, kLanes> outcomes;
 
   std::unique_ptr<Episode> episode = start.empty() ? nullptr : controller.begin_from(plant.system(), x, start);

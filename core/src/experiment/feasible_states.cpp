@@ -90,9 +90,32 @@ class FeasibleSampler final : public Sampler {
   mutable std::shared_ptr<const Controller> regulator_;
 };
 
+class StartingSampler final : public Sampler {
+ public:
+  StartingSampler(std::shared_ptr<const Sampler> inner, std::vector<double> previous)
+      : inner_(std::move(inner)), previous_(std::move(previous)) {}
+
+  int count() const override { return inner_->count(); }
+  void fill(const Random& stream, int first, Batch& states) const override {
+    inner_->fill(stream, first, states);
+    const auto count = static_cast<int>(previous_.size());
+    for (int b = 0; b < states.blocks(); ++b) std::ranges::copy(previous_, states.block(b).end() - count);
+  }
+
+ private:
+  std::shared_ptr<const Sampler> inner_;
+  std::vector<double> previous_;
+};
+
 }  // namespace
 
-std::shared_ptr<const Sampler> only_feasible(std::shared_ptr<const Sampler> sampler, const Context& context) {
+std::shared_ptr<const Sampler> as_initial_states(std::shared_ptr<const Sampler> sampler, const Context& context) {
+  if (!context.system->setup().previous.empty() && !sampler->gives_previous_controls()) {
+    const auto starting =
+        std::make_shared<StartingSampler>(std::move(sampler), context.system->first_previous_controls());
+    starting->attach(context);
+    sampler = starting;
+  }
   if (context.system->constraints() == 0 || !is_random(*sampler, context.system->states())) return sampler;
   const auto feasible = std::make_shared<FeasibleSampler>(std::move(sampler));
   feasible->attach(context);

@@ -16,6 +16,7 @@
 #include "host/plugin_projects.hpp"
 #include "host/plugin_table.hpp"
 #include "model/finite_values.hpp"
+#include "model/horizon.hpp"
 #include "model/index_slips.hpp"
 
 namespace bellman {
@@ -153,6 +154,7 @@ class Planner {
     problem.placing_errors([&] {
       Model model = prepared_model(problem);
       if (!is_saved_ && model.problem().has_dynamics()) blaming_problem(problem, [&] { require_finite_values(model); });
+      if (!is_saved_) require_finite_cost(model);
       const TimeGrid time = read_time_table(time_table, model, plan_.context);
       if (!is_saved_) require_stable(time_table, model, time);
       plan_.context.system = std::make_shared<System>(std::move(model), time);
@@ -164,7 +166,7 @@ class Planner {
     });
 
     plan_.resolved.set("problem", problem.resolved());
-    plan_.resolved.set("time", time_table_of(plan_.system().time()));
+    plan_.resolved.set("time", time_table_of(plan_.system()));
   }
 
   void keep_only_optimum(Tree& tables) const {
@@ -261,7 +263,7 @@ class Planner {
     } catch (const std::exception&) {
       // The test itself will say what is wrong with its sampler.
     }
-    plan_.validation = only_feasible(
+    plan_.validation = as_initial_states(
         PluginTable(fallback).attach<Sampler>(library_, environment_.folder, plan_.context), plan_.context);
   }
 

@@ -36,7 +36,9 @@ std::shared_ptr<const System> read_plant(const Tree& changes, const TestSource& 
   return problem.placing_errors([&] {
     Progress quiet;  // the problem itself has drawn the same remarks
     Model plant(problem.create<Problem>(*source.plan.library, source.folder, quiet));
-    if (plant.states() != model.states() || plant.controls() != model.controls() ||
+    if (plant.is_infinite() && model.is_infinite()) plant = plant.with_window(model.setup().horizon);
+    if (plant.is_infinite() != model.is_infinite() || plant.setup().is_discrete() != model.setup().is_discrete() ||
+        plant.states() != model.states() || plant.controls() != model.controls() ||
         plant.setup().horizon != model.setup().horizon || plant.constraints() != model.constraints()) {
       throw InputError(
           changes.place,
@@ -53,13 +55,16 @@ std::shared_ptr<const System> read_plant(const Tree& changes, const TestSource& 
 }
 
 /// All zeros is no disturbance, and costs no draws.
-void spread_over_states(std::vector<double>& list, const Tree* given, int states) {
+void spread_over_states(std::vector<double>& list, const Tree* given, const Setup& setup) {
+  const auto states = std::ssize(setup.states);
   if (list.size() > 1 && std::ssize(list) != states) {
     throw InputError(given->place, fmt::format("{} has {} entries for {} states. Give one for all, or one each.",
                                                given->key, list.size(), states));
   }
   if (std::ranges::count(list, 0.0) == std::ssize(list)) list.clear();
-  if (list.size() == 1) list.resize(states, double{list[0]});
+  if (list.size() != 1) return;
+  list.resize(setup.first_tunable(), double{list[0]});
+  list.resize(states);  // the caller knows its own parameters and controls
 }
 
 Disturbance read_disturbance(const Tree& table, const TestSource& source, Tree& resolved) {
@@ -79,10 +84,10 @@ Disturbance read_disturbance(const Tree& table, const TestSource& source, Tree& 
   resolved = option_values(options);
   resolved.key = kDisturbanceKey;
 
-  const int d = source.plan.system().states();
-  spread_over_states(disturbance.process_noise, table.find("process_noise"), d);
-  spread_over_states(disturbance.measurement_noise, table.find("measurement_noise"), d);
-  spread_over_states(disturbance.kick, table.find("kick"), d);
+  const Setup& setup = source.plan.system().setup();
+  spread_over_states(disturbance.process_noise, table.find("process_noise"), setup);
+  spread_over_states(disturbance.measurement_noise, table.find("measurement_noise"), setup);
+  spread_over_states(disturbance.kick, table.find("kick"), setup);
   disturbance.kick_step = time.step_at(kick_time);
   if (!plant.is(Tree::Type::null)) disturbance.plant = read_plant(plant, source);
   return disturbance;
@@ -106,7 +111,7 @@ TestPlan read_test(const TestSource& source, Tree& resolved) {
   if (given != nullptr) table.erase(kDisturbanceKey);
   PluginTable sampler(table, &source.fallback);
   TestPlan test{table.key,
-                only_feasible(sampler.attach<Sampler>(*plan.library, source.folder, plan.context), plan.context),
+                as_initial_states(sampler.attach<Sampler>(*plan.library, source.folder, plan.context), plan.context),
                 Random(plan.context.seed).fork("test").fork(table.key),
                 {}};
   const int count = test.sampler->count();

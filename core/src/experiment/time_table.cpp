@@ -6,6 +6,7 @@
 
 #include "bellman/base/text.hpp"
 #include "experiment/step_refinement.hpp"
+#include "experiment/window.hpp"
 #include "host/plugin_table.hpp"
 #include "model/time_scales.hpp"
 
@@ -19,6 +20,7 @@ struct TimeSettings {
   std::optional<double> value_step;
   std::string integrator = "auto";
   std::optional<int> substeps;
+  std::optional<double> window{};
 
   Options options() {
     Options options;
@@ -26,6 +28,7 @@ struct TimeSettings {
     options.add("value_step", value_step, "the time between value functions").positive();
     options.add("integrator", integrator, "rosenbrock is for stiff problems").one_of({"auto", "rk4", "rosenbrock"});
     options.add("substeps", substeps, "steps of the integrator in each").range(1, kMostSteps);
+    options.add("window", window, "the finite horizon that stands in for an infinite one").positive().if_given();
     return options;
   }
 };
@@ -61,6 +64,20 @@ int nearest_divisor(int steps, double wanted) {
   return best;
 }
 
+void require_suited_keys(const Tree& table, const TimeSettings& given, const Model& model) {
+  if (given.window && !model.is_infinite())
+    throw InputError(place_of(table, "window"), "only an infinite horizon has a window. Remove it.");
+  if (model.setup().is_discrete()) {
+    if (given.step.value_or(1) == 1 && given.substeps.value_or(1) == 1 && given.integrator != "rosenbrock") return;
+    throw InputError(table.place,
+                     "in discrete time a step is 1, and nothing is integrated. Remove step, substeps and integrator.");
+  }
+  if (!model.setup().previous.empty() && !given.step && model.setup().step == 0)
+    throw InputError(
+        table.place,
+        "the previous control is that of one step before, so the problem depends on the step. Give time.step.");
+}
+
 TimeGrid refined(TimeGrid time, const TimeSettings& given, const Model& model, const Context& context) {
   if (!given.substeps) time = with_substeps(model, time, given.integrator == "auto", context);
   if (!given.step) time = close_to_continuous(model, time, given.substeps.has_value(), context);
@@ -75,10 +92,15 @@ TimeGrid refined(TimeGrid time, const TimeSettings& given, const Model& model, c
 
 }  // namespace
 
-TimeGrid read_time_table(const Tree& table, const Model& model, const Context& context) {
+TimeGrid read_time_table(const Tree& table, Model& model, const Context& context) {
   require_table(table);
   TimeSettings given;
   read_options(given.options(), table, "[time]", {});
+  require_suited_keys(table, given, model);
+  if (model.setup().is_discrete()) given.step = given.substeps.emplace(1);
+  if (model.is_infinite())
+    model =
+        model.with_window(given.window ? *given.window : choose_window(model, given.step, given.value_step, context));
   const double horizon = model.setup().horizon;
   if (!model.problem().has_dynamics() && given.integrator == "rosenbrock") {
     throw InputError(place_of(table, "integrator"), "a black-box problem takes its own steps. Remove the integrator.");
@@ -124,14 +146,16 @@ TimeGrid rough_time_grid(const Tree& table, const Model& model) {
           nearest_divisor(steps, given.value_step.value_or(preferred_value_step(model, step)) / step)};
 }
 
-Tree time_table_of(const TimeGrid& time) {
+Tree time_table_of(const System& system) {
+  const TimeGrid& time = system.time();
   TimeSettings settings{time.step, ascii::to_twelve_digits(time.time(time.stride)),
                         time.integrator == Integrator::rk4 ? "rk4" : "rosenbrock", time.substeps};
+  if (system.is_infinite()) settings.window = system.setup().horizon;
   return option_values(settings.options());
 }
 
 void require_stable(const Tree& table, const Model& model, const TimeGrid& time) {
-  if (time.integrator != Integrator::rk4 || !model.problem().has_dynamics()) return;
+  if (time.integrator != Integrator::rk4 || !model.problem().has_dynamics() || model.setup().is_discrete()) return;
   const double limit = rk4_step_limit(model, model.reference(0));
   if (time.substep() <= limit) return;
   throw InputError(place_of(table, "substeps"), fmt::format("steps of {:g} are unstable for rk4 here (the limit is "

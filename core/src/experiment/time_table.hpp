@@ -6,10 +6,11 @@ namespace bellman {
 
 /// The grid that a [time] table asks for, with what it leaves open chosen to suit the model.
 /// @throws InputError if the steps do not divide the horizon.
-TimeGrid read_time_table(const Tree& table, const Model& model, const Context& context);
+/// It also gives a model with an infinite horizon its window.
+TimeGrid read_time_table(const Tree& table, Model& model, const Context& context);
 
 /// The table that gives this grid.
-Tree time_table_of(const TimeGrid& time);
+Tree time_table_of(const System& system);
 
 /// @throws InputError if the integrator is unstable at the reference state.
 void require_stable(const Tree& table, const Model& model, const TimeGrid& time);

@@ -138,9 +138,10 @@ std::string record_of(const SavedController& saved) {
   std::string text = comment_line("", "controller", saved.name);
   text += comment_line("", "states", Tree::list_of(system.setup().states));
   text += comment_line("", "controls", Tree::list_of(system.setup().controls));
-  text += comment_line("", "horizon", system.setup().horizon);
+  text += comment_line("", "horizon", system.is_infinite() ? kInfinity : system.setup().horizon);
   if (system.is_affine_quadratic()) text += comment_line("", "R(0)", weight_at(0));
-  if (system.is_affine_quadratic() && system.control_weight(0) != system.control_weight(system.time().horizon()))
+  if (system.is_affine_quadratic() && !system.is_infinite() &&
+      system.control_weight(0) != system.control_weight(system.time().horizon()))
     text += comment_line("", "R(T)", weight_at(system.time().horizon()));
   if (system.is_bounded()) {
     Tree bounds = Tree::list();
@@ -197,7 +198,8 @@ CExport export_to_c(const SavedController& saved, const std::string& name, bool 
                             {"guard", name},
                             {"states", system.states()},
                             {"controls", system.controls()},
-                            {"horizon", exact.number(system.time().horizon())},
+                            {"horizon", system.is_infinite() ? "0 /* it has none, and ignores the time */"
+                                                             : exact.number(system.time().horizon())},
                             {"step", exact.number(system.time().step)},
                             {"real", is_single ? "float" : "double"}});
   };

@@ -128,7 +128,9 @@ std::string check_program(const SavedController& saved, const std::string& name,
     Scratch scratch;
     const Block results = scratch.take(1 + d + system.controls());
     const std::array parts{results.slice(0, 1), results.slice(1, d), results.slice(1 + d, system.controls())};
-    results[0] = saved.controller->evaluate(point.t, broadcast(point.x, scratch), parts[1], parts[2]).cost;
+    results[0] =
+        saved.controller->evaluate(system.asking_time(point.t, {}), broadcast(point.x, scratch), parts[1], parts[2])
+            .cost;
     rows += "\n  {" + exact.number(point.t);
     for (const double entry : point.x) rows += ", " + exact.number(entry);
     for (const Lanes& entry : results) rows += ", " + exact.number(entry[0]);

@@ -12,6 +12,12 @@ namespace {
 /// Letters beyond ASCII count.
 bool is_in_word(char letter) { return ascii::is_alphanumeric(letter) || static_cast<unsigned char>(letter) >= 0x80; }
 
+std::string letters_of(std::string_view name) {
+  std::string result = ascii::lower_case(name);
+  std::erase_if(result, [](char letter) { return !is_in_word(letter); });
+  return result;
+}
+
 /// Matches states to columns, one spelling after the other.
 class Matching {
  public:
@@ -75,16 +81,15 @@ std::string_view without_unit(std::string_view name) {
   return name;
 }
 
-std::string squeezed(std::string_view name) {
-  std::string result = ascii::lower_case(without_unit(name));
-  std::erase_if(result, [](char letter) { return !is_in_word(letter); });
-  return result;
-}
+std::string squeezed(std::string_view name) { return letters_of(without_unit(name)); }
 
 std::vector<std::size_t> locate(const std::vector<std::string>& names, const std::vector<std::string>& states,
                                 bool are_all_states) {
   Matching matching(names, states);
   matching.match([](std::string_view name) { return std::string(name); });
+  // Brackets in a state's own name, as in previous(u), hold no unit.
+  if (std::ranges::any_of(states, [](const std::string& state) { return without_unit(state) != state; }))
+    matching.match(letters_of);
   matching.match([](std::string_view name) { return std::string(without_unit(name)); });
   matching.match(ascii::lower_case);
   matching.match(squeezed);

@@ -13,7 +13,7 @@
 namespace bellman {
 
 InputFile::InputFile(const std::filesystem::path& file, std::uintmax_t limit)
-    : name_(file.string()), stream_(std::fopen(file.c_str(), "rbe")) {
+    : name_(file.string()), stream_(Stream(std::fopen(file.c_str(), "rbe"))) {
   struct stat status {};
   if (!stream_ || fstat(fileno(stream_.get()), &status) != 0) {
     throw InputError({name_},

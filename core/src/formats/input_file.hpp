@@ -32,7 +32,7 @@ class InputFile {
 
   std::string name_;
   std::string bytes_;
-  Stream stream_;
+  std::shared_ptr<std::FILE> stream_;  // copies share it
   std::size_t size_ = 0;
 };
 

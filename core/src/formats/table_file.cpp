@@ -8,6 +8,7 @@
 
 #include "bellman/base/errors.hpp"
 #include "bellman/base/machine.hpp"
+#include "bellman/base/text.hpp"
 #include "formats/mat_table.hpp"
 #include "formats/npy.hpp"
 #include "formats/text_table.hpp"
@@ -77,9 +78,8 @@ class ArrayTable final : public TableRows {
   std::int64_t done_ = 0;
 };
 
-std::unique_ptr<TableRows> open_table(const std::filesystem::path& path, const std::string& variable,
+std::unique_ptr<TableRows> open_table(InputFile file, const std::string& variable,
                                       const std::vector<std::string>& states) {
-  InputFile file(path, kSizeLimit);
   const std::string start = file.read(0, 8);
   if (is_npy(start)) return std::make_unique<ArrayTable>(std::move(file), states.size() == 1);
   if (is_mat_file(file)) return open_mat_table(file, variable, states);
@@ -88,6 +88,21 @@ std::unique_ptr<TableRows> open_table(const std::filesystem::path& path, const s
                      "this is a workbook or an archive, not a text file. Save the table as CSV or .npy.");
   }
   return open_text_table(std::move(file), states);
+}
+
+std::unique_ptr<TableRows> open_states(const InputFile& file, const std::vector<std::string>& names) {
+  std::unique_ptr<TableRows> table = open_table(file, "states", names);
+  const std::int64_t width = std::ssize(names);
+  if (table->columns == width) return table;
+  const char* fix = "Write one state per row, and nothing else.";
+  if (table->columns > width && table->first_line > 0) {
+    fix = "Write one state per row. Further columns need a header that names every state.";
+  }
+  if (table->rows == width) fix = "The table looks transposed: write one state per row.";
+  const std::string listed = width <= 12 ? fmt::format(" They are {}.", fmt::join(names, ", ")) : "";
+  throw InputError(
+      {file.name(), table->first_line},
+      fmt::format("a row has {} numbers, and the problem has {} states.{} {}", table->columns, width, listed, fix));
 }
 
 /// Each names the file.
@@ -113,24 +128,38 @@ Matrix read_matrix(const std::filesystem::path& file) {
 }
 
 Matrix read_matrix(const std::filesystem::path& file, const std::string& name, std::string& remark) {
-  const std::unique_ptr<TableRows> table = open_table(file, name, {});
+  const std::unique_ptr<TableRows> table = open_table({file, kSizeLimit}, name, {});
   require_room_for(file, static_cast<double>(table->rows * table->columns));
   remark = remarks_of(*table, file);
   const std::vector<double> numbers = table->next(table->rows);
   return Eigen::Map<const RowMatrix>(numbers.data(), table->rows, table->columns);
 }
 
-StateReader::StateReader(const std::filesystem::path& file, const std::vector<std::string>& names)
-    : file_(file), table_(open_table(file, "states", names)) {
-  const std::int64_t width = std::ssize(names);
-  if (table_->columns == width) return;
-  const char* fix = "Write one state per row, and nothing else.";
-  if (table_->columns > width && table_->first_line > 0) {
-    fix = "Write one state per row. Further columns need a header that names every state.";
+Matrix read_columns(const std::filesystem::path& file, const std::vector<std::string>& names) {
+  InputFile input(file, kSizeLimit);
+  const std::unique_ptr<TableRows> table =
+      is_mat_file(input) ? open_mat_table(input, "", names) : open_text_columns(std::move(input), names);
+  if (table->columns != std::ssize(names))
+    throw InputError({file.string()}, fmt::format("it needs a vector for each of: {}.", fmt::join(names, ", ")));
+  require_room_for(file, static_cast<double>(table->rows * table->columns));
+  const std::vector<double> numbers = table->next(table->rows);
+  return Eigen::Map<const RowMatrix>(numbers.data(), table->rows, table->columns);
+}
+
+StateReader::StateReader(const std::filesystem::path& file, const std::vector<std::string>& names,
+                         const std::vector<double>& defaults)
+    : file_(file) {
+  const InputFile input(file, kSizeLimit);
+  const std::vector<std::string> needed(names.begin(), names.end() - std::ssize(defaults));
+  try {
+    table_ = open_states(input, names);
+  } catch (const InputError&) {
+    if (defaults.empty()) throw;
+    table_ = open_states(input, needed);
+    // Such a column is there, and something is wrong with it or with its fellows.
+    if (ascii::lower_case(remark()).find("'previous") != std::string::npos) throw;
+    absent_ = defaults;
   }
-  if (table_->rows == width) fix = "The table looks transposed: write one state per row.";
-  throw InputError({file.string(), table_->first_line},
-                   fmt::format("a row has {} numbers, and the problem has {} states. {}", table_->columns, width, fix));
 }
 
 StateReader::~StateReader() = default;
@@ -143,7 +172,8 @@ Batch StateReader::next(int most) {
   const int rows = std::min(most, count() - done_);
   const auto width = static_cast<int>(table_->columns);
   require_room_for(file_, 1.0 * rows * width);
-  Batch states(rows, width);
+  Batch states(rows, width + static_cast<int>(absent_.size()));
+  for (int b = 0; b < states.blocks(); ++b) std::ranges::copy(absent_, states.block(b).begin() + width);
   for (int row = 0; row < rows;) {
     const std::vector<double> numbers = table_->next(std::min<std::int64_t>(rows_at_once(*table_), rows - row));
     for (std::size_t at = 0; at < numbers.size(); ++row) {

@@ -1,6 +1,6 @@
 #include "formats/table_layout.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <deque>
@@ -107,9 +107,10 @@ std::string_view uncommented(std::string_view line) {
 
 class LayoutFinder {
  public:
-  LayoutFinder(const InputFile& file, const std::vector<std::string>& states)
+  LayoutFinder(const InputFile& file, const std::vector<std::string>& states, Wanted wanted)
       : file_(file),
         states_(states),
+        wanted_(wanted),
         survey_(in_its_encoding(file, [&](const char* encoding) { return survey_of(file, encoding); })) {
     layout_.encoding = survey_.encoding;
     layout_.separator = cells::find_separator(survey_.model);
@@ -120,6 +121,9 @@ class LayoutFinder {
 
   TableLayout find() && {
     find_named_header();
+    if (wanted_ == Wanted::columns && !is_named())
+      refuse(0, fmt::format("no header has the columns '{}'. Correct the names, or head the columns with them.",
+                            fmt::join(states_, "', '")));
     TableLines lines(file_, layout_.encoding, layout_.has_literal);
     int seen = -1;
     // In a literal, a header may share its line with the rows.
@@ -181,7 +185,7 @@ class LayoutFinder {
     TableHeader header{{names.begin(), names.end()}, {file_.name(), line.number}};
     const auto columns = header.columns_of(states_);
     if (!columns) return false;
-    layout_.passed_over = header.names_beside(*columns);
+    layout_.passed_over = wanted_ == Wanted::states ? header.names_beside(*columns) : header.names;
     layout_.starts_with_label = std::ranges::count(*columns, 0) == 0 && !header.is_index(0);
     layout_.columns = *columns;
     layout_.separator = row_separator;
@@ -257,6 +261,7 @@ class LayoutFinder {
 
   const InputFile& file_;
   const std::vector<std::string>& states_;
+  Wanted wanted_;
   Survey survey_;
   TableLayout layout_;
   TableHeader header_;
@@ -266,8 +271,8 @@ class LayoutFinder {
 
 }  // namespace
 
-TableLayout find_layout(const InputFile& file, const std::vector<std::string>& states) {
-  return LayoutFinder(file, states).find();
+TableLayout find_layout(const InputFile& file, const std::vector<std::string>& states, Wanted wanted) {
+  return LayoutFinder(file, states, wanted).find();
 }
 
 }  // namespace bellman

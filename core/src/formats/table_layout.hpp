@@ -23,9 +23,12 @@ struct TableLayout {
   bool may_start_with_column_numbers = false;
 };
 
+/// States may go without a header, and a column named like a further one is suspect.
+enum class Wanted { states, columns };
+
 /// Finds the encoding, the separator, the header and the first row. docs/reference.md lists the forms.
 /// @param states  their names, or none for a matrix.
 /// @throws InputError with the line and the cause.
-TableLayout find_layout(const InputFile& file, const std::vector<std::string>& states);
+TableLayout find_layout(const InputFile& file, const std::vector<std::string>& states, Wanted wanted);
 
 }  // namespace bellman

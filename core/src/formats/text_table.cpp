@@ -54,8 +54,8 @@ std::string first_few(const std::vector<std::string>& names) {
 
 class TextTable final : public TableRows {
  public:
-  TextTable(InputFile file, const std::vector<std::string>& states)
-      : file_(std::move(file)), layout_(find_layout(file_, states)) {
+  TextTable(InputFile file, const std::vector<std::string>& states, Wanted wanted = Wanted::states)
+      : file_(std::move(file)), layout_(find_layout(file_, states, wanted)) {
     columns = std::ssize(layout_.columns);
     first_line = layout_.first_line;
 
@@ -177,6 +177,10 @@ class TextTable final : public TableRows {
 
 std::unique_ptr<TableRows> open_text_table(InputFile file, const std::vector<std::string>& states) {
   return std::make_unique<TextTable>(std::move(file), states);
+}
+
+std::unique_ptr<TableRows> open_text_columns(InputFile file, const std::vector<std::string>& names) {
+  return std::make_unique<TextTable>(std::move(file), names, Wanted::columns);
 }
 
 NumberTable parse_table(std::string_view text, const std::string& file) {

@@ -16,6 +16,9 @@ namespace bellman {
 /// @throws InputError with the line and the cause.
 std::unique_ptr<TableRows> open_text_table(InputFile file, const std::vector<std::string>& states);
 
+/// The same for the columns of these names, among any others.
+std::unique_ptr<TableRows> open_text_columns(InputFile file, const std::vector<std::string>& names);
+
 struct NumberTable {
   Array numbers;  ///< rows x columns.
 };

@@ -24,6 +24,7 @@ class LibraryHost final : public PluginHost {
     if (system.is_affine_quadratic() ? system.setup().smooth_states || size > 48 : size > 96) overlay("many_states");
     if (system.setup().smooth_states) overlay("smooth_states");
     if (system.noises() > 0) overlay("noise");
+    if (system.noises() > 0 && system.setup().is_discrete()) overlay("noisy_steps");
     if (!system.problem().has_dynamics()) overlay("black_box");
     return result;
   }

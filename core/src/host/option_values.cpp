@@ -39,7 +39,7 @@ struct Rule {
   std::string operator()(const Interval* /*variable*/) const { return "[low, high]"; }
   std::string operator()(const Tree* /*variable*/) const { return "as described"; }
   template <class T> std::string operator()(const std::optional<T>* /*variable*/) const {
-    return (*this)(static_cast<const T*>(nullptr)) + ", or \"auto\"";
+    return (*this)(static_cast<const T*>(nullptr)) + (option.may_be_absent ? "" : ", or \"auto\"");
   }
   template <class T> std::string operator()(const std::vector<T>* /*variable*/) const {
     return (*this)(static_cast<const T*>(nullptr)) + ", or a list of them" +
@@ -208,6 +208,7 @@ std::vector<std::string> read_options(const Options& options, const Tree& table,
 
 Tree option_value(const Option& option) {
   const Tree value = std::visit(Writer{}, option.variable);
+  if (option.may_be_absent && value.text == "auto") return {};
   return option.auto_allowed && value.is(Type::list) && value.items.empty() ? "auto" : value;
 }
 

@@ -21,6 +21,9 @@ void place_all(Tree& tree, const Place& place) {
 void require_suited(Kind kind, const Method& method, const std::string& name, const System& system) {
   const bool steers = kind == Kind::controller || kind == Kind::solver || kind == Kind::optimiser;
   if (steers && !method.handles_general_problems()) system.require_affine_quadratic(name);
+  if (kind == Kind::controller && system.is_infinite() &&
+      !static_cast<const ControllerMethod&>(method).handles_infinite_horizon())
+    throw UnsuitedError(name + " needs a horizon that ends", "Remove this controller, or give the problem an end.");
   if (kind == Kind::controller && system.noises() > 0 &&
       !static_cast<const ControllerMethod&>(method).handles_noise()) {
     throw UnsuitedError(name + " cannot handle the noise of this problem",

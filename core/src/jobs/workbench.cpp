@@ -85,15 +85,13 @@ Feedback::Feedback(const std::filesystem::path& file, const Resources& resources
 }
 
 const std::string& Feedback::name() const { return saved_->name; }
+double Feedback::horizon() const { return saved_->plan.system().is_infinite() ? kInfinity : setup().horizon; }
 const Setup& Feedback::setup() const { return saved_->plan.system().setup(); }
 double Feedback::step() const { return saved_->plan.system().time().step; }
 
 Feedback::Evaluation Feedback::evaluate(double t, const Rows& states) const {
   const System& system = saved_->plan.system();
-  if (!(t >= 0 && t <= setup().horizon * (1 + 1e-12))) {
-    throw InputError(
-        fmt::format("t = {} lies outside the controller's horizon. Give a time from 0 to {}.", t, setup().horizon));
-  }
+  t = system.asking_time(t, {fmt::format("t = {}", t)});
   check_rows(states, system.states(), "states");
   Evaluation result{Vector(states.rows()),
                     RowMatrix(states.rows(), system.states()),
@@ -131,6 +129,7 @@ RowMatrix Feedback::velocity(double t, const Rows& states, const Rows& controls)
     Scratch scratch;
     const Block dx = scratch.take(x.size());
     system.problem().velocity(t, x, block_of(controls, first, scratch), dx);
+    for (int i = 0; setup().is_discrete() && i < x.size(); ++i) dx[i] += x[i];
     for (int lane = 0; lane < used; ++lane) put_lane(dx, lane, &rates(first + lane, 0));
   });
   return rates;
@@ -138,6 +137,12 @@ RowMatrix Feedback::velocity(double t, const Rows& states, const Rows& controls)
 
 Feedback::Simulation Feedback::simulate(const Rows& states, bool keep_paths, std::uint64_t seed) const {
   const System& system = saved_->plan.system();
+  if (const std::vector<double> first = system.first_previous_controls();
+      !first.empty() && states.cols() == setup().first_previous()) {
+    RowMatrix whole(states.rows(), system.states());
+    whole << states, Eigen::Map<const Eigen::RowVectorXd>(first.data(), std::ssize(first)).replicate(states.rows(), 1);
+    return simulate(whole, keep_paths, seed);
+  }
   const std::int64_t count = states.rows();
   const std::int64_t steps = system.time().steps;
   check_rows(states, system.states(), "states");

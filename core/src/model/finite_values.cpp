@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "bellman/base/single_state.hpp"
+#include "bellman/model/defined_control.hpp"
 #include "model/scales.hpp"
 
 namespace bellman {
@@ -19,7 +20,11 @@ bool is_unwritten(const Lanes& value) { return std::bit_cast<std::uint64_t>(valu
 /// Looks at one block of states at one time.
 class ValueProbe {
  public:
-  ValueProbe(const Model& model, double t, ConstBlock x, ConstBlock u) : model_(model), t_(t), x_(x), u_(u) {}
+  ValueProbe(const Model& model, double t, ConstBlock x, ConstBlock u)
+      : model_(model), t_(t), x_(x), u_(scratch_.take(u.size())) {
+    u_.assign(u);
+    discrete::keep_defined(model, t, x, u_);
+  }
 
   void check(const Flow* step) {
     const Problem& problem = model_.problem();
@@ -33,7 +38,9 @@ class ValueProbe {
             "plugin", fmt::format("the dynamics never assign entry {} ({}). Write every entry with =, even a zero.", i,
                                   states[i]));
       }
-      require_finite(rates[i], "dynamics", step != nullptr ? "the next value of {}" : "the rate of {}", states[i]);
+      require_finite(rates[i], model_.setup().is_discrete() ? "update" : "dynamics",
+                     step != nullptr || model_.setup().is_discrete() ? "the next value of {}" : "the rate of {}",
+                     states[i]);
     }
     require_finite(problem.full_running_cost(t_, x_, u_, 0, {}, {}), "running_cost", "the running cost");
     require_finite(problem.terminal_cost(x_, 0, {}), "terminal_cost", "the terminal cost");
@@ -82,17 +89,22 @@ class ValueProbe {
   const Model& model_;
   double t_;
   ConstBlock x_;
-  ConstBlock u_;
+  Block u_;
 };
 
 }  // namespace
+
+double probing_time(const Model& model, double share) {
+  const Setup& setup = model.setup();
+  return setup.is_discrete() ? std::round(share * (setup.horizon - 1)) : share * setup.horizon;
+}
 
 void require_finite_values(const Model& model, const Flow* step) {
   constexpr int kBlocks = 32;
   const Batch states = domain_states(model, kBlocks * kLanes);
   const Batch controls = controls_near(model, model.steady().control, 0.05, kLanes);
   for (int b = 0; b < kBlocks; ++b)
-    ValueProbe(model, model.setup().horizon * b / (kBlocks - 1), states.block(b), controls.block(0)).check(step);
+    ValueProbe(model, probing_time(model, b / (kBlocks - 1.0)), states.block(b), controls.block(0)).check(step);
 }
 
 std::string named_values(const std::vector<std::string>& names, const Vector& values, int digits) {

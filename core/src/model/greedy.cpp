@@ -1,6 +1,7 @@
 #include "bellman/model/greedy.hpp"
 
 #include "bellman/model/stage.hpp"
+#include "model/expectation.hpp"
 #include "model/greedy_search.hpp"
 #include "model/time_scales.hpp"
 
@@ -29,7 +30,7 @@ void minimise_hamiltonian(const System& system, double t, ConstBlock x, ConstBlo
     system.problem().velocity_adjoint(t, x, control, costate, state_gradient, gradient);
     return dot(costate, rates) + system.problem().full_running_cost(t, x, control, 1, state_gradient, gradient);
   };
-  search_control(system, std::cref(hamiltonian), system.setup().bounds, u);
+  search_control(system, t, x, std::cref(hamiltonian), system.setup().bounds, u);
 }
 
 }  // namespace
@@ -57,19 +58,28 @@ void minimise_in_box(const Matrix& r, ConstBlock p, const std::vector<Interval>&
 
 void Greedy::from_value(int k, ConstBlock x, const Function& next_value, const std::vector<Interval>& limits,
                         Block u) const {
-  const Stage stage(system_, k);
   Scratch scratch;
-  const Block next = scratch.take(x.size());
-  const Block record = scratch.take(stage.record_size());
   const Block costate = scratch.take(x.size());
   const auto objective = [&](ConstBlock control, Block gradient) {
-    const Step step = stage.advance(k, x, control, next, record);
-    Lanes cost = next_value.evaluate(next, costate);
-    stage.close(k + 1, next, costate, cost);
-    stage.pull_back(step, costate, gradient, cost);
-    return cost;
+    return cost_to_go(k, x, control, next_value, costate, gradient);
   };
-  search_control(system_, std::cref(objective), limits, u);
+  search_control(system_, system_.time().time(k), x, std::cref(objective), limits, u);
+}
+
+Lanes Greedy::cost_to_go(int k, ConstBlock x, ConstBlock u, const Function& next_value, Block state_gradient,
+                         Block control_gradient) const {
+  const Stage stage(system_, k);
+  Scratch scratch;
+  const Step step = stage.advance(k, x, u, scratch.take(x.size()), scratch.take(stage.record_size()));
+  const bool expects = system_.setup().is_discrete() && system_.noises() > 0;
+  const Block through_noise = scratch.zeros(expects ? x.size() + u.size() : 0);
+  Lanes cost = expects ? expected_value(system_, step, next_value, state_gradient, through_noise)
+                       : next_value.evaluate(step.next, state_gradient);
+  stage.close(k + 1, step.next, state_gradient, cost);
+  stage.pull_back(step, state_gradient, control_gradient, cost);
+  for (int i = 0; i < through_noise.size(); ++i)
+    (i < x.size() ? state_gradient[i] : control_gradient[i - x.size()]) += through_noise[i];
+  return cost;
 }
 
 double Greedy::step_ratio() const {

@@ -1,5 +1,7 @@
 #include "model/greedy_search.hpp"
 
+#include "bellman/model/defined_control.hpp"
+
 namespace bellman::discrete {
 namespace {
 
@@ -8,7 +10,7 @@ class ControlSearch {
   ControlSearch(const Model& model, const ControlObjective& objective, const std::vector<Interval>& limits, Block u)
       : model_(model), objective_(objective), limits_(limits), m_(u.size()), u_(u) {}
 
-  void run() {
+  void run(double t, ConstBlock x) {
     constexpr int kMostSteps = 20;
     // Where the objective is undefined at the steady control, it tries far below that, and far above.
     Mask is_defined{};
@@ -17,6 +19,13 @@ class ControlSearch {
       for (int j = 0; j < m_; ++j)
         u_[j] = select(is_defined, u_[j],
                        std::clamp(model_.steady().control[j] + 2 * side * scale(j), bounds(j).low, bounds(j).high));
+      value_ = objective_(u_, gradient_);
+      is_defined = is_finite(value_) & is_finite(gradient_);
+    }
+    if (any(is_finite(x) & !is_defined)) {
+      trial_.assign(u_);
+      keep_defined(model_, t, x, trial_);
+      assign_where(!is_defined, trial_, u_);
       value_ = objective_(u_, gradient_);
       is_defined = is_finite(value_) & is_finite(gradient_);
     }
@@ -110,9 +119,9 @@ class ControlSearch {
 
 }  // namespace
 
-void search_control(const Model& model, const ControlObjective& objective, const std::vector<Interval>& limits,
-                    Block u) {
-  ControlSearch(model, objective, limits, u).run();
+void search_control(const Model& model, double t, ConstBlock x, const ControlObjective& objective,
+                    const std::vector<Interval>& limits, Block u) {
+  ControlSearch(model, objective, limits, u).run(t, x);
 }
 
 }  // namespace bellman::discrete

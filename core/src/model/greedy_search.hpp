@@ -10,7 +10,7 @@ namespace bellman::discrete {
 using ControlObjective = std::function<Lanes(ConstBlock u, Block gradient)>;
 
 /// Projected Newton steps from the steady control. Each lane stops on its own.
-void search_control(const Model& model, const ControlObjective& objective, const std::vector<Interval>& limits,
-                    Block u);
+void search_control(const Model& model, double t, ConstBlock x, const ControlObjective& objective,
+                    const std::vector<Interval>& limits, Block u);
 
 }  // namespace bellman::discrete

@@ -13,6 +13,7 @@
 #include "base/crash.hpp"
 #include "bellman/base/machine.hpp"
 #include "bellman/base/single_state.hpp"
+#include "model/finite_values.hpp"
 #include "model/scales.hpp"
 
 namespace bellman {
@@ -157,7 +158,7 @@ void try_fenced(const Model& model, Task<FencedCalls&, double> calls) {
   constexpr int kIntervals = 8;
   for (const bool is_at_end : {true, false}) {
     FencedCalls fenced(model, is_at_end);
-    for (int n = 0; n <= kIntervals; ++n) calls(fenced, model.setup().horizon * n / kIntervals);
+    for (int n = 0; n <= kIntervals; ++n) calls(fenced, probing_time(model, 1.0 * n / kIntervals));
   }
 }
 

@@ -6,10 +6,13 @@
 
 #include "bellman/base/dense.hpp"
 #include "bellman/model/linearisation.hpp"
+#include "bellman/model/scheduled_law.hpp"
 #include "bellman/model/system.hpp"
 #include "model/contradictions.hpp"
+#include "model/horizon.hpp"
 #include "model/index_slips.hpp"
 #include "model/periods.hpp"
+#include "model/posed_problem.hpp"
 #include "model/scales.hpp"
 #include "model/steady_state.hpp"
 
@@ -73,6 +76,21 @@ void check_intervals(const Setup& setup) {
   }
 }
 
+void check_added_states(const Setup& setup) {
+  constexpr int kMostTunables = 10;
+  const auto is_control = [&](int j) { return j >= 0 && j < std::ssize(setup.controls); };
+  if (setup.tunables < 0 || setup.previous.size() > setup.states.size() || setup.first_tunable() < 1 ||
+      !std::ranges::all_of(setup.previous, is_control))
+    throw OptionError(
+        "tunable", "the tunable parameters and the previous controls must be the last of the states. Name them there.");
+  if (setup.tunables > kMostTunables)
+    throw OptionError("tunable", fmt::format("{} parameters are tunable, and the limit is {}. Fix some.",
+                                             setup.tunables, kMostTunables));
+  if (setup.smooth_states && setup.first_tunable() < std::ssize(setup.states))
+    throw OptionError(
+        "smooth", "states on a grid cannot have tunable parameters or previous controls beside them. Remove smooth.");
+}
+
 /// Whether Problem::reference writes anything.
 bool has_moving_reference(const Problem& problem, const Setup& setup) {
   Vector overwritten = Vector::Constant(std::ssize(setup.states), kNan);
@@ -124,24 +142,47 @@ Grid square_grid(int side) {
   return grid;
 }
 
-Model::Model(std::unique_ptr<Problem> problem, bool is_explored)
-    : setup_(prepared_setup(*problem)), is_affine_quadratic_(problem->is_affine_quadratic()) {
+Model::Model(std::unique_ptr<Problem> problem, bool is_explored) : setup_(prepared_setup(*problem)) {
   Problem& changeable = *problem;
-  problem_ = std::move(problem);
-  check_names(setup_);
-  if (!(setup_.horizon > 0) || !std::isfinite(setup_.horizon)) {
-    throw OptionError("horizon", fmt::format("the horizon is {}. It must be positive and finite.", setup_.horizon));
+  problem_ = own_problem_ = std::move(problem);
+  const bool gives_reference = !setup_.reference.empty();
+  check_setup(is_explored);
+  is_affine_quadratic_ = problem_->is_affine_quadratic() && !setup_.is_discrete() && setup_.previous.empty();
+  require_sound_indices(*this);
+  if (is_infinite_) setup_.horizon = first_window(*this);
+
+  scales_ = measure_scales(*this);
+  for (int n = 0; n < std::ssize(setup_.previous); ++n) {
+    const int j = setup_.previous[n];
+    const Interval& range = setup_.bounds[j];
+    const double centre = neutral_control(setup_)[j];
+    const double reach = std::isfinite(range.radius()) ? kInfinity : scales_.controls[j];
+    if (range.radius() > 0)
+      setup_.domain[setup_.first_previous() + n] = {std::max(range.low, centre - reach),
+                                                    std::min(range.high, centre + reach)};
   }
+  if (!setup_.previous.empty()) scales_ = measure_scales(*this);
+  require_held_controls(*this);
+  setup_.periods = find_periods(*this);
+  find_rests(changeable, is_explored, !gives_reference && !has_moving_reference(*problem_, setup_));
+  require_consistent_constraints(*this);
+  pose(own_problem_, setup_.horizon, nullptr);
+}
+
+void Model::check_setup(bool is_explored) {
+  check_names(setup_);
+  is_infinite_ = settle_horizon(setup_);
   if (setup_.noises < 0) throw OptionError("noises", "the number of noises is negative. Give 0 for none.");
   if (setup_.bounds.empty()) setup_.bounds = {Interval{}};
-  const bool gives_reference = !setup_.reference.empty();
-  if (!gives_reference) setup_.reference = {0};
+  if (setup_.reference.empty()) setup_.reference = {0};
   spread(setup_.domain, setup_.states, "domain", "states");
   spread(setup_.reference, setup_.states, "reference", "states");
   spread(setup_.bounds, setup_.controls, "bounds", "controls");
   if (setup_.periods.empty()) setup_.periods = {is_explored ? kNan : 0};
   spread(setup_.periods, setup_.states, "periods", "states");
   check_intervals(setup_);
+  check_added_states(setup_);
+  std::fill(setup_.periods.begin() + setup_.first_tunable(), setup_.periods.end(), 0);
   is_on_grid_ = setup_.smooth_states || !setup_.grid.nodes.empty();
   if (setup_.grid.nodes.empty()) setup_.grid = uniform_grid(states());
   if (std::ssize(setup_.grid.nodes) != states() || std::ssize(setup_.grid.weights) != states() ||
@@ -149,19 +190,58 @@ Model::Model(std::unique_ptr<Problem> problem, bool is_explored)
     throw OptionError("grid", "the grid must have one node and one weight for each state.");
   }
   for (const Interval& range : setup_.bounds) is_bounded_ |= std::isfinite(range.low) || std::isfinite(range.high);
+}
 
-  require_sound_indices(*this);
-  const bool lacks_reference = !gives_reference && !has_moving_reference(*problem_, setup_);
-  scales_ = measure_scales(*this);
-  require_held_controls(*this);
-  setup_.periods = find_periods(*this);
-  if (lacks_reference) {
-    const Vector state = is_explored ? cheapest_steady_state(*this) : Vector::Zero(states());
+void Model::find_rests(Problem& problem, bool is_explored, bool lacks_reference) {
+  const bool moves_state = lacks_reference && is_explored;
+  for (int i = setup_.first_tunable(); i < setup_.first_previous(); ++i)
+    setup_.reference[i] = setup_.domain[i].middle();
+  if (moves_state) {
+    const Vector state = cheapest_steady_state(*this);
     setup_.reference.assign(state.begin(), state.end());
-    changeable.take_reference(setup_.reference);
   }
-  steady_ = steady_control(*this, reference(setup_.horizon / 2));
-  require_consistent_constraints(*this);
+  // One that follows the tunable parameters is found anew when a controller is loaded.
+  if (lacks_reference && setup_.tunables == 0) problem.take_reference(setup_.reference);
+  move_reference(steady_control(*this, reference(setup_.horizon / 2)));
+  if (setup_.tunables == 0 || !is_explored) {
+    rests_ = {steady_};
+    return;
+  }
+  const discrete::Schedule schedule(setup_, is_infinite_);
+  for (int n = 0; n < schedule.nodes(); ++n) {
+    const Vector start = schedule.at_node(n, steady_.state);
+    rests_.push_back(steady_control(*this, moves_state ? steady_state_near(*this, start, steady_.control) : start));
+  }
+}
+
+void Model::move_reference(const discrete::SteadyState& steady) {
+  steady_ = steady;
+  setup_.reference.assign(steady.state.begin(), steady.state.end());
+}
+
+void Model::pose(std::shared_ptr<const Problem> own, double horizon,
+                 std::shared_ptr<const discrete::ScheduledLaw> tail) {
+  problem_ = own_problem_ = std::move(own);
+  setup_.horizon = horizon;
+  if (is_infinite_ || setup_.discount_rate > 0)
+    problem_ = posed_problem(own_problem_, setup_, is_infinite_, std::move(tail));
+}
+
+Model Model::with_window(double window) const {
+  Model model = *this;
+  model.problem_ = own_problem_;
+  // Beyond a few times its own span, a discount leaves nothing to measure.
+  model.setup_.horizon = std::min(window, 3 / setup_.discount_rate);
+  model.scales_ = measure_scales(model);
+  model.pose(own_problem_, window, nullptr);
+  return model;
+}
+
+std::vector<double> Model::first_previous_controls() const {
+  std::vector<double> values;
+  values.reserve(setup_.previous.size());
+  for (const int j : setup_.previous) values.push_back(std::clamp(0.0, setup_.bounds[j].low, setup_.bounds[j].high));
+  return values;
 }
 
 const std::string& Model::constraint_name(int constraint) const {
@@ -185,6 +265,8 @@ void Model::require_dynamics(const std::string& method) const {
 
 void Model::require_affine_quadratic(const std::string& method) const {
   if (is_affine_quadratic_) return;
+  if (setup_.is_discrete())
+    throw UnsuitedError(method + " needs a problem in continuous time", "Choose a method that takes any problem.");
   throw UnsuitedError(
       method +
           " needs dynamics f(t, x) + g(t, x) u and a running cost c(t, x) + u'R(t)u, and this problem has another form",

@@ -30,21 +30,6 @@ Matrix hamiltonian(const System& system, int k, int stride) {
   return h;
 }
 
-/// sigma at the reference state.
-Matrix diffusion_at(const System& system, double t) {
-  Matrix sigma(system.states(), system.noises());
-  for (int first = 0; first < system.noises(); first += kLanes) {
-    const int columns = std::min(kLanes, system.noises() - first);
-    Scratch scratch;
-    const Block increments = scratch.zeros(system.noises());
-    const Block result = scratch.zeros(system.states());
-    for (int lane = 0; lane < columns; ++lane) increments[first + lane][lane] = 1;
-    system.problem().add_noise(t, broadcast(system.reference(t), scratch), increments, result);
-    for (int lane = 0; lane < columns; ++lane) sigma.col(first + lane) = lane_of(result, lane);
-  }
-  return sigma;
-}
-
 /// The exact solution of  -P' = A'P + PA - P B R^-1 B' P + Q  over one step, as the map
 ///   P  ->  cost + transition' P (I + reach P)^-1 transition.
 struct RiccatiStep {
@@ -109,6 +94,20 @@ bool needs_sampled_values(const System& system, const std::vector<Matrix>& value
     }
   }
   return false;
+}
+
+Matrix diffusion_at(const System& system, double t) {
+  Matrix sigma(system.states(), system.noises());
+  for (int first = 0; first < system.noises(); first += kLanes) {
+    const int columns = std::min(kLanes, system.noises() - first);
+    Scratch scratch;
+    const Block increments = scratch.zeros(system.noises());
+    const Block result = scratch.zeros(system.states());
+    for (int lane = 0; lane < columns; ++lane) increments[first + lane][lane] = 1;
+    system.problem().add_noise(t, broadcast(system.reference(t), scratch), increments, result);
+    for (int lane = 0; lane < columns; ++lane) sigma.col(first + lane) = lane_of(result, lane);
+  }
+  return sigma;
 }
 
 std::vector<Matrix> riccati_values(const System& system, int stride) {

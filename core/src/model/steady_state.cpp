@@ -8,6 +8,7 @@
 
 #include "bellman/base/dense.hpp"
 #include "bellman/base/errors.hpp"
+#include "bellman/model/defined_control.hpp"
 #include "model/differences.hpp"
 #include "model/scales.hpp"
 
@@ -57,6 +58,11 @@ class RestSearch {
     constexpr int kMostSteps = 30;
     multipliers_ = Vector::Zero(d_);
     Vector z = start;
+    for (int i = model_.setup().first_tunable(); i < model_.setup().first_previous(); ++i) low_[i] = high_[i] = z[i];
+    Scratch scratch;
+    const Block u = broadcast(z.tail(m_), scratch);
+    discrete::keep_defined(model_, t_, broadcast(z.head(d_), scratch), u);
+    z.tail(m_) = lane_of(u);
     for (int round = 0; round < kRounds; ++round) {
       penalty_ = std::min(1e8, std::pow(10, 2 + round));
       pull_ = std::max(1e-9, std::pow(10, -2 - round));
@@ -83,7 +89,30 @@ class RestSearch {
            (z.array() <= high_.array()).tail(m_).all();
   }
 
-  bool is_at_the_limit(const Vector& z) const { return ((z - low_).cwiseMin(high_ - z).head(d_).array() <= 0).any(); }
+  bool is_at_the_limit(const Vector& z) const {
+    return ((z - low_).cwiseMin(high_ - z).head(model_.setup().first_tunable()).array() <= 0).any();
+  }
+
+  /// Under a discount, optimal paths end where  grad l + price' grad f = rate price,  and not where l is least. That is
+  /// the same problem with a tilted cost, so the tilt and the prices are found in turn.
+  Point with_discount(const Point& cheapest) {
+    constexpr int kMostTurns = 60;
+    const double rate =
+        model_.setup().is_discrete() ? std::expm1(model_.setup().discount_rate) : model_.setup().discount_rate;
+    if (!model_.is_infinite() || rate == 0) return cheapest;
+    Point point = from(cheapest.z);
+    for (int turn = 0; turn < kMostTurns && is_sound(point); ++turn) {
+      const Vector change = -rate * multipliers_.cwiseQuotient(rate_scale_) - tilt_;
+      if (change.cwiseProduct(scale_.head(d_)).norm() < 1e-7) return point;
+      tilt_ += change / (1 + turn / 10.0);
+      point = from(point.z);
+    }
+    return cheapest;
+  }
+
+  bool is_sound(const Point& point) const {
+    return (point.residual.array().abs() < kExactRest).all() && !is_at_the_limit(point.z);
+  }
 
  private:
   Vector typical_rates() const {
@@ -104,7 +133,9 @@ class RestSearch {
     const double terminal_weight = terminal_share_ / model_.scales().cost;
     const Block in_x = gradient.empty() ? Block() : gradient.slice(0, d_);
     const Block in_u = gradient.empty() ? Block() : gradient.slice(d_, m_);
-    const Lanes running = weight * problem_.full_running_cost(t_, z.slice(0, d_), z.slice(d_, m_), weight, in_x, in_u);
+    Lanes running = weight * problem_.full_running_cost(t_, z.slice(0, d_), z.slice(d_, m_), weight, in_x, in_u);
+    for (int i = 0; i < d_; ++i) running += tilt_[i] * z[i];
+    for (int i = 0; i < in_x.size(); ++i) in_x[i] += tilt_[i];
     return terminal_share_ > 0
                ? running + terminal_weight * problem_.terminal_cost(z.slice(0, d_), terminal_weight, in_x)
                : running;
@@ -190,6 +221,7 @@ class RestSearch {
   Vector rate_scale_;
   Vector multipliers_;
   Vector anchor_;
+  Vector tilt_ = Vector::Zero(d_);
   double penalty_ = 0;
   double pull_ = 0;            // towards the anchor, which settles what nothing else does
   double terminal_share_ = 0;  // of the terminal cost, which breaks ties
@@ -215,7 +247,16 @@ discrete::SteadyState steady_control(const Model& model, const Vector& state) {
   RestSearch::Point point = search.at(stacked(state, Vector::Zero(model.controls())));
   if (!point.residual.isZero(0) || !search.is_stationary(point.z))
     point = search.from(stacked(state, neutral_control(model.setup())));
-  return {state, point.z.tail(model.controls()), (point.residual.array().abs() < kNearRest).all()};
+  Vector held = state;
+  for (int i = model.setup().first_previous(); i < model.states(); ++i)
+    held[i] = point.z[model.states() + model.setup().previous[i - model.setup().first_previous()]];
+  return {held, point.z.tail(model.controls()), (point.residual.array().abs() < kNearRest).all()};
+}
+
+Vector steady_state_near(const Model& model, const Vector& state, const Vector& control) {
+  RestSearch search(model, true);
+  const RestSearch::Point point = search.from(stacked(state, control));
+  return search.is_sound(point) ? search.with_discount(point).z.head(model.states()) : state;
 }
 
 Vector cheapest_steady_state(const Model& model) {
@@ -225,25 +266,27 @@ Vector cheapest_steady_state(const Model& model) {
   Vector best = Vector::Zero(d);
   if (!model.problem().has_dynamics()) return best;
   RestSearch search(model, true);
-  if (origin_is_best(model, search)) return best;
+  if (model.setup().tunables == 0 && origin_is_best(model, search)) return best;
 
   const std::vector<Interval>& domain = model.setup().domain;
   const Vector middle = Vector::NullaryExpr(d, [&](Eigen::Index i) { return domain[i].middle(); });
   if (!(middle.cwiseAbs().array() < model.scales().states.array()).all()) best = middle;
+  const int first = model.setup().first_tunable();
+  best.tail(d - first) = middle.tail(d - first);
   const Batch others = typical_states(model, kLanes);
   const int starts = d > kMostStates ? 0 : d > kMostForManyStarts ? 1 : kLanes;
   double lowest = kInfinity;
+  std::optional<RestSearch::Point> cheapest;
   for (int n = 0; n < starts; ++n) {
-    const RestSearch::Point point =
-        search.from(stacked(n == 0 ? middle : lane_of(others.block(0), n), neutral_control(model.setup())));
+    Vector start = middle;
+    if (n > 0) start.head(first) = lane_of(others.block(0), n).head(first);
+    const RestSearch::Point point = search.from(stacked(start, neutral_control(model.setup())));
     const double rank = point.cost + 1e-9 * (point.z.head(d) - middle).cwiseQuotient(model.scales().states).norm();
-    if (!(point.residual.array().abs() < kExactRest).all() || search.is_at_the_limit(point.z) ||
-        !(rank < lowest - 1e-12))
-      continue;
+    if (!search.is_sound(point) || !(rank < lowest - 1e-12)) continue;
     lowest = rank;
-    best = point.z.head(d);
+    cheapest = point;
   }
-  return best;
+  return cheapest ? search.with_discount(*cheapest).z.head(d) : best;
 }
 
 }  // namespace bellman

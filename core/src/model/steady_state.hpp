@@ -11,4 +11,7 @@ discrete::SteadyState steady_control(const Model& model, const Vector& state);
 /// if that lies in the domain, and else the middle of the domain.
 Vector cheapest_steady_state(const Model& model);
 
+/// The nearest local one, with the same tunable parameters. `state` itself if there is none.
+Vector steady_state_near(const Model& model, const Vector& state, const Vector& control);
+
 }  // namespace bellman

@@ -1,16 +1,37 @@
 #include "bellman/model/system.hpp"
 
+#include <fmt/core.h>
+
 #include "bellman/base/dense.hpp"
 #include "bellman/model/greedy.hpp"
+#include "bellman/model/scheduled_law.hpp"
+#include "model/flows.hpp"
 #include "model/scales.hpp"
 #include "model/substeps.hpp"
 
 namespace bellman {
 System::System(Model model, TimeGrid time) : Model(std::move(model)), time_(time) {
-  flow_ = substep_flow_ = problem().discretise(time_.integrator, time_.substep());
-  if (time_.substeps > 1) flow_ = std::make_shared<SubsteppedFlow>(substep_flow_, states(), time_);
-  if (!is_affine_quadratic()) return;
+  if (is_infinite()) pose(own_problem(), setup().horizon, nullptr);
+  make_flows();
+  if (is_affine_quadratic()) make_weights();
+  if (!is_infinite()) return;
+  stationary_law_ = std::make_shared<discrete::ScheduledLaw>(discrete::stationary_lqr(*this));
+  pose(own_problem(), setup().horizon, stationary_law_);
+}
 
+void System::make_flows() {
+  if (setup().is_discrete() && problem().has_dynamics()) {
+    substep_flow_ = std::make_shared<MapFlow>(own_problem());
+  } else {
+    substep_flow_ = problem().discretise(time_.integrator, time_.substep() - 2 * inset());
+  }
+  if (inset() > 0) substep_flow_ = std::make_shared<InsetFlow>(substep_flow_, inset());
+  flow_ = substep_flow_;
+  if (time_.substeps > 1) flow_ = std::make_shared<SubsteppedFlow>(substep_flow_, states(), time_);
+  if (!setup().previous.empty()) flow_ = std::make_shared<RememberingFlow>(flow_, setup());
+}
+
+void System::make_weights() {
   const Matrix first = control_weight(0);
   bool is_constant = true;
   for (int k = 1; k <= time_.steps && is_constant; ++k) {
@@ -27,9 +48,21 @@ System::System(Model model, TimeGrid time) : Model(std::move(model)), time_(time
 }
 
 std::shared_ptr<const System> System::with_rounded_kinks(double share) const {
-  std::unique_ptr<Problem> rounded = problem().with_rounded_kinks(
+  std::unique_ptr<Problem> rounded = own_problem()->with_rounded_kinks(
       share, typical_states(*this, kLanes).block(0), controls_near(*this, steady().control, 0.5, kLanes).block(0));
-  return rounded ? System(Model(std::move(rounded)), time_).with_penalty_of(*this) : nullptr;
+  if (!rounded) return nullptr;
+  rounded->prepare();
+  const auto system = std::make_shared<System>(*this);
+  system->pose(std::move(rounded), setup().horizon, stationary_law_);
+  system->make_flows();
+  return system;
+}
+
+double System::asking_time(double t, const Place& place) const {
+  if (is_infinite()) return 0;
+  if (t >= 0 && t <= setup().horizon * (1 + 1e-12)) return t;
+  throw InputError(
+      place, fmt::format("this lies outside the controller's horizon. Give a time from 0 to {}.", setup().horizon));
 }
 
 void System::feedback(double t, ConstBlock x, ConstBlock costate, Block u) const {

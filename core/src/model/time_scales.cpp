@@ -166,6 +166,10 @@ StepChoice choose_step(const Model& model, bool may_be_stiff) {
 
 double preferred_value_step(const Model& model, double step) {
   constexpr int kValueSteps = 100;
+  // In discrete time a value need not change smoothly from step to step.
+  if (model.setup().is_discrete() &&
+      (model.noises() > 0 || (!model.is_infinite() && model.setup().horizon <= 4 * kValueSteps)))
+    return 1;
   return model.setup().value_step > 0 ? model.setup().value_step : std::max(step, model.setup().horizon / kValueSteps);
 }
 

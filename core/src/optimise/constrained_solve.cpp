@@ -58,10 +58,15 @@ class Multipliers {
   /// @param residual  receives their largest change, which is 0 at a solution.
   Solution measure(ConstBlock controls, Lanes& residual) {
     const int m = system_.controls();
+    Scratch outer;
+    const Block before = outer.take(system_.setup().previous.empty() ? 0 : state_.size());
+    before.assign(state_);
     const auto update = [&](int n, ConstBlock next) {
       Scratch scratch;
       const ConstBlock values =
-          scaled_constraints(system_, shooting_.first() + n, next, controls.slice(n * m, m), scratch);
+          scaled_constraints(system_, shooting_.first() + n, still_remembering(system_, before, next, scratch),
+                             controls.slice(n * m, m), scratch);
+      before.assign(next);
       for (int c = 0; c < values.size(); ++c) {
         Lanes& shift = shifts_[n * system_.constraints() + c];
         const Lanes change = system_.is_equality(c) ? values[c] : max(values[c], -shift);

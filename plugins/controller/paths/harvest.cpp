@@ -49,15 +49,18 @@ std::vector<int> kept_steps(int steps, int count, Random random) {
   return places;
 }
 
-void write_point(const System& system, int lane, ConstBlock x, ConstBlock u, const discrete::LocalLaw& law,
+void write_point(const System& system, int k, int lane, ConstBlock x, ConstBlock u, const discrete::LocalLaw& law,
                  const Points::Point<float>& point) {
   const discrete::Scales& scales = system.scales();
+  // A stationary law is the same at every time, so all its points count as at t = 0.
+  const double cost_unit = scales.cost * (system.is_infinite() ? system.discount(system.time().time(k)) : 1);
+  point.step = static_cast<float>(system.is_infinite() ? 0 : k);
   const int d = x.size();
   const int m = u.size();
-  point.value = static_cast<float>(law.cost[lane] / scales.cost);
+  point.value = static_cast<float>(law.cost[lane] / cost_unit);
   for (int i = 0; i < d; ++i) {
     point.x[i] = static_cast<float>((x[i][lane] - system.setup().domain[i].middle()) / scales.states[i]);
-    point.costate[i] = static_cast<float>(law.costate[i][lane] * scales.states[i] / scales.cost);
+    point.costate[i] = static_cast<float>(law.costate[i][lane] * scales.states[i] / cost_unit);
   }
   for (int j = 0; j < m; ++j) {
     const Interval& range = system.setup().bounds[j];
@@ -65,12 +68,12 @@ void write_point(const System& system, int lane, ConstBlock x, ConstBlock u, con
     const double near = 1e-9 * scales.controls[j];
     point.u[j] = static_cast<float>((u[j][lane] - system.steady().control[j]) / scales.controls[j]);
     point.side[j] = best <= range.low + near ? -1.0F : best >= range.high - near ? 1.0F : 0.0F;
-    point.slope[j] = static_cast<float>(law.slope[j][lane] * scales.controls[j] / scales.cost);
+    point.slope[j] = static_cast<float>(law.slope[j][lane] * scales.controls[j] / cost_unit);
     for (int i = 0; i < d; ++i)
       point.gain[j * d + i] = static_cast<float>(law.gain[j * d + i][lane] * scales.states[i] / scales.controls[j]);
     for (int i = 0; i < m; ++i)
       point.curvature[j * m + i] =
-          static_cast<float>(law.curvature[j * m + i][lane] * scales.controls[j] * scales.controls[i] / scales.cost);
+          static_cast<float>(law.curvature[j * m + i][lane] * scales.controls[j] * scales.controls[i] / cost_unit);
   }
 }
 
@@ -116,9 +119,11 @@ Mask PathSolver::keep_points(int first, ConstBlock x, ConstBlock controls, Mask 
     for (int lane = 0; lane < kLanes; ++lane) {
       if (!where[lane] || places[lane][n] < 0) continue;
       const Points::Point<float> point = points[place + lane * per_path + places[lane][n]];
-      write_point(system_, lane, states.slice(n * d, d), controls.slice(n * m, m), law, point);
-      point.step = static_cast<float>(first + n);
-      point.path_cost = std::max(1e-30F, static_cast<float>(std::abs(cost[lane]) / system_.scales().cost));
+      write_point(system_, first + n, lane, states.slice(n * d, d), controls.slice(n * m, m), law, point);
+
+      point.path_cost = std::max(
+          1e-30F, static_cast<float>(std::abs(cost[lane]) / system_.scales().cost /
+                                     (system_.is_infinite() ? system_.discount(system_.time().time(first)) : 1)));
     }
   };
   const Mask is_open = sweep.run_on_optimum(states, controls, is_kept, costate, keep);

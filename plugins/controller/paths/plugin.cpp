@@ -9,6 +9,7 @@
 #include "bellman/base/machine.hpp"
 #include "bellman/control/fitting_pair.hpp"
 #include "bellman/control/optimiser_choice.hpp"
+#include "bellman/control/scheduled_regulator.hpp"
 #include "harvest.hpp"
 #include "rounds.hpp"
 
@@ -38,6 +39,7 @@ class Paths final : public ControllerMethod {
   }
 
   bool handles_general_problems() const override { return true; }
+  bool handles_infinite_horizon() const override { return true; }
   bool value_can_end_plans() const override { return false; }
 
   std::string why_no_default() const override {
@@ -57,10 +59,11 @@ class Paths final : public ControllerMethod {
   }
   std::shared_ptr<const Controller> make_or_resume(const Controllers& /*dependencies*/,
                                                    TrainingCheckpoint& checkpoint) const override {
-    return train(settings_, *learner_, context(), checkpoint);
+    return discrete::with_lqr_near_rest(train(settings_, *learner_, context(), checkpoint), *settings_.sampler,
+                                        std::nullopt, context());
   }
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& /*dependencies*/) const override {
-    return Policy::load(context().system, *learner_, archive);
+    return discrete::load_lqr_near_rest(context().system, Policy::load(context().system, *learner_, archive), archive);
   }
 
  private:

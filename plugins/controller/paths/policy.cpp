@@ -39,7 +39,9 @@ ConstBlock Policy::inputs(double t, ConstBlock x, Scratch& scratch) const {
   const Units& units = parts_.units;
   const int steps = system_->time().steps;
   const Block z = scratch.take(units.inputs());
-  std::ranges::copy(Units::time_inputs(std::min(system_->time().step_at(t), steps - 1), steps), z.begin());
+  std::ranges::copy(
+      Units::time_inputs(system_->is_infinite() ? 0 : std::min(system_->time().step_at(t), steps - 1), steps),
+      z.begin());
   each_input(x, [&](int input, int /*i*/, const Lanes& value, const Lanes& /*slope*/) { z[input] = value; });
   return z;
 }
@@ -55,19 +57,20 @@ void Policy::control_at(double t, ConstBlock x, Block u) const {
 
 Prediction Policy::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
   control_at(t, x, u);
-  if (system_->time().step_at(t) == system_->time().steps)
+  if (!system_->is_infinite() && system_->time().step_at(t) == system_->time().steps)
     return {TerminalCost(system_->problem()).evaluate(x, gradient)};
   const Units& units = parts_.units;
   Scratch scratch;
   const Block slopes = scratch.take(units.inputs());
   Lanes y;
   parts_.value->evaluate(inputs(t, x, scratch), {&y, 1}, slopes);
-  const Lanes factor = units.value_unit * cosh(y);
+  const double unit = units.value_unit * (system_->is_infinite() ? system_->discount(t) : 1);
+  const Lanes factor = unit * cosh(y);
   gradient.fill(0.0);
   each_input(x, [&](int input, int i, const Lanes& /*value*/, const Lanes& slope) {
     gradient[i] += factor * slopes[input] * slope / units.state_spread[i];
   });
-  return {units.value_unit * sinh(y)};
+  return {unit * sinh(y)};
 }
 
 Mask Policy::is_outside(double t, ConstBlock x) const {

@@ -43,7 +43,9 @@ class Trials {
 
  private:
   Vector costs_of(const Controller& controller) const {
-    const std::vector<Outcome> runs = ClosedLoop{*context_.system, controller}.run(states_, 0, *context_.workers);
+    const std::vector<Outcome> runs =
+        ClosedLoop{.model = *context_.system, .controller = controller, .stops_at_window = true}.run(states_, 0,
+                                                                                                     *context_.workers);
     return Vector::NullaryExpr(states_.count(), [&](Eigen::Index n) {
       return runs[n].cost < context_.system->setup().failure_cost ? runs[n].cost : kInfinity;
     });

@@ -10,6 +10,7 @@ namespace bellman {
 
 void MovingSamples::follow(const System& system, const Controller& pilot, double share, const Random& stream,
                            Workers& workers, bool stays_on) {
+  const int oldest = system.time().value_steps() - 1;
   Batch costs(states_.count(), 1);
   for (int b = 0; b < states_.blocks(); ++b)
     costs.block(b)[0] = system.problem().running_cost(0, states_.block(b), 0, {});
@@ -18,7 +19,7 @@ void MovingSamples::follow(const System& system, const Controller& pilot, double
     if (random.uniform() >= share || !std::isfinite(costs.at(sample))) continue;
     // Most of the motion comes early, so young ages are favoured.
     const double age = stays_on ? 1 : square(random.uniform());
-    paths_.push_back({sample, 1 + static_cast<int>(system.time().value_steps() * age), {}});
+    paths_.push_back({sample, std::min(oldest, 1 + static_cast<int>(system.time().value_steps() * age)), {}});
   }
   // A block takes as long as its hardest state, so the hard ones go together.
   std::ranges::stable_sort(paths_, {}, [&](const Path& path) { return costs.at(path.sample); });

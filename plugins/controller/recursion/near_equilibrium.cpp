@@ -54,6 +54,7 @@ std::optional<NearEquilibrium> NearEquilibrium::find(const std::shared_ptr<const
   constexpr double kSmallest = 0.002;
   constexpr int kDoublings = 5;
   if (!system->problem().has_dynamics() || system->noises() > 0 || radius == 0.0) return std::nullopt;
+  if (discrete::needs_scheduled_regulator(*system) || system->setup().is_discrete()) return std::nullopt;
   std::optional<NearEquilibrium> near;
   try {
     near = NearEquilibrium(*system, solve_regulator(system, system->time().stride));

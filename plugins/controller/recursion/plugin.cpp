@@ -7,6 +7,7 @@
 #include "attempts.hpp"
 #include "bellman/base/progress.hpp"
 #include "bellman/control/plugin_host.hpp"
+#include "bellman/control/scheduled_regulator.hpp"
 #include "bellman/control/wrapped.hpp"
 #include "bellman/model/greedy.hpp"
 #include "recipe.hpp"
@@ -54,6 +55,7 @@ class RecursionMethod final : public ControllerMethod {
   // Its solver says whether it can.
   bool handles_noise() const override { return true; }
   bool handles_general_problems() const override { return true; }
+  bool handles_infinite_horizon() const override { return true; }
 
   std::vector<Dependency> dependencies() const override {
     std::vector<Dependency> result = parts_.pilot ? parts_.pilot->dependencies() : std::vector<Dependency>();
@@ -76,18 +78,19 @@ class RecursionMethod final : public ControllerMethod {
   }
   std::shared_ptr<const Controller> make_or_resume(const Controllers& dependencies,
                                                    TrainingCheckpoint& checkpoint) const override {
-    return discrete::with_wrapped_angles(
-        context().system,
-        std::make_shared<ValueController>(trained_on_.system, attempts_.train(trained_on_, dependencies, checkpoint)),
-        false);
+    return discrete::with_lqr_near_rest(
+        discrete::with_wrapped_angles(context().system,
+                                      std::make_shared<ValueController>(
+                                          trained_on_.system, attempts_.train(trained_on_, dependencies, checkpoint)),
+                                      false),
+        *parts_.sampler, parts_.lqr_radius, context());
   }
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& /*dependencies*/) const override {
     if (attempt_in(archive) >= std::ssize(attempts_.recipes)) throw InputError("the array 'attempt' names no recipe.");
-    return discrete::with_wrapped_angles(
-        context().system,
-        ValueController::load(trained_on_.system, *attempts_.recipes[attempt_in(archive)].ansatz, archive,
-                              parts_.feedback == "minimum"),
-        false);
+    const auto fitted = ValueController::load(trained_on_.system, *attempts_.recipes[attempt_in(archive)].ansatz,
+                                              archive, parts_.feedback == "minimum");
+    return discrete::load_lqr_near_rest(context().system,
+                                        discrete::with_wrapped_angles(context().system, fitted, false), archive);
   }
 
  private:

@@ -63,6 +63,7 @@ SampleSets Recursion::draw_samples(const Controller* pilot) const {
   const Random random(context_.seed);
   SampleSets samples = blaming(parts_.culprits.sampler,
                                [&] { return SampleSets::draw(*parts_.sampler, random, parts_.validation, context_); });
+  samples.is_stationary = system().is_infinite();
   if (pilot == nullptr) return samples;
   blaming(parts_.culprits.pilot, [&] {
     const bool stays_on = parts_.pilot_until == "horizon";

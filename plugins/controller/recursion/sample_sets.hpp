@@ -1,5 +1,7 @@
 #pragma once
 
+#include <climits>
+
 #include "bellman/model/drawing.hpp"
 #include "moving_samples.hpp"
 
@@ -9,12 +11,14 @@ namespace bellman {
 struct SampleSets {
   MovingSamples training;
   MovingSamples held_back;
-  bool holds_any_back;  ///< On any rank.
+  bool holds_any_back;         ///< On any rank.
+  bool is_stationary = false;  ///< Every fit is then to the same samples, each as far along its path as it goes.
 
   /// A random sampler draws the held-back samples on top. Of a fixed set, such as a file, they are a part.
   static SampleSets draw(const Sampler& sampler, const Random& stream, double share, const Context& context);
 
   void move_to(int l) {
+    if (is_stationary) l = INT_MAX;
     training.move_to(l);
     held_back.move_to(l);
   }

@@ -21,6 +21,11 @@ template <class Formula> class NextValue final : public Function {
   Formula formula_;
 };
 
+Lanes discounted(double factor, const Lanes& value, Block gradient) {
+  for (Lanes& each : gradient) each *= factor;
+  return factor * value;
+}
+
 void save_in(Archive& archive, const std::string& name, const auto& part) {
   Archive folder;
   part.save(folder);
@@ -68,15 +73,26 @@ void get_limits(const Archive& archive, int controls, Learned& learned) {
 }
 
 ValueController::ValueController(std::shared_ptr<const System> system, Learned learned)
-    : system_(std::move(system)), learned_(std::move(learned)) {}
+    : system_(std::move(system)), learned_(std::move(learned)) {
+  // The last fit of the iteration stands for all times.
+  for (int l = 1; system_->is_infinite() && l < learned_.values.steps(); ++l) {
+    learned_.values.repeat_first(l);
+    if (!learned_.controls.empty()) learned_.controls[l] = learned_.controls[0];
+  }
+}
 
 Prediction ValueController::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
+  if (system_->is_infinite() && t != 0)
+    return {discounted(system_->discount(t), evaluate(0, x, gradient, u).cost, gradient)};
   const bool has_controls = !learned_.controls.empty();
   const Lanes value = blended(t, x, gradient, has_controls ? u : Block());
   if (learned_.takes_minimum) {
     const int k = std::min(system_->time().step_at(t), system_->time().steps - 1);
-    const NextValue next(
-        [&](ConstBlock state, Block slopes) { return blended(system_->time().time(k + 1), state, slopes, {}); });
+    const NextValue next([&](ConstBlock state, Block slopes) {
+      const double later = system_->time().time(k + 1);
+      if (!system_->is_infinite()) return blended(later, state, slopes, {});
+      return discounted(system_->discount(later), blended(0, state, slopes, {}), slopes);
+    });
     discrete::Greedy(*system_).from_value(
         k, x, next,
         learned_.control_limits.empty() ? system_->setup().bounds : learned_.control_limits[k / system_->time().stride],
@@ -165,7 +181,7 @@ std::int64_t ValueController::parameters() const {
 void ValueController::save(Archive& archive) const {
   const auto& shared = learned_.region ? learned_.region->coordinates() : learned_.values.fitted(0)->coordinates();
   save_in(archive, "coordinates", *shared);
-  for (int l = 0; l < learned_.values.steps(); ++l) {
+  for (int l = 0; l < (system_->is_infinite() ? 1 : learned_.values.steps()); ++l) {
     put_function(archive, value_folder(l), *learned_.values.fitted(l), shared);
     for (int j = 0; !learned_.controls.empty() && j < system_->controls(); ++j)
       put_function(archive, control_folder(l, j), *learned_.controls[l][j], shared);
@@ -191,7 +207,7 @@ std::shared_ptr<const Controller> ValueController::load(const std::shared_ptr<co
   learned.attempt = attempt_in(archive);
   get_limits(archive, system->controls(), learned);
   learned.controls.resize(switches[1] == 1 ? learned.values.steps() : 0);
-  for (int l = 0; l < learned.values.steps(); ++l) {
+  for (int l = 0; l < (system->is_infinite() ? 1 : learned.values.steps()); ++l) {
     learned.values.set(l, get_function(archive, value_folder(l), ansatz, coordinates));
     for (int j = 0; !learned.controls.empty() && j < system->controls(); ++j)
       learned.controls[l].push_back(get_function(archive, control_folder(l, j), ansatz, coordinates));

@@ -14,6 +14,12 @@ constexpr const char* kControllerArguments = "(double t, const real *x, real *gr
 std::string controller_head(const char* stem) { return fmt::format("real {}{}", stem, kControllerArguments); }
 
 std::string write_values(CSource& source, const ValueFunctions& values, const Slopes& needed) {
+  if (source.system().is_infinite()) {
+    return source.function(controller_head("stationary"), R"(
+  (void)t, (void)u;
+  return $value(x, gradient);)",
+                           {{"value", values.fitted(0)->write_c(source, needed)}});
+  }
   std::vector<std::string> names;
   names.reserve(values.steps() + 1);
   for (int l = 0; l < values.steps(); ++l) names.push_back(values.fitted(l)->write_c(source, needed));

@@ -36,7 +36,8 @@ struct PolicyPath {
     for (int n = 0; n < steps; ++n) {
       policy(first + n, state(n), control(n));
       stage.advance(first + n, state(n), control(n), state(n + 1), record(n));
-      if (!increments.empty()) system.problem().add_noise(time(n), state(n), increment(n), state(n + 1));
+      if (!increments.empty())
+        system.problem().add_step_noise(time(n), state(n), control(n), increment(n), state(n + 1));
       stage.add_cost(step(n), cost);
       observe(state(n + 1));
     }
@@ -45,12 +46,13 @@ struct PolicyPath {
     cost = select(is_finite(state(steps)), cost + final_value, kNan);
 
     const Block through_noise = scratch.take(costate.size());
-    const Block control_gradient = scratch.take(system.controls());
+    const Block control_gradient = scratch.zeros(system.controls());
     Lanes counted_again = 0.0;
     for (int n = steps - 1; !costate.empty() && n >= 0; --n) {
       through_noise.fill(0.0);
       if (!increments.empty())
-        system.problem().add_noise_adjoint(time(n), state(n), increment(n), costate, through_noise);
+        system.problem().add_step_noise_adjoint(time(n), state(n), control(n), increment(n), costate, through_noise,
+                                                control_gradient);
       stage.pull_back(step(n), costate, control_gradient, counted_again);
       for (int i = 0; i < x.size(); ++i) costate[i] += through_noise[i];
     }

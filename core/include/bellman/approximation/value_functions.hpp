@@ -28,6 +28,7 @@ class ValueFunctions {
   /// L.
   int steps() const { return time_.value_steps(); }
   void set(int l, std::shared_ptr<const Approximation> function) { fitted_[l] = std::move(function); }
+  void repeat_first(int l) { fitted_[l] = fitted_[0]; }
   /// Null if v_l is not fitted yet, and from L on.
   const Approximation* fitted(int l) const { return l < steps() ? fitted_[l].get() : nullptr; }
   const Function& operator[](int l) const {

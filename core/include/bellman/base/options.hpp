@@ -38,6 +38,7 @@ struct Option {
   bool is_required = false;
   std::vector<std::string> choices{};
   bool auto_allowed = false;
+  bool may_be_absent = false;
 
   Option& range(double lowest, double highest) {
     low = lowest;
@@ -60,6 +61,11 @@ struct Option {
   /// For a list: "auto" leaves it empty.
   Option& may_be_auto() {
     auto_allowed = true;
+    return *this;
+  }
+  /// For an optional: empty stands for "not given", and is left out of the resolved experiment.
+  Option& if_given() {
+    may_be_absent = true;
     return *this;
   }
   Option& required() {

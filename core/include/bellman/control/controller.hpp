@@ -119,6 +119,8 @@ class ControllerMethod : public Method {
   virtual MethodParts nested_plugins() const { return {}; }
   /// Whether it means anything for a problem with noise. If not, such a problem is refused.
   virtual bool handles_noise() const { return false; }
+  /// Whether its controllers are stationary where System::is_infinite. If not, such a problem is refused.
+  virtual bool handles_infinite_horizon() const { return false; }
 
   /// Whether its costs are the optimum that gaps are measured against.
   virtual bool is_optimal() const { return false; }

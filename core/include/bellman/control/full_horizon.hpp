@@ -139,6 +139,7 @@ class FullHorizonMethod : public ControllerMethod {
   }
 
   bool handles_general_problems() const override { return true; }
+  bool handles_infinite_horizon() const override { return true; }
   bool closes_the_loop() const override { return false; }
   MethodParts nested_plugins() const override { return {.optimiser = optimiser_.get()}; }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "bellman/control/sampled_regulator.hpp"
+#include "bellman/control/scheduled_regulator.hpp"
 #include "bellman/control/wrapped.hpp"
 
 namespace bellman {
@@ -142,6 +143,7 @@ inline int usual_regulator_modes(const System& system) {
 /// It is the sampled one unless the problem is affine, quadratic and convex, and its step is short.
 inline std::shared_ptr<const Controller> solve_flat_regulator(const std::shared_ptr<const System>& system, int stride,
                                                               int modes) {
+  if (discrete::needs_scheduled_regulator(*system)) return discrete::scheduled_regulator(system);
   if (modes == 0) modes = usual_regulator_modes(*system);
   if (modes < system->states())
     return std::make_shared<LowRankRegulator>(system, low_rank_riccati_values(*system, modes, stride));
@@ -157,6 +159,7 @@ inline std::shared_ptr<const Controller> solve_flat_regulator(const std::shared_
 
 inline std::shared_ptr<const Controller> load_flat_regulator(const std::shared_ptr<const System>& system,
                                                              const Archive& archive, int stride) {
+  if (discrete::needs_scheduled_regulator(*system)) return discrete::load_scheduled_regulator(system, archive);
   if (archive.has("gains")) return SampledRegulator::load(system, archive);
   if (archive.has("projection")) return LowRankRegulator::load(system, archive, stride);
   return std::make_shared<Regulator>(system, archive.get("riccati", Regulator::shape(*system, stride)));

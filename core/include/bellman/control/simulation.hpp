@@ -12,7 +12,7 @@
 
 namespace bellman {
 
-enum class Status { ok, blow_up, over_cost_limit, not_converged, infeasible };
+enum class Status { ok, blow_up, over_cost_limit, not_converged, infeasible, not_settled };
 
 const char* status_name(Status status);
 std::optional<Status> status_named(std::string_view name);
@@ -29,7 +29,8 @@ struct Outcome {
   bool keeps_constraints() const { return excess <= discrete::kKeptExcess; }
 };
 
-/// A controller in the loop with the plant.
+/// A controller in the loop with the plant. Over an infinite horizon it runs one window after another, until one no
+/// longer changes the cost. Disturbances act in the first window, which is also the one that an observer sees.
 struct ClosedLoop {
   /// Sees (k, x_k, u_k) at every step, and the final state with an empty control.
   using Observer = Task<int, ConstBlock, ConstBlock>;
@@ -37,14 +38,19 @@ struct ClosedLoop {
   const System& model;
   const Controller& controller;
   Disturbance disturbance{};
-  bool is_yardstick = false;  ///< It knows the plant and all disturbances, sees the true state, and is never held.
-  ConstBlock start{};         ///< For a yardstick: controls to improve on, in place of its own search.
+  bool is_yardstick = false;     ///< It knows the plant and all disturbances, sees the true state, and is never held.
+  ConstBlock start{};            ///< For a yardstick: controls to improve on, in place of its own search.
+  bool stops_at_window = false;  ///< Takes the value of LQR for all that follows the first window.
 
   /// From one block of states at t = 0.
   std::array<Outcome, kLanes> run(ConstBlock initial, const StateNumbers& numbers, Observer observe) const;
   /// From every state, which are numbered from `first` on.
   /// @param controls  if set, receives the controls with the shape (states, steps, controls).
   std::vector<Outcome> run(const Batch& states, int first, Workers& workers, Array* controls = nullptr) const;
+
+ private:
+  /// Moves x on to the horizon, or by one window.
+  std::array<Outcome, kLanes> run_once(Block x, const StateNumbers& numbers, Observer observe) const;
 };
 
 }  // namespace bellman

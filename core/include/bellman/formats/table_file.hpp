@@ -21,14 +21,20 @@ Matrix read_matrix(const std::filesystem::path& file, const std::string& name, s
 /// @throws InputError with the line and the cause.
 Batch read_states(const std::filesystem::path& file, const std::vector<std::string>& names);
 
+/// The columns with these names, which a header must have, as those of a matrix.
+/// @throws InputError with the line and the cause.
+Matrix read_columns(const std::filesystem::path& file, const std::vector<std::string>& names);
+
 class TableRows;
 
 /// The same states a part at a time, in bounded memory.
 class StateReader {
  public:
   /// Checks the whole file.
+  /// @param defaults  of the last states, whose columns may then be absent.
   /// @throws InputError with the line and the cause.
-  StateReader(const std::filesystem::path& file, const std::vector<std::string>& names);
+  StateReader(const std::filesystem::path& file, const std::vector<std::string>& names,
+              const std::vector<double>& defaults = {});
   ~StateReader();
   StateReader(const StateReader&) = delete;
   StateReader& operator=(const StateReader&) = delete;
@@ -42,6 +48,7 @@ class StateReader {
  private:
   std::filesystem::path file_;
   std::unique_ptr<TableRows> table_;
+  std::vector<double> absent_;
   int done_ = 0;
 };
 

@@ -42,8 +42,10 @@ class Feedback {
   explicit Feedback(const std::filesystem::path& file, const Resources& resources = {});
 
   const std::string& name() const;
-  const Setup& setup() const;  ///< Names, horizon, domain and bounds.
-  double step() const;         ///< Of the integrator.
+  /// Names, horizon, domain and bounds. The states end with any tunable parameters and then any previous controls.
+  const Setup& setup() const;
+  double horizon() const;  ///< May be infinite. The Setup then has the window over which paths are kept.
+  double step() const;     ///< Of the integrator.
 
   /// Where a solve did not converge, the numbers are NaN.
   struct Evaluation {
@@ -56,7 +58,7 @@ class Feedback {
 
   Vector control(double t, const Vector& state) const { return evaluate(t, state.transpose()).control.row(0); }
 
-  /// f(t, x, u), of the model that it was made for.
+  /// f(t, x, u), of the model that it was made for. In discrete time, the next state.
   RowMatrix velocity(double t, const Rows& states, const Rows& controls) const;
 
   struct Simulation {
@@ -68,7 +70,7 @@ class Feedback {
     Array controls{};       ///< (states, steps, controls), likewise.
     Vector excess{};        ///< The largest violation of a constraint, in standard deviations of its formula.
   };
-  /// The closed loop from t = 0.
+  /// The closed loop from t = 0. The columns of the previous controls may be absent.
   /// @param seed  of the problem's noise, if it has any.
   Simulation simulate(const Rows& states, bool keep_paths = false, std::uint64_t seed = 0) const;
 

@@ -7,6 +7,14 @@ namespace bellman::discrete {
 /// Below this excess, a run keeps its constraints.
 inline constexpr double kKeptExcess = 1e-6;
 
+/// The state at the end of a step from x, before the previous controls in it are replaced.
+inline ConstBlock still_remembering(const System& system, ConstBlock x, ConstBlock next, Scratch& scratch) {
+  if (system.setup().previous.empty()) return next;
+  const Block end = scratch.take(next.size());
+  for (int i = 0; i < end.size(); ++i) end[i] = i < system.setup().first_previous() ? next[i] : x[i];
+  return end;
+}
+
 /// The constraints at the end of step k, in their scales. The terminal ones follow at the last step.
 inline Block scaled_constraints(const System& system, int k, ConstBlock next, ConstBlock u, Scratch& scratch) {
   const Block values = scratch.take(system.constraints_after(k));
@@ -18,17 +26,23 @@ inline Block scaled_constraints(const System& system, int k, ConstBlock next, Co
 /// The largest violation of a constraint along a run, in standard deviations of its formula over the domain.
 class ExcessMeter {
  public:
-  ExcessMeter(const System& system, Scratch& scratch) : system_(system), held_(scratch.take(system.controls())) {}
+  ExcessMeter(const System& system, Scratch& scratch)
+      : system_(system),
+        held_(scratch.take(system.controls())),
+        before_(scratch.take(system.setup().previous.empty() ? 0 : system.states())) {}
 
   /// Sees (k, x_k, u_k) at every step in turn, and last the final state with an empty control.
   void see(int k, ConstBlock x, ConstBlock u) {
     if (system_.constraints() == 0) return;
     Scratch scratch;
-    const ConstBlock values = has_begun_ ? scaled_constraints(system_, k - 1, x, held_, scratch) : Block();
+    const ConstBlock values =
+        has_begun_ ? scaled_constraints(system_, k - 1, still_remembering(system_, before_, x, scratch), held_, scratch)
+                   : Block();
     for (int c = 0; c < values.size(); ++c)
       largest_ = max(largest_, system_.is_equality(c) ? abs(values[c]) : values[c]);
-    has_begun_ = true;
-    if (!u.empty()) held_.assign(u);
+    has_begun_ = !u.empty();
+    if (has_begun_) held_.assign(u);
+    before_.assign(x);
   }
 
   /// Infinite where a constraint was not a number.
@@ -38,6 +52,7 @@ class ExcessMeter {
   Lanes largest_ = 0.0;
   const System& system_;
   Block held_;
+  Block before_;
   bool has_begun_ = false;
 };
 

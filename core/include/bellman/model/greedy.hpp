@@ -12,9 +12,13 @@ class Greedy {
  public:
   explicit Greedy(const System& system) : system_(system) {}
 
-  /// The u that minimises the cost of step k plus the value at its end, by a few projected Newton steps.
+  /// The u that minimises the cost of step k plus the value at its end, by a few projected Newton steps. In discrete
+  /// time, that value is the expectation over the noise.
   /// @param limits  of the search, within the bounds.
   void from_value(int k, ConstBlock x, const Function& next_value, const std::vector<Interval>& limits, Block u) const;
+  /// What that minimises, with its gradients.
+  Lanes cost_to_go(int k, ConstBlock x, ConstBlock u, const Function& next_value, Block state_gradient,
+                   Block control_gradient) const;
 
   /// The limit of that for short steps: the u that minimises  l + costate' f.  Where the problem is affine and
   /// quadratic, it has a closed form, which without bounds is  -R^-1 g' costate / 2.

@@ -37,11 +37,11 @@ Grid square_grid(int side);
 struct Setup {
   std::vector<std::string> states{};    ///< Their names.
   std::vector<std::string> controls{};  ///< Their names.
-  double horizon = 0;
-  std::vector<Interval> domain{};   ///< Where initial states lie: one interval for all states, or one each.
-  std::vector<Interval> bounds{};   ///< On the controls: none, one for all, or one each.
-  std::vector<double> reference{};  ///< The state to linearise at. None lets the host find the steady state.
-  Grid grid{};                      ///< None means the uniform grid.
+  double horizon = 0;                   ///< May be infinite. Leave it out in discrete time.
+  std::vector<Interval> domain{};       ///< Where initial states lie: one interval for all states, or one each.
+  std::vector<Interval> bounds{};       ///< On the controls: none, one for all, or one each.
+  std::vector<double> reference{};      ///< The state to linearise at. None lets the host find the steady state.
+  Grid grid{};                          ///< None means the uniform grid.
   bool smooth_states = false;       ///< Initial states are smooth functions on the grid, and do not fill the domain.
   double failure_cost = kInfinity;  ///< A run that costs this much or more counts as a failure.
   double step = 0;                  ///< The default of time.step. 0 lets the host choose.
@@ -52,6 +52,22 @@ struct Setup {
   std::vector<std::string> terminal_equalities{};   ///< Likewise, as  h(x) = 0.
   std::vector<double> periods{};  ///< Of the states: none, one for all, or one each. 0 is no period. With none or NaN,
                                   ///< the host looks for one.
+  double discount_rate = 0;       ///< The cost at time t counts exp(-discount_rate t) times.
+  /// Above 0, and perhaps infinite, it makes the time discrete: t is a step's number, the dynamics give the next state,
+  /// and the running cost is that of a step.
+  double steps = 0;
+  double discount_factor = 1;  ///< In discrete time, what the cost is multiplied by at each step.
+  /// So many states, after the true ones, are parameters that the caller of a controller chooses within their domain.
+  /// They do not change.
+  int tunables = 0;
+  /// The last states hold these controls of the step before. Their rates are 0, and the host sets them after each step.
+  std::vector<int> previous{};
+  bool jumps_in_time = false;  ///< A jump at the border of two steps then counts for the later one alone.
+
+  bool is_discrete() const { return steps > 0; }
+  int first_previous() const { return static_cast<int>(states.size() - previous.size()); }
+  int first_tunable() const { return first_previous() - tunables; }
+  bool is_tunable(int state) const { return state >= first_tunable() && state < first_previous(); }
 };
 
 /// stem1, stem2, ...
@@ -106,7 +122,7 @@ class Problem : public Plugin {
   /// Called once, after `prepare`, if the host has found the reference.
   virtual void take_reference(const std::vector<double>& /*state*/) {}
 
-  /// dx = f(t, x, u).
+  /// dx = f(t, x, u). In discrete time, that is the next state less x.
   virtual void velocity(double t, ConstBlock x, ConstBlock u, Block dx) const = 0;
   /// state_gradient = (d velocity/dx)' costate,  control_gradient += (d velocity/du)' costate.
   virtual void velocity_adjoint(double t, ConstBlock x, ConstBlock u, ConstBlock costate, Block state_gradient,
@@ -120,6 +136,16 @@ class Problem : public Plugin {
   /// gradient += (d (sigma increments)/dx)' costate.
   virtual void add_noise_adjoint(double /*t*/, ConstBlock /*x*/, ConstBlock /*increments*/, ConstBlock /*costate*/,
                                  Block /*gradient*/) const {}
+
+  /// In discrete time the noise may enter in any way:  next += F(t, x, u, draws) - F(t, x, u, 0).
+  virtual void add_step_noise(double t, ConstBlock x, ConstBlock /*u*/, ConstBlock draws, Block next) const {
+    add_noise(t, x, draws, next);
+  }
+  /// Adds the gradients of that term's product with the costate.
+  virtual void add_step_noise_adjoint(double t, ConstBlock x, ConstBlock /*u*/, ConstBlock draws, ConstBlock costate,
+                                      Block state_gradient, Block /*control_gradient*/) const {
+    add_noise_adjoint(t, x, draws, costate, state_gradient);
+  }
 
   /// Both costs add `weight` times their gradient to `gradient`, unless that is empty.
   virtual Lanes running_cost(double t, ConstBlock x, double weight, Block gradient) const = 0;

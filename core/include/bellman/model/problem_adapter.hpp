@@ -18,6 +18,7 @@ template <class Equations> class ProblemAdapter final : public Problem {
 
   static constexpr bool kBlackBox = members::has_step<const Equations>;
   static constexpr bool kGeneralDynamics = members::has_general_dynamics<const Equations>;
+  static constexpr bool kGoesByUpdate = members::goes_by_update<const Equations>;
   static constexpr bool kGeneralCost = members::has_general_cost<const Equations>;
   static constexpr bool kHasExtraCost = members::has_extra_cost<const Equations>;
   static constexpr bool kHandWrittenAdjoint = members::has_drift_adjoint<const Equations>;
@@ -39,6 +40,9 @@ template <class Equations> class ProblemAdapter final : public Problem {
     if (setup_.noises > 0 && !kHasNoise) {
       throw OptionError("plugin", "the problem sets noises, and has no noise_gain(t, x, sigma). Add that member.");
     }
+    if (kGoesByUpdate && !setup_.is_discrete())
+      throw OptionError("plugin",
+                        "the problem has an update, and its Setup no steps. Set .steps in place of .horizon.");
     require_both(setup_.constraints, kHasConstraints, "constraints", "(t, x, u, h)");
     require_both(setup_.terminal_constraints, kHasTerminalConstraints, "terminal_constraints", "(x, h)");
     require_both(setup_.terminal_equalities, kHasTerminalEqualities, "terminal_equalities", "(x, h)");
@@ -64,11 +68,12 @@ template <class Equations> class ProblemAdapter final : public Problem {
     if constexpr (kBlackBox) {
       throw std::logic_error("a black-box problem has no velocity");
     } else if constexpr (kGeneralDynamics) {
-      equations_.dynamics(t, x, u, dx);
+      general_dynamics(t, x, u, dx);
     } else {
       equations_.drift(t, x, dx);
       equations_.input_gain(t, x, Gain<Lanes>(u, dx, false));
     }
+    for (int i = 0; setup_.is_discrete() && i < x.size(); ++i) dx[i] -= x[i];
   }
 
   [[gnu::flatten]] void velocity_adjoint([[maybe_unused]] double t, ConstBlock x, ConstBlock u, ConstBlock costate,
@@ -82,7 +87,7 @@ template <class Equations> class ProblemAdapter final : public Problem {
       record_outputs(costate, [&](Out<Active> dx) {
         state_gradient.fill(0.0);
         own.fill(0.0);
-        equations_.dynamics(t, In<Active>(x, state_gradient), In<Active>(u, own), dx);
+        general_dynamics(t, In<Active>(x, state_gradient), In<Active>(u, own), dx);
       });
       tape.play_backwards();
       for (int j = 0; j < u.size(); ++j) control_gradient[j] += own[j];
@@ -99,6 +104,7 @@ template <class Equations> class ProblemAdapter final : public Problem {
       equations_.input_gain(t, In<Active>(x, state_gradient), Gain<Active>(costate, u, control_gradient));
       tape.play_backwards();
     }
+    for (int i = 0; setup_.is_discrete() && i < x.size(); ++i) state_gradient[i] -= costate[i];
   }
 
   [[gnu::flatten]] void gain_transpose([[maybe_unused]] double t, ConstBlock x, ConstBlock costate,
@@ -234,7 +240,7 @@ template <class Equations> class ProblemAdapter final : public Problem {
   [[gnu::cold]] ProblemSource source() const override {
     ProblemSource result{__BASE_FILE__, {"setup", "running_cost"}};
     for (const auto& [counts, name] : {std::pair{kBlackBox, "step"},
-                                       {kGeneralDynamics, "dynamics"},
+                                       {kGeneralDynamics, kGoesByUpdate ? "update" : "dynamics"},
                                        {!kBlackBox && !kGeneralDynamics, "drift"},
                                        {!kGeneralDynamics, "input_gain"},
                                        {kHandWrittenAdjoint, "drift_adjoint"},
@@ -280,6 +286,14 @@ template <class Equations> class ProblemAdapter final : public Problem {
     const Equations& equations_;
     double step_;
   };
+
+  template <class S> void general_dynamics(double t, In<S> x, In<S> u, Out<S> result) const {
+    if constexpr (kGoesByUpdate) {
+      equations_.update(t, x, u, result);
+    } else {
+      equations_.dynamics(t, x, u, result);
+    }
+  }
 
   static void require_both(const std::vector<std::string>& names, bool has_member, const std::string& key,
                            const char* arguments) {

@@ -24,6 +24,7 @@ BELLMAN_TIMED_MEMBER(has_step, step, 0.0, in, in, out)
 BELLMAN_TIMED_MEMBER(has_drift, drift, in, out)
 BELLMAN_TIMED_MEMBER(has_drift_adjoint, drift_adjoint, in, in, out)
 BELLMAN_TIMED_MEMBER(has_dynamics, dynamics, in, in, out)
+BELLMAN_TIMED_MEMBER(has_update, update, in, in, out)
 BELLMAN_TIMED_MEMBER(has_input_gain, input_gain, in, gain)
 BELLMAN_TIMED_MEMBER(has_noise_gain, noise_gain, in, gain)
 BELLMAN_TIMED_MEMBER(has_state_cost, running_cost, in)
@@ -65,7 +66,9 @@ concept has_terminal_equalities = requires(E& e, In<Lanes> x, Out<Lanes> h) {
 
 // The affine and quadratic forms come first, so that a helper which looks like a general one never counts.
 template <class E>
-concept has_general_dynamics = !has_step<E> && !has_drift<E> && has_dynamics<E>;
+concept has_general_dynamics = !has_step<E> && !has_drift<E> && (has_dynamics<E> || has_update<E>);
+template <class E>
+concept goes_by_update = has_general_dynamics<E> && !has_dynamics<E>;
 template <class E>
 concept has_general_cost = !has_state_cost<E> && has_whole_cost<E>;
 
@@ -80,12 +83,12 @@ concept names_terminal_cost = !requires {
 };
 
 template <class E>
-concept has_rates = has_step<E> || has_drift<E> || has_dynamics<E>;
+concept has_rates = has_step<E> || has_drift<E> || has_dynamics<E> || has_update<E>;
 template <class E>
 concept has_running_cost = has_state_cost<E> || has_whole_cost<E>;
 template <class E>
 concept has_differentiable_rates =
-    has_step<E> ||(has_general_dynamics<E>&& has_dynamics<E, autodiff::Active>) ||
+    has_step<E> ||(has_general_dynamics<E> && (has_dynamics<E, autodiff::Active> || has_update<E, autodiff::Active>)) ||
     (has_drift<E> && (has_drift_adjoint<E> || has_drift<E, autodiff::Active>)&&has_input_gain<E, autodiff::Active>);
 template <class E>
 concept has_differentiable_cost = (has_state_cost<E> && has_state_cost<E, autodiff::Active>) ||

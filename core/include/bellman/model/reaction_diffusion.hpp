@@ -27,7 +27,7 @@ struct ReactionDiffusion {
     options.add("dimension", dimension, "number of grid points").range(2, 2048);
     options.add("diffusion", diffusion, "diffusion constant sigma").at_least(0);
     options.add("actuator", actuator, "the control acts strictly inside this interval").range(-2, 2);
-    options.add("horizon", horizon, "final time T").positive();
+    options.add("horizon", horizon, "final time T").positive().may_be_infinite();
     options.add("state_weight", state_weight, "weight of |y|^2 in the running cost").at_least(0);
     options.add("terminal_weight", terminal_weight, "weight of |y(T)|^2").at_least(0);
     options.add("control_weight", control_penalty, "weight R of u^2").positive();

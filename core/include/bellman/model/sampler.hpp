@@ -18,6 +18,9 @@ class Sampler : public Method {
   /// Fills a batch with the states from number `first` on. A state depends on its number and the stream alone.
   virtual void fill(const Random& stream, int first, Batch& states) const = 0;
 
+  /// Whether a test keeps the previous controls among its states. If not, it starts with those of the problem.
+  virtual bool gives_previous_controls() const { return false; }
+
   /// All the states, padded.
   Batch draw(const Random& stream) const {
     Batch states(count(), system().states());

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <utility>
+
 #include "bellman/model/excess.hpp"
 
 /// Newer parts of the public headers stand in namespaces, so that they never clash with the names in a plugin.
@@ -23,7 +25,7 @@ struct Substep {
 };
 
 /// The discrete problem that every method sees:  (k, x, u) -> the next state and a cost,  with their adjoint.
-/// The control is held, and the cost is the trapezoid rule over the substeps.
+/// The control is held, and the cost is the trapezoid rule over the substeps. In discrete time it is l(k, x, u).
 ///
 /// Where the problem is affine and quadratic, neighbouring steps share c(t, x) at their common point. It is then
 /// evaluated once, by the later step. So a stage knows where its path begins, and every path ends with `close`.
@@ -36,7 +38,9 @@ class Stage {
         system_(system),
         first_(first),
         h_(system.time().substep()),
-        is_split_(system.is_affine_quadratic()) {}
+        inset_(system.inset()),
+        is_split_(system.is_affine_quadratic()),
+        is_discrete_(system.setup().is_discrete()) {}
 
   int record_size() const { return system_.flow().record_size(); }
 
@@ -49,12 +53,12 @@ class Stage {
     if (has_penalty_) add_penalty(step, {}, {}, cost);
     for (int j = 0; j < substeps(); ++j) {
       const Substep part = substep(step, j);
-      add_point(part.t, part.x, step.u, weight(step.k, j), {}, {}, cost);
+      add_point(part.t + inset_, part.x, step.u, weight(step.k, j), {}, {}, cost);
     }
     if (is_split_) {
       cost += system_.control_cost(step.k, step.u);
     } else {
-      add_point(system_.time().time(step.k + 1), step.next, step.u, h_ / 2, {}, {}, cost);
+      add_end(step, {}, {}, cost);
     }
   }
 
@@ -65,13 +69,16 @@ class Stage {
       cost += system_.control_cost(step.k, step.u, control_gradient);
     } else {
       control_gradient.fill(0.0);
-      add_point(system_.time().time(step.k + 1), step.next, step.u, h_ / 2, costate, control_gradient, cost);
+      const Setup& setup = system_.setup();
+      for (int i = costate.size() - static_cast<int>(setup.previous.size()), n = 0; i < costate.size(); ++i, ++n)
+        control_gradient[setup.previous[n]] += std::exchange(costate[i], 0.0);
+      add_end(step, costate, control_gradient, cost);
     }
     if (has_penalty_) add_penalty(step, costate, control_gradient, cost);
     for (int j = substeps() - 1; j >= 0; --j) {
       const Substep part = substep(step, j);
       system_.substep_flow().step_adjoint(part.t, part.x, step.u, part.record, costate, control_gradient);
-      add_point(part.t, part.x, step.u, weight(step.k, j), costate, control_gradient, cost);
+      add_point(part.t + inset_, part.x, step.u, weight(step.k, j), costate, control_gradient, cost);
     }
   }
 
@@ -89,7 +96,7 @@ class Stage {
                               (c < std::ssize(system_.setup().constraints) ? system_.time().steps : kStepsLikeTheEnd));
   }
   Block overshoots(const Step& step, Scratch& scratch) const {
-    const Block values = scaled_constraints(system_, step.k, step.next, step.u, scratch);
+    const Block values = scaled_constraints(system_, step.k, end_of(step, scratch), step.u, scratch);
     for (int c = 0; c < values.size(); ++c) {
       if (!penalty_.shifts.empty()) values[c] += penalty_.shifts[(step.k - penalty_.first) * system_.constraints() + c];
       if (system_.is_equality(c)) continue;
@@ -107,6 +114,11 @@ class Stage {
     return {overshoot * slope, square(slope) * (3 - 2 * slope)};
   }
 
+  /// The state that the step's own cost and constraints see at its end.
+  ConstBlock end_of(const Step& step, Scratch& scratch) const {
+    return still_remembering(system_, step.x, step.next, scratch);
+  }
+
   int substeps() const { return system_.time().substeps; }
 
   Substep substep(const Step& step, int j) const {
@@ -118,7 +130,16 @@ class Stage {
   }
 
  private:
-  double weight(int k, int j) const { return j > 0 || (is_split_ && k > first_) ? h_ : h_ / 2; }
+  double weight(int k, int j) const { return j > 0 || is_discrete_ || (is_split_ && k > first_) ? h_ : h_ / 2; }
+
+  void add_end(const Step& step, Block costate, Block control_gradient, Lanes& cost) const {
+    if (is_discrete_) return;
+    const double t = system_.time().time(step.k + 1) - inset_;
+    if (system_.setup().previous.empty())
+      return add_point(t, step.next, step.u, h_ / 2, costate, control_gradient, cost);
+    Scratch scratch;
+    add_point(t, end_of(step, scratch), step.u, h_ / 2, costate, control_gradient, cost);
+  }
 
   void add_point(double t, ConstBlock x, ConstBlock u, double weight, Block costate, Block control_gradient,
                  Lanes& cost) const {
@@ -138,8 +159,8 @@ class Stage {
       is_pushed = is_pushed | (push != 0.0);
     }
     if (any(is_pushed))
-      system_.problem().constraints_adjoint(system_.time().time(step.k + 1), step.next, step.u, seeds, costate,
-                                            control_gradient);
+      system_.problem().constraints_adjoint(system_.time().time(step.k + 1), end_of(step, scratch), step.u, seeds,
+                                            costate, control_gradient);
   }
 
   Penalty penalty_;
@@ -147,7 +168,9 @@ class Stage {
   const System& system_;
   int first_;
   double h_;
+  double inset_;
   bool is_split_;
+  bool is_discrete_;
 };
 
 }  // namespace bellman::discrete

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <memory>
 #include <vector>
 
@@ -50,6 +51,8 @@ struct SteadyState {
   bool is_at_rest = false;
 };
 
+class ScheduledLaw;
+
 /// Constraints as a cost:  weight (h + margin + shift)^2 / 2  wherever that sum is positive, with h in its scale, and
 /// the weight in typical costs for a whole run. With the multipliers over the weight as shifts, it is the augmented
 /// Lagrangian.
@@ -66,6 +69,9 @@ struct Penalty {
 }  // namespace discrete
 
 /// A problem with its checked Setup, which has a domain, bounds and reference for every state and control.
+///
+/// Its costs are discounted to t = 0. An infinite horizon is stood in for by a finite *window*, which is the Setup's
+/// horizon here, with the value of LQR as the terminal cost. So every method sees a finite problem.
 class Model {
  public:
   /// Calls the problem's `prepare`.
@@ -87,6 +93,14 @@ class Model {
   bool is_affine_quadratic() const { return is_affine_quadratic_; }
   /// Whether the states are the values of one function, so that a picture of them over the grid makes sense.
   bool is_on_grid() const { return is_on_grid_; }
+  bool is_infinite() const { return is_infinite_; }
+  double discount(double t) const { return std::exp(-setup_.discount_rate * t); }
+  /// The same with another window.
+  Model with_window(double window) const;
+  /// The steady state at each node of the schedule of the tunable parameters. Without those, there is one.
+  const std::vector<discrete::SteadyState>& rests() const { return rests_; }
+  /// The values with which the previous controls start.
+  std::vector<double> first_previous_controls() const;
   Vector reference(double t) const;
   const discrete::Scales& scales() const { return scales_; }
   const discrete::SteadyState& steady() const { return steady_; }
@@ -99,16 +113,27 @@ class Model {
 
  protected:
   void drop_noise() { setup_.noises = 0; }
+  void move_reference(const discrete::SteadyState& steady);
+  /// Sets the problem that methods see, from one that has been prepared.
+  /// @param tail  the value at the end of the window, if it is known yet.
+  void pose(std::shared_ptr<const Problem> own, double horizon, std::shared_ptr<const discrete::ScheduledLaw> tail);
+  const std::shared_ptr<const Problem>& own_problem() const { return own_problem_; }
 
  private:
   int first_equality() const {
     return static_cast<int>(setup_.constraints.size() + setup_.terminal_constraints.size());
   }
 
+  void check_setup(bool is_explored);
+  void find_rests(Problem& problem, bool is_explored, bool lacks_reference);
+
+  std::shared_ptr<const Problem> own_problem_;  // not discounted
   std::shared_ptr<const Problem> problem_;
   Setup setup_;
   discrete::Scales scales_;
   discrete::SteadyState steady_;
+  std::vector<discrete::SteadyState> rests_;
+  bool is_infinite_ = false;
   bool is_affine_quadratic_ = true;
   bool is_bounded_ = false;
   bool is_on_grid_ = false;
@@ -125,8 +150,9 @@ class System : public Model {
       : Model(base),
         time_(base.time_),
         flow_(std::move(flow)),
-        substep_flow_(time_.substeps > 1 ? base.substep_flow_ : flow_),
+        substep_flow_(time_.substeps > 1 || !setup().previous.empty() ? base.substep_flow_ : flow_),
         weights_(base.weights_),
+        stationary_law_(base.stationary_law_),
         penalty_(base.penalty_) {}
 
   std::shared_ptr<const System> without_noise() const {
@@ -136,6 +162,20 @@ class System : public Model {
   }
 
   const TimeGrid& time() const { return time_; }
+  /// How far inside a step its two ends are evaluated, so that a jump at either does not count.
+  double inset() const { return setup().jumps_in_time && !setup().is_discrete() ? 1e-8 * time_.substep() : 0; }
+  /// For an infinite horizon: LQR, from the algebraic Riccati equation. Else null.
+  const std::shared_ptr<const discrete::ScheduledLaw>& stationary_law() const { return stationary_law_; }
+  /// The same, to be linearised about another steady state.
+  System about(const discrete::SteadyState& steady) const {
+    System moved = *this;
+    moved.move_reference(steady);
+    return moved;
+  }
+  /// The time at which to ask a controller for the cost from t on: t itself, or 0 if the horizon is infinite.
+  /// @throws InputError at that place, if t lies outside the horizon.
+  double asking_time(double t, const Place& place) const;
+
   /// The same with its constraints as a part of the cost.
   std::shared_ptr<const System> with_fixed_penalty(double weight, double margin, double softness = 0) const {
     auto penalised = std::make_shared<System>(*this);
@@ -202,12 +242,15 @@ class System : public Model {
     Matrix inverse;
     Matrix over_step;
   };
+  void make_flows();
+  void make_weights();
   const Weights& weights_at(int k) const { return (*weights_)[weights_->size() == 1 ? 0 : k]; }
 
   TimeGrid time_;
   std::shared_ptr<const Flow> flow_;
   std::shared_ptr<const Flow> substep_flow_;
   std::shared_ptr<const std::vector<Weights>> weights_;  // one for each time point, or one for all if R is constant
+  std::shared_ptr<const discrete::ScheduledLaw> stationary_law_;
   struct {
     double weight = 0;
     double margin = 0;

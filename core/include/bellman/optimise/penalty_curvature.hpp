@@ -23,7 +23,7 @@ inline void add_penalty_curvature(const Stage& stage, const System& system, cons
   const auto add = [&](int i, int j, const Lanes& entry) {
     hessian[j * n + i] = hessian[i * n + j] += select(is_finite(entry), entry, 0.0);
   };
-  z.slice(0, d).assign(step.next);
+  z.slice(0, d).assign(stage.end_of(step, scratch));
   z.slice(d, n - d).assign(step.u);
 
   Mask is_bent{};

@@ -64,6 +64,7 @@ class RiccatiSweep {
       stage.close(k + 1, next_, costate, cost);
       stage.pull_back(step, costate, slope_, cost);
       for (int i = 0; i < d_; ++i) earlier_[i] = select(is_newton, costate[i], 0.0);
+      stage_curvature_.forget_previous(hessian_);
       if (stage.has_penalty()) add_penalty_curvature(stage, system_, step, is_newton, hessian_);
       stage_curvature_.pull_back(step, later_, earlier_, hessian_);
       add_damping(damping);

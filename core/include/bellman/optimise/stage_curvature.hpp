@@ -19,19 +19,34 @@ class StageCurvature {
         product_(scratch.take(n_ * n_)),
         costate_(scratch.take(d_)) {}
 
+  /// The previous controls of the next state are this step's controls, so their curvature moves there. It comes first.
+  void forget_previous(Block hessian) const {
+    const Setup& setup = system_.setup();
+    for (int i = d_ - static_cast<int>(setup.previous.size()), n = 0; i < d_; ++i, ++n) {
+      const int to = d_ + setup.previous[n];
+      for (int c = 0; c < n_; ++c) hessian[to * n_ + c] += std::exchange(hessian[i * n_ + c], 0.0);
+      for (int r = 0; r < n_; ++r) hessian[r * n_ + to] += std::exchange(hessian[r * n_ + i], 0.0);
+    }
+  }
+
   /// @param later, earlier  the costates at both ends, which weigh the dynamics. Zeros give Gauss-Newton.
   /// @param hessian  of all later cost in (next, u), and afterwards with the step's cost in (x, u).
   void pull_back(const Step& step, ConstBlock later, ConstBlock earlier, Block hessian) const {
     const Stage stage(system_, step.k);
     const double h = system_.time().substep();
-    add_point(system_.time().time(step.k + 1), step.next, step.u, later, h / 2, hessian);
+    const bool is_discrete = system_.setup().is_discrete();
+    if (!is_discrete) {
+      Scratch scratch;
+      add_point(system_.time().time(step.k + 1) - system_.inset(), stage.end_of(step, scratch), step.u, later, h / 2,
+                hessian);
+    }
     for (int j = stage.substeps() - 1; j >= 0; --j) {
       const Substep part = stage.substep(step, j);
       system_.substep_flow().step_jacobian(part.t, part.x, step.u, part.record, jacobian_);
       transform(hessian);
-      const double share = static_cast<double>(j) / stage.substeps();
+      const double share = is_discrete ? 1 : static_cast<double>(j) / stage.substeps();
       for (int i = 0; i < d_; ++i) costate_[i] = earlier[i] + share * (later[i] - earlier[i]);
-      add_point(part.t, part.x, step.u, costate_, j == 0 ? h / 2 : h, hessian);
+      add_point(part.t + system_.inset(), part.x, step.u, costate_, j == 0 && !is_discrete ? h / 2 : h, hessian);
     }
   }
 

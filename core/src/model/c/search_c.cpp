@@ -54,12 +54,41 @@ std::string write_adjoint(CSource& source) {
 
 /// real f(int k, const real *x, const real *u, real *slope): the cost of step k plus the next value.
 std::string write_objective(CSource& source, const std::string& next_value) {
-  const TimeGrid& time = source.system().time();
-  return source.function("real objective(int k, const real *x, const real *u, real *slope)", R"(
+  const System& system = source.system();
+  const TimeGrid& time = system.time();
+  std::string remember;
+  std::string forget;
+  for (int n = 0; n < std::ssize(system.setup().previous); ++n) {
+    const int i = system.setup().first_previous() + n;
+    remember += fmt::format("\n  next[{}] = u[{}];", i, system.setup().previous[n]);
+    forget += fmt::format("\n  slope[{1}] += costate[{0}];\n  costate[{0}] = 0;", i, system.setup().previous[n]);
+  }
+  // A stationary value does not know of the time, and so not of the discount.
+  const std::string later =
+      CSource::fill(R"(
+  for (int i = 0; i < STATES; ++i) next[i] = y[i];$remember
+  cost += $discount * $next_value((k + 1) * TIME_STEP, next, costate, unused);
+  for (int i = 0; i < STATES; ++i) costate[i] *= $discount;
+  for (int j = 0; j < CONTROLS; ++j) slope[j] = 0;$forget)",
+                    {{"remember", remember},
+                     {"forget", forget},
+                     {"next_value", next_value},
+                     {"discount", source.number(system.is_infinite() ? system.discount(time.step) : 1)}});
+  constexpr const char* kHead = "real objective(int k, const real *x, const real *u, real *slope)";
+  if (system.setup().is_discrete()) {
+    return source.function(kHead, R"(
+  real y[STATES], next[STATES], costate[STATES + 1], unused[CONTROLS], cost = $rates(k, x, u, y);
+  for (int i = 0; i < STATES; ++i) y[i] += x[i];$later
+  costate[STATES] = 1;
+  $pull_back(k, x, u, costate, y, slope);
+  return cost;)",
+                           {{"rates", write_rates(source)}, {"pull_back", write_adjoint(source)}, {"later", later}});
+  }
+  return source.function(kHead, R"(
   static const real nodes[4] = {0, (real)0.5, (real)0.5, 1}, sixths[4] = {1, 2, 2, 1};
   const double h = TIME_STEP / $substeps, end = (k + 1) * TIME_STEP;
   real stages[$substeps][4][STATES], y[STATES], rates[STATES], costate[STATES], pulled[STATES], total[STATES];
-  real seed[STATES + 1] = {0}, unused[CONTROLS], cost = 0;
+  real seed[STATES + 1] = {0}, next[STATES], unused[CONTROLS], cost = 0;
   for (int i = 0; i < STATES; ++i) y[i] = x[i];
   for (int j = 0; j < $substeps; ++j) {
     for (int s = 0; s < 4; ++s) {
@@ -70,9 +99,7 @@ std::string write_objective(CSource& source, const std::string& next_value) {
       for (int i = 0; i < STATES; ++i) y[i] += sixths[s] * (real)(h / 6) * rates[i];
     }
   }
-  cost += (real)(h / 2) * $rates(end, y, u, rates) + $next_value(end, y, costate, unused);
-
-  for (int j = 0; j < CONTROLS; ++j) slope[j] = 0;
+  cost += (real)(h / 2) * $rates(end, y, u, rates);$later
   seed[STATES] = (real)(h / 2);
   $pull_back(end, y, u, seed, pulled, slope);
   for (int i = 0; i < STATES; ++i) total[i] = costate[i] + pulled[i];
@@ -90,13 +117,14 @@ std::string write_objective(CSource& source, const std::string& next_value) {
                          {{"substeps", time.substeps},
                           {"rates", write_rates(source)},
                           {"pull_back", write_adjoint(source)},
-                          {"next_value", next_value}});
+                          {"later", later}});
 }
 
 }  // namespace
 
 bool discrete::Greedy::can_write_search() const {
-  if (system_.time().integrator != Integrator::rk4 || system_.constraints() > 0) return false;
+  if (system_.time().integrator != Integrator::rk4 || system_.constraints() > 0 || system_.inset() > 0) return false;
+  if (system_.setup().is_discrete() && system_.noises() > 0) return false;
   bool is_traced = false;
   record(system_.states() + system_.controls(), system_.states() + 1, [&](In<Traced> point, Out<Traced> result) {
     is_traced = system_.problem().trace_rates_and_cost(point, result);
@@ -107,7 +135,8 @@ bool discrete::Greedy::can_write_search() const {
 std::string discrete::Greedy::write_search_c(CSource& source, const std::string& next_value) const {
   if (!can_write_search())
     throw InputError(
-        "it searches for each control, and that has a form in C only for formulas without constraints, under rk4. "
+        "it searches for each control, and that has a form in C only for formulas under rk4, without constraints, held "
+        "signals or noise in an update. "
         "Export paths, or train it with a shorter time.step and feedback = \"gradient\".");
   return source.function("void search(int k, const real *x, const real *limits, real *u)", R"(
   real slope[CONTROLS], trial[CONTROLS], trial_slope[CONTROLS], bend[CONTROLS][CONTROLS], move[CONTROLS], cost = NAN;
@@ -115,6 +144,13 @@ std::string discrete::Greedy::write_search_c(CSource& source, const std::string&
     for (int j = 0; j < CONTROLS; ++j) {
       const real own = $steady[j] + (real)(start == 1 ? -2 : start) * $scales[j];
       u[j] = trial[j] = CLAMP(own, limits[2 * j], limits[2 * j + 1]);
+    }
+    cost = $objective(k, x, u, slope);
+  }
+  for (int n = 2; n < 42 && !isfinite(cost); ++n) { /* ever nearer to either limit */
+    for (int j = 0; j < CONTROLS; ++j) {
+      const real limit = limits[2 * j + n % 2];
+      u[j] = trial[j] = limit + ($steady[j] - limit) / (real)(1L << n / 2);
     }
     cost = $objective(k, x, u, slope);
   }

@@ -28,6 +28,11 @@ const Slopes& CSource::steered_states() {
 
 std::string CSource::terminal_cost() {
   if (!parts_->terminal_cost.empty()) return parts_->terminal_cost;
+  if (system_.is_infinite()) {  // a stationary controller never gets there
+    return parts_->terminal_cost = function("real no_end(const real *x, real *gradient)", R"(
+  for (int i = 0; gradient && i < STATES; ++i) gradient[i] = 0 * x[i];
+  return 0;)");
+  }
   std::vector<std::string> inputs{number(system_.time().horizon())};
   std::vector<std::string> targets{"value"};
   add_entries(inputs, "x", system_.states());

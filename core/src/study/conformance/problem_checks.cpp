@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "bellman/base/single_state.hpp"
+#include "bellman/model/defined_control.hpp"
 #include "model/finite_values.hpp"
 #include "model/time_scales.hpp"
 #include "study/conformance/conformance.hpp"
@@ -24,6 +25,7 @@ class ProblemProbe {
         increments_(random_block(system.noises(), random, scratch_)),
         output_(scratch_.take(x.size())) {
     u_.assign(controls_near(system, system.steady().control, 0.05, kLanes).block(0));
+    discrete::keep_defined(system, t, x, u_);
   }
 
   std::string check_derivatives() const {
@@ -145,7 +147,7 @@ Findings check_problem(const System& system) {
   const Batch states = domain_states(system, kBlocks * kLanes);
   Random random(1);
   for (int b = 0; b < kBlocks; ++b) {
-    const double t = system.time().horizon() * b / (kBlocks - 1);
+    const double t = probing_time(system, b / (kBlocks - 1.0));
     if (std::string fault = ProblemProbe(system, t, states.block(b), random).check_derivatives(); !fault.empty())
       return {{std::move(fault)}};
   }

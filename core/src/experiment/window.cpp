@@ -1,0 +1,109 @@
+#include "experiment/window.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "bellman/base/progress.hpp"
+#include "bellman/base/statistics.hpp"
+#include "bellman/model/scheduled_law.hpp"
+#include "experiment/grid_probe.hpp"
+#include "model/time_scales.hpp"
+
+namespace bellman {
+namespace {
+
+class WindowChoice {
+ public:
+  WindowChoice(const Model& model, std::optional<double> step, std::optional<double> value_step, const Context& context)
+      : model_(model),
+        context_(context),
+        step_(step.value_or(model.setup().step)),
+        value_step_(value_step.value_or(step ? 0 : model.setup().value_step)) {}
+
+  double choose() const {
+    constexpr int kMostDoublings = 4;
+    constexpr double kCloseEnough = 1e-4;
+    constexpr double kGrowing = 0.2;
+    double window = model_.setup().horizon;
+    for (int pass = 0; pass < 2; ++pass) {  // the second with a step that suits
+      const auto system = system_on(window, step_in(window));
+      const double steps = system->stationary_law()->settling_steps;
+      window = rounded(steps > 1 ? steps * system->time().step : window);
+    }
+    if (model_.noises() > 0) return window;
+
+    double change = change_by_doubling(window);
+    for (int n = 0; n < kMostDoublings && change > kCloseEnough; ++n)
+      change = change_by_doubling(window = rounded(2 * window));
+    if (change > kGrowing && model_.setup().discount_rate == 0) {
+      throw OptionError(model_.setup().is_discrete() ? "steps" : "horizon",
+                        fmt::format("the cost over an infinite horizon cannot be finite: the best that was found still "
+                                    "grows by {:.0f} % from t = {:g} "
+                                    "to twice that. Some state that costs cannot be steered to rest. Widen the bounds, "
+                                    "shrink the domain, or give a discount.",
+                                    100 * change, window));
+    }
+    if (change > kCloseEnough) {
+      context_.progress->warn(fmt::format(
+          "the optimal cost still changes by {:.2g} % when the window of {:g} is doubled. Raise time.window.",
+          100 * change, window));
+    }
+    return window;
+  }
+
+ private:
+  static constexpr int kUsualSteps = 500;
+  static constexpr double kMostSteps = 1e5;
+
+  double step_in(double window) const { return step_ > 0 ? step_ : window / kUsualSteps; }
+
+  /// Up to whole value steps, of which there are at most about a hundred, or else to two digits.
+  double rounded(double window) const {
+    constexpr double kFewestSteps = 10;
+    window = step_ > 0 ? std::clamp(window, kFewestSteps * step_, kMostSteps * step_) : window;
+    const double unit = value_step_ > 0 ? value_step_
+                        : step_ > 0     ? step_ * std::ceil(window / step_ / 100)
+                                        : std::pow(10, std::floor(std::log10(window)) - 1);
+    return unit * std::ceil(window / unit - 1e-9);
+  }
+
+  std::shared_ptr<const System> system_on(double window, double step) const {
+    constexpr int kMostExplicit = 32;
+    TimeGrid time{step, static_cast<int>(std::clamp(std::round(window / step), 1.0, 2 * kMostSteps))};
+    if (!model_.setup().is_discrete()) {
+      const double needed = std::max(1.0, std::ceil(step / (0.8 * rk4_step_limit(model_, model_.reference(0)))));
+      time.integrator = needed > kMostExplicit ? Integrator::rosenbrock : Integrator::rk4;
+      time.substeps = needed > kMostExplicit ? 1 : static_cast<int>(needed);
+    }
+    return std::make_shared<System>(model_.with_window(time.horizon()), time);
+  }
+
+  /// The relative change that nearly all states stay below.
+  double change_by_doubling(double window) const {
+    constexpr int kMostSolved = 40;
+    if (model_.states() > kMostSolved) return 0;
+    const Lanes near = GridProbe(context_).costs_on(system_on(window, step_in(window)));
+    const Lanes far = GridProbe(context_).costs_on(system_on(2 * window, step_in(window)));
+    Statistics changes;
+    for (int lane = 0; lane < kLanes; ++lane)
+      changes.add(near[lane] == far[lane]
+                      ? 0
+                      : std::abs(far[lane] - near[lane]) / std::max(std::abs(far[lane]), std::abs(near[lane])));
+    return changes.count() > 0 ? changes.quantile(0.85) : 0;
+  }
+
+  const Model& model_;
+  const Context& context_;
+  double step_;
+  double value_step_;
+};
+
+}  // namespace
+
+double choose_window(const Model& model, std::optional<double> step, std::optional<double> value_step,
+                     const Context& context) {
+  return WindowChoice(model, step, value_step, context).choose();
+}
+
+}  // namespace bellman

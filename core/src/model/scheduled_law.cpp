@@ -1,0 +1,136 @@
+#include "bellman/model/scheduled_law.hpp"
+
+#include <array>
+#include <cmath>
+#include <numbers>
+
+namespace bellman::discrete {
+namespace {
+
+std::vector<int> fixed_states(const Setup& setup) {
+  std::vector<int> states;
+  for (int i = 0; i < std::ssize(setup.states); ++i) {
+    if (!setup.is_tunable(i)) states.push_back(i);
+  }
+  return states;
+}
+
+/// @param half_slopes  receives half the gradient in e.
+Lanes quadratic(const ScheduledLaw::Layout& at, const auto* row, ConstBlock e, Block half_slopes) {
+  Lanes value = row[at.constant];
+  for (int i = 0; i < at.n; ++i) {
+    Lanes sum = row[at.slope + i];
+    for (int j = 0; j < at.n; ++j) sum += row[at.curvature + i * at.n + j] * e[j];
+    half_slopes[i] = sum;
+    value += (sum + row[at.slope + i]) * e[i];
+  }
+  return value;
+}
+
+}  // namespace
+
+Schedule::Schedule(const Setup& setup, bool is_fine) : first_(setup.first_tunable()) {
+  constexpr std::array kFine{1, 9, 7, 5, 4, 3, 3, 2};
+  constexpr std::array kCoarse{1, 7, 5, 3, 3, 2, 2, 2};
+  const int each = (is_fine ? kFine : kCoarse)[std::min(setup.tunables, 7)];
+  points_ = Matrix::NullaryExpr(setup.tunables, each, [&](Eigen::Index p, Eigen::Index n) {
+    const Interval& range = setup.domain[first_ + p];
+    return range.middle() - range.radius() * std::cos(std::numbers::pi * static_cast<double>(n) / (each - 1));
+  });
+  for (int p = 0; p < setup.tunables; ++p) nodes_ *= each;
+}
+
+Vector Schedule::at_node(int node, Vector state) const {
+  for (int p = 0; p < points_.rows(); ++p, node /= static_cast<int>(points_.cols()))
+    state[first_ + p] = points_(p, node % points_.cols());
+  return state;
+}
+
+void Schedule::weigh(ConstBlock x, int along, Block weights) const {
+  const auto each = static_cast<int>(points_.cols());
+  weights[0] = 1.0;
+  for (int p = 0, size = 1; p < points_.rows(); ++p, size *= each) {
+    for (int a = each - 1; a >= 0; --a) {
+      Lanes basis = 1.0;
+      Lanes slope = 0.0;
+      for (int b = 0; b < each; ++b) {
+        if (b == a) continue;
+        const double factor = 1 / (points_(p, a) - points_(p, b));
+        slope = (slope * (x[first_ + p] - points_(p, b)) + basis) * factor;
+        basis *= (x[first_ + p] - points_(p, b)) * factor;
+      }
+      for (int n = 0; n < size; ++n) weights[a * size + n] = weights[n] * (p == along ? slope : basis);
+    }
+  }
+}
+
+ScheduledLaw::ScheduledLaw(const System& system, int times)
+    : schedule(system.setup(), system.is_infinite()),
+      own(fixed_states(system.setup())),
+      scales(system.scales().states(own)),
+      layout{static_cast<int>(own.size()), system.controls()},
+      table{{times, schedule.nodes(), layout.width},
+            std::vector<double>(std::size_t{1} * times * schedule.nodes() * layout.width)},
+      weights(times) {}
+
+void ScheduledLaw::blend(int k, ConstBlock x, int along, Block row) const {
+  Scratch scratch;
+  const Block shares = scratch.take(schedule.nodes());
+  schedule.weigh(x, along, shares);
+  const double* const first = &table.data[std::size_t{1} * k * shares.size() * layout.width];
+  for (int i = 0; i < row.size(); ++i) {
+    Lanes sum = 0.0;
+    for (int n = 0; n < shares.size(); ++n) sum += first[n * layout.width + i] * shares[n];
+    row[i] = sum;
+  }
+}
+
+/// Calls use(row, e), with the first `width` entries of the row at x.
+template <class Use> auto ScheduledLaw::with_row(int k, ConstBlock x, int width, const Use& use) const {
+  Scratch scratch;
+  const auto with_offsets = [&](const auto* row) {
+    const Block e = scratch.take(layout.n);
+    for (int i = 0; i < layout.n; ++i) e[i] = x[own[i]] - row[i];
+    return use(row, e);
+  };
+  if (schedule.nodes() == 1) return with_offsets(&table.data[std::size_t{1} * k * layout.width]);
+  const Block row = scratch.take(width);
+  blend(k, x, -1, row);
+  return with_offsets(row.data());
+}
+
+Lanes ScheduledLaw::value(int k, ConstBlock x, Block gradient) const {
+  return with_row(k, x, layout.width, [&](const auto* row, ConstBlock e) {
+    Scratch scratch;
+    const Block half_slopes = scratch.take(layout.n);
+    const Lanes result = quadratic(layout, row, e, half_slopes);
+    if (gradient.empty()) return result;
+    for (int i = 0; i < layout.n; ++i) gradient[own[i]] = 2 * half_slopes[i];
+    for (int p = 0; p < schedule.points().rows(); ++p) {
+      const Block change = scratch.take(layout.width);
+      blend(k, x, p, change);
+      gradient[schedule.first_state() + p] =
+          quadratic(layout, change.data(), e, scratch.take(layout.n)) - 2 * dot(half_slopes, change.slice(0, layout.n));
+    }
+    return result;
+  });
+}
+
+void ScheduledLaw::control(int k, ConstBlock x, Block u) const {
+  with_row(k, x, layout.constant, [&](const auto* row, ConstBlock e) {
+    for (int j = 0; j < layout.m; ++j) {
+      u[j] = row[layout.base + j];
+      for (int i = 0; i < layout.n; ++i) u[j] += row[layout.gain + j * layout.n + i] * e[i];
+    }
+  });
+}
+
+Lanes ScheduledLaw::squared_distance(ConstBlock x) const {
+  return with_row(0, x, layout.n, [&](const auto* /*row*/, ConstBlock e) {
+    Lanes sum = 0.0;
+    for (int i = 0; i < layout.n; ++i) sum += square(e[i] * (1 / scales[i]));
+    return sum * (1.0 / layout.n);
+  });
+}
+
+}  // namespace bellman::discrete
