@@ -153,6 +153,19 @@ function closedLoopCharts(drawn) {
   return [...states.slice(0, 2), controlCharts(each, limits)[0]];
 }
 
+/** The states, the parameters and the controls of a run in which the caller changes the tunable parameters. */
+function retunedCharts(each) {
+  const note = `At t = ${numberText(each.time)} the caller changes ${each.tunables.join(", ")}. No controller knows of it beforehand.`;
+  const first = Object.fromEntries(inOrder(each.runs).slice(0, 1));
+  const parameter = (name) => {
+    const chart = oneStateChart({ ...each, runs: first }, name, []);
+    return { ...chart, title: `The parameter ${name}`, note,
+      series: chart.series.map(({ points }) => ({ name, style: "line", colour: "#555", points })) };
+  };
+  const states = figures.states.filter((state) => !each.tunables.includes(state)).map((state) => oneStateChart(each, state, []));
+  return [...each.tunables.map(parameter), ...states, ...controlCharts(each, [])];
+}
+
 function qualityAgainstTime(test, outcomes) {
   const scores = inOrder(summary.tests[test]).filter(([name]) => name !== outcomes.optimum && Object.hasOwn(outcomes.runs, name));
   const field = outcomes.optimum ? "mean_gap" : "mean_cost";
@@ -233,6 +246,7 @@ declareControllers(controllers, tests.map(([, outcomes]) => outcomes.optimum).fi
 const firstDrawn = figures && tests.length && figures.tests[tests[0][0]];
 if (firstDrawn) addSection("The closed loop", closedLoopCharts(firstDrawn), "h3", "#closed-loop");
 tests.forEach(([test, outcomes]) => addTest(test, outcomes));
+if (figures && figures.retuned) addSection("A set-point that changes during a run", retunedCharts(figures.retuned));
 if (figures && figures.ray) {
   addSection("A family of states", [costOverFamily("Cost along a ray", "multiple of the first test state, undisturbed", figures.ray.scales, figures.ray.runs)]);
 }

@@ -28,13 +28,15 @@ def mean_gap(score: dict[str, Any]) -> str:
 
 def row(name: str, summary: dict[str, Any]) -> list[str]:
     scores, steady = summary["tests"]["random"], summary["steady_state"]
-    paths = scores["paths"]
+    paths = scores.get("paths", {})  # noise leaves it out
+
+    def seconds(controller: str) -> str:
+        return f"{summary['controllers'][controller]['train_seconds']:.1f} s" if controller in scores else "-"
+
     return [f"`{name}`", f"{len(steady['state'])}, {len(steady['control'])}", mean_gap(scores["lqr"]),
-            mean_gap(scores["tt"]), f"{summary['controllers']['tt']['train_seconds']:.1f} s",
-            percent(paths["median_gap"]), mean_gap(paths), percent(paths["max_gap"]),
-            "-" if paths.get("max_excess") is None else f"{paths['max_excess']:.2g}",
-            f"{summary['controllers']['paths']['train_seconds']:.1f} s", mean_gap(scores["mpc"]),
-            percent(scores["mpc"]["max_gap"]), f"`{summary['recommended']}`"]
+            mean_gap(scores["tt"]), seconds("tt"), percent(paths.get("median_gap")), mean_gap(paths) if paths else "-",
+            percent(paths.get("max_gap")), "-" if paths.get("max_excess") is None else f"{paths['max_excess']:.2g}",
+            seconds("paths"), mean_gap(scores["mpc"]), percent(scores["mpc"]["max_gap"]), f"`{summary['recommended']}`"]
 
 
 def main() -> int:

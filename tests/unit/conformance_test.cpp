@@ -27,8 +27,8 @@ std::string method_findings(const std::string& controller, const std::string& le
 TEST_CASE("every problem conforms, on every instruction level") {
   const std::string level = GENERATE(from_range(cpu_levels()));
   std::vector<std::string> names = bundled(Kind::problem);
-  names.insert(names.end(),
-               {"every-feature", "faulty", "general", "walled", "black-box", "heat-by-hand", "flock-by-hand"});
+  names.insert(names.end(), {"every-feature", "faulty", "general", "growth", "walled", "black-box", "heat-by-hand",
+                             "flock-by-hand"});
   for (const std::string& name : names) {
     CAPTURE(level, name);
     const Plan plan = plan_of("problem = " + table_for(name), test_environment(level));

@@ -3,38 +3,19 @@
 #include "bellman/control/capped_gap.hpp"
 #include "bellman/control/scheduled_regulator.hpp"
 #include "bellman/control/simulation.hpp"
-#include "bellman/control/wrapped.hpp"
 #include "bellman/model/sampler.hpp"
 #include "control/scheduled_law_c.hpp"
 
 namespace bellman::discrete {
 namespace {
 
-/// The squared distance from the steady state. It has the form of a controller's value, so that angles can be wrapped.
-class DistanceFromRest final : public Controller {
- public:
-  explicit DistanceFromRest(std::shared_ptr<const ScheduledLaw> law) : law_(std::move(law)) {}
-
-  Prediction evaluate(double /*t*/, ConstBlock x, Block /*gradient*/, Block /*u*/) const override {
-    return {law_->squared_distance(x)};
-  }
-  std::int64_t parameters() const override { return 0; }
-  void save(Archive& /*archive*/) const override {}
-  std::string write_c(CSource& source, const Slopes& /*needed*/) const override {
-    return write_distance_c(source, *law_);
-  }
-
- private:
-  std::shared_ptr<const ScheduledLaw> law_;
-};
-
 /// LQR's share is 1 up to the radius, and 0 from three times that.
 class NearRest final : public Controller {
  public:
   NearRest(const std::shared_ptr<const System>& system, std::shared_ptr<const Controller> fitted, double radius)
       : fitted_(std::move(fitted)),
-        regulator_(with_wrapped_angles(system, scheduled_regulator(system), true)),
-        distance_(with_wrapped_angles(system, std::make_shared<DistanceFromRest>(system->stationary_law()), true)),
+        regulator_(scheduled_regulator(system)),
+        law_(system->stationary_law()),
         radius_(radius) {}
 
   Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override {
@@ -79,7 +60,7 @@ class NearRest final : public Controller {
   std::string write_c(CSource& source, const Slopes& needed) const override {
     if (radius_ == 0) return fitted_->write_c(source, needed);
     return source.function("real near_rest(double t, const real *x, real *gradient, real *u)", R"(
-  const real ramp = (9 * $limit - $distance(t, x, gradient, u)) / (8 * $limit), share = ramp * ramp * (3 - 2 * ramp);
+  const real ramp = (9 * $limit - $distance(x)) / (8 * $limit), share = ramp * ramp * (3 - 2 * ramp);
   real own_gradient[STATES], own_u[CONTROLS], own, value;
   if (!(ramp > 0)) return $fitted(t, x, gradient, u);
   if (ramp >= 1) return $regulator(t, x, gradient, u);
@@ -89,7 +70,7 @@ class NearRest final : public Controller {
   for (int j = 0; j < CONTROLS; ++j) u[j] += share * (own_u[j] - u[j]);
   return value + share * (own - value);)",
                            {{"limit", source.number(square(radius_))},
-                            {"distance", distance_->write_c(source, needed)},
+                            {"distance", write_distance_c(source, *law_)},
                             {"fitted", fitted_->write_c(source, needed)},
                             {"regulator", regulator_->write_c(source, needed)},
                             {"slopes", std::ranges::count(needed, false) == 0 ? "STATES" : "0"}});
@@ -98,8 +79,7 @@ class NearRest final : public Controller {
  private:
   Lanes share_at(ConstBlock x) const {
     if (radius_ == 0) return 0.0;
-    const Lanes ramp =
-        clamp((9 * square(radius_) - distance_->evaluate(0, x, {}, {}).cost) / (8 * square(radius_)), 0.0, 1.0);
+    const Lanes ramp = clamp((9 * square(radius_) - law_->squared_distance(x)) / (8 * square(radius_)), 0.0, 1.0);
     return ramp * ramp * (3 - 2 * ramp);
   }
 
@@ -111,7 +91,7 @@ class NearRest final : public Controller {
 
   std::shared_ptr<const Controller> fitted_;
   std::shared_ptr<const Controller> regulator_;
-  std::shared_ptr<const Controller> distance_;
+  std::shared_ptr<const ScheduledLaw> law_;
   double radius_;
 };
 

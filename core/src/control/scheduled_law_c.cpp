@@ -47,6 +47,17 @@ std::string write_row(CSource& source, const ScheduledLaw& law) {
 
 int room_for(const ScheduledLaw& law, int width) { return law.schedule.nodes() == 1 ? 1 : width; }
 
+/// void f(const real *row, const real *x, real *e).
+std::string write_offsets(CSource& source, const ScheduledLaw& law) {
+  return source.function(
+      "void offsets(const real *row, const real *x, real *e)", R"(
+  for (int i = 0; i < $n; ++i) {
+    e[i] = x[$own[i]] - row[i];
+    if ($periods[i] > 0) e[i] -= $periods[i] * MATH(floor)(e[i] / $periods[i] + (real)0.5);
+  })",
+      {{"n", law.layout.n}, {"own", source.integers(law.own)}, {"periods", source.matrix(law.periods)}});
+}
+
 std::string value_statements(CSource& source, const ScheduledLaw& law) {
   const ScheduledLaw::Layout& at = law.layout;
   const std::string quadratic =
@@ -95,7 +106,7 @@ std::string write_law_c(CSource& source, const ScheduledLaw& law, bool gives_val
   const long k = $moves * $step_at(t);
   real room[$room], e[$n], value = 0;
   const real *row = $row_at(k, x, -1, $width, room);
-  for (int i = 0; i < $n; ++i) e[i] = x[$own[i]] - row[i];
+  $offsets(row, x, e);
   for (int i = 0; i < STATES; ++i) gradient[i] = 0;
   for (int j = 0; j < CONTROLS; ++j) {
     u[j] = row[$base + j];
@@ -110,7 +121,7 @@ std::string write_law_c(CSource& source, const ScheduledLaw& law, bool gives_val
                           {"n", at.n},
                           {"row_at", write_row(source, law)},
                           {"width", width},
-                          {"own", source.integers(law.own)},
+                          {"offsets", write_offsets(source, law)},
                           {"base", at.base},
                           {"gain", at.gain},
                           {"box", source.system().is_bounded() ? box : ""},
@@ -118,19 +129,15 @@ std::string write_law_c(CSource& source, const ScheduledLaw& law, bool gives_val
 }
 
 std::string write_distance_c(CSource& source, const ScheduledLaw& law) {
-  return source.function("real squared_distance(double t, const real *x, real *gradient, real *u)", R"(
-  real room[$room], sum = 0;
-  const real *centre = $row_at(0, x, -1, $n, room);
-  (void)t, (void)gradient, (void)u;
-  for (int i = 0; i < $n; ++i) {
-    const real offset = (x[$own[i]] - centre[i]) / $scales[i];
-    sum += offset * offset;
-  }
+  return source.function("real squared_distance(const real *x)", R"(
+  real room[$room], e[$n], sum = 0;
+  $offsets($row_at(0, x, -1, $n, room), x, e);
+  for (int i = 0; i < $n; ++i) sum += e[i] * e[i] / ($scales[i] * $scales[i]);
   return sum / $n;)",
                          {{"room", room_for(law, law.layout.n)},
                           {"row_at", write_row(source, law)},
                           {"n", law.layout.n},
-                          {"own", source.integers(law.own)},
+                          {"offsets", write_offsets(source, law)},
                           {"scales", source.matrix(law.scales)}});
 }
 

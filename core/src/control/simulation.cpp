@@ -1,6 +1,7 @@
 #include "bellman/control/simulation.hpp"
 
 #include "bellman/model/rollout.hpp"
+#include "model/horizon.hpp"
 
 namespace bellman {
 namespace {
@@ -54,7 +55,7 @@ std::array<Outcome, kLanes> ClosedLoop::run(ConstBlock initial, const StateNumbe
       else if (outcome.cost >= plant.setup().failure_cost)
         outcome.status = Status::over_cost_limit;
       const bool goes_on = outcome.cost < plant.setup().failure_cost &&
-                           std::abs(change) > kSettled * std::abs(outcome.cost) + 1e-12 * model.scales().cost;
+                           std::abs(change) > kSettled * std::abs(outcome.cost) + kNegligibleCost * model.scales().cost;
       if (!goes_on) is_open = is_open & !only_lane(lane);
     }
   }

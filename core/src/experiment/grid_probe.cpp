@@ -20,7 +20,13 @@ Lanes GridProbe::costs_on(const std::shared_ptr<const System>& constrained) {
   const Block controls = scratch.take(system->time().steps * system->controls());
   discrete::OpenLoopSearch search(*system, *optimiser.get(), 0, states.block(0), controls,
                                   scratch.take(system->states()));
-  if (paths_) search.offer([&](int k, ConstBlock x, Block u) { paths_->track(numbers_from(0), time(k), x, u); });
+  const auto beyond = paths_ && system->is_infinite() ? regulator_if_any(system) : nullptr;
+  if (paths_) {
+    search.offer([&](int k, ConstBlock x, Block u) {
+      if (beyond && time(k) + system->time().step / 2 > kept_until_) return beyond->control_at(time(k), x, u);
+      paths_->track(numbers_from(0), time(k), x, u);
+    });
+  }
   const Mask is_tracked = is_finite(search.best().cost);
   if (any(!is_tracked)) search.offer(nullptr);
   if (system->states() > kMostSolved) return search.best().cost;
@@ -31,6 +37,7 @@ Lanes GridProbe::costs_on(const std::shared_ptr<const System>& constrained) {
     });
   }
   search.solve({1e-6, 150, 20});
+  kept_until_ = system->time().horizon();
   paths_.emplace(system, kLanes).keep(0, states.block(0), controls);
   return select(is_finite(search.best().cost), select(search.best().converged, search.best().cost, kNan), kInfinity);
 }

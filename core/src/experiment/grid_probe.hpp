@@ -7,7 +7,8 @@
 namespace bellman {
 
 /// The optimal costs from one block of states, on one time grid after another. Each solve starts from the feedback
-/// around the paths before, so that all grids find the same local optima.
+/// around the paths before, so that all grids find the same local optima. Where a window is longer than theirs, LQR
+/// goes on.
 class GridProbe {
  public:
   explicit GridProbe(Context context) : context_(std::move(context)) {}
@@ -19,6 +20,7 @@ class GridProbe {
  private:
   Context context_;
   std::optional<discrete::KeptPaths> paths_;
+  double kept_until_ = 0;
 };
 
 }  // namespace bellman

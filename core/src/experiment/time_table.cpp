@@ -98,6 +98,7 @@ TimeGrid read_time_table(const Tree& table, Model& model, const Context& context
   read_options(given.options(), table, "[time]", {});
   require_suited_keys(table, given, model);
   if (model.setup().is_discrete()) given.step = given.substeps.emplace(1);
+  if (given.window && context.saved_format == 0) check_window(model, *given.window, given.step, context);
   if (model.is_infinite())
     model =
         model.with_window(given.window ? *given.window : choose_window(model, given.step, given.value_step, context));

@@ -6,6 +6,7 @@
 
 #include "bellman/base/progress.hpp"
 #include "bellman/base/statistics.hpp"
+#include "bellman/base/text.hpp"
 #include "bellman/model/scheduled_law.hpp"
 #include "experiment/grid_probe.hpp"
 #include "model/time_scales.hpp"
@@ -23,8 +24,8 @@ class WindowChoice {
 
   double choose() const {
     constexpr int kMostDoublings = 4;
-    constexpr double kCloseEnough = 1e-4;
     constexpr double kGrowing = 0.2;
+    constexpr double kMuchWork = 2e4;  // states times steps
     double window = model_.setup().horizon;
     for (int pass = 0; pass < 2; ++pass) {  // the second with a step that suits
       const auto system = system_on(window, step_in(window));
@@ -33,6 +34,11 @@ class WindowChoice {
     }
     if (model_.noises() > 0) return window;
 
+    // LQR's value is good long before the cost has died down.
+    const double half = rounded(window / 2);
+    if (model_.states() <= kMostSolved && model_.states() * window / step_in(window) > kMuchWork &&
+        change_by_doubling(half) <= kCloseEnough)
+      return half;
     double change = change_by_doubling(window);
     for (int n = 0; n < kMostDoublings && change > kCloseEnough; ++n)
       change = change_by_doubling(window = rounded(2 * window));
@@ -44,17 +50,26 @@ class WindowChoice {
                                     "shrink the domain, or give a discount.",
                                     100 * change, window));
     }
-    if (change > kCloseEnough) {
-      context_.progress->warn(fmt::format(
-          "the optimal cost still changes by {:.2g} % when the window of {:g} is doubled. Raise time.window.",
-          100 * change, window));
-    }
+    warn_of(change, window);
     return window;
+  }
+
+  void check(double window) const {
+    if (model_.noises() == 0) warn_of(change_by_doubling(window), window);
   }
 
  private:
   static constexpr int kUsualSteps = 500;
   static constexpr double kMostSteps = 1e5;
+  static constexpr double kCloseEnough = 1e-4;
+  static constexpr int kMostSolved = 40;  // states
+
+  void warn_of(double change, double window) const {
+    if (!(change > kCloseEnough)) return;
+    context_.progress->warn(
+        fmt::format("the optimal cost still changes by {:.2g} % when the window of {:g} is doubled. Raise time.window.",
+                    100 * change, window));
+  }
 
   double step_in(double window) const { return step_ > 0 ? step_ : window / kUsualSteps; }
 
@@ -65,7 +80,7 @@ class WindowChoice {
     const double unit = value_step_ > 0 ? value_step_
                         : step_ > 0     ? step_ * std::ceil(window / step_ / 100)
                                         : std::pow(10, std::floor(std::log10(window)) - 1);
-    return unit * std::ceil(window / unit - 1e-9);
+    return ascii::to_twelve_digits(unit * std::ceil(window / unit - 1e-9));
   }
 
   std::shared_ptr<const System> system_on(double window, double step) const {
@@ -81,10 +96,10 @@ class WindowChoice {
 
   /// The relative change that nearly all states stay below.
   double change_by_doubling(double window) const {
-    constexpr int kMostSolved = 40;
     if (model_.states() > kMostSolved) return 0;
-    const Lanes near = GridProbe(context_).costs_on(system_on(window, step_in(window)));
-    const Lanes far = GridProbe(context_).costs_on(system_on(2 * window, step_in(window)));
+    GridProbe probe(context_);
+    const Lanes near = probe.costs_on(system_on(window, step_in(window)));
+    const Lanes far = probe.costs_on(system_on(2 * window, step_in(window)));
     Statistics changes;
     for (int lane = 0; lane < kLanes; ++lane)
       changes.add(near[lane] == far[lane]
@@ -103,7 +118,18 @@ class WindowChoice {
 
 double choose_window(const Model& model, std::optional<double> step, std::optional<double> value_step,
                      const Context& context) {
-  return WindowChoice(model, step, value_step, context).choose();
+  try {
+    return WindowChoice(model, step, value_step, context).choose();
+  } catch (const NumericalError&) {
+    throw OptionError(
+        model.setup().is_discrete() ? "steps" : "horizon",
+        "the cost over an infinite horizon cannot be finite: near the steady state, something that costs grows "
+        "and cannot be steered to rest. Let a control act on it, or give a discount that outweighs its growth.");
+  }
+}
+
+void check_window(const Model& model, double window, std::optional<double> step, const Context& context) {
+  WindowChoice(model, step, std::nullopt, context).check(window);
 }
 
 }  // namespace bellman

@@ -13,4 +13,7 @@ namespace bellman {
 double choose_window(const Model& model, std::optional<double> step, std::optional<double> value_step,
                      const Context& context);
 
+/// Warns if one that the user has chosen is too short.
+void check_window(const Model& model, double window, std::optional<double> step, const Context& context);
+
 }  // namespace bellman

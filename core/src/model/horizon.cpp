@@ -116,7 +116,7 @@ void require_finite_cost(const Model& model) {
     Scratch scratch;
     const Matrix outputs = outputs_at(model, 0, broadcast(rest.state, scratch), broadcast(rest.control, scratch));
     if (const double cost = outputs(2 * model.states(), 0);
-        std::abs(cost) * setup.horizon > 1e-9 * model.scales().cost) {
+        std::abs(cost) * setup.horizon > kNegligibleCost * model.scales().cost) {
       refuse(fmt::format("the running cost is still {:.10g} at the steady state, {}", cost, point),
              "Measure the states and controls from their steady values, subtract that constant");
     }

@@ -4,6 +4,10 @@
 
 namespace bellman {
 
+/// As a share of the typical cost: what a window at rest may cost, as it does when a set-point is given to a few
+/// digits.
+inline constexpr double kNegligibleCost = 1e-7;
+
 /// Checks what a Setup says of the time, and puts it into `horizon`, `step` and `discount_rate`, also in discrete time.
 /// Returns whether the horizon is infinite. It is then replaced by 1.
 /// @throws OptionError

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <numbers>
 
+#include "bellman/base/lane_math.hpp"
+
 namespace bellman::discrete {
 namespace {
 
@@ -68,6 +70,7 @@ ScheduledLaw::ScheduledLaw(const System& system, int times)
     : schedule(system.setup(), system.is_infinite()),
       own(fixed_states(system.setup())),
       scales(system.scales().states(own)),
+      periods(Eigen::Map<const Vector>(system.setup().periods.data(), system.states())(own)),
       layout{static_cast<int>(own.size()), system.controls()},
       table{{times, schedule.nodes(), layout.width},
             std::vector<double>(std::size_t{1} * times * schedule.nodes() * layout.width)},
@@ -90,7 +93,10 @@ template <class Use> auto ScheduledLaw::with_row(int k, ConstBlock x, int width,
   Scratch scratch;
   const auto with_offsets = [&](const auto* row) {
     const Block e = scratch.take(layout.n);
-    for (int i = 0; i < layout.n; ++i) e[i] = x[own[i]] - row[i];
+    for (int i = 0; i < layout.n; ++i) {
+      e[i] = x[own[i]] - row[i];
+      if (periods[i] > 0) e[i] -= periods[i] * floor(e[i] / periods[i] + 0.5);
+    }
     return use(row, e);
   };
   if (schedule.nodes() == 1) return with_offsets(&table.data[std::size_t{1} * k * layout.width]);

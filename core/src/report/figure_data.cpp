@@ -201,6 +201,7 @@ Tree figure_data(const Plan& plan, const Results& results) {
           data.find("tests")->set(plan.tests[n].name, test_data(plan, plan.tests[n], results, results.tests[n]));
       has_family = has_family || test.find("levels")->is(Tree::Type::list);
     }
+    if (system.setup().tunables > 0) data.set("retuned", retuned_case(plan, results));
     if (!has_family) data.set("ray", ray_data(plan, results));
     data.set("slice", Slice(plan).data(results));
     data.set("feedback", feedback_maps(plan, results));

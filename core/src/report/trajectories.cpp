@@ -23,7 +23,11 @@ std::vector<int> spread_over(int count, int most) {
 std::vector<int> drawn_states(const System& system) {
   constexpr int kMostAlongASide = 32;
   const Grid& grid = system.setup().grid;
-  if (!grid.is_square()) return spread_over(system.states(), system.is_on_grid() ? 48 : 12);
+  if (!grid.is_square()) {
+    std::vector<int> states = spread_over(system.setup().first_tunable(), system.is_on_grid() ? 48 : 12);
+    for (int i = system.setup().first_tunable(); i < system.setup().first_previous(); ++i) states.push_back(i);
+    return states;
+  }
   const int columns = grid_columns(grid);
   std::vector<int> states;
   for (const int row : spread_over(system.states() / columns, kMostAlongASide)) {
@@ -108,6 +112,32 @@ Tree Thinning::state(ConstBlock x, int lane) const {
   Tree row = Tree::list();
   for (const int i : states) row.items.push_back(drawn(x[i][lane]));
   return row;
+}
+
+Tree retuned_case(const Plan& plan, const Results& results) {
+  const System& system = plan.system();
+  const Setup& setup = system.setup();
+  Batch first(1, system.states());
+  plan.tests[0].sampler->fill(plan.tests[0].stream, 0, first);
+  Disturbance jump{.kick = std::vector<double>(system.states()), .kick_step = (system.time().steps + 1) / 2};
+  for (int i = setup.first_tunable(); i < setup.first_previous(); ++i) {
+    const Interval& range = setup.domain[i];
+    jump.kick[i] =
+        range.middle() - std::copysign(0.8 * range.radius(), first.at(0, i) - range.middle()) - first.at(0, i);
+  }
+  first.pad();
+  Tree table = Tree::table();
+  table.set("state", 0);
+  table.set("time", drawn(system.time().time(jump.kick_step)));
+  table.set("tunables", Tree::list_of(std::span(setup.states).subspan(setup.first_tunable(), setup.tunables)));
+  Tree& runs = table.set("runs", Tree::table());
+  for (const ControllerResult& result : results.controllers) {
+    if (!result.error.empty() || !plan.find(result.name)->method->closes_the_loop()) continue;
+    const ClosedLoop loop{
+        .model = system, .controller = *result.controller, .disturbance = jump, .stops_at_window = true};
+    runs.set(result.name, record_runs(loop, first.block(0), numbers_from(0))[0]);
+  }
+  return table;
 }
 
 Tree cases_of(const Plan& plan, const TestPlan& set, const Results& results, const TestResult& test) {

@@ -20,4 +20,8 @@ struct Thinning {
 /// Every controller's run from the first states of a set, and from the state where each did worst.
 Tree cases_of(const Plan& plan, const TestPlan& set, const Results& results, const TestResult& test);
 
+/// Every feedback's run from the first test state, whose tunable parameters jump to the other side of their ranges
+/// halfway.
+Tree retuned_case(const Plan& plan, const Results& results);
+
 }  // namespace bellman

@@ -121,9 +121,7 @@ Mask PathSolver::keep_points(int first, ConstBlock x, ConstBlock controls, Mask 
       const Points::Point<float> point = points[place + lane * per_path + places[lane][n]];
       write_point(system_, first + n, lane, states.slice(n * d, d), controls.slice(n * m, m), law, point);
 
-      point.path_cost = std::max(
-          1e-30F, static_cast<float>(std::abs(cost[lane]) / system_.scales().cost /
-                                     (system_.is_infinite() ? system_.discount(system_.time().time(first)) : 1)));
+      point.path_cost = std::max(1e-30F, static_cast<float>(std::abs(cost[lane]) / system_.scales().cost));
     }
   };
   const Mask is_open = sweep.run_on_optimum(states, controls, is_kept, costate, keep);
@@ -176,6 +174,8 @@ PathSolver::Harvest PathSolver::harvest(const Batch& states, const Guide& guide,
       for (int i = 0; !guide.corrects && i < x.size(); ++i)
         x[i] += share * discrete::Space(system_).difference(i, states.block(b - 1)[i], x[i]);
     }
+    const bool is_from_sample = first == 0;
+    if (system_.is_infinite()) first = 0;  // a state is as far from the end at any time
     const Block controls = scratch.take((steps - first) * system_.controls());
     discrete::OpenLoopSearch search(system_, optimiser_, first, x, controls, scratch.take(x.size()));
     const Lanes guided = search_from(guide, own.fork("search"), search).cost;
@@ -186,7 +186,7 @@ PathSolver::Harvest PathSolver::harvest(const Batch& states, const Guide& guide,
     const Mask is_kept = keep_points(first, x, controls, is_usable, own, per_path, place, points);
     for (int lane = 0; lane < states.used_lanes(b); ++lane) {
       kept[b * kLanes + lane] = is_kept[lane] ? 1 : 0;
-      if (first == 0 && points[place + lane * per_path].path_cost > 0)
+      if (is_from_sample && points[place + lane * per_path].path_cost > 0)
         regret[b * kLanes + lane] = gap[lane] < 1 ? std::max(0.0, gap[lane]) : 1;
     }
   });

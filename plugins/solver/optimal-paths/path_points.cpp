@@ -29,12 +29,14 @@ class Walk {
     const TimeGrid& time = system_.time();
     state(0).assign(initial);
     solve_from(0, random.fork(0));
-    const bool returns = random.uniform() < settings_.late_share;
+    // A stationary value needs every solve to have most of the window before it.
+    const bool returns = random.uniform() < settings_.late_share && !system_.is_infinite();
+    const double latest = system_.is_infinite() ? time.value_steps() / 3.0 : time.value_steps();
     // Most of the motion comes early, and so do most kicks.
     const double offset = random.uniform();
     for (int n = 0, l = 0; n < settings_.kicks; ++n) {
       const double share = (n + offset) / settings_.kicks;
-      l = std::max(l + 1, static_cast<int>(time.value_steps() * share * (0.2 + 0.8 * share)));
+      l = std::max(l + 1, static_cast<int>(latest * share * (0.2 + 0.8 * share)));
       if (l >= time.value_steps()) break;
       kick(l * time.stride, initial, returns && n % 2 == 1, random);
       solve_from(l * time.stride, random.fork(l));

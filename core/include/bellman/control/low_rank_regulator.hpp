@@ -143,7 +143,6 @@ inline int usual_regulator_modes(const System& system) {
 /// It is the sampled one unless the problem is affine, quadratic and convex, and its step is short.
 inline std::shared_ptr<const Controller> solve_flat_regulator(const std::shared_ptr<const System>& system, int stride,
                                                               int modes) {
-  if (discrete::needs_scheduled_regulator(*system)) return discrete::scheduled_regulator(system);
   if (modes == 0) modes = usual_regulator_modes(*system);
   if (modes < system->states())
     return std::make_shared<LowRankRegulator>(system, low_rank_riccati_values(*system, modes, stride));
@@ -159,7 +158,6 @@ inline std::shared_ptr<const Controller> solve_flat_regulator(const std::shared_
 
 inline std::shared_ptr<const Controller> load_flat_regulator(const std::shared_ptr<const System>& system,
                                                              const Archive& archive, int stride) {
-  if (discrete::needs_scheduled_regulator(*system)) return discrete::load_scheduled_regulator(system, archive);
   if (archive.has("gains")) return SampledRegulator::load(system, archive);
   if (archive.has("projection")) return LowRankRegulator::load(system, archive, stride);
   return std::make_shared<Regulator>(system, archive.get("riccati", Regulator::shape(*system, stride)));
@@ -168,11 +166,14 @@ inline std::shared_ptr<const Controller> load_flat_regulator(const std::shared_p
 /// The same two, with each angle taken the short way round from the reference, and without any penalty.
 inline std::shared_ptr<const Controller> solve_regulator(const std::shared_ptr<const System>& system, int stride = 1,
                                                          int modes = 0) {
+  if (discrete::needs_scheduled_regulator(*system))
+    return discrete::scheduled_regulator(system->with_fixed_penalty(0, 0));
   return discrete::with_wrapped_angles(system, solve_flat_regulator(system->with_fixed_penalty(0, 0), stride, modes),
                                        true);
 }
 inline std::shared_ptr<const Controller> load_regulator(const std::shared_ptr<const System>& system,
                                                         const Archive& archive, int stride = 1) {
+  if (discrete::needs_scheduled_regulator(*system)) return discrete::load_scheduled_regulator(system, archive);
   return discrete::with_wrapped_angles(system, load_flat_regulator(system, archive, stride), true);
 }
 

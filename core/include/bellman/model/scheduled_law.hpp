@@ -56,6 +56,7 @@ class ScheduledLaw {
   Schedule schedule;
   std::vector<int> own;  ///< The states in e.
   Vector scales;         ///< Theirs.
+  Vector periods;        ///< Theirs, or 0. An angle is taken the short way round.
   Layout layout;
   Array table;                  ///< times x nodes x width.
   std::vector<Matrix> weights;  ///< For each time, W: another control, u + w, costs w'Ww more.
