@@ -56,8 +56,8 @@ class InfiniteHorizon(LastingTest):
         self.assertAlmostEqual(self.summary("out")["steady_state"]["state"][0], -q / (1 + p), 5)
 
     def test_a_run_that_does_not_settle_says_so(self):
-        self.train(SCALAR + 'horizon = inf\ndynamics.x = "x*(1 - x^2) + u"\nbounds = [-0.3, 0.3]\ndomain = [-0.2, 0.2]\n'
-                   'running_cost = "x^2 + u^2"')
+        self.train(SCALAR + 'horizon = inf\ndynamics.x = "x*(1 - x^2) + u"\nbounds = [-0.3, 0.3]\n'
+                   'domain = [-0.2, 0.2]\nrunning_cost = "x^2 + u^2"')
         self.assertEqual(self.ask("simulate", "lqr", "0.1\n1")["status"].tolist(), ["ok", "not-settled"])
 
     def test_an_angle_may_come_to_rest_a_turn_further(self):
@@ -85,7 +85,8 @@ class InfiniteHorizon(LastingTest):
 
     def test_a_window_that_is_too_short_is_pointed_out(self):
         self.assertIn("Raise time.window", self.train(
-            SCALAR + 'horizon = inf\ndynamics.x = "x^3 + u"\nrunning_cost = "x^2 + u^2"', head="time.window = 0.2").stderr)
+            SCALAR + 'horizon = inf\ndynamics.x = "x^3 + u"\nrunning_cost = "x^2 + u^2"',
+            head="time.window = 0.2").stderr)
 
 
 class DiscreteTime(LastingTest):

@@ -25,7 +25,8 @@ def sampled(a, b, step):
 class LastingTest(SandboxTest):
     def write(self, problem, names=("lqr",), head=""):
         controllers = "".join(f"{name} = {QUICK[name]}\n" for name in names)
-        (self.folder / "e.toml").write_text(f"{head}\ntest.a.count = 8\n[controller]\n{controllers}[problem]\n{problem}")
+        text = f"{head}\ntest.a.count = 8\n[controller]\n{controllers}[problem]\n{problem}"
+        (self.folder / "e.toml").write_text(text)
 
     def train(self, *experiment, **more):
         self.write(*experiment, **more)

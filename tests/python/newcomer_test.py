@@ -55,7 +55,8 @@ class Newcomer(SandboxTest):
 
         # Each value of an option brings out one slip, so that one build shows them all.
         slips = changed(sound, "S terminal_cost(", "S terminalCost(")
-        slips = changed(slips, "  double gravity", "  double row[2] = {};\n  std::vector<double> list{1};\n  double gravity")
+        slips = changed(slips, "  double gravity",
+                        "  double row[2] = {};\n  std::vector<double> list{1};\n  double gravity")
         slips = changed(slips, "dx[0] = x[1];", """const int n = static_cast<int>(friction);
             dx[0] = x[n == 1 ? 2 : 1] + row[n == 2 ? n : 0] * list[n == 3 ? n : 0];""")
         self.assertRegex(complaint(slips), r"mine.cpp:\d+: nothing calls 'terminalCost'")

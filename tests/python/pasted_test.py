@@ -64,7 +64,8 @@ class States(SandboxTest):
     def test_no_row_of_data_is_dropped(self):
         for head, line in ("", 1), ("position,speed\n", 2), ("Run 3\nposition,speed\nm,m/s\n", 4):
             self.assert_all_refused((f"{head}{row}\n1.25,0.5\n", f"s:{line}: ") for row in [
-                "1/2,1/4", "1.2 m,0.5 m/s", "1.2m,5%", "pi/2,-pi", "½,¼", "1.2 m", "1;2", "1 m 2 m/s", "$1,~2", "None,None"])
+                "1/2,1/4", "1.2 m,0.5 m/s", "1.2m,5%", "pi/2,-pi", "½,¼", "1.2 m", "1;2", "1 m 2 m/s",
+                "$1,~2", "None,None"])
         self.assert_all_refused([("case,position,speed\na,1/2,1/4\nb,1,2", "s:2: column 2 holds '1/2'"),
                                  ("position,speed\n1,5,2\n", "a row has 3 numbers")])
 
@@ -84,7 +85,8 @@ class States(SandboxTest):
             wrapped = [str(STATES), repr(STATES)]
         self.assert_all_read([
             str(STATES), repr(STATES), repr(STATES.astype(np.float32)), *wrapped, json.dumps(STATES.tolist(), indent=1),
-            "x0 = [1.25 -0.5; 0.5 3];", "% states\nX = [ ...\n 1.25, ...\n -0.5 % first\n .5 3\n];", "1.25 -0.5;\n0.5 3;",
+            "x0 = [1.25 -0.5; 0.5 3];", "% states\nX = [ ...\n 1.25, ...\n -0.5 % first\n .5 3\n];",
+            "1.25 -0.5;\n0.5 3;",
             "[1.25, -0.5]\n[0.5, 3]", "(1.25, -0.5),\n(0.5, 3),", "{{1.25, -0.5}, {0.5, 3}}", "1.25, -0.5;\n0.5, 3;",
             ">>> x\nOut[2]: np.array([(1.25, -0.5), (np.float64(0.5), 3)], dtype=np.dtype('f8'))",
             "[array([1.25, -0.5]), array([0.5, 3.])]", "speed,position\n[-0.5, 1.25]\n[3, 0.5]",

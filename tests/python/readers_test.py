@@ -159,7 +159,8 @@ class Limits(ReaderTest):
             ("controller.tt.samples.count = 10000000", "GB of memory"),
             ("controller.p = { plugin = 'paths', samples.count = 10000000 }", "GB of memory"),
             # It comes before the time step is even tried.
-            ("problem.dimension = 99\ntime.substeps = 1\ntime.integrator = 'rk4'\ntest.a.count = 9000000", "GB of memory"),
+            ("problem.dimension = 99\ntime.substeps = 1\ntime.integrator = 'rk4'\ntest.a.count = 9000000",
+             "GB of memory"),
             ("title = " + "[" * 1000, "nested"),
         ]:
             with self.subTest(message):

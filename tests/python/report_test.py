@@ -129,6 +129,11 @@ class ReportTest(SandboxTest):
         self.assertNotEqual(self.select(".forbidden")[0].get_attribute("d"), "")
         self.check_numbers("out")
 
+    def test_a_set_point_changes_during_a_run(self):
+        self.bellman("run", EXPERIMENTS / "gallery/tunable-cart.toml", "--out", "out", "--only", "lqr")
+        self.assertIn("The parameter goal", self.open_report("out"))
+        self.assertIn("the caller changes mass, goal", self.select("#figures")[0].text)
+
     def test_a_users_words_stay_text(self):
         self.bellman("run", EXPERIMENTS / "small.toml", "--out", "out", "--set", f"title='{HOSTILE}'",
                      "--set", "controller.-x=lqr", "--set", "controller.constructor=lqr", "--only", "constructor",

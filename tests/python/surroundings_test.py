@@ -17,7 +17,10 @@ lqr = "lqr"
 tt = { samples.count = 64, ansatz = "full-polynomial", regressor = "least-squares", solver = "open-loop" }
 mpc = "mpc"
 """.replace("RUNNING", 'running_cost = "x^2 + 0.25*u^2"')
-BLAS = "import ctypes, os; blas = ctypes.CDLL('libopenblas.so.0'); blas.openblas_get_corename.restype = ctypes.c_char_p\n"
+BLAS = """import ctypes, os
+blas = ctypes.CDLL('libopenblas.so.0')
+blas.openblas_get_corename.restype = ctypes.c_char_p
+"""
 
 
 class Surroundings(SandboxTest):
@@ -62,8 +65,8 @@ class Surroundings(SandboxTest):
         for kind, kilobytes, status in [(resource.RLIMIT_AS, 160000, 1), (resource.RLIMIT_AS, 300000, 0),
                                         (resource.RLIMIT_AS, 500000, 0), (resource.RLIMIT_DATA, 200000, 0)]:
             with self.subTest(kilobytes):
-                done = self.bellman("run", "e.toml", "--out", "tight", "--fresh", "--threads", 8, status=status, timeout=300,
-                                    preexec_fn=lambda: resource.setrlimit(kind, (kilobytes << 10, kilobytes << 10)))
+                done = self.bellman("run", "e.toml", "--out", "tight", "--fresh", "--threads", 8, status=status,
+                                    timeout=300, preexec_fn=lambda: resource.setrlimit(kind, (kilobytes << 10,) * 2))
                 if status == 0:
                     self.assertEqual(self.results("tight"), self.results("plain"))
                 else:
@@ -92,14 +95,16 @@ class Surroundings(SandboxTest):
     def test_a_file_is_on_the_disk_before_its_name_and_the_name_right_after(self):
         for words in (["run", "e.toml", "--out", "out"],
                       ["simulate", "out/controllers/lqr.npz", "--states", "x.csv", "--controls", "u.npy"]):
-            self.call("strace", "-y", "-o", "calls", "-e", "trace=fsync,rename,renameat,renameat2,linkat", PROGRAM, *words)
+            self.call("strace", "-y", "-o", "calls", "-e", "trace=fsync,rename,renameat,renameat2,linkat",
+                      PROGRAM, *words)
             calls = (self.folder / "calls").read_text().splitlines()
             renames = [n for n, call in enumerate(calls) if call.startswith("rename")]
             self.assertTrue(renames)
             for n in renames:
                 old, new = (self.folder.resolve() / name for name in re.findall('"(.*?)"', calls[n]))
                 is_nameless = calls[n - 1].startswith("linkat")
-                self.assertTrue(any(call.startswith("fsync") and (is_nameless or str(old) in call) for call in calls[:n]))
+                self.assertTrue(any(call.startswith("fsync") and (is_nameless or str(old) in call)
+                                    for call in calls[:n]))
                 self.assertRegex(calls[n + 1], rf"fsync\(\d+<{re.escape(str(new.parent))}>")
 
 
