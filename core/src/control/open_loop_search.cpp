@@ -32,10 +32,25 @@ ConstBlock OpenLoopSearch::only(const Mask& where) {
 
 Solution OpenLoopSearch::follow(Policy policy, Block controls) {
   state_.assign(x_);
-  return try_policy(shooting_, state_, [&](int k, ConstBlock x, Block u) {
+  const auto at = [&](int k) {
+    return controls.slice((k - shooting_.first()) * system_.controls(), system_.controls());
+  };
+  const Solution found = try_policy(shooting_, state_, [&](int k, ConstBlock x, Block u) {
     policy(k, x, u);
     keep_defined(system_, system_.time().time(k), x, u);
-    controls.slice((k - shooting_.first()) * u.size(), u.size()).assign(u);
+    at(k).assign(u);
+  });
+  const Mask is_lost = is_finite(x_) & !is_finite(found.cost);
+  if (!system_.setup().is_discrete() || !any(is_lost)) return found;
+
+  // It may have passed a point of no return, as with a debt under the logarithm of the final wealth.
+  state_.assign(x_);
+  return try_policy(shooting_, state_, [&](int k, ConstBlock x, Block u) {
+    u.assign(at(k));
+    keep_defined(system_, system_.time().time(k), x, u, true);
+    assign_where(is_lost, u, at(k));
+    keep_defined(system_, system_.time().time(k), x, at(k));
+    u.assign(at(k));
   });
 }
 

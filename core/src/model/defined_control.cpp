@@ -4,14 +4,17 @@
 
 namespace bellman::discrete {
 
-void keep_defined(const Model& model, double t, ConstBlock x, Block u) {
+void keep_defined(const Model& model, double t, ConstBlock x, Block u, bool could_end) {
   constexpr int kMostHalvings = 20;
   if (model.is_affine_quadratic() || !model.problem().has_dynamics()) return;
   Scratch scratch;
   const Block rates = scratch.take(x.size());
   const auto is_defined = [&](ConstBlock control) {
     model.problem().velocity(t, x, control, rates);
-    return is_finite(model.problem().full_running_cost(t, x, control, 0, {}, {})) & is_finite(rates);
+    const Mask is_fine = is_finite(model.problem().full_running_cost(t, x, control, 0, {}, {})) & is_finite(rates);
+    if (!could_end) return is_fine;
+    for (int i = 0; i < x.size(); ++i) rates[i] += x[i];
+    return is_fine & is_finite(model.problem().terminal_cost(rates, 0, {}));
   };
   Mask is_open = is_finite(x) & is_finite(u) & !is_defined(u);
   if (!any(is_open)) return;

@@ -22,9 +22,11 @@ class ControlSearch {
       value_ = objective_(u_, gradient_);
       is_defined = is_finite(value_) & is_finite(gradient_);
     }
-    if (any(is_finite(x) & !is_defined)) {
+    // The next value may be undefined too, if it is the terminal cost.
+    for (const bool could_end : {false, model_.setup().is_discrete()}) {
+      if (!any(is_finite(x) & !is_defined)) break;
       trial_.assign(u_);
-      keep_defined(model_, t, x, trial_);
+      keep_defined(model_, t, x, trial_, could_end);
       assign_where(!is_defined, trial_, u_);
       value_ = objective_(u_, gradient_);
       is_defined = is_finite(value_) & is_finite(gradient_);
