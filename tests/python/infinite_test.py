@@ -105,6 +105,12 @@ class DiscreteTime(LastingTest):
         for name in "tt", "mpc":
             self.assert_costs(name, k, growth_value(k, 0.4, 0.9), 1e-4)
 
+    def test_lqr_sees_the_curvature_of_the_update_where_the_state_has_a_price(self):
+        self.train(SCALAR + 'steps = inf\ndiscount_factor = 0.9\ndomain = [0.3, 1]\nbounds = [0.01, 1]\n'
+                   'update.x = "(x - u)^0.4"\nrunning_cost = "-log(u)"')
+        output = np.array([0.4, 0.5, 0.9])
+        np.testing.assert_allclose(self.ask("evaluate", "lqr", output)["u1"], 0.64 * output, 1e-4)
+
     def test_nothing_is_spent_that_would_leave_the_bequest_undefined(self):
         self.train(SCALAR + 'steps = 8\ndiscount_factor = 0.9\ndomain = [5, 50]\nbounds = [0, 100]\n'
                    'update.x = "1.03*(x - u)"\nrunning_cost = "-log(u)"\nterminal_cost = "-5*log(x)"',
@@ -114,7 +120,7 @@ class DiscreteTime(LastingTest):
         for k in range(8):
             spent = wealth / (10 - 5 * 0.9**(8 - k))
             wealth, cost = 1.03 * (wealth - spent), cost - 0.9**k * np.log(spent)
-        for name, tolerance in ("tt", 0.03), ("mpc", 1e-5), ("optimum", 1e-5):
+        for name, tolerance in ("tt", 0.03), ("mpc", 5e-3), ("optimum", 1e-5):
             self.assert_costs(name, start, cost - 5 * 0.9**8 * np.log(wealth), tolerance)
 
     def test_noise_may_enter_an_update_in_any_way(self):

@@ -60,13 +60,17 @@ class StationaryProblem {
     a_ = std::sqrt(discount_) * (to_scaled * stage.transition(law.own, law.own) * from_scaled);
     b_ = std::sqrt(discount_) * (to_scaled * stage.transition(law.own, controls) * control_scales);
     drift_ = std::sqrt(discount_) * (to_scaled * stage.transition(law.own, d));
+    state_slope_ = from_scaled * stage.cost(law.own, d);
+    control_slope_ = control_scales * stage.cost(controls, d);
+    at_rest_ = stage.cost(d, d);
+
+    const Matrix plain = stage.cost;
+    if (const std::optional<Vector> price = price_at_rest()) stage.bend(0, *price);
+    if (!dense::cholesky(stage.cost(controls, controls) - 1e-3 * plain(controls, controls))) stage.cost = plain;
     q_ = from_scaled * stage.cost(law.own, law.own) * from_scaled;
     cross_ = control_scales * stage.cost(controls, law.own) * from_scaled;
     r_ = control_scales * stage.cost(controls, controls) * control_scales;
     r_.diagonal() *= 1 + 1e-12;  // for controls that do the same
-    state_slope_ = from_scaled * stage.cost(law.own, d);
-    control_slope_ = control_scales * stage.cost(controls, d);
-    at_rest_ = stage.cost(d, d);
   }
 
   NodeLaw solve(Matrix& weight, double& settling_steps) const {
@@ -100,6 +104,20 @@ class StationaryProblem {
   }
 
  private:
+  /// The discounted gradient of the value, if resting is optimal and yet the cost has a slope there, as in economics.
+  std::optional<Vector> price_at_rest() const {
+    const Vector slopes = stacked(state_slope_, control_slope_);
+    if (slopes.norm() <= 1e-9 * system_.scales().cost / system_.time().steps) return std::nullopt;
+    const double root = std::sqrt(discount_);
+    Matrix conditions(slopes.size(), a_.rows());
+    conditions << Matrix::Identity(a_.rows(), a_.rows()) - root * a_.transpose(), -root * b_.transpose();
+    const Vector half = dense::pseudo_solve(conditions, slopes);
+    if (!((conditions * half - slopes).norm() <= 0.05 * slopes.norm())) return std::nullopt;
+    Vector price = Vector::Zero(system_.states());
+    price(law_.own) = 2 * discount_ * half.cwiseQuotient(law_.scales);
+    return price;
+  }
+
   bool solve_curvature(Matrix& p) const {
     constexpr int kMostDoublings = 34;
     const Matrix direct = dense::solve(r_, cross_);

@@ -54,8 +54,17 @@ class StageExpansion {
     transition = Matrix::Zero(d_ + 1, d_ + m_ + 1);
     transition.col(d_) = stacked(lane_of(next) - reference(k + 1), Vector::Ones(1));
     transition(Eigen::seqN(0, d_), order_) = finite_part(flow_jacobian(k, z));
+    bend(k, Vector::Zero(d_));
+  }
+
+  /// Writes the quadratic part of the cost. Where the next state has a price, the curvature of the dynamics counts too.
+  void bend(int k, const Vector& price) {
+    const Vector centre = stacked(reference(k), system_.steady().control);
+    Scratch scratch;
+    const Block next = scratch.take(d_);
+    const ConstBlock seed = broadcast(price, scratch);
     const Matrix hessian = hessian_from_gradient(centre, scale_, [&](ConstBlock moved, Block slopes) {
-      evaluate(k, moved.slice(0, d_), moved.slice(d_, m_), next, slopes);
+      evaluate(k, moved.slice(0, d_), moved.slice(d_, m_), next, slopes, seed);
     });
     cost(order_, order_) = convex_part(finite_part(hessian), scale_) / 2;
     price_free_controls(k, centre);
@@ -64,12 +73,13 @@ class StageExpansion {
  private:
   Vector reference(int k) const { return system_.reference(system_.time().time(k)); }
 
-  Lanes evaluate(int k, ConstBlock x, ConstBlock u, Block next, Block gradient) const {
+  Lanes evaluate(int k, ConstBlock x, ConstBlock u, Block next, Block gradient, ConstBlock price = {}) const {
     const discrete::Stage stage(system_, k);
     Scratch scratch;
     const discrete::Step step = stage.advance(k, x, u, next, scratch.take(stage.record_size()));
     Lanes sum = 0.0;
     gradient.fill(0.0);
+    gradient.slice(0, price.size()).assign(price);
     stage.close(k + 1, next, gradient.slice(0, d_), sum);
     stage.pull_back(step, gradient.slice(0, d_), gradient.slice(d_, m_), sum);
     return sum;
