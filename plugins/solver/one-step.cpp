@@ -39,7 +39,7 @@ class OneStep final : public Solver {
  public:
   static constexpr auto help = "Value iteration over single steps, which takes the mean over noise in discrete time";
 
-  bool handles_noise() const override { return system().setup().is_discrete(); }
+  bool handles_noise() const override { return is_discrete_; }
   bool gives_controls() const override { return true; }
   bool can_be_spread() const override { return true; }
   bool handles_general_problems() const override { return true; }
@@ -51,10 +51,13 @@ class OneStep final : public Solver {
  private:
   void prepare() override {
     system().require_dynamics("one-step");
+    is_discrete_ = system().setup().is_discrete();
     if (system().time().stride > 1)
       throw UnsuitedError("one-step needs a value function at every step",
                           "Set time.value_step to the step, or choose open-loop.");
   }
+
+  bool is_discrete_ = false;
 };
 
 }  // namespace

@@ -138,8 +138,9 @@ std::string make_formulas(Mutator& mutator) {
   static const std::vector<Tree> samples{parse_toml(sample_file("formula-every-feature.toml"), ""),
                                          parse_toml(sample_file("formula-cucker-smale.toml"), ""),
                                          parse_toml(sample_file("formula-heat.toml"), "")};
-  static const Words words{"(",  ")",  "[",  "]",  ",",  "+a", "-", "*u", "/0",  "^", "^-2", "^1024",   "<",
-                           "&&", "+i", "-1", "*t", "+N", ":",  "=", "\n", "+pi", ".", "e",   "select(", "sum(k=1:3,"};
+  static const Words words{
+      "(",  ")",  "[",  "]",  ",", "+a", "-",  "*u",  "/0",           "^", "^-2", "^1024",   "<",         "&&",
+      "+i", "-1", "*t", "+N", ":", "=",  "\n", "+pi", "+previous(u)", ".", "e",   "select(", "sum(k=1:3,"};
   Tree problem = *mutator.one_of(samples).find("problem");
   for (const char* count : {"N", "d"}) {  // small problems are read faster
     if (Tree* entry = problem.find("parameters")->find(count)) entry->integer = 3;
@@ -169,6 +170,7 @@ void read_formulas(const Path& file) {
   take("terminal_constraints", given.terminal_constraints);
   take("soft_constraints", given.soft_constraints);
   take("periods", given.periods);
+  given.time.horizon = 1;
   formula::Equations equations = formula::read_equations(given);
   formula::gradient(equations.graph, equations.velocity, equations.x, equations.x);
 }

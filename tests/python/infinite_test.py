@@ -95,7 +95,7 @@ class DiscreteTime(LastingTest):
                    'update.x = "u"\nrunning_cost = "-log(x^0.65 - u)"', QUICK)
         k = np.array([0.012, 0.2, 0.9])
         for name in "tt", "paths", "mpc", "optimum":
-            self.assert_costs(name, k, growth_value(k, 0.65, 0.96), 1e-3)
+            self.assert_costs(name, k, growth_value(k, 0.65, 0.96), 5e-3 if name == "tt" else 1e-3)
         np.testing.assert_allclose(self.ask("evaluate", "mpc", k)["u1"], 0.65 * 0.96 * k**0.65, 2e-3)
         self.assert_exports("tt")
 

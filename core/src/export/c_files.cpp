@@ -12,7 +12,7 @@ namespace {
 constexpr std::string_view kHeader =
     R"(/* A feedback law in C99, exported by Bellman $version. It allocates nothing and keeps no state.
  *
- * It was made to minimise the integral of a running cost, plus c_T(x(T)), for
+ * It was made to minimise the cost of this problem:
 $record *
  * $accuracy
  */
