@@ -49,15 +49,19 @@ void Graph::evaluate(std::vector<double>& values) const {
   }
 }
 
+Id Graph::folded(Op op, Id a, Id b, Id c) {
+  const auto value = [&](Id id) { return id == kNone ? 0 : nodes_[id].value; };
+  if (op == Op::lookup) return constant((*staircase_of({.operands = {a, b, c}}))(value(a)));
+  double result = 0;
+  with_operation(op, [&](auto f) { result = f(value(a), value(b), value(c))[0]; });
+  return constant(op == Op::power ? std::pow(value(a), value(b)) : result);
+}
+
 Id Graph::simplified(Op op, Id a, Id b, Id c) {
   constexpr double kLargestWholePower = 1024;
-  const auto value = [&](Id id) { return id == kNone ? 0 : nodes_[id].value; };
-  if (std::ranges::all_of(std::array{a, b, c}, [&](Id id) { return id == kNone || is_constant(id); })) {
-    if (op == Op::lookup) return constant((*staircase_of({.operands = {a, b, c}}))(value(a)));
-    double result = 0;
-    with_operation(op, [&](auto f) { result = f(value(a), value(b), value(c))[0]; });
-    return constant(op == Op::power ? std::pow(value(a), value(b)) : result);
-  }
+  const auto value = [&](Id id) { return nodes_[id].value; };
+  if (std::ranges::all_of(std::array{a, b, c}, [&](Id id) { return id == kNone || is_constant(id); }))
+    return folded(op, a, b, c);
   switch (op) {
     case Op::add:
       return is(a, 0) ? b : kNone;

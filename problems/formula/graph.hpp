@@ -62,6 +62,7 @@ class Graph {
   Ids at_zero(const Ids& outputs, const Ids& inputs);
 
  private:
+  Id folded(Op op, Id a, Id b, Id c);  // of constants
   Id simplified(Op op, Id a, Id b, Id c);
   Id whole_power(Id base, int exponent);
   Degree degree_of(const Node& node) const;

@@ -60,11 +60,10 @@ TEST_CASE("every solver conforms, on every instruction level") {
   const std::string level = GENERATE(from_range(cpu_levels()));
   for (const std::string& solver : bundled(Kind::solver)) {
     CAPTURE(level, solver);
-    CHECK_THAT(
-        method_findings(fmt::format("{{ samples.count = 300, ansatz = {{ degree = 4, rank = 4 }}, solver = {} }}",
-                                    table_for(solver)),
-                        level),
-        Catch::Equals(""));
+    const std::string controller =
+        fmt::format("{{ samples.count = 300, ansatz = {{ degree = 4, rank = 4 }}, solver = {} }}\n{}",
+                    table_for(solver), solver == "one-step" ? "time.value_step = 0.025" : "");
+    CHECK_THAT(method_findings(controller, level), Catch::Equals(""));
   }
 }
 

@@ -24,7 +24,7 @@ TEST_CASE("bad input is refused with its place, cause and fix") {
       {"dimension = 8.0", "3:13: dimension cannot be the number 8.0. It must be an integer from 2 to 2048."},
       {"dimension = true", "3:13: dimension cannot be true"},
       {"dimension = 1", "3:13: dimension cannot be the number 1"},
-      {"horizon = nan", "3:11: horizon cannot be the number nan. It must be a number above 0."},
+      {"horizon = nan", "3:11: horizon cannot be the number nan. It must be a number above 0, or inf."},
       {"horizon = '1'", "horizon cannot be the text \"1\""},
       {"actuator = [0.4, -0.4]", "3:12: actuator must be an interval"},
       {"[time]\nstep = 0.0007", "4:8: the horizon 0.3 is no multiple of step = 0.0007"},

@@ -35,10 +35,11 @@ class WindowChoice {
     if (model_.noises() > 0) return window;
 
     // LQR's value is good long before the cost has died down.
-    const double half = rounded(window / 2);
-    if (model_.states() <= kMostSolved && model_.states() * window / step_in(window) > kMuchWork &&
-        change_by_doubling(half) <= kCloseEnough)
-      return half;
+    if (model_.states() <= kMostSolved && model_.states() * window / step_in(window) > kMuchWork) {
+      for (const double share : {0.5, 0.6, 0.75}) {
+        if (const double shorter = rounded(share * window); change_by_doubling(shorter) <= kCloseEnough) return shorter;
+      }
+    }
     double change = change_by_doubling(window);
     for (int n = 0; n < kMostDoublings && change > kCloseEnough; ++n)
       change = change_by_doubling(window = rounded(2 * window));

@@ -129,7 +129,8 @@ class TextTable final : public TableRows {
 
   void require_row_number(std::string_view cell, int line) {
     const std::optional<double> number = ascii::number(cell);
-    if (row_number_ ? number != *row_number_ + 1 : number != 0 && number != 1) {
+    const bool counts_on = row_number_ ? number == *row_number_ + 1 : number == 0.0 || number == 1.0;
+    if (!counts_on) {
       refuse(line,
              "this row has one cell more than the header, and its first does not count the rows. Give every column a "
              "name.");
