@@ -13,8 +13,21 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 add_compile_options(-Wall -Wextra -Wshadow "$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized;-Wno-restrict>"
                     $<$<BOOL:${BELLMAN_WERROR}>:-Werror>)
 
+if(SKBUILD AND NOT SKBUILD_PROJECT_VERSION STREQUAL PROJECT_VERSION)
+  message(FATAL_ERROR "pyproject.toml and CMakeLists.txt give different versions.")
+endif()
+# A wheel holds the plugins for any processor, and those for this one.
+if(SKBUILD AND NOT BELLMAN_LEVELS)
+  execute_process(COMMAND bash -c "root=. && source core/cmake/build.sh && cpu_levels | sed -n '1p;$p' | uniq"
+                  WORKING_DIRECTORY ${PROJECT_SOURCE_DIR} OUTPUT_VARIABLE levels OUTPUT_STRIP_TRAILING_WHITESPACE
+                  COMMAND_ERROR_IS_FATAL ANY)
+  string(REPLACE "\n" ";" levels "${levels}")
+  set(BELLMAN_LEVELS "${levels}" CACHE STRING "Instruction levels to build plugins for")
+endif()
+
 # The build tree has the layout of an installation: bin/, lib/ and lib/bellman/LEVEL/.
 set(BELLMAN_PLUGIN_DIR ${PROJECT_BINARY_DIR}/lib/bellman)
+include(core/cmake/CondaPrefix.cmake)
 include(core/cmake/BellmanPlugin.cmake)
 add_subdirectory(core)
 include(core/cmake/BundledPlugins.cmake)

@@ -1,8 +1,11 @@
 find_package(Armadillo REQUIRED GLOBAL)
-find_package(Boost 1.74 CONFIG REQUIRED)
 find_package(CLI11 REQUIRED)
-find_package(Eigen3 3.4 REQUIRED NO_MODULE GLOBAL)
+find_package(Eigen3 REQUIRED NO_MODULE GLOBAL)  # Eigen 5 refuses a request for 3.4
+if(Eigen3_VERSION VERSION_LESS 3.4)
+  message(FATAL_ERROR "Bellman needs Eigen 3.4 or newer, and found ${Eigen3_VERSION}.")
+endif()
 find_package(fmt REQUIRED GLOBAL)
+find_package(Iconv REQUIRED GLOBAL)
 find_package(nlohmann_json REQUIRED)
 find_package(TBB REQUIRED)
 find_package(tomlplusplus REQUIRED)
@@ -11,6 +14,8 @@ find_path(BELLMAN_XSIMD_INCLUDE xsimd/xsimd.hpp REQUIRED)
 find_library(BELLMAN_ZIP_LIBRARY zip REQUIRED)
 find_library(BELLMAN_MATIO_LIBRARY matio REQUIRED)
 find_library(BELLMAN_OPENBLAS_LIBRARY openblas REQUIRED)
+# conda-forge has Boost's headers without its CMake package.
+find_path(BELLMAN_BOOST_INCLUDE boost/dll/shared_library.hpp REQUIRED)
 
 add_library(bellman_armadillo INTERFACE)
 target_include_directories(bellman_armadillo SYSTEM INTERFACE ${ARMADILLO_INCLUDE_DIRS})
@@ -26,13 +31,19 @@ foreach(source IN LISTS sources command_sources)
   cmake_path(GET folder FILENAME group)
   set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
 endforeach()
+# These do little arithmetic, and build in half the time so.
+foreach(group c conformance experiment export formats host jobs report study)
+  set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/bellman_core.dir/Unity/unity_${group}_cxx.cxx
+                              PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release,>:-O1>)
+endforeach()
 
 add_library(bellman_core SHARED ${sources})
 add_library(bellman::core ALIAS bellman_core)
 target_include_directories(bellman_core
   PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
   PRIVATE src)
-target_include_directories(bellman_core SYSTEM PUBLIC $<BUILD_INTERFACE:${BELLMAN_XSIMD_INCLUDE}>)
+target_include_directories(bellman_core SYSTEM PUBLIC $<BUILD_INTERFACE:${BELLMAN_XSIMD_INCLUDE}>
+                           PRIVATE ${BELLMAN_BOOST_INCLUDE})
 target_compile_features(bellman_core PUBLIC cxx_std_20)
 target_compile_definitions(bellman_core
   PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_MAX_STATIC_ALIGN_BYTES=16 EIGEN_DONT_PARALLELIZE
@@ -40,14 +51,15 @@ target_compile_definitions(bellman_core
 target_compile_options(bellman_core PRIVATE -fno-semantic-interposition "$<$<CONFIG:>:-O2;-DNDEBUG>")
 target_link_libraries(bellman_core
   PUBLIC Eigen3::Eigen fmt::fmt
-  PRIVATE $<BUILD_INTERFACE:bellman_armadillo> Boost::headers nlohmann_json::nlohmann_json TBB::tbb
+  PRIVATE $<BUILD_INTERFACE:bellman_armadillo> Iconv::Iconv nlohmann_json::nlohmann_json TBB::tbb
           tomlplusplus::tomlplusplus ${BELLMAN_MATIO_LIBRARY} ${BELLMAN_ZIP_LIBRARY} ${CMAKE_DL_LIBS})
 set_target_properties(bellman_core PROPERTIES
-  OUTPUT_NAME bellman EXPORT_NAME core LIBRARY_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/lib>)
+  OUTPUT_NAME bellman EXPORT_NAME core INSTALL_RPATH $ORIGIN LIBRARY_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/lib>)
 
 add_executable(bellman_program ${command_sources})
 add_executable(bellman::bellman ALIAS bellman_program)
 target_include_directories(bellman_program PRIVATE src)
+target_compile_options(bellman_program PRIVATE $<$<CONFIG:Release,>:-O1>)
 target_compile_definitions(bellman_program PRIVATE BELLMAN_VERSION="${PROJECT_VERSION}")
 target_link_libraries(bellman_program PRIVATE bellman::core CLI11::CLI11)
 set_target_properties(bellman_program PROPERTIES

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/model/problem_adapter.hpp"
 #include "bellman/model/time_options.hpp"

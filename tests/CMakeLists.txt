@@ -1,4 +1,4 @@
-find_package(Catch2 2.13 REQUIRED)
+find_package(Catch2 REQUIRED)
 
 set(test_plugins ${PROJECT_BINARY_DIR}/test-plugins)
 bellman_add_plugins_in(${CMAKE_CURRENT_SOURCE_DIR}/plugins DIRECTORY ${test_plugins})

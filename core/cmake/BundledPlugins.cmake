@@ -8,7 +8,7 @@ foreach(level IN LISTS BELLMAN_LEVELS)
   _bellman_compile_for_level(headers-${level} ${level})
   target_compile_definitions(headers-${level} PRIVATE BELLMAN_BUNDLED)
   target_precompile_headers(headers-${level} PRIVATE
-    <Eigen/Core> <deque> <filesystem> <fmt/core.h> <map> <memory> <optional> <span> <variant> <xsimd/xsimd.hpp>)
+    <Eigen/Core> <deque> <filesystem> <fmt/format.h> <map> <memory> <optional> <span> <variant> <xsimd/xsimd.hpp>)
 endforeach()
 
 # Builds every NAME.cpp and every folder NAME/ in `folder` as the plugin NAME. With further arguments for

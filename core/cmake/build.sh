@@ -14,6 +14,8 @@ test_packages=(catch2 chromium chromium-driver clang git libbenchmark-dev locale
 
 say() { printf 'bellman: %s\n' "$*" >&2; }
 
+is_debian() { grep -qsE '^ID(_LIKE)?=.*debian' /etc/os-release && command -v dpkg-query >/dev/null; }
+
 # Installs those of the named Debian packages that are missing. Without dpkg, CMake reports what it cannot find.
 require_packages() {
   command -v dpkg-query >/dev/null || return 0

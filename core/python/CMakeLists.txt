@@ -1,5 +1,5 @@
 # The package `bellman`, in lib/python3/dist-packages of the build tree and of an installation.
-if(NOT Python_EXECUTABLE AND EXISTS /usr/bin/python3)
+if(NOT Python_EXECUTABLE AND EXISTS /usr/bin/python3 AND NOT EXISTS ${conda_prefix}/conda-meta)
   set(Python_EXECUTABLE /usr/bin/python3)  # Debian's own, which has its numpy
 endif()
 find_package(Python 3.9 REQUIRED COMPONENTS Interpreter Development.Module)
@@ -14,8 +14,15 @@ set_target_properties(bellman_python PROPERTIES
   OUTPUT_NAME _core CXX_VISIBILITY_PRESET hidden INSTALL_RPATH $ORIGIN/../../..
   LIBRARY_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/${package}>)
 
-foreach(file __init__.py _core.pyi py.typed)
-  configure_file(bellman/${file} ${PROJECT_BINARY_DIR}/${package}/${file} COPYONLY)
-  install(FILES bellman/${file} DESTINATION ${package})
+# A wheel's other files go to the prefix of its environment, which then is an installation like any other.
+set(destination ${package})
+if(SKBUILD)
+  set(destination ${SKBUILD_PLATLIB_DIR}/bellman)
+endif()
+file(GLOB files CONFIGURE_DEPENDS bellman/*.py bellman/*.pyi bellman/py.typed)
+foreach(file IN LISTS files)
+  cmake_path(GET file FILENAME name)
+  configure_file(${file} ${PROJECT_BINARY_DIR}/${package}/${name} COPYONLY)
 endforeach()
-install(TARGETS bellman_python LIBRARY DESTINATION ${package})
+install(FILES ${files} DESTINATION ${destination})
+install(TARGETS bellman_python LIBRARY DESTINATION ${destination})

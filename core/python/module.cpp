@@ -1,4 +1,4 @@
-// The thin layer under the package in bellman/__init__.py.
+// The thin layer under the package in bellman/.
 #include <pybind11/eigen.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
@@ -6,39 +6,59 @@
 #include "bellman/base/blame.hpp"
 #include "bellman/jobs/workbench.hpp"
 #include "formats/json.hpp"
+#include "formats/toml.hpp"
+#include "report/result_table.hpp"
 
 namespace py = pybind11;
 
 namespace bellman {
 namespace {
 
-/// Passes messages to a logger, and lets Ctrl-C through between two steps.
+void check_for_ctrl_c() {
+  const py::gil_scoped_acquire lock;
+  if (PyErr_CheckSignals() != 0) throw Interrupted();
+}
+
+/// Passes messages to a logger, and steps to a display too, unless that is None.
 class Logging final : public Progress {
  public:
-  void begin(std::string_view label) override { label_ = std::string(label) + ": "; }
+  /// @param display  outlives the work.
+  explicit Logging(py::handle display) : display_(display) {}
+
+  void begin(std::string_view label) override { label_ = label; }
   void advance(int done, int total, std::string_view detail) override {
-    log("debug", fmt::format("{}step {}/{}, {}", label_, done, total, detail));
+    log("debug", labelled(fmt::format("step {}/{}, {}", done, total, detail)));
+    if (!display_.is_none()) call([&] { display_(label_, done, total, detail); });
   }
   void note(std::string_view message) override { log("info", std::string(message)); }
-  void warn(std::string_view message) override { log("warning", label_ + std::string(message)); }
+  void warn(std::string_view message) override { log("warning", labelled(message)); }
 
  private:
+  std::string labelled(std::string_view message) const {
+    return fmt::format("{}{}{}", label_, label_.empty() ? "" : ": ", message);
+  }
+
   static void log(const char* level, const std::string& message) {
+    call([&] { py::module_::import("logging").attr("getLogger")("bellman").attr(level)("%s", message); });
+  }
+
+  static void call(Task<> python) {
     const py::gil_scoped_acquire lock;
     try {
-      py::module_::import("logging").attr("getLogger")("bellman").attr(level)("%s", message);
+      python();
     } catch (py::error_already_set& error) {
       error.restore();
       throw Interrupted();
     }
-    if (PyErr_CheckSignals() != 0) throw Interrupted();
+    check_for_ctrl_c();
   }
 
+  py::handle display_;
   std::string label_;
 };
 
-Resources resources_of(int threads, const std::vector<std::string>& plugins) {
-  return {threads, {plugins.begin(), plugins.end()}, std::make_shared<Logging>()};
+Resources resources_of(int threads, const std::vector<std::string>& plugins, py::handle display = Py_None) {
+  return {threads, {plugins.begin(), plugins.end()}, std::make_shared<Logging>(display), check_for_ctrl_c};
 }
 
 /// The package has brought the value down to dicts, lists and scalars. Its keys stand in for a line in messages.
@@ -68,8 +88,8 @@ Tree tree_of(const py::handle& value, const std::string& path) {
 
 std::string run_any(const py::object& experiment, const std::string& out, const std::vector<std::string>& overrides,
                     const std::vector<std::string>& only, bool fresh, int threads,
-                    const std::vector<std::string>& plugins) {
-  const RunSettings settings{out, overrides, only, fresh, resources_of(threads, plugins)};
+                    const std::vector<std::string>& plugins, const py::object& display) {
+  const RunSettings settings{out, overrides, only, fresh, resources_of(threads, plugins, display)};
   const Tree given = tree_of(experiment, "experiment");
   const py::gil_scoped_release unlock;
   return to_json(given.is(Tree::Type::text) ? run(given.text, settings) : run_tree(given, settings));
@@ -90,6 +110,30 @@ template <class Action> auto unlocked(const Action& action) {
   return action();
 }
 
+/// For an array of doubles or a list of floats. Anything else gives None, and takes the general way.
+py::object control_of_one(const Feedback& feedback, double t, const py::handle& given) {
+  const std::size_t states = feedback.setup().states.size();
+  thread_local std::vector<double> state;
+  state.clear();
+  if (py::isinstance<py::array_t<double>>(given)) {
+    const auto array = py::reinterpret_borrow<py::array_t<double>>(given);
+    for (py::ssize_t i = 0; array.ndim() == 1 && i < array.size(); ++i) state.push_back(*array.data(i));
+  } else if (py::isinstance<py::list>(given) || py::isinstance<py::tuple>(given)) {
+    for (const py::handle& item : given) {
+      if (!py::isinstance<py::float_>(item) && !PyLong_CheckExact(item.ptr())) return py::none();
+      state.push_back(item.cast<double>());
+    }
+  }
+  if (state.size() != states) return py::none();
+  py::array_t<double> result(std::ssize(feedback.setup().controls));
+  const std::span u(result.mutable_data(), feedback.setup().controls.size());
+  std::optional<py::gil_scoped_release> unlock;
+  if (!feedback.is_explicit()) unlock.emplace();
+  feedback.control(t, state, u);
+  unlock.reset();
+  return {std::move(result)};
+}
+
 std::vector<std::pair<double, double>> pairs_of(const std::vector<Interval>& intervals) {
   std::vector<std::pair<double, double>> pairs;
   pairs.reserve(intervals.size());
@@ -108,6 +152,8 @@ void define(py::module_& module) {
     }
   });
   module.def("run", &run_any);
+  module.def("to_toml", [](const py::object& document) { return to_toml(tree_of(document, "experiment")); });
+  module.def("result_table", [](const std::string& summary) { return result_table(parse_json(summary, {})); });
   py::class_<Feedback>(module, "Feedback")
       .def(py::init([](const std::string& file, int threads, const std::vector<std::string>& plugins) {
         return Feedback(file, resources_of(threads, plugins));
@@ -124,6 +170,7 @@ void define(py::module_& module) {
              const Feedback::Evaluation result = unlocked([&] { return self.evaluate(t, states); });
              return py::make_tuple(result.value, result.gradient, result.control, result.outside);
            })
+      .def("control_of_one", &control_of_one)
       .def("velocity", &Feedback::velocity)
       .def("simulate", [](const Feedback& self, const Rows& states, bool keep_paths, std::uint64_t seed) {
         Feedback::Simulation result = unlocked([&] { return self.simulate(states, keep_paths, seed); });

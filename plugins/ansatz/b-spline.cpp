@@ -1,7 +1,7 @@
 // Every product of B-splines on a grid of equal cells. Only (degree + 1)^d of them meet at a point, so a kink in the
 // value spoils only its own cells, and an evaluation costs the same on any grid.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

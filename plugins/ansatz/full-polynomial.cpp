@@ -1,7 +1,7 @@
 // Every product of H^2-orthonormal polynomials up to a degree: in each coordinate, or in total. It is linear in its
 // coefficients, so one least-squares solve finds the best fit, but its size explodes with the number of states.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

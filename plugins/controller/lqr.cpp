@@ -2,7 +2,7 @@
 // Where steps are short, it takes the continuous Riccati solution at the start of each, and else that of the sampled
 // problem. Within bounds it picks the nearest control in the norm of the control's weight.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/machine.hpp"
 #include "bellman/control/low_rank_regulator.hpp"

@@ -6,7 +6,7 @@
 // A solve seeks out any hole in a fitted value. So a plan that gains much by ending outside the trained region, or
 // where the value has turned negative, is not believed, and the start stands.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

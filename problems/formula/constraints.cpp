@@ -1,6 +1,6 @@
 #include "constraints.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace bellman::formula {
 namespace {

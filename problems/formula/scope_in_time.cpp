@@ -1,6 +1,6 @@
 // The names of a scope that reach through time: signals, lists with the time in an index, and previous controls.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

@@ -1,7 +1,7 @@
 // One control of the exported heat controller, built with plain gcc -O2.
 
 #include <dlfcn.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <array>

@@ -1,6 +1,6 @@
 // The work on one block of samples: by instruction level, and by the way the problem is written.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/single_state.hpp"
 #include "bellman/optimise/shooting.hpp"

@@ -1,6 +1,7 @@
 // One ALS sweep at the paper's size on one thread, beside this machine's dgemm and beside teneva.
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <unistd.h>
 
 #include <cstdio>

@@ -1,6 +1,6 @@
 // Whole trainings, each in a process of its own so that its peak memory shows.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include "formats/bytes.hpp"

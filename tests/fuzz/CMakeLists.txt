@@ -14,6 +14,7 @@ target_compile_options(bellman_fuzz PRIVATE ${sanitizers} -O0 -g1 -UNDEBUG)
 target_compile_definitions(bellman_fuzz PRIVATE _GLIBCXX_ASSERTIONS BELLMAN_VERSION="${PROJECT_VERSION}")
 target_include_directories(bellman_fuzz PRIVATE ${PROJECT_SOURCE_DIR}/problems)
 target_link_options(bellman_fuzz PRIVATE ${sanitizers})
-target_link_libraries(bellman_fuzz PRIVATE bellman_test_setup nlohmann_json::nlohmann_json ${BELLMAN_ZIP_LIBRARY})
+target_link_libraries(bellman_fuzz PRIVATE bellman_test_setup Iconv::Iconv nlohmann_json::nlohmann_json
+                      ${BELLMAN_ZIP_LIBRARY})
 set_target_properties(bellman_fuzz PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 add_test(NAME fuzz COMMAND bellman_fuzz)

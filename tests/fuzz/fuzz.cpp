@@ -1,6 +1,6 @@
 // bellman_fuzz [ROUNDS [SEED [TARGET]]] feeds damaged files to the readers, which must read or refuse each.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <cstdio>

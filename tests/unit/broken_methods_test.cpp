@@ -17,7 +17,7 @@ const Plan& sound_plan() {
 }
 
 void expect_findings(Faults faults, const auto& findings_of) {
-  CHECK_THAT(messages_of(findings_of("")), Catch::Equals(""));
+  CHECK_THAT(messages_of(findings_of("")), Equals(""));
   for (const auto& [fault, expected] : faults) {
     CAPTURE(fault);
     CHECK_THAT(messages_of(findings_of(fault)), Contains(expected));

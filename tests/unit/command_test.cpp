@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "formats/bytes.hpp"
 #include "formats/json.hpp"
@@ -38,7 +38,7 @@ TEST_CASE("run, simulate and evaluate agree with each other") {
   const std::string first = line_of(simulated.out, 1);
   CHECK(line_of(simulated.out, 0) == "cost,predicted,status");
   CHECK_THAT(sandbox.read("out/tests/own.csv"), Contains("\n0,tt," + first.substr(0, first.rfind(','))));
-  CHECK_THAT(line_of(simulated.out, 3), Catch::StartsWith("inf,") && Catch::EndsWith(",blow-up"));
+  CHECK_THAT(line_of(simulated.out, 3), StartsWith("inf,") && EndsWith(",blow-up"));
   const Array controls = decode_npy(sandbox.read("u.npy"));
   CHECK(controls.shape == std::vector<std::int64_t>{3, 300, 1});
 
@@ -51,7 +51,7 @@ TEST_CASE("run, simulate and evaluate agree with each other") {
 
   CHECK(sandbox.bellman("simulate out/controllers/lqr.npz --states states.csv --controls u.npy").status == 0);
   CHECK(sandbox.bellman("simulate out/controllers/lqr.npz --states states.csv --controls states.csv").status == 2);
-  CHECK_THAT(sandbox.read("states.csv"), Catch::StartsWith("1,0.5"));
+  CHECK_THAT(sandbox.read("states.csv"), StartsWith("1,0.5"));
 }
 
 TEST_CASE("run replaces its own files, and no others") {

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "formats/toml.hpp"
 #include "support.hpp"
@@ -32,7 +32,7 @@ TEST_CASE("every problem conforms, on every instruction level") {
   for (const std::string& name : names) {
     CAPTURE(level, name);
     const Plan plan = plan_of("problem = " + table_for(name), test_environment(level));
-    CHECK_THAT(messages_of(conformance::check_model(plan)), Catch::Equals(""));
+    CHECK_THAT(messages_of(conformance::check_model(plan)), Equals(""));
   }
 }
 
@@ -50,7 +50,7 @@ TEST_CASE("every ansatz conforms with each regressor that fits it, on every inst
       CHECK_THAT(method_findings(fmt::format("{{ samples.count = 300, ansatz = {}, regressor = {} }}",
                                              table_for(ansatz), table_for(regressor)),
                                  level),
-                 Catch::Equals(""));
+                 Equals(""));
     }
     CHECK(pairs > 0);
   }
@@ -63,7 +63,7 @@ TEST_CASE("every solver conforms, on every instruction level") {
     const std::string controller =
         fmt::format("{{ samples.count = 300, ansatz = {{ degree = 4, rank = 4 }}, solver = {} }}\n{}",
                     table_for(solver), solver == "one-step" ? "time.value_step = 0.025" : "");
-    CHECK_THAT(method_findings(controller, level), Catch::Equals(""));
+    CHECK_THAT(method_findings(controller, level), Equals(""));
   }
 }
 
@@ -71,7 +71,7 @@ TEST_CASE("every controller conforms, on every instruction level") {
   const std::string level = GENERATE(from_range(cpu_levels()));
   for (const std::string& name : bundled(Kind::controller)) {
     CAPTURE(level, name);
-    CHECK_THAT(method_findings(table_for(name), level), Catch::Equals(""));
+    CHECK_THAT(method_findings(table_for(name), level), Equals(""));
   }
 }
 
@@ -79,7 +79,7 @@ TEST_CASE("every sampler conforms") {
   for (const std::string& name : bundled(Kind::sampler)) {
     CAPTURE(name);
     const Plan plan = plan_of("problem.plugin = 'heat-reaction'\ntest.own = " + table_for(name));
-    CHECK_THAT(messages_of(conformance::check_sampler(*plan.tests[0].sampler, plan.system())), Catch::Equals(""));
+    CHECK_THAT(messages_of(conformance::check_sampler(*plan.tests[0].sampler, plan.system())), Equals(""));
   }
 }
 

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/lane_math.hpp"
 #include "formats/toml.hpp"

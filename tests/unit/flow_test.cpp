@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/single_state.hpp"
 #include "bellman/model/rollout.hpp"

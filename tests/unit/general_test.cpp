@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numbers>
 
@@ -76,7 +76,7 @@ TEST_CASE("a control with neither bounds nor a cost is refused, and so is a meth
 TEST_CASE("a general problem in C++ and as formulas has the same optimum") {
   const std::string rest = std::string("\n[time]\nstep = 0.05") + kLqrAndOptimum;
   const Plan plan = plan_of("problem.plugin = 'general'" + rest);
-  CHECK_THAT(messages_of(conformance::check_model(plan)), Catch::Equals(""));
+  CHECK_THAT(messages_of(conformance::check_model(plan)), Equals(""));
   CHECK(plan.system().steady().control[0] == Approx(std::sqrt(2)).epsilon(1e-6));
   const Score own = run_plan(plan).tests[0].score("optimum");
   CHECK(own.succeeded == 16);

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/single_state.hpp"
 #include "study/conformance/linear_view_checks.hpp"
@@ -152,7 +152,7 @@ TEST_CASE("linear ansatz: each variant conforms, and gives the same bits on one 
   const Plan one = plan_on(1);
   const Plan two = plan_on(2);
   CAPTURE(ansatz);
-  CHECK_THAT(messages_of(conformance::check_recursion(parts_of(two), two.context)), Catch::Equals(""));
+  CHECK_THAT(messages_of(conformance::check_recursion(parts_of(two), two.context)), Equals(""));
   const bool are_equal =
       encode_controller(one, train_controllers(one), "tt") == encode_controller(two, train_controllers(two), "tt");
   CHECK(are_equal);

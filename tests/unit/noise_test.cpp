@@ -49,8 +49,8 @@ TEST_CASE("noise that grows with the state changes the feedback, as its Riccati 
     diffusion.x = 'x*(0.6*w[1] + 0.8*w[2])'
     running_cost = 'x^2 + u^2'
     horizon = 3)");
-  CHECK_THAT(messages_of(conformance::check_model(plan)), Catch::Equals(""));
-  CHECK_THAT(messages_of(conformance::check_recursion(parts_of(plan, "aware"), plan.context)), Catch::Equals(""));
+  CHECK_THAT(messages_of(conformance::check_model(plan)), Equals(""));
+  CHECK_THAT(messages_of(conformance::check_recursion(parts_of(plan, "aware"), plan.context)), Equals(""));
   const Results results = train_controllers(plan);
   const auto control = [&](const char* name) {
     return answer_at(*results.find(name)->controller, plan.system(), 0, Vector{{1}}).control[0];

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/single_state.hpp"
 #include "bellman/model/box_quadratic.hpp"
@@ -59,7 +59,7 @@ TEST_CASE("every optimiser conforms, on every instruction level") {
           fmt::format("problem = {}\ntime.step = 0.1\ncontroller.a = {{ plugin = 'optimum', optimiser = '{}' }}",
                       problem, name),
           test_environment(level));
-      CHECK_THAT(messages_of(conformance::check_methods(plan)), Catch::Equals(""));
+      CHECK_THAT(messages_of(conformance::check_methods(plan)), Equals(""));
     }
   }
 }

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "controller/recursion/moving_samples.hpp"
 #include "study/controller_file.hpp"

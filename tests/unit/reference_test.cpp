@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/single_state.hpp"
 #include "bellman/formats/table_file.hpp"
@@ -123,7 +123,7 @@ TEST_CASE("every shipped experiment passes its checks") {
   for (const fs::directory_entry& entry : fs::directory_iterator(source_path("experiments"))) {
     if (entry.path().extension() != ".toml") continue;
     CAPTURE(entry.path());
-    CHECK_THAT(messages_of(conformance::check_model(shipped_plan(entry.path().stem()))), Catch::Equals(""));
+    CHECK_THAT(messages_of(conformance::check_model(shipped_plan(entry.path().stem()))), Equals(""));
   }
 }
 

@@ -65,7 +65,7 @@ TEST_CASE("a few leading coordinates control many states, with each ansatz that 
   CAPTURE(ansatz);
   CHECK(results.tests[0].score("tt").succeeded == 16);
   CHECK(results.tests[0].score("tt").mean_gap < results.tests[0].score("lqr").mean_gap / 5);
-  CHECK_THAT(messages_of(conformance::check_recursion(parts_of(plan), plan.context)), Catch::Equals(""));
+  CHECK_THAT(messages_of(conformance::check_recursion(parts_of(plan), plan.context)), Equals(""));
 }
 
 TEST_CASE("the stability limit of many states is found without their Jacobian") {

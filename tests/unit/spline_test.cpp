@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numbers>
 
@@ -59,7 +59,7 @@ TEST_CASE("splines: each basis conforms, on every instruction level") {
   const std::string ansatz = GENERATE(from_range(kBasisAnsatzes));
   const Plan plan = plan_of(basis_experiment(ansatz), test_environment(GENERATE(from_range(cpu_levels()))));
   CAPTURE(ansatz);
-  CHECK_THAT(messages_of(conformance::check_recursion(parts_of(plan), plan.context)), Catch::Equals(""));
+  CHECK_THAT(messages_of(conformance::check_recursion(parts_of(plan), plan.context)), Equals(""));
 }
 
 TEST_CASE("splines: the normal equations give the loss of values, gradients and directions") {

@@ -1,6 +1,6 @@
 #include "support.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/wait.h>
 
 #include <cstdlib>
@@ -51,7 +51,7 @@ MethodParts parts_of(const Plan& plan, const std::string& controller) {
 Results run_plan(const Plan& plan) {
   Results results = train_controllers(plan);
   run_tests(plan, results);
-  for (const ControllerResult& result : results.controllers) REQUIRE_THAT(result.error, Catch::Equals(""));
+  for (const ControllerResult& result : results.controllers) REQUIRE_THAT(result.error, Equals(""));
   return results;
 }
 

@@ -1,12 +1,12 @@
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
-#include <catch2/catch.hpp>
 #include <filesystem>
 #include <string>
 #include <vector>
 
+#include "catch.hpp"
 #include "study/comparison.hpp"
 #include "study/conformance/conformance.hpp"
 #include "study/conformance/probes.hpp"
@@ -14,7 +14,6 @@
 namespace bellman::testing {
 
 namespace fs = std::filesystem;
-using Catch::Contains;
 
 inline fs::path source_path(const std::string& relative) { return fs::path(BELLMAN_SOURCE_DIR) / relative; }
 inline fs::path data_path(const std::string& name) { return source_path("tests/data") / name; }

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/approximation/polynomials.hpp"
 #include "bellman/base/single_state.hpp"

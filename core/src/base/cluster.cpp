@@ -1,6 +1,6 @@
 #include "bellman/base/cluster.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sched.h>
 
 #include <cmath>

@@ -1,6 +1,7 @@
 #include "bellman/base/tree.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cmath>

@@ -8,10 +8,13 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <bit>
+#include <chrono>
 #include <cstdint>
 #include <future>
 #include <optional>
+#include <thread>
 
 #include "base/blas.hpp"
 #include "bellman/base/batch.hpp"
@@ -49,17 +52,39 @@ struct Workers::Pool {
       allowance.emplace(tbb::global_control::max_allowed_parallelism, count);
   }
 
-  template <class Partitioner> void run(int count, Task<int> task, const Partitioner& partitioner) {
+  void run(int count, Task<int> task) {
     if (threads == 1 || count == 1) {
       for (int i = 0; i < count; ++i) task(i);
     } else {
 #ifdef __SANITIZE_THREAD__
       return run_on_plain_threads(threads, count, task);
 #endif
-      arena.execute([&] { tbb::parallel_for(0, count, task, partitioner); });
+      arena.execute([&] { tbb::parallel_for(0, count, task); });
     }
   }
 
+  void run_watched(int count, Task<int> task) {
+    constexpr std::chrono::milliseconds kPause(50);
+    std::atomic<bool> is_stopped = false;
+    const auto watched = [&](int i) {
+      if (is_stopped.load(std::memory_order_relaxed)) return;
+      if (std::this_thread::get_id() == watcher && std::chrono::steady_clock::now() > next_check) {
+        try {
+          check();
+        } catch (...) {
+          is_stopped = true;
+          throw;
+        }
+        next_check = std::chrono::steady_clock::now() + kPause;
+      }
+      task(i);
+    };
+    run(count, watched);
+  }
+
+  std::function<void()> check;
+  std::thread::id watcher;
+  std::chrono::steady_clock::time_point next_check;
   int threads;
   std::optional<tbb::global_control> allowance;
   tbb::task_arena arena;
@@ -78,7 +103,14 @@ Workers::~Workers() = default;
 
 int Workers::threads() const { return pool_->threads; }
 
-void Workers::for_each(int count, Task<int> task) { pool_->run(count, task, tbb::auto_partitioner()); }
+void Workers::for_each(int count, Task<int> task) {
+  pool_->check ? pool_->run_watched(count, task) : pool_->run(count, task);
+}
+
+void Workers::watch(std::function<void()> check) {
+  pool_->check = std::move(check);
+  pool_->watcher = std::this_thread::get_id();
+}
 
 void Workers::sum(int count, std::span<double> total, Task<int, std::span<double>> task) {
   const int groups = group_count(count, total.size());

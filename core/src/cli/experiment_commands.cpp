@@ -1,15 +1,15 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <thread>
 
 #include "bellman/base/cluster.hpp"
 #include "cli/commands.hpp"
 #include "cli/console_progress.hpp"
-#include "cli/result_table.hpp"
 #include "experiment/overrides.hpp"
 #include "formats/toml.hpp"
 #include "jobs/jobs.hpp"
 #include "model/finite_values.hpp"
+#include "report/result_table.hpp"
 #include "study/conformance/conformance.hpp"
 #include "study/summary.hpp"
 

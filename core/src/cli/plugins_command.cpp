@@ -1,14 +1,15 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 
 #include "bellman/base/progress.hpp"
 #include "cli/commands.hpp"
-#include "cli/text_columns.hpp"
 #include "formats/toml.hpp"
 #include "host/fitting_pairs.hpp"
 #include "host/option_values.hpp"
 #include "host/plugin_projects.hpp"
+#include "report/text_columns.hpp"
 
 namespace bellman {
 namespace {

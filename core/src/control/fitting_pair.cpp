@@ -1,6 +1,7 @@
 #include "bellman/control/fitting_pair.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <array>

@@ -1,6 +1,6 @@
 #include "bellman/control/wrapped.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/model/c_source.hpp"
 #include "bellman/model/space.hpp"

@@ -1,6 +1,6 @@
 #include "experiment/controller_table.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/control/plugin_host.hpp"
 #include "host/plugin_table.hpp"

@@ -1,6 +1,6 @@
 #include "experiment/overrides.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "formats/toml.hpp"
 

@@ -1,6 +1,6 @@
 #include "experiment/time_table.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 
@@ -123,7 +123,7 @@ TimeGrid read_time_table(const Tree& table, Model& model, const Context& context
     time.steps = require_multiple(horizon, "the horizon", time.step, "step", place_of(table, "step"));
   }
   if (given.value_step) {
-    const Place& place = place_of(table, "value_step");
+    const Place place = place_of(table, "value_step");
     require_multiple(*given.value_step, "value_step =", time.step, "step", place);
     require_multiple(horizon, "the horizon", *given.value_step, "value_step", place);
     time.steps = require_multiple(horizon, "the horizon", time.step, "step", place);

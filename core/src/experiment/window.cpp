@@ -1,6 +1,6 @@
 #include "experiment/window.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

@@ -1,6 +1,7 @@
 #include "export/c_files.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "bellman/base/text.hpp"
 #include "bellman/model/c_source.hpp"

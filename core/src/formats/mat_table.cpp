@@ -1,6 +1,7 @@
 #include "formats/mat_table.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <matio.h>
 
 #include <algorithm>
@@ -54,7 +55,7 @@ class MatTable final : public TableRows {
     if (!std::filesystem::is_regular_file(name_)) refuse("a .mat file cannot come through a pipe. Name the file.");
     has_matio_complained = false;
     require_whole(file);
-    Mat_LogInitFunc("bellman", [](int /*level*/, char* /*message*/) { has_matio_complained = true; });
+    Mat_LogInitFunc("bellman", [](int /*level*/, auto* /*message*/) { has_matio_complained = true; });
     mat_.reset(Mat_Open(name_.c_str(), MAT_ACC_RDONLY));
     require_sound(mat_ != nullptr);
     const std::vector<std::string> names = list_variables();

@@ -1,6 +1,6 @@
 #include "formats/signed_npy.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/errors.hpp"
 #include "formats/input_file.hpp"

@@ -1,6 +1,7 @@
 #include "bellman/formats/table_file.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <climits>

@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 
@@ -32,8 +33,16 @@ bool is_table(const Tree& tree) { return tree.is(Tree::Type::table); }
 
 std::string section(const std::string& name, const Tree& table) {
   std::string text = fmt::format("\n[{}]\n", name);
-  for (const Tree& entry : table.items) text += assignment(entry) + "\n";
-  return text;
+  std::string long_tables;
+  for (const Tree& entry : table.items) {
+    constexpr std::size_t kLongestInline = 1000;
+    if (const std::string line = assignment(entry); is_table(entry) && line.size() > kLongestInline) {
+      long_tables += section(name + "." + key_text(entry.key), entry);
+    } else {
+      text += line + "\n";
+    }
+  }
+  return text + long_tables;
 }
 
 }  // namespace

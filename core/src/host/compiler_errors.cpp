@@ -1,6 +1,6 @@
 #include "host/compiler_errors.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>

@@ -1,6 +1,6 @@
 #include "host/plugin_table.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

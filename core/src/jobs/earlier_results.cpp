@@ -1,6 +1,6 @@
 #include "jobs/earlier_results.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/machine.hpp"
 #include "bellman/base/progress.hpp"

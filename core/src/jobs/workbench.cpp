@@ -1,6 +1,6 @@
 #include "bellman/jobs/workbench.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "base/blas.hpp"
 #include "bellman/base/machine.hpp"
@@ -20,7 +20,9 @@ Environment environment_of(const Resources& resources) {
   }
   if (resources.threads < 0 || resources.threads > 1024)
     throw InputError("threads must be from 0, for all cores, to 1024.");
-  return {std::make_shared<Workers>(resources.threads), resources.progress, {}, resources.plugin_folders};
+  const auto workers = std::make_shared<Workers>(resources.threads);
+  if (resources.check_for_stop) workers->watch(resources.check_for_stop);
+  return {workers, resources.progress, {}, resources.plugin_folders};
 }
 
 Tree run_as(const std::filesystem::path& file, const Tree& experiment, const RunSettings& settings) {
@@ -77,7 +79,9 @@ Tree run_tree(const Tree& experiment, const RunSettings& settings) {
   return run_as("experiment", experiment, settings);
 }
 
-struct Feedback::Saved : SavedController {};
+struct Feedback::Saved : SavedController {
+  bool is_explicit = controller->parameters() > 0;
+};
 
 Feedback::Feedback(const std::filesystem::path& file, const Resources& resources) {
   const OneBlasThread one_thread;
@@ -116,6 +120,25 @@ Feedback::Evaluation Feedback::evaluate(double t, const Rows& states) const {
   });
   result.outside.assign(outside.begin(), outside.end());
   return result;
+}
+
+bool Feedback::is_explicit() const { return saved_->is_explicit; }
+
+void Feedback::control(double t, std::span<const double> state, std::span<double> u) const {
+  const System& system = saved_->plan.system();
+  const Eigen::Map<const RowMatrix> row(state.data(), 1, std::ssize(state));
+  if (std::ssize(u) != system.controls())
+    throw InputError(
+        fmt::format("there is room for {} controls, and the problem has {}.", u.size(), system.controls()));
+  if (!is_explicit() || !(t >= 0 && t <= system.time().horizon())) {
+    std::ranges::copy(evaluate(t, row).control.reshaped(), u.begin());
+    return;
+  }
+  check_rows(row, system.states(), "states");
+  Scratch scratch;
+  const Block controls = scratch.take(system.controls());
+  saved_->controller->control_at(system.is_infinite() ? 0 : t, block_of(row, 0, scratch), controls);
+  put_lane(controls, 0, u.data());
 }
 
 RowMatrix Feedback::velocity(double t, const Rows& states, const Rows& controls) const {

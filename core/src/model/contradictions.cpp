@@ -1,6 +1,7 @@
 #include "model/contradictions.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <numeric>
 

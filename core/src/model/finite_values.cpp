@@ -1,6 +1,6 @@
 #include "model/finite_values.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <bit>
 #include <cmath>

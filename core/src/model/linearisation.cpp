@@ -1,6 +1,7 @@
 #include "bellman/model/linearisation.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "bellman/base/dense.hpp"
 #include "bellman/base/single_state.hpp"

@@ -1,7 +1,7 @@
 // The Riccati recursion of the discrete problem itself, expanded about the reference and the steady control. It holds
 // for any length of step.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/dense.hpp"
 #include "bellman/base/errors.hpp"

@@ -1,6 +1,6 @@
 #include "bellman/model/system.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/dense.hpp"
 #include "bellman/model/greedy.hpp"

@@ -1,6 +1,6 @@
 #include "report/figure_data.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <charconv>
 #include <cmath>

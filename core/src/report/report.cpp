@@ -56,7 +56,7 @@ std::string facts_of(const Tree& summary) {
 std::string scripts(const char* figures) {
   if (!std::filesystem::exists(bundled_folder() / "report" / "d3.min.js")) {
     return "document.getElementById('figures').textContent = "
-           "'This Bellman was built without D3, so it draws no figures. Install node-d3, and build it again.';";
+           "'This Bellman was built without D3, so it draws no figures. Install node-d3 or d3, and build it again.';";
   }
   return fmt::format("{}\n{}\n{}\n{}", asset("d3.min.js"), asset("chart.js"), asset("page.js"), asset(figures));
 }

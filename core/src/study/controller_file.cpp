@@ -1,6 +1,6 @@
 #include "study/controller_file.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <map>
 

@@ -1,6 +1,7 @@
 #include "study/shortfall.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "bellman/base/progress.hpp"
 #include "bellman/control/plugin_host.hpp"

@@ -18,7 +18,11 @@ Tree versions() {
   table.set("bellman", BELLMAN_VERSION);
   table.set("plugin_abi", kAbiVersion);
   table.set("compiler", BELLMAN_COMPILER);
+#ifdef EIGEN_VERSION_STRING
+  table.set("eigen", EIGEN_VERSION_STRING);
+#else
   table.set("eigen", fmt::format("{}.{}.{}", EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION));
+#endif
   return table;
 }
 

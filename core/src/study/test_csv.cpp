@@ -1,6 +1,6 @@
 #include "study/test_csv.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <charconv>

@@ -2,7 +2,7 @@
 // some of them carry a kernel. A polynomial tail takes the quadratic bulk of a value function, and is what remains
 // far from the samples.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/machine.hpp"
 #include "bellman/model/system.hpp"

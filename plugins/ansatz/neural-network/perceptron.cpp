@@ -1,6 +1,6 @@
 #include "perceptron.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/approximation/coordinates.hpp"
 #include "network.hpp"

@@ -1,7 +1,7 @@
 // Products of H^2-orthonormal polynomials whose degrees lie in a weighted hyperbolic cross: high degrees in one or two
 // coordinates at a time, and low degrees where many meet. The regressor greedy selects among these terms.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

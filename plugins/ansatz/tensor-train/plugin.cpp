@@ -4,7 +4,7 @@
 // Most coordinates have a few leading ones that hold nearly all the nonlinearity, so a single rank or degree falls
 // along the train. A rank is also cut to the most that the cores beside it can use.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "basis_choice.hpp"
 #include "bellman/base/machine.hpp"
@@ -142,7 +142,7 @@ class TensorTrain final : public Ansatz {
 
   /// A list that is longer than the train is cut, so that one file serves several dimensions.
   static std::vector<int> extended(std::vector<int> list, int length) {
-    list.resize(length, int{list.back()});
+    list.resize(length, list.empty() ? 0 : list.back());
     return list;
   }
 

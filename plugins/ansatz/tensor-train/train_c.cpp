@@ -2,7 +2,7 @@
 // right bond (four in single precision), padded with zeros. Each shape of core gets a kernel of its own, whose one
 // inner loop runs over a pair. So it reads its core from front to back, and vectorises at -O2 on any CPU.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numbers>
 

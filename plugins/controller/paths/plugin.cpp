@@ -3,7 +3,7 @@
 // and the data lie where the closed loop goes. It stops when the gap on its validation states is small or stops
 // falling.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/blame.hpp"
 #include "bellman/base/machine.hpp"

@@ -1,6 +1,6 @@
 #include "attempts.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/base/progress.hpp"
 #include "bellman/base/statistics.hpp"

@@ -1,6 +1,6 @@
 #include "backward_pass.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace bellman {
 namespace {

@@ -1,6 +1,7 @@
 #include "recipe.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "bellman/base/machine.hpp"
 #include "bellman/control/fitting_pair.hpp"

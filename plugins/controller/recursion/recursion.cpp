@@ -1,6 +1,6 @@
 #include "recursion.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "adaptive_samples.hpp"
 #include "backward_pass.hpp"

@@ -1,6 +1,6 @@
 // The twin in C of the ValueController, layer by layer.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/model/c_source.hpp"
 #include "bellman/model/greedy.hpp"

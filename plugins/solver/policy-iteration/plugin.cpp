@@ -4,7 +4,7 @@
 // With noise, a target is the mean over pairs of mirrored paths. Each sample has paths of its own, so that the fit
 // averages their errors, and keeps them through the iterations of a step, so that those can settle.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <cmath>

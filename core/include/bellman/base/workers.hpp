@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <span>
 #include <vector>
@@ -57,6 +58,8 @@ class Workers {
   /// For the host.
   Cluster& cluster() const;
   void set_spread(bool is_spread);
+  /// Between two tasks, this thread calls `check` some twenty times a second. What that throws ends the work.
+  void watch(std::function<void()> check);
 
  private:
   struct Pool;

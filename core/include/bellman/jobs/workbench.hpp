@@ -1,8 +1,10 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -18,6 +20,8 @@ struct Resources {
   int threads = 0;  ///< 0 takes every core.
   std::vector<std::filesystem::path> plugin_folders{};
   std::shared_ptr<Progress> progress = std::make_shared<Progress>();  ///< Silent by default.
+  /// If set, the thread that began the work calls it some twenty times a second. It throws Interrupted to stop.
+  std::function<void()> check_for_stop{};
 };
 
 struct RunSettings {
@@ -56,7 +60,15 @@ class Feedback {
   };
   Evaluation evaluate(double t, const Rows& states) const;
 
-  Vector control(double t, const Vector& state) const { return evaluate(t, state.transpose()).control.row(0); }
+  /// The control alone, on the calling thread. A learned law allocates nothing here.
+  void control(double t, std::span<const double> state, std::span<double> u) const;
+  Vector control(double t, const Vector& state) const {
+    Vector u(setup().controls.size());
+    control(t, {state.data(), static_cast<std::size_t>(state.size())}, {u.data(), static_cast<std::size_t>(u.size())});
+    return u;
+  }
+  /// Whether it has learned its law, and so solves nothing when it is called.
+  bool is_explicit() const;
 
   /// f(t, x, u), of the model that it was made for. In discrete time, the next state.
   RowMatrix velocity(double t, const Rows& states, const Rows& controls) const;

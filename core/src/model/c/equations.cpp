@@ -1,6 +1,6 @@
 #include "model/c/equations.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numbers>
 

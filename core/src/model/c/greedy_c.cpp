@@ -1,6 +1,6 @@
 // The twin in C of Greedy.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/model/greedy.hpp"
 #include "model/c/equations.hpp"

@@ -1,6 +1,6 @@
 // The twin in C of Greedy::from_value: a step of rk4 with its adjoint, and projected Newton steps on the control.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/model/greedy.hpp"
 #include "model/c/equations.hpp"

@@ -1,6 +1,6 @@
 // The twins in C of TimeGrid::step_at and the terminal cost.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bellman/model/greedy.hpp"
 #include "model/c/equations.hpp"

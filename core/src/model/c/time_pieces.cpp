@@ -1,6 +1,6 @@
 #include "model/c/time_pieces.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <map>
 #include <numbers>

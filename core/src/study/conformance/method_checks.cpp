@@ -105,10 +105,10 @@ Findings check_methods(const Plan& plan) {
     Controllers dependencies;
     for (const Dependency& other : controller.method->dependencies())
       dependencies.push_back(results.find(other.name)->controller);
-    append(findings, controller.name,
-           result.controller
-               ? check_controller(*controller.method, *result.controller, dependencies, plan.system(), states)
-               : Findings{{result.error}});
+    Findings own{{result.error}};
+    if (result.controller)
+      own = check_controller(*controller.method, *result.controller, dependencies, plan.system(), states);
+    append(findings, controller.name, own);
   }
   return findings;
 }

@@ -1,6 +1,6 @@
 // C++ cannot list the members of a struct, so one with a misspelt name shows only in the text.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>

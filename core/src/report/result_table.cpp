@@ -1,18 +1,19 @@
-#include "cli/result_table.hpp"
+#include "report/result_table.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <cmath>
 
-#include "cli/text_columns.hpp"
+#include "report/text_columns.hpp"
 #include "report/verdict.hpp"
 #include "study/summary.hpp"
 
 namespace bellman {
 namespace {
 
-std::string figure(fmt::format_string<double> format, double number) {
-  return std::isnan(number) ? "-" : fmt::vformat(format, fmt::make_format_args(number));
+std::string figure(fmt::format_string<double&> format, double number) {
+  return std::isnan(number) ? "-" : fmt::format(format, number);
 }
 
 std::string gap_text(double gap) { return gap < 1e4 ? figure("{:.3f} %", 100 * gap) : figure("{:.1e} %", 100 * gap); }

@@ -1,0 +1,201 @@
+"""The keys of a Problem, as the table of a formula problem."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ._arguments import plain
+from ._core import InputError
+from ._formulas import Unconvertible, Writer, unknown_symbol
+
+_PER_STATE = ("dynamics", "update", "diffusion", "periods")
+_KEYS = ("states", "controls", "noises", "parameters", "tunable", "signals", "definitions", *_PER_STATE, "running_cost",
+         "terminal_cost", "constraints", "terminal_constraints", "soft_constraints", "horizon", "steps",
+         "discount_rate", "discount_factor", "domain", "bounds", "reference", "smooth", "failure_cost")
+
+
+def converter_of(value: object) -> Any:
+    """The module that reads this value's library, or None for text and numbers."""
+    for kind in type(value).__mro__:
+        library = str(kind.__module__).partition(".")[0]
+        if library == "sympy" or library == "casadi" and kind.__name__ in ("SX", "MX"):
+            return importlib.import_module(f"._from_{library}", __package__)
+    return None
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, np.ndarray):
+        return list(value.ravel())
+    return [item for part in value for item in _items(part)] if isinstance(value, (list, tuple)) else [value]
+
+
+class Conversion:
+    def __init__(self, keys: Mapping[str, Any]) -> None:
+        for key in keys:
+            if key not in _KEYS:
+                near = difflib.get_close_matches(key, _KEYS, 1)
+                hint = f"Did you mean '{near[0]}'?" if near else f"Its keys are {', '.join(_KEYS)}."
+                raise InputError(f"a problem has no key '{key}'. {hint} A step goes in solve(time={{'step': ...}}).")
+        self._keys = keys
+        self._writer = Writer()
+        self._by_key: dict[object, list[str]] = {}
+        self._by_name: dict[str, str] = {"t": "t"}  # for symbols that are known by their names alone
+        self._own_names: dict[str, str] = {}  # of the declared ones
+        self._symbols: dict[str, list[Any]] = {"states": [], "controls": [], "noises": []}
+        self._sizes: dict[str, list[int]] = {}
+        self.table: dict[str, Any] = {"plugin": "formula"}
+
+        for key in ("parameters", "tunable", "signals", "definitions", *self._symbols):
+            words = [name for name in (keys[key] if isinstance(keys.get(key), Mapping) else _items(keys.get(key, [])))
+                     if isinstance(name, str)]
+            self._writer.reserve(words)
+            self._by_name.update({word: word for word in words})
+        for key in self._symbols:
+            if key in keys:
+                self.table[key] = self._declare(key)
+        for key in ("parameters", "tunable", "signals"):
+            if key in keys:
+                self.table[key] = self._named_values(key)
+        for key in _KEYS:
+            if key in keys and key not in self.table:
+                try:
+                    self.table[key] = self._read(key, keys[key])
+                except Unconvertible as error:
+                    raise InputError(f"{key}: a formula cannot hold {error}.") from None
+                except InputError as error:
+                    raise InputError(f"{key}: {error}") from None
+        if self._writer.definitions:
+            self.table["definitions"] = {**self._writer.definitions, **self.table.pop("definitions", {})}
+
+    def _introduce(self, value: Any, key: str) -> list[str]:
+        converter = converter_of(value)
+        symbols = converter.symbols_of(value) if converter else None
+        if symbols is None:
+            raise InputError(f"{key} cannot hold {str(value)[:80]}. Give names, or whole symbols of CasADi or SymPy.")
+        names: list[str] = []
+        for symbol, entries in symbols:
+            if converter.key_of(symbol) in self._by_key:
+                raise InputError(f"{key}: the symbol '{entries[0]}' is declared twice. Remove one.")
+            own = self._by_key[converter.key_of(symbol)] = [self._writer.claim(entry) for entry in entries]
+            self._own_names.update(zip(entries, own))
+            self._symbols.get(key, []).append(symbol)
+            if key == "controls":
+                self._by_name.update({f"previous({entry})": f"previous({name})" for entry, name in zip(entries, own)})
+            names += own
+        return names
+
+    def _declare(self, key: str) -> list[str]:
+        parts = [[item] if isinstance(item, str) else self._introduce(item, key) for item in _items(self._keys[key])]
+        self._sizes[key] = [len(part) for part in parts]
+        return [name for part in parts for name in part]
+
+    def _named_values(self, key: str) -> dict[str, Any]:
+        """From a dict, or from pairs, since a vector of SX can be no key."""
+        table: dict[str, Any] = {}
+        given = self._keys[key]
+        for name, value in given.items() if isinstance(given, Mapping) else given:
+            value = plain(value)
+            if isinstance(name, str):
+                names = [name]
+                if key == "tunable" and np.ndim(value) == 2:
+                    names = [self._writer.claim(f"{name}_{i}") for i in range(len(value))]
+                    self._by_name.update({each: each for each in names})
+                elif key == "parameters" and isinstance(value, list):
+                    for i, index in enumerate(np.ndindex(*np.shape(value)[::-1])):
+                        self._by_name[f"{name}_{i}"] = f"{name}[{', '.join(str(n + 1) for n in index[::-1])}]"
+            else:
+                names = self._introduce(name, key)
+            if len(names) > 1 and np.ndim(value) > (key == "tunable"):
+                value = value if key == "tunable" else np.ravel(value, order="F").tolist()
+                if len(value) != len(names):
+                    raise InputError(f"{key}: {names[0]} and the rest are {len(names)} symbols, and have {len(value)} "
+                                     "values. Give one each.")
+                table.update(zip(names, value))
+            else:
+                table.update(dict.fromkeys(names, value))
+        return table
+
+    def _names_of(self, key: object, entries: list[str]) -> list[str]:
+        if key in self._by_key:
+            return self._by_key[key]
+        for entry in entries:
+            if entry in self._own_names and entry not in self._by_name:
+                raise InputError(f"this '{entry}' is another symbol than the declared one of that name. Use that one.")
+            if entry not in self._by_name:
+                raise unknown_symbol(entry)
+        return [self._by_name[entry] for entry in entries]
+
+    def _formulas(self, value: Any) -> list[Any]:
+        formulas: list[Any] = []
+        for item in _items(value):
+            if converter := converter_of(item):
+                formulas += [term.text for term in converter.convert(item, self._writer, self._names_of)]
+            else:
+                formulas += _items(plain(item))
+        return formulas
+
+    def _one_formula(self, value: Any) -> Any:
+        formulas = self._formulas(value)
+        if len(formulas) != 1:
+            raise InputError(f"this has {len(formulas)} entries, and must be one number. Sum them.")
+        return formulas[0]
+
+    def _constraints(self, value: Any) -> list[str]:
+        formulas = [formula for formula in self._formulas(value) if formula not in ("1", True)]
+        for formula in formulas:
+            if not isinstance(formula, str) or not re.search("[<>=]", formula):
+                hint = "Write a comparison, as in h <= 0. In SymPy, an equality is Eq(a, b)."
+                raise InputError(f"{str(formula)[:80]} compares nothing that can change. {hint}")
+        return formulas
+
+    def _called(self, key: str, function: Any) -> Any:
+        """A function of (x, u), or at the horizon of x."""
+        groups = [self._symbols[group] for group in ("states", "controls")[:1 if key.startswith("terminal") else 2]]
+        if not all(groups):
+            raise InputError("a function needs states and controls that are symbols. Give those, or a formula.")
+        return function(*(converter_of(group[0]).column(group) for group in groups))
+
+    def _per_state(self, value: Any) -> dict[str, Any]:
+        if not isinstance(value, Mapping):
+            names, formulas = self.table.get("states", []), self._formulas(value)
+            if any("[" in name for name in names) or len(formulas) != len(names):
+                raise InputError(f"there are {len(formulas)} entries for the states {', '.join(names)}. Give one "
+                                 "each, or a dict by name.")
+            return dict(zip(names, formulas))
+        table = {}
+        for target, formula in value.items():
+            names, formulas = self._formulas(target), self._formulas(formula)
+            if len(names) != len(formulas):
+                raise InputError(f"there are {len(formulas)} entries for {target}. Give {len(names)}.")
+            table.update(zip(names, formulas))
+        return table
+
+    def _read(self, key: str, value: Any) -> Any:
+        if callable(value) and not converter_of(value):
+            value = self._called(key, value)
+        if key in _PER_STATE:
+            return self._per_state(value)
+        if key.endswith("_cost"):
+            return self._one_formula(value)
+        if key == "soft_constraints":
+            if not all(isinstance(entry, Mapping) and "constraint" in entry for entry in _items(value)):
+                raise InputError("each reads dict(constraint=x <= 1, price=100).")
+            return [plain({**entry, "constraint": each})
+                    for entry in _items(value) for each in self._constraints(entry["constraint"])]
+        if key.endswith("constraints"):
+            return self._constraints(value)
+        if key == "definitions":
+            return {name: self._one_formula(each) if converter_of(each) else plain(each) for name, each in value.items()}
+        if key == "reference":
+            return value if isinstance(value, str) else self._formulas(value)
+        value = plain(value)
+        sizes = self._sizes.get({"domain": "states", "bounds": "controls"}.get(key, ""), [])
+        if len(sizes) > 1 and isinstance(value, list) and len(value) == len(sizes) and isinstance(value[0], list):
+            return [interval for interval, size in zip(value, sizes) for _ in range(size)]
+        return value

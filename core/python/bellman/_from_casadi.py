@@ -1,0 +1,121 @@
+"""Formulas from CasADi's SX and MX, by walking the instructions of a function."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import casadi
+
+from ._formulas import OPERATIONS, Term, Unconvertible, Writer, number
+
+_RENAMED = {"fabs": "abs", "fmin": "min", "fmax": "max", "constpow": "pow"}
+_NAMES = {getattr(casadi, key): key[3:].lower() for key in dir(casadi) if key.startswith("OP_")}
+_FIXES = {"call": "a lookup table or another function that CasADi does not write out. Use casadi.pw_lin or a "
+                  "polynomial fit, or for a function of time, a signal",
+          "erf": "erf. Use tanh(1.128379*x + 0.10278*x^3), which is within 0.0004 of it"}
+
+
+def symbols_of(value: Any) -> list[tuple[Any, list[str]]] | None:
+    """Each symbol of a vector with the names of its entries, or None if it holds an expression."""
+    if not value.is_valid_input():
+        return None
+    symbols = value.nonzeros() if isinstance(value, casadi.SX) else value.primitives()
+    return [(symbol, entry_names(symbol)) for symbol in symbols if symbol.numel() > 0]
+
+
+def entry_names(symbol: Any) -> list[str]:
+    """As SX calls them. The entries of previous(u) are previous(u_0), and so on."""
+    name = symbol.name()
+    stem, end = (name[:-1], ")") if name.endswith(")") else (name, "")
+    return [name] if symbol.numel() == 1 else [f"{stem}_{i}{end}" for i in range(symbol.numel())]
+
+
+def key_of(symbol: Any) -> object:
+    return "casadi", symbol.element_hash() if isinstance(symbol, casadi.SX) else hash(symbol)
+
+
+def column(symbols: list[Any]) -> Any:
+    return casadi.veccat(*symbols)
+
+
+def new_symbol(like: Any, name: str) -> Any:
+    return type(like).sym(name, like.shape[0], like.shape[1])
+
+
+def convert(value: Any, writer: Writer, names_of: Callable[[object, list[str]], list[str]]) -> list[Term]:
+    """A term for each entry. names_of(key, entry names) gives what a symbol's entries are called in formulas."""
+    value = casadi.densify(casadi.vec(value))
+    symbols = casadi.symvar(value)
+    inputs = [names_of(key_of(symbol), entry_names(symbol)) for symbol in symbols]
+    function = casadi.Function("f", symbols, [value]) if isinstance(value, casadi.SX) else _expanded(symbols, value)
+
+    # Registers are reused, so an operand is known by the instruction that last wrote to it.
+    steps = []
+    written: dict[int, int] = {}
+    for k in range(function.n_instructions()):
+        name, read = _NAMES[function.instruction_id(k)], function.instruction_input(k)
+        if name == "call":
+            raise Unconvertible(_FIXES[name])
+        steps.append((name, [] if name in ("input", "const") else [written[register] for register in read]))
+        if name != "output":
+            written[function.instruction_output(k)[0]] = k
+    uses = Counter(operand for _, operands in steps for operand in operands)
+
+    terms: dict[int, Term] = {}
+    results = [number(0)] * value.numel()
+    for k, (name, operands) in enumerate(steps):
+        if name == "output":
+            results[function.instruction_output(k)[1]] = terms[operands[0]]
+        elif name == "input":
+            symbol, entry = function.instruction_input(k)
+            terms[k] = Term(inputs[symbol][entry])
+        elif name == "const":
+            terms[k] = number(function.instruction_constant(k))
+        else:
+            term = _operation(name, [terms[operand] for operand in operands], writer)
+            terms[k] = writer.share(term) if uses[k] > 1 else term
+    return results
+
+
+def _operation(name: str, terms: list[Term], writer: Writer) -> Term:
+    if name in ("assign", "lift", "printme"):
+        return terms[0]
+    if name in ("twice", "inv"):
+        return writer.apply("mul", number(2), *terms) if name == "twice" else writer.apply("div", number(1), *terms)
+    if name == "sq":
+        return writer.apply("pow", terms[0], number(2))
+    if name == "if_else_zero":
+        return writer.apply("select", *terms, number(0))
+    if _RENAMED.get(name, name) not in OPERATIONS:
+        raise Unconvertible(_FIXES.get(name, f"{name}. Write it with elementary functions"))
+    return writer.apply(_RENAMED.get(name, name), *terms)
+
+
+def _expanded(symbols: list[Any], value: Any) -> Any:
+    """An SX function. CasADi does not expand a linear solve, so each is cut out, and put in again as SX."""
+    graph = casadi.Function("f", symbols, [value])
+    solves = [graph.instruction_MX(k) for k in range(graph.n_instructions())
+              if graph.instruction_id(k) in (casadi.OP_SOLVE, casadi.OP_INVERSE, casadi.OP_DETERMINANT)]
+    holes = [casadi.MX.sym("hole", node.sparsity()) for node in solves]
+    parts = [value, *(node.dep(i) for node in solves for i in range(node.n_dep()))]
+    given = [casadi.SX.sym("x", symbol.sparsity()) for symbol in symbols]
+    found = [casadi.SX.sym("hole", hole.sparsity()) for hole in holes]
+    try:
+        cut = casadi.graph_substitute(parts, solves, holes) if solves else parts
+        parts = casadi.Function("f", symbols + holes, cut).expand().call(given + found)
+    except RuntimeError as error:
+        culprit = re.search(r"not defined for (?:class )?(\S+)", str(error))
+        raise Unconvertible(f"{culprit[1] if culprit else 'an operation'}, which CasADi cannot expand to SX. Write it "
+                            "with SX, or in casadi.solve choose 'symbolicqr'. For an integrator, give its rates as "
+                            "the dynamics") from error
+    for node, hole in zip(solves, found):
+        operands = [parts.pop(1) for _ in range(node.n_dep())]
+        if node.op() == casadi.OP_SOLVE:
+            solution = casadi.solve(operands[1].T if node.info()["tr"] else operands[1], operands[0])
+        else:
+            solution = (casadi.inv if node.op() == casadi.OP_INVERSE else casadi.det)(operands[0])
+        parts = casadi.substitute(parts, [hole], [casadi.project(solution, hole.sparsity())])
+    return casadi.Function("f", given, [casadi.densify(parts[0])])
