@@ -142,6 +142,7 @@ class RecursionMethod final : public ControllerMethod {
     const bool begins_locally = recipes.items.empty() || (has_short_steps() && !system().setup().smooth_states);
     if (!begins_locally) {
       for (const Tree& part : recipes.items[0].items) defaults.set(part.key, part);
+      defaults.find("regressors")->items = {*defaults.find("regressor")};
       recipes.items.erase(recipes.items.begin());
     }
 
