@@ -32,7 +32,7 @@ foreach(source IN LISTS sources command_sources)
   set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
 endforeach()
 # These do little arithmetic, and build in half the time so.
-foreach(group c conformance experiment export formats host jobs report study)
+foreach(group c conformance experiment export formats host jobs report study verify)
   set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/bellman_core.dir/Unity/unity_${group}_cxx.cxx
                               PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release,>:-O1>)
 endforeach()

@@ -8,6 +8,7 @@ using namespace bellman;
 /// uniform grid; the costs are the squared L2 norm by the trapezoid rule.
 struct AllenCahn2d {
   static constexpr auto help = "The Allen-Cahn equation on a square, with actuator patches";
+  static constexpr bool in_any_scalar = true;
 
   int side = 32;
   double diffusion = 0.2;

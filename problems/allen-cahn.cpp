@@ -7,6 +7,7 @@ using namespace bellman;
 /// y_t = sigma y_ss + y - y^3 + u on (-0.5, 0.2).  Test 2 of Oster, Sallandt and Schneider.
 struct AllenCahn : ReactionDiffusion {
   static constexpr auto help = "The Allen-Cahn equation, steered to its unstable state 0";
+  static constexpr bool in_any_scalar = true;
   double linear = 1;
   double cubic = -1;
   double noise = 0;

@@ -8,6 +8,7 @@ using namespace bellman;
 /// [-1, 1], on Chebyshev points. From Nakamura-Zimmerer, Gong and Kang. It is stiff from about 15 points on.
 struct Burgers {
   static constexpr auto help = "A Burgers equation with an unstable reaction, on Chebyshev points";
+  static constexpr bool in_any_scalar = true;
   int dimension = 10;
   double viscosity = 0.2;
   double growth = 1.5;

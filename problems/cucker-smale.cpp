@@ -6,6 +6,7 @@ using namespace bellman;
 /// x_j)^2) + u_i. The states are all positions, then all velocities.
 struct CuckerSmale {
   static constexpr auto help = "A flock of agents, each with its own control";
+  static constexpr bool in_any_scalar = true;
   int agents = 10;
   double horizon = 5;
   double control_penalty = 1;

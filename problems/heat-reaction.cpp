@@ -5,6 +5,7 @@ using namespace bellman;
 /// y_t = sigma y_ss + y^3 + u on (-0.4, 0.4).  Test 1 of Oster, Sallandt and Schneider. Without control it blows up.
 struct HeatReaction : ReactionDiffusion {
   static constexpr auto help = "The heat equation with an unstable cubic reaction";
+  static constexpr bool in_any_scalar = true;
   double cubic = 1;
 
   HeatReaction() : ReactionDiffusion{.diffusion = 1, .actuator = {-0.4, 0.4}, .horizon = 0.3} {}

@@ -9,6 +9,7 @@ using namespace bellman;
 /// where e = x - target.
 struct Linear {
   static constexpr auto help = "A linear system with quadratic costs, from matrices";
+  static constexpr bool in_any_scalar = true;
   Matrix a;
   Matrix b;
   Matrix q = Matrix::Ones(1, 1);
@@ -106,7 +107,7 @@ struct Linear {
     cross_entries = entries_of(cross);
   }
 
-  void drift(double /*t*/, In<Lanes> x, Out<Lanes> dx) const {
+  template <class S> void drift(double /*t*/, In<S> x, Out<S> dx) const {
     dx.fill(0.0);
     for (const Entry& e : a_entries) dx[e.row] += e.value * x[e.column];
   }

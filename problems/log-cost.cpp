@@ -6,6 +6,7 @@ using namespace bellman;
 /// Its value is  -ln E[exp(-lambda c_T(x + sqrt(2) W))] / lambda.  From Han, Jentzen and E (2018).
 struct LogCost {
   static constexpr auto help = "Steering a Brownian motion to a logarithmic terminal cost, with a closed form";
+  static constexpr bool in_any_scalar = true;
 
   int dimension = 100;
   double lambda = 10;

@@ -5,6 +5,7 @@ using namespace bellman;
 /// x' = sigma (y - x),  y' = x (rho - z) - y + u,  z' = x y - beta z.
 struct Lorenz {
   static constexpr auto help = "The Lorenz system, steered to its unstable origin";
+  static constexpr bool in_any_scalar = true;
   double sigma = 10;
   double rho = 2;
   double beta = 8.0 / 3;

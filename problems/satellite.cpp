@@ -8,6 +8,7 @@ using namespace bellman;
 /// v = (roll, pitch, yaw) and the body rates w:   v' = E(v) w,   J w' = (R(v) h) x w + B u.
 struct Satellite {
   static constexpr auto help = "Attitude control of a satellite with three momentum wheels";
+  static constexpr bool in_any_scalar = true;
   std::vector<double> inertia{2, 3, 4};
   std::vector<double> momentum{1, 1, 1};
   Matrix wheels{{1, 1.0 / 20, 1.0 / 10}, {1.0 / 15, 1, 1.0 / 10}, {1.0 / 10, 1.0 / 15, 1}};

@@ -5,6 +5,7 @@ using namespace bellman;
 /// x1' = x2,  x2' = mu (1 - x1^2) x2 - x1 + gain u,  with |u| <= limit.
 struct VanDerPol {
   static constexpr auto help = "The Van der Pol oscillator with a bounded control";
+  static constexpr bool in_any_scalar = true;
   double mu = 2;
   double gain = 1.5;
   double limit = 1;

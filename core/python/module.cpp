@@ -95,6 +95,16 @@ std::string run_any(const py::object& experiment, const std::string& out, const 
   return to_json(given.is(Tree::Type::text) ? run(given.text, settings) : run_tree(given, settings));
 }
 
+std::string verify_file(const std::string& file, const std::string& out, int count, std::optional<std::int64_t> seed,
+                        std::optional<double> max_gap, const std::vector<std::string>& plant,
+                        const std::vector<double>& noise, double delay, const std::vector<std::string>& overrides,
+                        int threads, const std::vector<std::string>& plugins) {
+  const VerifySettings settings{
+      out, count, seed, max_gap, plant, noise, delay, overrides, resources_of(threads, plugins)};
+  const py::gil_scoped_release unlock;
+  return to_json(verify(file, settings));
+}
+
 py::object numpy_of(Array array) {
   if (array.shape.empty()) return py::none();
   auto numbers = std::make_unique<std::vector<double>>(std::move(array.data));
@@ -152,6 +162,7 @@ void define(py::module_& module) {
     }
   });
   module.def("run", &run_any);
+  module.def("verify", &verify_file);
   module.def("to_toml", [](const py::object& document) { return to_toml(tree_of(document, "experiment")); });
   module.def("result_table", [](const std::string& summary) { return result_table(parse_json(summary, {})); });
   py::class_<Feedback>(module, "Feedback")

@@ -6,6 +6,7 @@ using namespace bellman;
 /// S stands for a number. Bellman runs the same equations on vector lanes, and differentiates them.
 struct MyPlugin {
   static constexpr auto help = "An inverted pendulum with a limited torque";
+  static constexpr bool in_any_scalar = true;  // so that mpc can be exported
   double gravity = 4;
   double friction = 0.2;
 

@@ -3,9 +3,9 @@
 // near it, it takes Newton steps. The damping is a share of the typical cost, so no setting has a unit.
 //
 // An optimum often lies on a kink of abs, min, max or a norm, where such steps stall. It is then approached through the
-// same problem with its kinks rounded off, ever less.
+// same problem with its kinks rounded off, ever less. A path that keeps clear of them is spared that.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <mutex>
 
@@ -20,26 +20,47 @@ namespace {
 class Iterations {
  public:
   struct Result : OptimalControls {
-    Mask has_stalled;  ///< No step lowers the cost, though the slope is not zero.
+    Mask has_stalled;   ///< No step lowers the cost, though the slope is not zero.
+    Mask is_under_way;  ///< It has run out of iterations.
   };
 
   Iterations(const Shooting& shooting, ConstBlock x, Block controls)
-      : shooting_(shooting), system_(shooting.system()), d_(x.size()), m_(system_.controls()), controls_(controls) {
+      : shooting_(&shooting), system_(shooting.system()), d_(x.size()), m_(system_.controls()), controls_(controls) {
     states_.slice(0, d_).assign(x);
     trial_states_.slice(0, d_).assign(x);
   }
 
-  Result run(const OptimiserSettings& settings, Block costate) {
-    cost_ = follow([&](int n, ConstBlock /*x*/, int j) { return controls_[n * m_ + j]; });
-    take_trial(!Mask{});
-    Mask active = is_finite(cost_);
-    Result result{{cost_, {}}, {}};
-    costate.fill(kNan);
+  /// Takes up the controls in a problem with the same steps, and returns their cost. After a run it also tries the last
+  /// feedback law, since an unstable system would not stay near its path under the controls alone.
+  Lanes enter(const Shooting& shooting) {
+    shooting_ = &shooting;
+    damping_ = kLeastDamping;
+    refusals_ = 0.0;
+    is_newton_ = !Mask{};
+    const Lanes tracked = has_run_ ? follow_law(0) : kNan;
+    const Mask is_tracked = is_finite(tracked);
+    Scratch scratch;
+    const Block own = scratch.take(controls_.size());
+    own.assign(controls_);
+    if (has_run_) take_trial(is_tracked);
+    const Lanes replayed = follow([&](int n, ConstBlock /*x*/, int j) { return own[n * m_ + j]; });
+    const Mask is_replayed = (!is_tracked) | (replayed <= tracked);
+    take_trial(is_replayed);
+    return cost_ = select(is_replayed, replayed, tracked);
+  }
+
+  Result run(const OptimiserSettings& settings, const Mask& where, Block costate) {
+    Scratch scratch;
+    const discrete::RiccatiSweep sweep(*shooting_, scratch);
+    has_run_ = true;
+    Mask active = where & is_finite(cost_);
+    Result result{{cost_, {}}, {}, {}};
+    for (Lanes& each : costate) each = select(where, kNan, each);
     for (int iteration = 0; any(active); ++iteration) {
       const discrete::RiccatiSweep::Result model =
-          sweep_.run(states_, controls_, is_newton_, damping_, new_costate_, [&](int n, const discrete::LocalLaw& law) {
-            changes_.slice(n * m_, m_).assign(law.change);
-            gains_.slice(n * m_ * d_, m_ * d_).assign(law.gain);
+          sweep.run(states_, controls_, is_newton_, damping_, new_costate_, [&](int n, const discrete::LocalLaw& law) {
+            assign_where(active, law.change, changes_.slice(n * m_, m_));
+            assign_where(active, law.gain, gains_.slice(n * m_ * d_, m_ * d_));
           });
       assign_where(active & (model.is_convex | !is_finite(costate)), new_costate_, costate);
       // Damping shortens the step, and so hides gain.
@@ -57,7 +78,17 @@ class Iterations {
       active = active & !is_stuck;
     }
     result.cost = cost_;
+    result.is_under_way = active;
     return result;
+  }
+
+  Mask touches_kink(const Problem& rounded) const {
+    Mask touches{};
+    for (int n = 0; n <= shooting_->steps() && !controls_.empty(); ++n) {
+      touches = touches | rounded.is_near_kink(system_.time().time(shooting_->first() + n), states_.slice(n * d_, d_),
+                                               controls_.slice(std::min(n, shooting_->steps() - 1) * m_, m_));
+    }
+    return touches;
   }
 
  private:
@@ -68,18 +99,26 @@ class Iterations {
 
   /// Fills the trial path, and returns its cost.
   Lanes follow(const auto& control) {
-    const discrete::Stage stage = shooting_.stage_from(shooting_.first());
+    const discrete::Stage stage = shooting_->stage_from(shooting_->first());
     Lanes cost = 0.0;
-    for (int n = 0; n < shooting_.steps(); ++n) {
+    for (int n = 0; n < shooting_->steps(); ++n) {
       const ConstBlock x = trial_states_.slice(n * d_, d_);
       const Block u = trial_controls_.slice(n * m_, m_);
       for (int j = 0; j < m_; ++j)
         u[j] = clamp(control(n, x, j), system_.setup().bounds[j].low, system_.setup().bounds[j].high);
-      stage.add_cost(stage.advance(shooting_.first() + n, x, u, trial_states_.slice((n + 1) * d_, d_), record_), cost);
+      stage.add_cost(stage.advance(shooting_->first() + n, x, u, trial_states_.slice((n + 1) * d_, d_), record_), cost);
     }
-    const ConstBlock last = trial_states_.slice(shooting_.steps() * d_, d_);
-    stage.close(shooting_.last(), last, {}, cost);
-    return select(is_finite(last), cost + shooting_.final_cost().evaluate(last, {}), kNan);
+    const ConstBlock last = trial_states_.slice(shooting_->steps() * d_, d_);
+    stage.close(shooting_->last(), last, {}, cost);
+    return select(is_finite(last), cost + shooting_->final_cost().evaluate(last, {}), kNan);
+  }
+
+  Lanes follow_law(double length) {
+    return follow([&](int n, ConstBlock x, int j) {
+      Lanes u = controls_[n * m_ + j] + length * changes_[n * m_ + j];
+      for (int i = 0; i < d_; ++i) u += gains_[(n * m_ + j) * d_ + i] * (x[i] - states_[n * d_ + i]);
+      return u;
+    });
   }
 
   void take_trial(const Mask& where) {
@@ -92,11 +131,7 @@ class Iterations {
     Lanes taken = 0.0;
     for (const double length : {1.0, 0.5, 0.2, 0.06, 0.015, 0.002}) {
       if (!any(is_waiting) || (length < 0.01 && !has_penalty_)) break;
-      const Lanes cost = follow([&](int n, ConstBlock x, int j) {
-        Lanes u = controls_[n * m_ + j] + length * changes_[n * m_ + j];
-        for (int i = 0; i < d_; ++i) u += gains_[(n * m_ + j) * d_ + i] * (x[i] - states_[n * d_ + i]);
-        return u;
-      });
+      const Lanes cost = follow_law(length);
       is_trial_finite_ = is_finite(cost);
       const Lanes expected = length * (model.slope + length / 2 * model.bend);
       const Mask is_taken = is_waiting & is_trial_finite_ & (cost < cost_) & (cost - cost_ <= 0.05 * expected);
@@ -128,21 +163,21 @@ class Iterations {
   Lanes refusals_ = 0.0;
   Mask is_newton_ = !Mask{};
   Mask is_trial_finite_{};
+  bool has_run_ = false;
   Scratch scratch_;
-  const Shooting& shooting_;
+  const Shooting* shooting_;
   const System& system_;
   int d_;
   int m_;
-  bool has_penalty_ = shooting_.stage_from(0).has_penalty();
+  bool has_penalty_ = shooting_->stage_from(0).has_penalty();
   Block controls_;
-  Block states_ = scratch_.take((shooting_.steps() + 1) * d_);
+  Block states_ = scratch_.take((shooting_->steps() + 1) * d_);
   Block trial_controls_ = scratch_.take(controls_.size());
   Block trial_states_ = scratch_.take(states_.size());
   Block changes_ = scratch_.take(controls_.size());
   Block gains_ = scratch_.take(controls_.size() * d_);
   Block record_ = scratch_.take(system_.flow().record_size());
   Block new_costate_ = scratch_.take(d_);
-  discrete::RiccatiSweep sweep_{shooting_, scratch_};
 };
 
 class Ilqr final : public PathOptimiser {
@@ -155,24 +190,36 @@ class Ilqr final : public PathOptimiser {
                           Block costate) const override {
     constexpr int kIterationsAtKinks = 12;
     const bool can_round = &shooting.system().flow() == &system().flow() && !rounded_systems().empty();
-    OptimiserSettings own = settings;
-    if (can_round) own.max_iterations = std::min(own.max_iterations, kIterationsAtKinks);
-    const Iterations::Result result = Iterations(shooting, x, controls).run(own, costate);
-    const Mask is_unsolved = is_finite(result.cost) & !result.converged;
-    if (!can_round || !any(is_unsolved)) return {result.cost, result.converged | result.has_stalled};
+    Iterations iterations(shooting, x, controls);
+    OptimalControls result{iterations.enter(shooting), {}};
+    Mask open = is_finite(result.cost);
+    costate.fill(kNan);
+    Mask is_unsolved{};  // and held up by a kink
+    for (int left = settings.max_iterations; any(open);) {
+      OptimiserSettings own = settings;
+      if (can_round) own.max_iterations = std::min(left, kIterationsAtKinks);
+      const Iterations::Result part = iterations.run(own, open, costate);
+      const Mask is_held = can_round && any(open & !part.converged)
+                               ? open & !part.converged & iterations.touches_kink(narrow_rounding())
+                               : Mask{};
+      is_unsolved = is_unsolved | is_held;
+      result.converged = result.converged | part.converged | (part.has_stalled & !is_held);
+      result.cost = part.cost;
+      left -= own.max_iterations;
+      open = left > 0 ? part.is_under_way & !is_held : Mask{};
+    }
+    if (!any(is_unsolved)) return result;
 
     Scratch scratch;
-    const Block start = scratch.take(x.size());
-    const Block trial = scratch.take(controls.size());
+    const Block sharp = scratch.take(controls.size());
     const Block trial_costate = scratch.take(x.size());
-    for (int i = 0; i < x.size(); ++i) start[i] = select(is_unsolved, x[i], kNan);
-    trial.assign(controls);
-    const Mask is_solved = approach_kinks(shooting, settings, start, trial, trial_costate);
-    const Lanes cost = shooting.evaluate(start, trial, scratch.take(trial.size()), scratch.take(x.size()));
+    sharp.assign(controls);
+    const Mask is_solved = approach_kinks(iterations, shooting, settings, is_unsolved, trial_costate);
+    const Lanes cost = iterations.enter(shooting);
     const Mask is_better = is_unsolved & (cost < result.cost);
-    assign_where(is_better, trial, controls);
+    assign_where(!is_better, sharp, controls);
     assign_where(is_better, trial_costate, costate);
-    return {select(is_better, cost, result.cost), result.converged | is_solved};
+    return {select(is_better, cost, result.cost), result.converged | (is_unsolved & is_solved)};
   }
 
  private:
@@ -185,9 +232,12 @@ class Ilqr final : public PathOptimiser {
         "Choose the optimiser shooting.");
   }
 
-  Mask approach_kinks(const Shooting& shooting, const OptimiserSettings& settings, ConstBlock x, Block controls,
+  /// Where two roundings in turn have used up their iterations, the kinks are not what holds the solve back.
+  Mask approach_kinks(Iterations& iterations, const Shooting& shooting, const OptimiserSettings& settings, Mask open,
                       Block costate) const {
-    Mask is_solved{};
+    Mask is_solved = open;
+    Scratch scratch;
+    const Block own_costate = scratch.take(costate.size());
     for (const auto& rounded : rounded_systems()) {
       const TerminalCost terminal(rounded->problem());
       const auto system_here = rounded->with_penalty_of(shooting.system());
@@ -195,10 +245,17 @@ class Ilqr final : public PathOptimiser {
           shooting.on(*system_here, shooting.last() == system().time().steps ? terminal : shooting.final_cost());
       OptimiserSettings own = settings;
       own.tolerance = std::max(own.tolerance, rounded == rounded_systems().back() ? 1e-8 : 1e-6);
-      const Iterations::Result result = Iterations(smooth, x, controls).run(own, costate);
+      iterations.enter(smooth);
+      const Iterations::Result result = iterations.run(own, open, own_costate);
+      assign_where(open, own_costate, costate);
+      open = open & (is_solved | result.converged | result.has_stalled);
       is_solved = result.converged | result.has_stalled;
     }
     return is_solved;
+  }
+
+  const Problem& narrow_rounding() const {
+    return rounded_systems()[std::min<std::size_t>(1, rounded_systems().size() - 1)]->problem();
   }
 
   /// The roundest first.

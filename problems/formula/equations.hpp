@@ -43,8 +43,9 @@ struct Equations {
   Id state_cost = kNone;  ///< c(t, x), or the running cost at u = 0.
   Ids control_weight;     ///< R(t), row after row. Empty unless the problem has the affine and quadratic form.
   Id terminal_cost = kNone;
-  Ids constraints;  ///< In the order of the Setup's three lists.
-  Ids reference;    ///< Of the declared states. Empty if the host is to find it.
+  Ids constraints;     ///< In the order of the Setup's three lists.
+  Ids reference;       ///< Of the declared states. Empty if the host is to find it.
+  Ids kink_distances;  ///< Once the kinks are rounded: for each, a node that is negative on its rounded part.
   Setup setup;
   std::shared_ptr<const Origins> origins;
 };

@@ -70,6 +70,8 @@ bool round_kinks(Equations& equations, double share, ConstBlock x, ConstBlock u)
   std::map<Id, double> widths;
   for (int n = 0; n < std::ssize(kinks); ++n)
     widths[kinks[n]] = share * sum_of_lanes(select(is_finite(sizes[n]), sizes[n], 0.0)) / kLanes;
+  for (int n = 0; n < std::ssize(kinks); ++n)
+    equations.kink_distances.push_back(graph.subtract(distances[n], graph.constant(widths[kinks[n]])));
 
   const Ids smooth = graph.rewrite(outputs, [&](Id original, Id rebuilt) {
     return widths.contains(original) && graph[rebuilt].op == graph[original].op

@@ -76,7 +76,9 @@ class Formula final : public Problem {
     reference_ = Program(e.graph, {t}, e.reference);
     traced_gain_ = Tracer(e.graph, e.time, joined(e.x, costate), gain);
     traced_terminal_cost_ = Tracer(e.graph, e.time, e.x, {e.terminal_cost});
-    traced_rates_and_cost_ = Tracer(e.graph, e.time, joined(e.x, e.u), joined(e.velocity, {e.running_cost}));
+    traced_equations_ =
+        Tracer(e.graph, e.time, joined(e.x, e.u), joined(joined(e.velocity, {e.running_cost}), e.constraints));
+    kink_distances_ = Program(e.graph, {t, e.x, e.u}, e.kink_distances);
     setup_ = e.setup;
     neutral_control_ = neutral_control(setup_);
     is_affine_quadratic_ = !e.control_weight.empty() && has_positive_weight();
@@ -186,6 +188,15 @@ class Formula final : public Problem {
     return round_kinks(rounded->equations_, share, x, u) ? std::move(rounded) : nullptr;
   }
 
+  Mask is_near_kink(double t, ConstBlock x, ConstBlock u) const override {
+    const Lanes time = t;
+    Scratch scratch;
+    const Program::Results distances = kink_distances_.run({{&time, 1}, x, u}, scratch);
+    Mask is_near{};
+    for (int n = 0; n < std::ssize(equations_.kink_distances); ++n) is_near = is_near | (distances[n] <= 0.0);
+    return is_near;
+  }
+
   bool trace_gain_transpose(double /*t*/, In<Traced> x, In<Traced> costate, Out<Traced> result) const override {
     traced_gain_.run(Traced::time(), x, costate, result);
     return true;
@@ -195,10 +206,11 @@ class Formula final : public Problem {
     return true;
   }
 
-  bool trace_rates_and_cost(In<Traced> point, Out<Traced> result) const override {
-    traced_rates_and_cost_.run(Traced::time(), point, {}, result);
+  bool trace_equations(double /*t*/, In<Traced> point, Out<Traced> result) const override {
+    traced_equations_.run(Traced::time(), point, {}, result);
     return true;
   }
+  bool traces_time() const override { return true; }
 
   Matrix control_weight(double t) const override {
     Matrix weight(setup_.controls.size(), setup_.controls.size());
@@ -266,9 +278,10 @@ class Formula final : public Problem {
   Constraints all_constraints_;
   Program control_weight_;
   Program reference_;
+  Program kink_distances_;
   Tracer traced_gain_;
   Tracer traced_terminal_cost_;
-  Tracer traced_rates_and_cost_;
+  Tracer traced_equations_;
 };
 
 }  // namespace

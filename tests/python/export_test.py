@@ -187,7 +187,6 @@ class ExportTest(SandboxTest):
 
     def test_refusals_give_the_reason_and_touch_nothing(self):
         file = DATA / "format-1/tt.npz"
-        self.assertIn("at every step", self.export(DATA / "format-2/mpc.npz", "a", status=2).stderr)
         self.assertIn("no feedback law", self.export(DATA / "format-1/optimum.npz", "a", status=2).stderr)
         self.assertIn("name in C", self.export(file, "../a", status=2).stderr)
         self.assertIn("double or single", self.export(file, "a", "--precision", "half", status=2).stderr)

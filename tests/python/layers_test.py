@@ -7,7 +7,7 @@ from support import ROOT, main
 
 # A layer may include itself and those of the groups before it.
 GROUPS = [["base"], ["formats"], ["model"], ["approximation", "optimise"], ["control"], ["host"], ["experiment"],
-          ["study"], ["report", "export"], ["jobs"], ["cli", "python"]]
+          ["study"], ["report", "export", "verify"], ["jobs"], ["cli", "python"]]
 RANK = {layer: rank for rank, group in enumerate(GROUPS) for layer in group}
 PUBLIC = ROOT / "core/include/bellman"
 PRIVATE = ROOT / "core/src"

@@ -4,7 +4,7 @@
     controller = bellman.solve(problem).recommended
     controller.control(0.0, [1.0, 0.0])
 
-`run` takes an experiment file instead, and `load` opens a controller that was saved.
+`run` takes an experiment file instead, `load` opens a controller that was saved, and `verify` looks for its failures.
 States are one vector, or a batch with a row for each. Results have the same leading shape.
 Tunable parameters and then previous controls follow the states, or go by name, as in mass=2 and previous=u.
 Bad input raises InputError, which is a ValueError. Messages go to the logger "bellman".
@@ -16,6 +16,7 @@ from ._core import InputError
 from ._problem import Problem, previous
 from ._run import Run, run, solve
 from ._urdf import Robot
+from ._verify import Verification, verify
 
 __all__ = ["Controller", "Evaluation", "Floats", "InputError", "PathLike", "Problem", "Robot", "Run", "Simulation",
-           "load", "previous", "run", "solve"]
+           "Verification", "load", "previous", "run", "solve", "verify"]

@@ -87,6 +87,7 @@ class Controller:
     def __init__(self, file: PathLike, *, threads: int = 0, plugins: Sequence[PathLike] = ()) -> None:
         self._core = _core.Feedback(existing(file), threads, texts(plugins))
         self._saved = Path(file).read_bytes()
+        self.plugins = texts(plugins)
         (self.name, self.state_names, self.control_names, self.horizon, self.step, self.window, first_named, domain,
          bounds) = self._core.facts()
         self._named = self.state_names[first_named:]

@@ -2,10 +2,15 @@
 
 #include <algorithm>
 #include <boost/math/distributions/students_t.hpp>
+#include <boost/math/special_functions/beta.hpp>
 #include <cmath>
 #include <numeric>
 
 namespace bellman {
+
+double clopper_pearson_bound(int events, int trials) {
+  return events == trials ? 1 : boost::math::ibeta_inv(events + 1.0, 1.0 * (trials - events), 0.95);
+}
 
 void Statistics::add(double value) {
   if (std::isnan(value)) return;

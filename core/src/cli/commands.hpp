@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "bellman/jobs/workbench.hpp"
 #include "experiment/plan.hpp"
 
 namespace bellman {
@@ -29,6 +30,7 @@ struct Arguments {
   bool region = false;
   bool methods = false;
   bool markdown = false;
+  VerifySettings verify;
 
   Environment environment() const;
 };
@@ -40,6 +42,7 @@ int report_command(const Arguments& arguments);
 int compare_command(const Arguments& arguments);
 int simulate_command(const Arguments& arguments);
 int evaluate_command(const Arguments& arguments);
+int verify_command(const Arguments& arguments);
 int export_command(const Arguments& arguments);
 int new_command(const Arguments& arguments);
 int plugins_command(const Arguments& arguments);

@@ -99,7 +99,7 @@ Batch evaluate_states(const SavedController& saved, double time, const Batch& st
 }  // namespace
 
 int simulate_command(const Arguments& arguments) {
-  const auto [plan, name, controller] = read_controller(arguments.file, arguments.environment());
+  const auto [plan, name, controller, states] = read_controller(arguments.file, arguments.environment());
   const System& system = plan.system();
   StateReader reader(arguments.states, system.setup().states, system.first_previous_controls());
   show_remark(plan, reader);

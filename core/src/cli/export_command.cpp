@@ -4,6 +4,7 @@
 #include "bellman/base/text.hpp"
 #include "cli/commands.hpp"
 #include "export/c_files.hpp"
+#include "export/check_program.hpp"
 
 namespace bellman {
 namespace {
@@ -15,7 +16,7 @@ void require_prefix(const std::string& name) {
   if (name.size() > kLongest || !ascii::is_letter(name[0]) || !std::ranges::all_of(name, ascii::is_in_identifier))
     throw InputError(place,
                      "this cannot begin a name in C. Give a letter, and then up to 49 letters, digits or underscores.");
-  if (name == "math" || name == "stdio" || name == "stdlib")
+  if (name == "float" || name == "math" || name == "stdint" || name == "stdio" || name == "stdlib")
     throw InputError(place, "its header would hide that of the C library. Choose another name.");
 }
 
@@ -23,7 +24,8 @@ CExport checked_export(const Arguments& arguments, const SavedController& saved,
   const bool is_single = arguments.precision == "single";
   try {
     CExport result = export_to_c(saved, name, is_single);
-    const double error = result.errors ? std::ranges::max(*result.errors) : 0;
+    const CheckErrors errors = result.errors.value_or(CheckErrors{});
+    const double error = std::max({errors.value, errors.gradient, errors.control});
     if (!is_single && error > export_tolerance(false)) {
       throw InputError(
           fmt::format("its code in C differs from `evaluate` by {:.1e}. Check the plugin that wrote it.", error));
@@ -32,6 +34,12 @@ CExport checked_export(const Arguments& arguments, const SavedController& saved,
       saved.plan.context.progress->warn(fmt::format(
           "the fit magnifies rounding to a relative error of {:.1e}. {}", error,
           is_single ? "Export it in double precision." : "A lower degree or a larger ridge makes it less sensitive."));
+    }
+    if (std::max(errors.cost, errors.excess) > kLoopTolerance) {
+      saved.plan.context.progress->warn(
+          fmt::format("its closed loop departs from Bellman's, by {:.1e} in the cost and {:.1e} in a constraint, so "
+                      "its check program will fail.{}",
+                      errors.cost, errors.excess, is_single ? " Try double precision." : ""));
     }
     return result;
   } catch (const InputError& error) {
@@ -50,18 +58,19 @@ int export_command(const Arguments& arguments) {
   require_prefix(name);
 
   const SavedController saved = read_controller(arguments.file, arguments.environment());
-  const CExport result = checked_export(arguments, saved, name);
+  CExport result = checked_export(arguments, saved, name);
   std::vector<std::string> files;
   for (const auto& [file, bytes] : result.files) files.push_back(file);
   RunFolder folder(arguments.out, files);
+  // The folder may be a project of the user's.
+  constexpr const char* kProject = "CMakeLists.txt";
+  if (!exists(symlink_status(folder.path() / kProject)) || std::ranges::count(folder.files(), kProject) > 0)
+    result.files.emplace_back(kProject, cmake_file_of_exports());
   folder.write(result.files);
 
-  for (const std::string& file : files) fmt::print("{}\n", (folder.path() / file).string());
-  if (result.errors) {
-    const auto [value, gradient, control] = *result.errors;
-    fmt::print("largest relative error in {} precision at {} points: value {:.1e}, gradient {:.1e}, control {:.1e}\n",
-               arguments.precision, result.points, value, gradient, control);
-  } else {
+  for (const auto& [file, bytes] : result.files) fmt::print("{}\n", (folder.path() / file).string());
+  for (const std::string& line : result.measurements) fmt::print("{}\n", line);
+  if (!result.errors) {
     saved.plan.context.progress->warn(
         fmt::format("no C compiler could check the code here. Build and run {} to measure its error.", files.back()));
   }

@@ -47,6 +47,8 @@ class CommandLine {
     add_controller_command("evaluate", "Print the value, the control and the gradient at each state", evaluate_command)
         .add_option("--time", arguments_.time, "The time [0]");
 
+    add_verify_command();
+
     CLI::App& to_c = add_command("export", "Write a controller as C99 that needs no library", export_command);
     to_c.add_option("CONTROLLER", arguments_.file, "A controller's .npz file")->required();
     to_c.add_option("--out", arguments_.out, "Folder for the files")->required()->type_name("DIR");
@@ -107,6 +109,24 @@ class CommandLine {
     app.add_flag("--region", arguments_.region, "Add a column that marks states outside the trained region");
     add_threads(app);
     return app;
+  }
+
+  void add_verify_command() {
+    VerifySettings& settings = arguments_.verify;
+    CLI::App& app = add_command("verify", "Bound how often a controller fails, and search for where", verify_command);
+    app.add_option("CONTROLLER", arguments_.file, "A controller's .npz file")->required();
+    app.add_option("--out", arguments_.out, "Folder for the results [results/verification]")->type_name("DIR");
+    app.add_option("--count", settings.count, "Number of random states [3000]");
+    app.add_option("--seed", settings.seed, "Of the states and the noise [one from the file's content]");
+    app.add_option("--max-gap", settings.max_gap,
+                   "Also fail a run that costs this share more than the optimum, as in 0.05");
+    add_list(app, "--plant", "KEY=VALUE", settings.plant, "Give the plant another parameter or option than the model");
+    app.add_option("--measurement-noise", settings.measurement_noise, "Standard deviations: one, or one for each state")
+        ->delimiter(',')
+        ->allow_extra_args(false);
+    app.add_option("--delay", settings.delay, "The time until a control acts, a multiple of the time step");
+    add_list(app, "--set", "KEY=VALUE", settings.overrides, "Override a key of the test table, as in scale=0.8");
+    add_threads(app);
   }
 
   static void add_list(CLI::App& app, const std::string& flag, const std::string& type,

@@ -8,6 +8,7 @@ class FeedbackEpisode final : public Episode {
   FeedbackEpisode(const Controller& controller, const TimeGrid& time) : controller_(controller), time_(time) {}
 
   void control(int k, ConstBlock x, Block u) override { controller_.control_at(time_.time(k), x, u); }
+  bool is_plain_feedback() const override { return true; }
 
  private:
   const Controller& controller_;

@@ -65,7 +65,7 @@ class NearRest final : public Controller {
 
   std::string write_c(CSource& source, const Slopes& needed) const override {
     if (radii_.control == 0) return fitted_->write_c(source, needed);
-    return source.function("real near_rest(double t, const real *x, real *gradient, real *u)", R"(
+    return source.function("real near_rest(real t, const real *x, real *gradient, real *u)", R"(
   const real distance = $distance(x), wide = (9 * $control_limit - distance) / (8 * $control_limit);
   const real narrow = CLAMP((9 * $value_limit - distance) / (8 * $value_limit), 0, 1);
   const real share = narrow * narrow * (3 - 2 * narrow);

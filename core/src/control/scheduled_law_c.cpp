@@ -102,7 +102,7 @@ std::string write_law_c(CSource& source, const ScheduledLaw& law, bool gives_val
                                         {{"weigh", source.dense_product(at.m, at.m)},
                                          {"weights", source.numbers(weights)},
                                          {"search", write_box_c(source, law.weights)}});
-  return source.function("real regulator(double t, const real *x, real *gradient, real *u)", R"(
+  return source.function("real regulator(real t, const real *x, real *gradient, real *u)", R"(
   const long k = $moves * $step_at(t);
   real room[$room], e[$n], value = 0;
   const real *row = $row_at(k, x, -1, $width, room);

@@ -66,6 +66,18 @@ class ScheduledRegulator final : public Controller {
 
 }  // namespace
 
+std::string write_final_cost_c(CSource& source) {
+  const System& system = source.system();
+  if (!system.is_infinite()) return source.terminal_cost();
+  return source.function("real final_cost(const real *x, real *gradient)", R"(
+  real u[CONTROLS];
+  const real value = $regulator(0, x, gradient, u);
+  for (int i = 0; i < STATES; ++i) gradient[i] *= $discount;
+  return $discount * value;)",
+                         {{"regulator", write_law_c(source, *system.stationary_law(), true)},
+                          {"discount", source.number(system.discount(system.time().horizon()))}});
+}
+
 std::shared_ptr<const Controller> scheduled_regulator(const std::shared_ptr<const System>& system) {
   return std::make_shared<ScheduledRegulator>(
       system, system->is_infinite() ? system->stationary_law() : std::make_shared<ScheduledLaw>(finite_lqr(*system)));

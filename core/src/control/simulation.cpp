@@ -29,7 +29,9 @@ std::array<Outcome, kLanes> ClosedLoop::run(ConstBlock initial, const StateNumbe
   Scratch scratch;
   const Block x = scratch.take(initial.size());
   x.assign(initial);
-  std::array<Outcome, kLanes> outcomes = run_once(x, numbers, observe);
+  const Block delayed = scratch.take(is_yardstick ? 0 : disturbance.delay * model.controls());
+  for (int i = 0; i < delayed.size(); ++i) delayed[i] = model.steady().control[i % model.controls()];
+  std::array<Outcome, kLanes> outcomes = run_once(x, delayed, numbers, observe);
   if (!model.is_infinite() || stops_at_window) return outcomes;
 
   const System& plant = disturbance.plant ? *disturbance.plant : model;
@@ -43,7 +45,7 @@ std::array<Outcome, kLanes> ClosedLoop::run(ConstBlock initial, const StateNumbe
     const Disturbance later{
         .hold = disturbance.hold, .plant = disturbance.plant, .stream = disturbance.stream.fork(window)};
     const auto more = ClosedLoop{model, controller, later, is_yardstick}.run_once(
-        x, numbers, [](int /*k*/, ConstBlock /*x*/, ConstBlock /*u*/) {});
+        x, delayed, numbers, [](int /*k*/, ConstBlock /*x*/, ConstBlock /*u*/) {});
     for (int lane = 0; lane < kLanes; ++lane) {
       if (!is_open[lane]) continue;
       Outcome& outcome = outcomes[lane];
@@ -65,7 +67,8 @@ std::array<Outcome, kLanes> ClosedLoop::run(ConstBlock initial, const StateNumbe
   return outcomes;
 }
 
-std::array<Outcome, kLanes> ClosedLoop::run_once(Block x, const StateNumbers& numbers, Observer observe) const {
+std::array<Outcome, kLanes> ClosedLoop::run_once(Block x, Block delayed, const StateNumbers& numbers,
+                                                 Observer observe) const {
   const Plant plant(model, disturbance, numbers);
   Scratch scratch;
   const Block measured = scratch.take(x.size());
@@ -78,6 +81,10 @@ std::array<Outcome, kLanes> ClosedLoop::run_once(Block x, const StateNumbers& nu
   discrete::ExcessMeter meter(plant.system(), scratch);
   const Lanes cost = run_to_horizon(plant.system(), 0, x, [&](int k, ConstBlock state, Block u) {
     episode->control(k, seen(k, state), wanted);
+    if (!delayed.empty()) {
+      std::swap_ranges(wanted.begin(), wanted.end(), delayed.begin());
+      std::rotate(delayed.begin(), delayed.begin() + u.size(), delayed.end());
+    }
     if (is_yardstick || k % disturbance.hold == 0) u.assign(wanted);
     for (int j = 0; disturbance.plant && j < u.size(); ++j) {
       u[j] = clamp(u[j], plant.system().setup().bounds[j].low, plant.system().setup().bounds[j].high);

@@ -46,7 +46,7 @@ class Wrapped final : public Controller {
       turns += fmt::format("\n  near[{0}] -= {1} * MATH(floor)((x[{0}] - ({2})) / {1} + (real)0.5);", i,
                            source.number(space.period(i)), centre);
     }
-    return source.function("real wrapped(double t, const real *x, real *gradient, real *u)", R"(
+    return source.function("real wrapped(real t, const real *x, real *gradient, real *u)", R"(
   real near[STATES];
   for (int i = 0; i < STATES; ++i) near[i] = x[i];$turns
   return $inner(t, near, gradient, u);)",

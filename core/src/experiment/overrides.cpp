@@ -34,11 +34,11 @@ Tree parse_path(const std::string& key, const Place& place) {
 
 }  // namespace
 
-void apply_override(Tree& document, const std::string& assignment) {
-  const Place place{"--set " + assignment};
+void apply_override(Tree& document, const std::string& assignment, const std::string& flag, const std::string& prefix) {
+  const Place place{flag + " " + assignment};
   const std::size_t equals = assignment.find('=');
   if (equals == std::string::npos) throw InputError(place, "there is no value. Write KEY=VALUE.");
-  set_dotted(document, assignment.substr(0, equals), parse_value(assignment.substr(equals + 1), place));
+  set_dotted(document, prefix + assignment.substr(0, equals), parse_value(assignment.substr(equals + 1), place));
 }
 
 void set_dotted(Tree& document, const std::string& key, const Tree& value) {

@@ -52,6 +52,7 @@ class Planner {
     plan_.controllers = given;
     read_system();
     defaults_ = plan_.context.host->defaults(plan_.system());
+    read_extra_samples();
     read_controllers();
     if (!is_saved_) read_tests();
     return std::move(plan_);
@@ -98,10 +99,12 @@ class Planner {
   }
 
   PluginLibrary read_heading() {
-    require_known_keys(experiment_, {"title", "seed", "plugin_path", "problem", "time", "controller", "test", "sweep"},
-                       "an experiment");
+    require_known_keys(
+        experiment_,
+        {"title", "seed", "plugin_path", "extra_samples", "problem", "time", "controller", "test", "sweep"},
+        "an experiment");
     Tree entries = experiment_;
-    for (const char* table : {"problem", "time", "controller", "test", "sweep"}) entries.erase(table);
+    for (const char* table : {"extra_samples", "problem", "time", "controller", "test", "sweep"}) entries.erase(table);
     Heading heading;
     read_options(heading.options(), entries, "an experiment", {});
 
@@ -168,6 +171,17 @@ class Planner {
 
     plan_.resolved.set("problem", problem.resolved());
     plan_.resolved.set("time", time_table_of(plan_.system()));
+  }
+
+  void read_extra_samples() {
+    const Tree* const file = experiment_.find("extra_samples");
+    if (file == nullptr) return;
+    Tree table = defaults_.at("states_file", Tree::Type::table);
+    table.set("path", *file);
+    table.place = file->place;
+    PluginTable sampler(table);
+    plan_.context.extra_samples = sampler.attach<Sampler>(library_, environment_.folder, plan_.context);
+    plan_.resolved.set("extra_samples", *sampler.resolved().find("path"));
   }
 
   void keep_only_optimum(Tree& tables) const {
@@ -257,13 +271,19 @@ class Planner {
 
   /// Other states of the first test's kind. If that is a fixed or a small set, they are of the default kind.
   void choose_validation(const Tree& fallback) {
-    plan_.validation = plan_.tests[0].sampler;
-    try {
-      if (plan_.validation->count() >= kValidationStates && is_random(*plan_.validation, plan_.system().states()))
-        return;
-    } catch (const std::exception&) {
-      // The test itself will say what is wrong with its sampler.
+    const auto random = std::ranges::find_if(plan_.tests, [&](const TestPlan& test) {
+      try {
+        return is_random(*test.sampler, plan_.system().states());
+      } catch (const std::exception&) {
+        return false;  // the test itself will say what is wrong with its sampler
+      }
+    });
+    if (random != plan_.tests.end()) {
+      plan_.meant_for = *plan_.resolved.find("test")->find(random->name);
+      for (const char* key : {"count", "disturbance"}) plan_.meant_for.erase(key);
     }
+    plan_.validation = plan_.tests[0].sampler;
+    if (random == plan_.tests.begin() && plan_.validation->count() >= kValidationStates) return;
     plan_.validation = as_initial_states(
         PluginTable(fallback).attach<Sampler>(library_, environment_.folder, plan_.context), plan_.context);
   }

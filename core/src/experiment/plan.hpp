@@ -37,6 +37,7 @@ struct Plan {
   Tree resolved;                              ///< The experiment with every default filled in.
   std::shared_ptr<const PluginLibrary> library;
   std::vector<std::string> faults;  ///< Of plugins that threw while they were prepared. Their controllers will fail.
+  Tree meant_for = Tree::table();   ///< The sampler's table in the first test that is random. Empty if none is.
 
   const System& system() const { return *context.system; }
   const ControllerPlan* find(const std::string& name) const;

@@ -72,6 +72,7 @@ Disturbance read_disturbance(const Tree& table, const TestSource& source, Tree& 
   const TimeGrid& time = source.plan.system().time();
   Disturbance disturbance{.process_noise = {0}, .measurement_noise = {0}, .kick = {0}};
   double kick_time = time.time((time.steps + 1) / 2);
+  double delay = 0;
   Tree plant;
   Options options;
   options.add("process_noise", disturbance.process_noise, "s in dx = ... + s dW").at_least(0);
@@ -80,6 +81,7 @@ Disturbance read_disturbance(const Tree& table, const TestSource& source, Tree& 
   options.add("kick_time", kick_time, "when").range(time.step, time.horizon() * (1 + 1e-12));
   options.add("hold", disturbance.hold, "steps for which a control is held").at_least(1);
   options.add("plant", plant, "options of the problem that differ");
+  options.add("delay", delay, "the time until a control acts").range(0, time.horizon());
   read_options(options, table, "a disturbance", {});
   resolved = option_values(options);
   resolved.key = kDisturbanceKey;
@@ -88,6 +90,12 @@ Disturbance read_disturbance(const Tree& table, const TestSource& source, Tree& 
   spread_over_states(disturbance.process_noise, table.find("process_noise"), setup);
   spread_over_states(disturbance.measurement_noise, table.find("measurement_noise"), setup);
   spread_over_states(disturbance.kick, table.find("kick"), setup);
+  disturbance.delay = static_cast<int>(std::lround(delay / time.step));
+  if (std::abs(time.time(disturbance.delay) - delay) > 1e-6 * time.step) {
+    throw InputError(table.find("delay")->place,
+                     fmt::format("the delay is no multiple of the time step {}. Give one, such as {:.12g}.", time.step,
+                                 time.time(std::max(1, disturbance.delay))));
+  }
   disturbance.kick_step = time.step_at(kick_time);
   if (!plant.is(Tree::Type::null)) disturbance.plant = read_plant(plant, source);
   return disturbance;

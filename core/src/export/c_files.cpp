@@ -5,213 +5,159 @@
 
 #include "bellman/base/text.hpp"
 #include "bellman/model/c_source.hpp"
-#include "formats/json.hpp"
+#include "export/c_patterns.hpp"
+#include "export/check_program.hpp"
+#include "export/problem_record.hpp"
 
 namespace bellman {
 namespace {
 
-constexpr std::string_view kHeader =
-    R"(/* A feedback law in C99, exported by Bellman $version. It allocates nothing and keeps no state.
- *
- * It was made to minimise the cost of this problem:
-$record *
- * $accuracy
- */
-#ifndef BELLMAN_EXPORT_$guard
-#define BELLMAN_EXPORT_$guard
-
-#define $upper@_STATES $states
-#define $upper@_CONTROLS $controls
-#define $upper@_HORIZON $horizon
-#define $upper@_TIME_STEP $step /* for which it was trained to hold each control */
-
-#ifdef __cplusplus
-extern "C" {
-#endif
-
-typedef $real $name@_real;
-
-/* A time outside [0, horizon] counts as the nearer end. The arrays of a call must not overlap. */
-
-/* The control at (t, x), within the bounds. */
-void $name@_control(double t, const $name@_real *x, $name@_real *u);
-/* The cost that it expects from (t, x) on, or NaN if it has no idea of it. The gradient in x may be null. */
-$name@_real $name@_value(double t, const $name@_real *x, $name@_real *gradient);
-/* All three at once. */
-$name@_real $name@_evaluate(double t, const $name@_real *x, $name@_real *gradient, $name@_real *u);
-
-#ifdef __cplusplus
-}
-#endif
-
-#endif
-)";
-
-constexpr std::string_view kPrelude = R"(/* Exported by Bellman. $name.h says what for. */
-#include "$name.h"
-
-#include <math.h>
-
-#define STATES $upper@_STATES
-#define CONTROLS $upper@_CONTROLS
-#define TIME_STEP $upper@_TIME_STEP
-#define MATH(name) $math
-#define CLAMP(a, low, high) ((a) < (low) ? (low) : (a) > (high) ? (high) : (a))
-
-typedef $name@_real real;
-typedef real function(const real *x, real *gradient);
-
-)";
-
-constexpr std::string_view kEntries = R"(real $name@_evaluate(double t, const real *x, real *gradient, real *u) {
-  return $whole(CLAMP(t, 0, $upper@_HORIZON), x, gradient, u);
-}
-
-real $name@_value(double t, const real *x, real *gradient) {
-  real unused[STATES], u[CONTROLS];
-  return $name@_evaluate(t, x, gradient ? gradient : unused, u);
-}
-
-void $name@_control(double t, const real *x, real *u) {
-  real gradient[STATES];
-  $control(CLAMP(t, 0, $upper@_HORIZON), x, gradient, u);
-}
-)";
-
-constexpr std::string_view kExample = R"(/* Prints the value and the control at one point.
- *
- *   cc -O2 $name@_example.c $name.c -lm -o $name@_example
- *   ./$name@_example [T X1 X2 ...]
- */
-#include <stdio.h>
-#include <stdlib.h>
-
-#include "$name.h"
-
-int main(int argc, char **argv) {
-  double t = 0;
-  $name@_real x[$upper@_STATES] = {$state};
-  $name@_real u[$upper@_CONTROLS];
-
-  if (argc != 1 && argc != 2 + $upper@_STATES) {
-    fprintf(stderr, "give the time and %d states, or nothing\n", $upper@_STATES);
-    return 2;
+class ExportWriter {
+ public:
+  ExportWriter(const SavedController& saved, const std::string& name, bool is_single)
+      : saved_(saved),
+        system_(saved.plan.system()),
+        name_(name),
+        upper_(name),
+        source_(system_, is_single),
+        planner_(saved.controller->write_planner_c(source_)) {
+    for (char& letter : upper_) letter = ascii::to_upper(letter);
   }
-  for (int i = 1; i < argc; ++i) {
-    char *end;
-    const double number = strtod(argv[i], &end);
-    if (end == argv[i] || *end != 0) {
-      fprintf(stderr, "'%s' is not a number\n", argv[i]);
-      return 2;
+
+  CExport write() {
+    const std::string code = this->code();
+    const CheckProgram check = check_program(saved_, name_, source_.is_single(), planner_.has_value());
+    CExport result;
+    result.files = {{name_ + ".h", header({})},
+                    {name_ + ".c", code},
+                    {name_ + "_example.c", example()},
+                    {name_ + "_check.c", check.text}};
+    const ExportBuild build(result.files, name_);
+    result.errors = build.run_check(planner_.has_value());
+    result.measurements = describe(result.errors, check);
+    for (const std::string& line : describe(build.footprint())) result.measurements.push_back(line);
+    result.files[0].second = header(result.measurements);
+    return result;
+  }
+
+ private:
+  std::string filled(std::string_view pattern, CSource::Fields fields) const {
+    std::string text(pattern);
+    for (const auto& [key, value] : {std::pair{"$name", name_}, {"$upper", upper_}}) {
+      for (std::size_t at = text.find(key); at != std::string::npos; at = text.find(key, at))
+        text.replace(at, std::string_view(key).size(), value);
     }
-    if (i == 1) t = number;
-    if (i > 1) x[i - 2] = ($name@_real)number;
+    std::erase(text, '@');  // before any text of the user's comes in
+    return CSource::fill(text, fields);
   }
 
-  $name@_control(t, x, u);
-  printf("value %.17g\n", (double)$name@_value(t, x, NULL));
-  for (int j = 0; j < $upper@_CONTROLS; ++j) printf("u%d %.17g\n", j + 1, (double)u[j]);
-  return 0;
-}
-)";
-
-/// One line of a comment. JSON leaves only printable ASCII, and a space breaks up what would end the comment, begin
-/// another, or be a trigraph.
-std::string comment_line(std::string_view indent, const std::string& key, const Tree& value) {
-  const std::string quoted_key = to_compact_json(Tree(key));
-  std::string line = fmt::format(" *   {}", indent);
-  for (const char letter : quoted_key.substr(1, quoted_key.size() - 2) + " = " + to_compact_json(value)) {
-    const std::string pair{line.back(), letter};
-    if (pair == "*/" || pair == "/*" || (letter == '?' && line.back() == '?')) line += ' ';
-    line += letter;
+  /// A float that was rounded out of the bounds is moved back in.
+  std::string guard() {
+    std::vector<double> bounds;
+    for (const Interval& range : system_.setup().bounds) {
+      for (const auto& [bound, other] : {std::pair{range.low, range.high}, {range.high, range.low}}) {
+        auto rounded = static_cast<float>(bound);
+        if ((rounded - bound) * (other - bound) < 0) rounded = std::nextafter(rounded, static_cast<float>(other));
+        bounds.push_back(source_.is_single() ? rounded : bound);
+      }
+    }
+    return source_.function(
+        "int guard(int status, real *u)", pattern::kGuard,
+        {{"steady", source_.matrix(system_.steady().control)}, {"bounds", source_.numbers(bounds)}});
   }
-  return line + "\n";
-}
 
-std::string record_of(const SavedController& saved) {
-  const System& system = saved.plan.system();
-  const auto weight_at = [&](double t) {
-    Tree rows = Tree::list();
-    const Matrix weight = system.control_weight(t);
-    for (const auto& row : weight.rowwise()) rows.items.push_back(Tree::list_of(row));
-    return rows;
-  };
-  std::string text = comment_line("", "controller", saved.name);
-  text += comment_line("", "states", Tree::list_of(system.setup().states));
-  text += comment_line("", "controls", Tree::list_of(system.setup().controls));
-  text += comment_line("", "horizon", system.is_infinite() ? kInfinity : system.setup().horizon);
-  if (system.is_affine_quadratic()) text += comment_line("", "R(0)", weight_at(0));
-  if (system.is_affine_quadratic() && !system.is_infinite() &&
-      system.control_weight(0) != system.control_weight(system.time().horizon()))
-    text += comment_line("", "R(T)", weight_at(system.time().horizon()));
-  if (system.is_bounded()) {
-    Tree bounds = Tree::list();
-    for (const Interval& range : system.setup().bounds)
-      bounds.items.push_back(Tree::list_of(std::array{range.low, range.high}));
-    text += comment_line("", "bounds", bounds);
+  std::string code() {
+    const bool is_law = !planner_;
+    const std::string whole = is_law ? saved_.controller->write_c(source_, Slopes(system_.states(), true)) : "";
+    const std::string entries =
+        filled(is_law ? pattern::kLawEntries : pattern::kPlannerEntries,
+               {{"whole", whole},
+                {"control", is_law ? saved_.controller->write_c(source_, source_.steered_states()) : ""},
+                {"plan", is_law ? "" : planner_->function},
+                {"marks", PlannerInC::kMarks},
+                {"step_at", source_.step_at()},
+                {"guard", guard()},
+                {"is_valid", source_.function("int is_valid(real t, const real *x)", pattern::kIsValid)},
+                {"time", source_.is_single() ? source_.function("real single(double t)", pattern::kSingleTime) : ""},
+                {"within", source_.function("real within(real t)",
+                                            system_.is_infinite() ? "\n  return 0;" : "\n  return CLAMP(t, 0, $end);",
+                                            {{"end", source_.number(system_.time().horizon())}})}});
+    return filled(pattern::kPrelude, {{"math", source_.is_single() ? "name##f" : "name"}}) + source_.text(entries);
   }
-  for (const char* table : {"problem", "time"}) {
-    text += fmt::format(" *   [{}]\n", table);
-    for (const Tree& entry : saved.plan.resolved.at(table, Tree::Type::table).items)
-      text += comment_line("  ", entry.key, entry);
-  }
-  return text;
-}
 
-std::string accuracy_of(const CExport& result, const std::string& name) {
-  if (!result.errors)
-    return fmt::format("Its error was not measured, for lack of a C compiler. {}_check.c does that.", name);
-  const auto [value, gradient, control] = *result.errors;
-  return fmt::format("Largest relative error at {} points: value {:.1e}, gradient {:.1e}, control {:.1e}.",
-                     result.points, value, gradient, control);
-}
+  std::string header(const std::vector<std::string>& measurements) const {
+    const CSource exact(system_, false);
+    std::string lines;
+    for (const std::string& line : measurements) lines += fmt::format(" * {}\n", line);
+    return filled(
+        pattern::kHeader,
+        {{"version", BELLMAN_VERSION},
+         {"record", record_of(saved_)},
+         {"measurements", lines},
+         {"guard", name_},
+         {"states", system_.states()},
+         {"controls", system_.controls()},
+         {"horizon",
+          system_.is_infinite() ? "0 /* it has none, and ignores the time */" : exact.number(system_.time().horizon())},
+         {"step", exact.number(system_.time().step)},
+         {"real", source_.is_single() ? "float" : "double"},
+         {"declarations", planner_ ? filled(pattern::kPlannerDeclarations, {{"iterations", planner_->max_iterations},
+                                                                            {"numbers", planner_->numbers},
+                                                                            {"marks", PlannerInC::kMarks}})
+                                   : filled(pattern::kLawDeclarations, {})}});
+  }
+
+  std::string example() const {
+    std::vector<std::string> state;
+    for (const Interval& range : system_.setup().domain)
+      state.push_back(source_.number(range.middle() + range.radius() / 2));
+    return filled(pattern::kExample, {{"state", fmt::format("{}", fmt::join(state, ", "))},
+                                      {"call", filled(planner_ ? pattern::kPlannerCall : pattern::kLawCall, {})}});
+  }
+
+  std::vector<std::string> describe(const std::optional<CheckErrors>& errors, const CheckProgram& check) const {
+    if (!errors)
+      return {fmt::format("its error was not measured, for lack of a C compiler; {}_check.c does that", name_)};
+    std::vector<std::string> lines;
+    if (check.points > 0) {
+      lines.push_back(fmt::format(
+          "largest relative error in {} precision at {} points: value {:.1e}, gradient {:.1e}, control {:.1e}",
+          source_.is_single() ? "single" : "double", check.points, errors->value, errors->gradient, errors->control));
+    }
+    lines.push_back(check.runs > 0
+                        ? fmt::format("closed loop from {} states: the cost differs from Bellman's by at most {:.2g} %",
+                                      check.runs, 100 * errors->cost)
+                        : "the check runs no closed loop: " + check.why_no_runs);
+    return lines;
+  }
+
+  std::vector<std::string> describe(const std::optional<Footprint>& size) const {
+    constexpr std::int64_t kBytesOfMarks = 8L * PlannerInC::kMarks;
+    const auto kilobytes = [](std::int64_t bytes) { return std::ceil(static_cast<double>(bytes) / 100) / 10; };
+    const std::string ram =
+        planner_ ? fmt::format("RAM: {} kB in {}_memory, beside the stack",
+                               kilobytes(planner_->numbers * (source_.is_single() ? 4 : 8) + kBytesOfMarks), name_)
+                 : "RAM: none beside the stack";
+    if (!size) return {ram, "its code size and its stack were not measured, for lack of a C compiler or of `size`"};
+    return {fmt::format("code size: {} kB with its constants, without the C library, from {}", kilobytes(size->code),
+                        size->compiler),
+            ram, fmt::format("stack: at most {} kB, likewise", kilobytes(size->stack))};
+  }
+
+  const SavedController& saved_;
+  const System& system_;
+  std::string name_;
+  std::string upper_;
+  CSource source_;
+  std::optional<PlannerInC> planner_;
+};
 
 }  // namespace
 
 CExport export_to_c(const SavedController& saved, const std::string& name, bool is_single) {
-  const System& system = saved.plan.system();
-  std::string upper = name;
-  for (char& letter : upper) letter = ascii::to_upper(letter);
-  // In the patterns, an @ ends a key that letters follow. It goes before any text of the user's comes in.
-  const auto filled = [&](std::string_view pattern, CSource::Fields fields) {
-    std::string text(pattern);
-    for (const auto& [key, value] : {std::pair{"$name", name}, {"$upper", upper}}) {
-      for (std::size_t at = text.find(key); at != std::string::npos; at = text.find(key, at))
-        text.replace(at, std::string_view(key).size(), value);
-    }
-    std::erase(text, '@');
-    return CSource::fill(text, fields);
-  };
-
-  CSource source(system, is_single);
-  const std::string whole = saved.controller->write_c(source, Slopes(system.states(), true));
-  const std::string control = saved.controller->write_c(source, source.steered_states());
-  std::vector<std::string> state;
-  for (const Interval& range : system.setup().domain)
-    state.push_back(source.number(range.middle() + range.radius() / 2));
-
-  CExport result{{}, std::clamp(20000 / system.states(), 28, 280), {}};
-  const CSource exact(system, false);
-  const auto header = [&] {
-    return filled(kHeader, {{"version", BELLMAN_VERSION},
-                            {"record", record_of(saved)},
-                            {"accuracy", accuracy_of(result, name)},
-                            {"guard", name},
-                            {"states", system.states()},
-                            {"controls", system.controls()},
-                            {"horizon", system.is_infinite() ? "0 /* it has none, and ignores the time */"
-                                                             : exact.number(system.time().horizon())},
-                            {"step", exact.number(system.time().step)},
-                            {"real", is_single ? "float" : "double"}});
-  };
-  result.files = {{name + ".h", header()},
-                  {name + ".c", filled(kPrelude, {{"math", is_single ? "name##f" : "name"}}) +
-                                    source.text(filled(kEntries, {{"whole", whole}, {"control", control}}))},
-                  {name + "_example.c", filled(kExample, {{"state", fmt::format("{}", fmt::join(state, ", "))}})},
-                  {name + "_check.c", check_program(saved, name, is_single, result.points)}};
-  result.errors = run_check(result.files, name);
-  result.files[0].second = header();
-  return result;
+  return ExportWriter(saved, name, is_single).write();
 }
+
+std::string cmake_file_of_exports() { return std::string(pattern::kCMake); }
 
 }  // namespace bellman

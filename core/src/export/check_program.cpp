@@ -1,122 +1,19 @@
-#include <fcntl.h>
-#include <fmt/format.h>
-#include <spawn.h>
-#include <sys/wait.h>
-#include <unistd.h>
+#include "export/check_program.hpp"
 
-#include <cstring>
-#include <sstream>
+#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "bellman/base/single_state.hpp"
-#include "bellman/base/text.hpp"
-#include "bellman/model/c_source.hpp"
-#include "export/c_files.hpp"
-#include "formats/bytes.hpp"
+#include "bellman/control/scheduled_regulator.hpp"
+#include "bellman/control/simulation.hpp"
+#include "bellman/model/stage_c.hpp"
+#include "export/check_patterns.hpp"
 #include "model/c/equations.hpp"
 
 namespace bellman {
 namespace {
 
-constexpr std::string_view kCheck =
-    R"(/* Compares the exported code with what Bellman computed at seeded random points. Run it on the target.
- * An error is relative to the size of its result, or to the median of those sizes if that is larger.
- * It returns 1 if one is above the tolerance of $tolerance. For another, compile with -DTOLERANCE=1e-4.
- *
- *   cc -O2 $check.c $name.c -lm -o $check && ./$check
- */
-#include <math.h>
-#include <stdio.h>
-
-#include "$name.h"
-
-#ifndef TOLERANCE
-#define TOLERANCE $tolerance
-#endif
-
-enum { states = $states, controls = $controls, points = $points };
-typedef $real real;
-
-/* Each row holds t, x, the value, the gradient and the control. */
-static const double table[points][2 + 2 * states + controls] = {$rows
-};
-
-static void compare(const real *found, const double *expected, int count, double size, double *worst) {
-  double error = 0;
-  for (int i = 0; i < count; ++i) {
-    const double difference = fabs((double)found[i] - expected[i]);
-    if (!isfinite(expected[i])) return;
-    size = fmax(size, fabs(expected[i]));
-    error = fmax(error, isnan(difference) ? HUGE_VAL : difference);
-  }
-  if (error > 0) *worst = fmax(*worst, error / size);
-}
-
-int main(void) {
-  double worst[3] = {0, 0, 0};
-  for (int n = 0; n < points; ++n) {
-    const double *row = table[n], *expected = row + 1 + states;
-    real x[states], gradient[states], u[controls], value;
-    for (int i = 0; i < states; ++i) x[i] = (real)row[1 + i];
-    value = $evaluate(row[0], x, gradient, u);
-    compare(&value, expected, 1, $value_size, &worst[0]);
-    compare(gradient, expected + 1, states, $gradient_size, &worst[1]);
-    compare(u, expected + 1 + states, controls, $control_size, &worst[2]);
-    $control(row[0], x, u);
-    compare(u, expected + 1 + states, controls, $control_size, &worst[2]);
-  }
-  printf("value %.2e\ngradient %.2e\ncontrol %.2e\n", worst[0], worst[1], worst[2]);
-  if (worst[0] <= TOLERANCE && worst[1] <= TOLERANCE && worst[2] <= TOLERANCE) return 0;
-  fprintf(stderr, "FAILED: an error is above the tolerance of %g\n", (double)TOLERANCE);
-  return 1;
-}
-)";
-
-class TemporaryFolder {
- public:
-  TemporaryFolder() {
-    std::string pattern = std::filesystem::temp_directory_path() / "bellman-export-XXXXXX";
-    if (mkdtemp(pattern.data()) == nullptr)
-      throw std::runtime_error(fmt::format("cannot make {}: {}.", pattern, std::strerror(errno)));
-    path_ = std::filesystem::absolute(pattern);
-  }
-  ~TemporaryFolder() {
-    std::error_code error;
-    std::filesystem::remove_all(path_, error);
-  }
-  TemporaryFolder(const TemporaryFolder&) = delete;
-  TemporaryFolder& operator=(const TemporaryFolder&) = delete;
-
-  std::string operator/(const std::string& file) const { return path_ / file; }
-
- private:
-  std::filesystem::path path_;
-};
-
-/// What a program prints, or nothing if it cannot be started.
-/// @throws std::runtime_error if it fails.
-std::optional<std::string> output_of(std::vector<std::string> words, const std::string& log) {
-  std::vector<char*> arguments(words.size() + 1);
-  std::ranges::transform(words, arguments.begin(), [](std::string& word) { return word.data(); });
-  posix_spawn_file_actions_t actions;
-  posix_spawn_file_actions_init(&actions);
-  posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, log.c_str(), O_WRONLY | O_CREAT | O_TRUNC,
-                                   S_IRUSR | S_IWUSR);
-  posix_spawn_file_actions_adddup2(&actions, STDOUT_FILENO, STDERR_FILENO);
-  pid_t child = 0;
-  const int error = posix_spawnp(&child, arguments[0], &actions, nullptr, arguments.data(), environ);
-  posix_spawn_file_actions_destroy(&actions);
-  if (error != 0) return std::nullopt;
-  int status = 0;
-  while (waitpid(child, &status, 0) < 0 && errno == EINTR) continue;
-  std::string output = read_bytes(log, 1U << 30U);
-  if (status != 0)
-    throw std::runtime_error(fmt::format("the check of the exported code failed in {}:\n{:.2000}", words[0], output));
-  return output;
-}
-
-}  // namespace
-
-std::string check_program(const SavedController& saved, const std::string& name, bool is_single, int points) {
+std::string check_of_points(const SavedController& saved, const std::string& name, bool is_single, int points) {
   const System& system = saved.plan.system();
   const int d = system.states();
   const CSource exact(system, false);
@@ -142,41 +39,105 @@ std::string check_program(const SavedController& saved, const std::string& name,
   }
   for (std::vector<double>& list : sizes) std::ranges::sort(list);
   const auto median = [&](int k) { return exact.number(sizes[k][sizes[k].size() / 2]); };
-  return CSource::fill(kCheck, {{"name", name},
-                                {"check", name + "_check"},
-                                {"real", name + "_real"},
-                                {"evaluate", name + "_evaluate"},
-                                {"control", name + "_control"},
-                                {"states", d},
-                                {"controls", system.controls()},
-                                {"points", points},
-                                {"tolerance", fmt::format("{:.0e}", export_tolerance(is_single))},
-                                {"rows", rows},
-                                {"value_size", median(0)},
-                                {"gradient_size", median(1)},
-                                {"control_size", median(2)}});
+  return CSource::fill(pattern::kCheckOfPoints, {{"evaluate", name + "_evaluate"},
+                                                 {"control", name + "_control"},
+                                                 {"points", points},
+                                                 {"rows", rows},
+                                                 {"value_size", median(0)},
+                                                 {"gradient_size", median(1)},
+                                                 {"control_size", median(2)}});
 }
 
-std::optional<ExportErrors> run_check(const NamedFiles& files, const std::string& name) {
-  const TemporaryFolder folder;
-  for (const auto& [file, bytes] : files) write_atomically(folder / file, bytes);
-  for (const char* compiler : {"cc", "gcc", "clang"}) {
-    if (!output_of({compiler, "-std=c99", "-DTOLERANCE=HUGE_VAL", folder / (name + ".c"), folder / (name + "_check.c"),
-                    "-lm", "-o", folder / "check"},
-                   folder / "log"))
-      continue;
-    const std::optional<std::string> output = output_of({folder / "check"}, folder / "log");
-    if (!output) break;
-    std::istringstream words(*output);
-    ExportErrors errors{};
-    for (double& error : errors) {
-      std::string word;
-      words >> word >> word;
-      error = ascii::number(word).value_or(kInfinity);
-    }
-    return errors;
+/// Rows for states of the domain from which the controller succeeds here. Those that keep the constraints come first.
+std::vector<std::string> rows_of_runs(const SavedController& saved, const CSource& exact) {
+  constexpr std::size_t kMostRuns = 4;
+  constexpr std::array kPointsAcrossTheDomain{0, 2, 6, 7, 9, 13, 14, 16, 1, 8, 15, 22, 3, 10, 17, 24};
+  const std::shared_ptr<const System> quiet = saved.plan.system().without_noise();
+  Batch states(kPointsAcrossTheDomain.size(), quiet->states());
+  for (int n = 0; n < states.count(); ++n) {
+    const Vector x = test_point(*quiet, kPointsAcrossTheDomain[n]).x;
+    for (int i = 0; i < states.width(); ++i) states.at(n, i) = x[i];
   }
-  return std::nullopt;
+  const std::vector<Outcome> outcomes =
+      ClosedLoop{.model = *quiet, .controller = *saved.controller, .stops_at_window = true}.run(
+          states, 0, *saved.plan.context.workers);
+  std::vector<std::string> rows;
+  for (const bool keeps : {true, false}) {
+    for (int n = 0; n < states.count() && rows.size() < kMostRuns; ++n) {
+      if (outcomes[n].status != Status::ok || outcomes[n].keeps_constraints() != keeps) continue;
+      std::string row = fmt::format("\n  {{{}, {}", exact.number(outcomes[n].cost), exact.number(outcomes[n].excess));
+      for (int i = 0; i < states.width(); ++i) row += ", " + exact.number(states.at(n, i));
+      rows.push_back(row + "},");
+    }
+  }
+  return rows;
+}
+
+/// @throws InputError with the reason why there are none.
+std::string check_of_loops(const SavedController& saved, const std::string& reset, int& runs) {
+  constexpr int kMostStates = 256;
+  const System& system = saved.plan.system();
+  if (system.states() > kMostStates) throw InputError(fmt::format("the plant has over {} states.", kMostStates));
+  CSource exact(system, false);
+  const discrete::StageInC stage(exact);
+  const std::vector<std::string> rows = rows_of_runs(saved, exact);
+  if (rows.empty()) throw InputError("the controller fails in Bellman from every state that was tried.");
+  const std::string code = CSource::fill(
+      pattern::kCheckOfLoops, {{"runs", std::ssize(rows)},
+                               {"rows", fmt::format("{}", fmt::join(rows, ""))},
+                               {"reset", reset},
+                               {"steps", system.time().steps},
+                               {"all", system.constraints()},
+                               {"along", std::ssize(system.setup().constraints)},
+                               {"inequalities", system.constraints() - std::ssize(system.setup().terminal_equalities)},
+                               {"advance", stage.advance()},
+                               {"constraints", stage.constraints()},
+                               {"remember", stage.remember()},
+                               {"final_cost", discrete::write_final_cost_c(exact)},
+                               {"small_cost", exact.number(1e-4 * system.scales().cost)}});
+  runs = static_cast<int>(rows.size());
+  return CSource::fill(pattern::kPlantPrelude, {{"step", exact.number(system.time().step)}}) + exact.text(code);
+}
+
+}  // namespace
+
+CheckProgram check_program(const SavedController& saved, const std::string& name, bool is_single, bool is_planner) {
+  const System& system = saved.plan.system();
+  const std::string reset = is_planner ? fmt::format("\n    {}_reset(&memory);", name) : "";
+  CheckProgram check;
+  std::string parts;
+  std::string calls;
+  if (!is_planner) {
+    check.points = std::clamp(20000 / system.states(), 28, 280);
+    parts += check_of_points(saved, name, is_single, check.points);
+    calls += "\n  has_passed &= check_points();";
+  }
+  try {
+    parts += check_of_loops(saved, reset, check.runs);
+    calls += "\n  has_passed &= check_loops();";
+  } catch (const InputError& error) {
+    check.why_no_runs = error.what();
+  }
+  const CSource exact(system, false);
+  std::vector<std::string> bounds;
+  for (const Interval& range : system.setup().bounds)
+    bounds.insert(bounds.end(), {exact.number(range.low), exact.number(range.high)});
+  check.text =
+      CSource::fill(pattern::kCheck, {{"name", name},
+                                      {"check", name + "_check"},
+                                      {"real", name + "_real"},
+                                      {"step", name + "_step"},
+                                      {"memory", is_planner ? fmt::format("static {}_memory memory;\n", name) : ""},
+                                      {"arguments", is_planner ? "&memory, k, x, u" : "k, x, u"},
+                                      {"reset", reset},
+                                      {"states", system.states()},
+                                      {"controls", system.controls()},
+                                      {"bounds", fmt::format("{}", fmt::join(bounds, ", "))},
+                                      {"tolerance", fmt::format("{:.0e}", export_tolerance(is_single))},
+                                      {"loop_tolerance", fmt::format("{:.0e}", kLoopTolerance)},
+                                      {"parts", parts},
+                                      {"calls", calls}});
+  return check;
 }
 
 }  // namespace bellman

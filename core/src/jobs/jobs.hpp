@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "bellman/jobs/workbench.hpp"
 #include "experiment/plan.hpp"
 
 /// Whole jobs, from input to a folder of results. Each returns the summary that it wrote.
@@ -42,6 +43,9 @@ struct ComparisonRequest {
 /// Tests saved controllers on the same states.
 /// @throws InputError if they are for different problems.
 Tree compare_saved(const ComparisonRequest& request);
+
+/// It takes its resources from the environment.
+Tree verify_saved(const std::filesystem::path& file, const VerifySettings& settings, const Environment& environment);
 
 inline constexpr const char* kFiguresFile = "figures.json";
 inline std::string controller_file(const std::string& name) { return "controllers/" + name + ".npz"; }

@@ -79,6 +79,11 @@ Tree run_tree(const Tree& experiment, const RunSettings& settings) {
   return run_as("experiment", experiment, settings);
 }
 
+Tree verify(const std::filesystem::path& controller, const VerifySettings& settings) {
+  const OneBlasThread one_thread;
+  return verify_saved(controller, settings, environment_of(settings.resources));
+}
+
 struct Feedback::Saved : SavedController {
   bool is_explicit = controller->parameters() > 0;
 };

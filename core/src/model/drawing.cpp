@@ -28,4 +28,44 @@ bool is_random(const Sampler& sampler, int states) {
   return false;
 }
 
+namespace {
+
+class WithExtraSamples final : public Sampler {
+ public:
+  explicit WithExtraSamples(std::shared_ptr<const Sampler> inner) : inner_(std::move(inner)) {}
+
+  int count() const override { return inner_->count(); }
+
+  /// An extra state comes once as it is, and then drawn a little towards the states whose places it takes.
+  void fill(const Random& stream, int first, Batch& states) const override {
+    constexpr int kOneIn = 10;
+    constexpr double kReach = 0.2;
+    inner_->fill(stream, first, states);
+    const Sampler& extra = *context().extra_samples;
+    Batch one(1, states.width());
+    for (int sample = 0; sample < states.count(); ++sample) {
+      if ((first + sample + 1) % kOneIn != 0) continue;
+      const int turn = (first + sample) / kOneIn;
+      Random random = stream.fork("extra").fork(turn);
+      const bool are_many = extra.count() > count() / kOneIn;
+      extra.fill(stream, are_many ? random.integer(0, extra.count() - 1) : turn % extra.count(), one);
+      const double share = turn < extra.count() ? 0 : random.uniform(0, kReach);
+      for (int i = 0; i < states.width(); ++i)
+        states.at(sample, i) = std::lerp(one.at(0, i), states.at(sample, i), share);
+    }
+  }
+
+ private:
+  std::shared_ptr<const Sampler> inner_;
+};
+
+}  // namespace
+
+std::shared_ptr<const Sampler> with_extra_samples(std::shared_ptr<const Sampler> sampler, const Context& context) {
+  if (!context.extra_samples) return sampler;
+  const auto joined = std::make_shared<WithExtraSamples>(std::move(sampler));
+  joined->attach(context);
+  return joined;
+}
+
 }  // namespace bellman

@@ -16,7 +16,8 @@ class PosedProblem final : public Problem {
         tail_(std::move(tail)),
         rate_(setup.discount_rate),
         at_end_(discount(setup.horizon)),
-        is_infinite_(is_infinite) {}
+        is_infinite_(is_infinite),
+        states_(static_cast<int>(setup.states.size())) {}
 
   Lanes running_cost(double t, ConstBlock x, double weight, Block gradient) const override {
     const double factor = discount(t);
@@ -53,9 +54,9 @@ class PosedProblem final : public Problem {
     result *= at_end_;
     return true;
   }
-  bool trace_rates_and_cost(In<Traced> point, Out<Traced> result) const override {
-    if (!own_->trace_rates_and_cost(point, result)) return false;
-    result[result.size() - 1] *= exp(-rate_ * Traced::time());
+  bool trace_equations(double t, In<Traced> point, Out<Traced> result) const override {
+    if (!own_->trace_equations(t, point, result)) return false;
+    if (rate_ != 0) result[states_] *= exp(-rate_ * Traced::time());
     return true;
   }
 
@@ -96,6 +97,8 @@ class PosedProblem final : public Problem {
   bool trace_gain_transpose(double t, In<Traced> x, In<Traced> costate, Out<Traced> result) const override {
     return own_->trace_gain_transpose(t, x, costate, result);
   }
+  bool traces_time() const override { return own_->traces_time(); }
+  Mask is_near_kink(double t, ConstBlock x, ConstBlock u) const override { return own_->is_near_kink(t, x, u); }
   ProblemSource source() const override { return own_->source(); }
   bool has_hand_written_adjoint() const override { return own_->has_hand_written_adjoint(); }
   void blame_formula(double t, const Vector& x, const Vector& u, const std::string& message) const override {
@@ -114,6 +117,7 @@ class PosedProblem final : public Problem {
   double rate_;
   double at_end_;
   bool is_infinite_;
+  int states_;
 };
 
 }  // namespace

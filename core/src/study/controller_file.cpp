@@ -78,6 +78,7 @@ std::string encode_controller(const Plan& plan, const Results& results, const st
   meta.set("name", name);
   for (const char* key : {"title", "seed", "problem", "time"}) meta.set(key, *plan.resolved.find(key));
   meta.set("controller", controllers);
+  meta.set("states", plan.meant_for);
   entries["meta.json"] = to_json(meta);
   return encode_zip(entries);
 }
@@ -109,6 +110,7 @@ SavedController read_controller(const std::filesystem::path& file, const Environ
   });
   SavedController saved{make_saved_plan(experiment, environment, static_cast<int>(format)), name, nullptr};
   saved.controller = reading(file, [&] { return load(saved.plan, name, arrays_of(entries)); });
+  if (meta.find("states") != nullptr) saved.states = reading(file, [&] { return meta.at("states", Type::table); });
   return saved;
 }
 

@@ -17,6 +17,7 @@ struct SavedController {
   Plan plan;
   std::string name;
   std::shared_ptr<const Controller> controller;
+  Tree states = Tree::table();  ///< The sampler of the states that it is meant for. Empty for the default one.
 };
 
 /// @throws InputError if the file is damaged, is from a newer format, or needs a plugin that is not there.

@@ -27,6 +27,7 @@ Controllers gather_dependencies(const ControllerMethod& method, const Results& r
 std::string controller_fingerprint(const Plan& plan, const Results& results, const std::string& name) {
   Tree inputs = Tree::table();
   for (const char* key : {"seed", "problem", "time"}) inputs.set(key, *plan.resolved.find(key));
+  if (const Tree* file = plan.resolved.find("extra_samples")) inputs.set(file->key, *file);
   Tree& tables = inputs.set("controllers", Tree::list());
   for (const ControllerPlan* part : plan.training_order({name})) {
     const bool is_there = part->name == name || results.find(part->name)->controller;

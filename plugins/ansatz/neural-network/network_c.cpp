@@ -66,6 +66,24 @@ $backward  for (int i = 0; i < $inputs; ++i) gradient[i] += units[i];
                           {"backward", backward}});
 }
 
+/// The start of a call that multiplies by a matrix of 16-bit numbers. x and y follow.
+std::string compact_product(CSource& source, const Matrix& weights, bool is_transposed) {
+  const double unit = std::max(weights.cwiseAbs().maxCoeff(), 1e-30) / 32767;
+  std::vector<int> entries;
+  for (const double weight : weights.reshaped<Eigen::RowMajor>())
+    entries.push_back(static_cast<int>(std::lround(weight / unit)));
+  const std::string multiply = source.function(
+      "void compact(const short *a, real unit, int outputs, int inputs, int transposed, const real *x, real *y)", R"(
+  for (int i = 0; i < outputs; ++i) {
+    real sum = 0;
+    for (int j = 0; j < inputs; ++j) sum += a[transposed ? j * outputs + i : i * inputs + j] * x[j];
+    y[i] = unit * sum;
+  })");
+  return fmt::format("{}({}, {}, {}, {}, {:d}", multiply, source.shorts(entries), source.number(unit),
+                     is_transposed ? weights.cols() : weights.rows(), is_transposed ? weights.rows() : weights.cols(),
+                     is_transposed);
+}
+
 }  // namespace
 
 std::string Network::write_c_in_coordinates(CSource& source, const Slopes& /*needed*/) const {
@@ -85,8 +103,9 @@ std::string Network::write_c_in_coordinates(CSource& source, const Slopes& /*nee
       {{"network", network}, {"weights", source.matrix(parameters_)}, {"scale", source.number(layout_->scale)}});
 }
 
-std::string Perceptron::write_c(CSource& source) const {
+std::string Perceptron::write_c(CSource& source, bool is_compact) const {
   const auto product = [&](const Matrix& weights, bool is_transposed) {
+    if (is_compact) return compact_product(source, weights, is_transposed);
     return fmt::format(
         "{}({}",
         source.dense_product(static_cast<int>(weights.rows()), static_cast<int>(weights.cols()), is_transposed),

@@ -20,7 +20,7 @@ class Perceptron final : public learning::VectorFunction, public learning::Minib
 
   void evaluate(ConstBlock z, Block y, Block gradient) const override;
   std::int64_t parameters() const override;
-  std::string write_c(CSource& source) const override;
+  std::string write_c(CSource& source, bool is_compact) const override;
 
   const learning::MinibatchView* minibatch_view() const override { return this; }
   std::vector<learning::Floats> weights() const override;

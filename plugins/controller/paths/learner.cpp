@@ -57,7 +57,7 @@ class SeparateOutputs final : public learning::VectorFunction {
     }
   }
 
-  std::string write_c(CSource& source) const override {
+  std::string write_c(CSource& source, bool /*is_compact*/) const override {
     const Coordinates& coordinates = *outputs_[0]->coordinates();
     std::string calls;
     for (int j = 0; j < std::ssize(outputs_); ++j) {

@@ -10,6 +10,7 @@
 #include "bellman/control/fitting_pair.hpp"
 #include "bellman/control/optimiser_choice.hpp"
 #include "bellman/control/scheduled_regulator.hpp"
+#include "bellman/model/drawing.hpp"
 #include "harvest.hpp"
 #include "rounds.hpp"
 
@@ -87,7 +88,7 @@ class Paths final : public ControllerMethod {
     Tree samples = defaults.at("samples", Tree::Type::table);
     samples.set("count", usual_count());
     const NestedPlugin<Sampler> sampler(samples_, samples, context());
-    settings_.sampler = sampler.attach();
+    settings_.sampler = with_extra_samples(sampler.attach(), context());
     require_room(sampler);
     Context solved = context();
     if (auto rounded = system().with_rounded_kinks(kRounding)) solved.system = std::move(rounded);

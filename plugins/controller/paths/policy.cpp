@@ -106,16 +106,16 @@ std::string Policy::write_c(CSource& source, const Slopes& needed) const {
   return $unit * MATH(sinh)(y);)",
                                                 {{"steps", system_->time().steps},
                                                  {"terminal_cost", source.terminal_cost()},
-                                                 {"value", parts_.value->write_c(source)},
+                                                 {"value", parts_.value->write_c(source, source.is_single())},
                                                  {"unit", source.number(units.value_unit)},
                                                  {"inputs", units.inputs()},
                                                  {"radii", radii},
                                                  {"spread", source.matrix(units.state_spread)}});
-  return source.function("real policy(double t, const real *x, real *gradient, real *u)", R"(
+  return source.function("real policy(real t, const real *x, real *gradient, real *u)", R"(
   const int step = $step_at(t), k = step < $steps ? step : $steps - 1;
-  const double left = $steps - k;
-  real z[$inputs] = {(real)(3.0 * k / $steps - 1.5), (real)(6 / (left + 2) - 0.3),
-                        (real)(3 * log(left + 1) / log($steps + 1.0) - 2.3)};
+  const real left = $steps - k;
+  real z[$inputs] = {3 * (real)k / $steps - (real)1.5, 6 / (left + 2) - (real)0.3,
+                        3 * MATH(log)(left + 1) / $whole - (real)2.3};
   for (int i = 0, at = 3; i < STATES; ++i) {
     const real own = (x[i] - $centre[i]) / $spread[i], radius = $radii[i];
     z[at++] = radius > 0 ? radius * MATH(sin)(own / radius) : own;
@@ -127,10 +127,11 @@ std::string Policy::write_c(CSource& source, const Slopes& needed) const {
     u[j] = CLAMP(own, $bounds[2 * j], $bounds[2 * j + 1]);
   }$value)",
                          {{"step_at", source.step_at()},
+                          {"whole", source.number(std::log(system_->time().steps + 1.0))},
                           {"steps", system_->time().steps},
                           {"centre", source.matrix(units.state_centre)},
                           {"spread", source.matrix(units.state_spread)},
-                          {"control", parts_.control->write_c(source)},
+                          {"control", parts_.control->write_c(source, false)},
                           {"control_centre", source.matrix(units.control_centre)},
                           {"control_spread", source.matrix(units.control_spread)},
                           {"bounds", source.numbers(bounds)},

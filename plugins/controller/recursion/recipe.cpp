@@ -5,6 +5,7 @@
 
 #include "bellman/base/machine.hpp"
 #include "bellman/control/fitting_pair.hpp"
+#include "bellman/model/drawing.hpp"
 
 namespace bellman {
 namespace {
@@ -37,7 +38,7 @@ class Assembly {
 
   void attach_parts() {
     const auto samples = part<Sampler>(recipe_.samples, "samples");
-    parts_.sampler = samples.attach();
+    parts_.sampler = with_extra_samples(samples.attach(), context_);
     const auto ansatz = part<Ansatz>(recipe_.ansatz, "ansatz");
     parts_.ansatz = ansatz.attach();
     const auto solver = part<Solver>(recipe_.solver, "solver");

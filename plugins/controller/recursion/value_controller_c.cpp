@@ -9,7 +9,7 @@
 namespace bellman {
 namespace {
 
-constexpr const char* kControllerArguments = "(double t, const real *x, real *gradient, real *u)";
+constexpr const char* kControllerArguments = "(real t, const real *x, real *gradient, real *u)";
 
 std::string controller_head(const char* stem) { return fmt::format("real {}{}", stem, kControllerArguments); }
 
@@ -26,13 +26,13 @@ std::string write_values(CSource& source, const ValueFunctions& values, const Sl
   names.push_back(source.terminal_cost());
   return source.function(controller_head("interpolated"), R"(
   const int l = $step_at(t) / $stride;
-  const double share = t / ($stride * TIME_STEP) - l;
+  const real share = t / ($stride * TIME_STEP) - l;
   const real value = $values[l](x, gradient);
   real later[STATES], later_value;
-  if (l == $steps || share < 1e-12) return value;
+  if (l == $steps || share < (real)1e-12) return value;
   later_value = $values[l + 1](x, later);
-  for (int i = 0; i < STATES; ++i) gradient[i] += (real)share * (later[i] - gradient[i]);
-  return value + (real)share * (later_value - value);)",
+  for (int i = 0; i < STATES; ++i) gradient[i] += share * (later[i] - gradient[i]);
+  return value + share * (later_value - value);)",
                          {{"step_at", source.step_at()},
                           {"stride", source.system().time().stride},
                           {"steps", values.steps()},
@@ -46,7 +46,7 @@ std::string write_fitted_controls(CSource& source, const Learned& learned, const
   }
   return source.function(controller_head("fitted"), R"(
   const int step = $step_at(t) / $stride, l = step < $last ? step : $last;
-  const double share = t / ($stride * TIME_STEP) - l;
+  const real share = t / ($stride * TIME_STEP) - l;
   if (l == $last) { /* at the horizon, the control is the feedback of the terminal cost */
     $terminal_cost(x, gradient);
     $feedback($steps * TIME_STEP, x, gradient, u);
@@ -54,7 +54,7 @@ std::string write_fitted_controls(CSource& source, const Learned& learned, const
   for (int j = 0; j < CONTROLS; ++j) {
     const real earlier = $controls[l * CONTROLS + j](x, 0);
     const real later = l == $last ? u[j] : $controls[(l + 1) * CONTROLS + j](x, 0);
-    u[j] = earlier + (real)(share < 1 ? share : 1) * (later - earlier);
+    u[j] = earlier + (share < 1 ? share : 1) * (later - earlier);
   }
   return $values(t, x, gradient, u);)",
                          {{"step_at", source.step_at()},
@@ -131,7 +131,7 @@ std::string write_minimum(CSource& source, const Learned& learned, const std::st
 }  // namespace
 
 std::string TrainedRegion::write_c(CSource& source) const {
-  return source.function("real excess(double t, const real *x)", R"(
+  return source.function("real excess(real t, const real *x)", R"(
   const int step = $step_at(t) / $stride, first = (step < $last ? step : $last) * $size;
   real offset[STATES], z[$size], factor = 1;
   for (int i = 0; i < STATES; ++i) offset[i] = x[i] - $anchor[i];

@@ -45,7 +45,8 @@ class VectorFunction {
   virtual std::int64_t parameters() const = 0;
   virtual void save(Archive& archive) const = 0;
   /// Adds the same as  void f(const real *z, real *y, real *gradient),  and returns its name.
-  virtual std::string write_c(CSource& source) const = 0;
+  /// @param is_compact  whether size counts for more than the fourth digit.
+  virtual std::string write_c(CSource& source, bool is_compact) const = 0;
 
   virtual const MinibatchView* minibatch_view() const { return nullptr; }
 };

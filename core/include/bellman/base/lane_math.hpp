@@ -86,8 +86,13 @@ inline double select(bool condition, double a, double b) { return condition ? a 
 inline Lanes sign(const Lanes& a) { return select(a > 0.0, 1.0, select(a < 0.0, -1.0, 0.0 * a)); }
 
 inline Lanes atan2(const Lanes& y, const Lanes& x) {
-  Lanes angle;
-  for (int lane = 0; lane < kLanes; ++lane) angle[lane] = std::atan2(y[lane], x[lane]);
+  const Lanes ratio = y / x;
+  Lanes angle = atan(ratio) + select(x < 0.0, select(y < 0.0, -std::numbers::pi, std::numbers::pi), 0.0);
+  // On the axes, the signs of zeros decide.
+  const Mask is_special = ((x == 0.0) | ((y == 0.0) & (x < 0.0)) | is_nan(ratio)) & !is_nan(x) & !is_nan(y);
+  for (int lane = 0; any(is_special) && lane < kLanes; ++lane) {
+    if (is_special[lane]) angle[lane] = std::atan2(y[lane], x[lane]);
+  }
   return angle;
 }
 

@@ -25,6 +25,7 @@ class Plugin {
 class ControllerMethod;
 class PluginHost;
 class Progress;
+class Sampler;
 class System;
 class Workers;
 
@@ -44,6 +45,8 @@ struct Context {
   int saved_format = 0;
   /// The methods of `earlier_controllers`.
   std::vector<std::shared_ptr<const ControllerMethod>> earlier_methods{};
+  /// States that every training is to give extra weight, or null. See `with_extra_samples`.
+  std::shared_ptr<const Sampler> extra_samples{};
 };
 
 /// Any plugin but a problem.

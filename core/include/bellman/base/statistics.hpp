@@ -24,4 +24,7 @@ class Statistics {
   bool is_sorted_ = true;
 };
 
+/// The exact one-sided 95 % upper bound on a probability, from so many events in independent trials.
+double clopper_pearson_bound(int events, int trials);
+
 }  // namespace bellman

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -26,8 +27,21 @@ class Episode {
   virtual ~Episode() = default;
   /// Called for k = first, first + 1, ... in turn.
   virtual void control(int k, ConstBlock x, Block u) = 0;
+  /// Whether it does nothing but call the controller's `control_at`.
+  virtual bool is_plain_feedback() const { return false; }
 
   Prediction prediction;  ///< From the initial states.
+};
+
+/// A controller in C that solves at each call, and keeps its plan in the caller's memory.
+struct PlannerInC {
+  static constexpr int kMarks = 4;
+
+  /// int f(real *numbers, long *marks, long k, const real *x, real *u, int max_iterations). All marks are 0 at first,
+  /// and x is finite. It returns a status of the export's header.
+  std::string function;
+  std::int64_t numbers;
+  int max_iterations;
 };
 
 /// A finished controller. It never changes, so threads share it.
@@ -56,11 +70,13 @@ class Controller {
   /// How many numbers it has learned.
   virtual std::int64_t parameters() const = 0;
   virtual void save(Archive& archive) const = 0;
-  /// For `export`: adds the C function  real f(double t, const real *x, real *gradient, real *u),  which does what
+  /// For `export`: adds the C function  real f(real t, const real *x, real *gradient, real *u),  which does what
   /// `evaluate` does, and returns its name. `needed` holds at least CSource::steered_states. Unless it holds every
   /// state, the value is not read.
   /// @throws InputError by default.
   virtual std::string write_c(CSource& source, const Slopes& needed) const;
+  /// In place of `write_c`, for a controller that plans.
+  virtual std::optional<PlannerInC> write_planner_c(CSource& /*source*/) const { return std::nullopt; }
   /// A table of facts about its training, for summary.json.
   virtual Tree training_record() const { return Tree::table(); }
 };

@@ -17,6 +17,7 @@ struct Disturbance {
   int hold = 1;                           ///< Steps for which a control is held.
   std::shared_ptr<const System> plant{};  ///< Null if it is the model.
   Random stream{0};                       ///< Of all its draws, so that every controller meets the same.
+  int delay = 0;  ///< Steps until a control acts. Until the first does, the plant gets the steady control.
 };
 
 /// The system that one block of states really follows. It is deterministic: its noise is fixed by the stream.

@@ -77,7 +77,7 @@ class LowRankRegulator final : public Controller {
     RowMatrix references(time.steps + 1, system_->states());
     for (int k = 0; k <= time.steps; ++k) references.row(k) = system_->reference(time.time(k));
     const bool moves = references != references.row(0).replicate(time.steps + 1, 1);
-    return source.function("real regulator(double t, const real *x, real *gradient, real *u)", R"(
+    return source.function("real regulator(real t, const real *x, real *gradient, real *u)", R"(
   const int k = $step_at(t), earlier = k / $stride, later = earlier < $last ? earlier + 1 : earlier;
   const real share = (real)(t / ($stride * TIME_STEP) - earlier);
   const real rest = $rest[earlier] + share * ($rest[later] - $rest[earlier]);

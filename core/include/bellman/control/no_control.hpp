@@ -18,7 +18,7 @@ class NoControl final : public Controller {
   std::int64_t parameters() const override { return 0; }
   void save(Archive& /*archive*/) const override {}
   std::string write_c(CSource& source, const Slopes& /*needed*/) const override {
-    return source.function("real no_control(double t, const real *x, real *gradient, real *u)", R"(
+    return source.function("real no_control(real t, const real *x, real *gradient, real *u)", R"(
   for (int i = 0; i < STATES; ++i) gradient[i] = 0;
   $feedback(t, x, gradient, u);
   return NAN;)",

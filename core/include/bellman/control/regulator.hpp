@@ -77,9 +77,9 @@ class Regulator final : public Controller {
     for (std::size_t k = 0; k < (moves ? references_.size() : 1); ++k)
       references.insert(references.end(), references_[k].begin(), references_[k].end());
     // P is symmetric, and the transposed product is the one that vectorises.
-    return source.function("real regulator(double t, const real *x, real *gradient, real *u)", R"(
+    return source.function("real regulator(real t, const real *x, real *gradient, real *u)", R"(
   const int k = $step_at(t);
-  const double share = (t / TIME_STEP - (k - k % $stride)) / $stride;
+  const real share = (t / TIME_STEP - (k - k % $stride)) / $stride;
   const real *p = $riccati + (long)(k / $stride) * $entries + $first;
   real extended[STATES + 1], product[STATES + 1] = {0}, later[STATES + 1], value = 0;
   for (int i = 0; i < STATES; ++i) extended[i] = x[i];
@@ -87,7 +87,7 @@ class Regulator final : public Controller {
   $multiply(p, extended, product + $first);
   if (k < $steps && share > 1e-9) {
     $multiply(p + $entries, extended, later + $first);
-    for (int i = $first; i < $last; ++i) product[i] += (real)share * (later[i] - product[i]);
+    for (int i = $first; i < $last; ++i) product[i] += share * (later[i] - product[i]);
   }
   for (int i = 0; i < STATES; ++i) gradient[i] = 2 * product[i];
   $feedback(t, $references + (long)k * $shift, gradient, u);

@@ -70,7 +70,7 @@ class SampledRegulator final : public Controller {
                                             {{"multiply", source.dense_product(n, n, true)},
                                              {"riccati", source.numbers(array_of(parts_.values).data)},
                                              {"entries", n * n}});
-    return source.function("real regulator(double t, const real *x, real *gradient, real *u)", R"(
+    return source.function("real regulator(real t, const real *x, real *gradient, real *u)", R"(
   const long step = $step_at(t), k = step < $steps ? step : $steps - 1;
   real extended[STATES + 1], value = 0;
   for (int i = 0; i < STATES; ++i) extended[i] = x[i];

@@ -18,6 +18,9 @@ std::shared_ptr<const Controller> scheduled_regulator(const std::shared_ptr<cons
 std::shared_ptr<const Controller> load_scheduled_regulator(const std::shared_ptr<const System>& system,
                                                            const Archive& archive);
 
+/// real f(const real *x, real *gradient): the terminal cost, or at the end of a window the value of LQR.
+std::string write_final_cost_c(CSource& source);
+
 /// A fitted law misses the steady control a little, and would pay for that for ever. So over an infinite horizon LQR
 /// takes over near the steady state. Else it returns `fitted`.
 /// @param radius  if none is given, the largest that does no harm from states of the sampler.

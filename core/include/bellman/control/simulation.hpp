@@ -50,7 +50,8 @@ struct ClosedLoop {
 
  private:
   /// Moves x on to the horizon, or by one window.
-  std::array<Outcome, kLanes> run_once(Block x, const StateNumbers& numbers, Observer observe) const;
+  /// @param delayed  the controls that are on their way, the oldest first.
+  std::array<Outcome, kLanes> run_once(Block x, Block delayed, const StateNumbers& numbers, Observer observe) const;
 };
 
 }  // namespace bellman

@@ -38,6 +38,21 @@ Tree run(const std::filesystem::path& file, const RunSettings& settings = {});
 /// The same for an experiment in memory, whose paths are relative to the working directory.
 Tree run_tree(const Tree& experiment, const RunSettings& settings = {});
 
+struct VerifySettings {
+  std::filesystem::path out{};         ///< Empty takes results/verification.
+  int count = 3000;                    ///< Of random states.
+  std::optional<std::int64_t> seed{};  ///< None takes one from the file, so that each controller meets fresh states.
+  std::optional<double> max_gap{};     ///< A run fails if it costs this share more than the optimum.
+  std::vector<std::string> plant{};    ///< KEY=VALUE for each option or parameter in which the plant differs.
+  std::vector<double> measurement_noise{};  ///< Standard deviations: one for all states, or one each.
+  double delay = 0;
+  std::vector<std::string> overrides{};  ///< KEY=VALUE for the test table that draws the states.
+  Resources resources{};
+};
+
+/// Does what `bellman verify` does, and returns the content of verification.json.
+Tree verify(const std::filesystem::path& controller, const VerifySettings& settings = {});
+
 /// A saved controller. Threads may share it. Batches have a row for each state.
 class Feedback {
  public:

@@ -15,8 +15,8 @@ namespace bellman {
 /// The C file that `export` writes. Each part adds static functions and arrays, and hands a name to its caller.
 /// What is added twice is kept once, and what nobody calls is left out.
 ///
-/// Numbers have the type `real`, and times the type `double`. MATH(exp) is the function of <math.h> for a `real`,
-/// CLAMP(a, low, high) lets a NaN through, and STATES, CONTROLS and TIME_STEP are the system's.
+/// Numbers and times have the type `real`, and a `double` is slow on a microcontroller. MATH(exp) is the function of
+/// <math.h> for a `real`, CLAMP(a, low, high) lets a NaN through, and STATES, CONTROLS and TIME_STEP are the system's.
 class CSource {
  public:
   /// What stands for $key in a piece of code.
@@ -34,7 +34,10 @@ class CSource {
   const System& system() const { return system_; }
   bool is_single() const { return is_single_; }
 
-  static std::string fill(std::string_view code, Fields fields);
+  static std::string fill(std::string_view code, std::span<const Field> fields);
+  static std::string fill(std::string_view code, Fields fields) {
+    return fill(code, std::span(fields.begin(), fields.size()));
+  }
   /// A literal of the type `real`.
   std::string number(double value) const;
 
@@ -46,6 +49,7 @@ class CSource {
   std::string numbers(std::span<const double> values);
   std::string matrix(const RowMatrix& values) { return numbers({values.data(), std::size_t(values.size())}); }
   std::string integers(const std::vector<int>& values);
+  std::string shorts(const std::vector<int>& values);
   /// An array of functions of the form that Function::write_c gives.
   std::string functions(const std::vector<std::string>& names);
 
@@ -55,9 +59,9 @@ class CSource {
   /// @param stride  from one row to the next, if the columns are only some of a wider matrix.
   std::string dense_product(int rows, int columns, bool transposed = false, int stride = 0);
 
-  /// int f(double t): TimeGrid::step_at.
+  /// int f(real t): TimeGrid::step_at.
   std::string step_at();
-  /// void f(double t, const real *x, const real *costate, real *u): System::feedback.
+  /// void f(real t, const real *x, const real *costate, real *u): System::feedback.
   std::string feedback();
   /// real f(const real *x, real *gradient): c_T.
   std::string terminal_cost();

@@ -10,4 +10,7 @@ Batch draw_own_part(const Sampler& sampler, const Random& stream, int count, con
 /// Whether its states depend on the stream. Those of a file do not.
 bool is_random(const Sampler& sampler, int states);
 
+/// The same, but for every tenth state, which lies at or near one of the context's extra samples if it has any.
+std::shared_ptr<const Sampler> with_extra_samples(std::shared_ptr<const Sampler> sampler, const Context& context);
+
 }  // namespace bellman

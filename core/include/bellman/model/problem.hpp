@@ -175,6 +175,9 @@ class Problem : public Plugin {
     return nullptr;
   }
 
+  /// For such a problem: where (x, u) lies on one of the rounded parts.
+  virtual Mask is_near_kink(double /*t*/, ConstBlock /*x*/, ConstBlock /*u*/) const { return !Mask{}; }
+
   /// For `export`: result = g' costate, and c_T, on variables that record what is done to them. The result starts at
   /// zero. If they return false, the host tries a g that is affine in x, and a quadratic c_T.
   virtual bool trace_gain_transpose(double /*t*/, In<Traced> /*x*/, In<Traced> /*costate*/,
@@ -182,9 +185,10 @@ class Problem : public Plugin {
     return false;
   }
   virtual bool trace_terminal_cost(In<Traced> /*x*/, Traced& /*result*/) const { return false; }
-  /// Likewise f and then l, from x and then u. The time is Traced::time(). With them, a feedback that searches for its
-  /// control can be exported.
-  virtual bool trace_rates_and_cost(In<Traced> /*point*/, Out<Traced> /*result*/) const { return false; }
+  /// Likewise f, l and then all the constraints, from x and then u. With them, `mpc` can be exported.
+  virtual bool trace_equations(double /*t*/, In<Traced> /*point*/, Out<Traced> /*result*/) const { return false; }
+  /// Whether these take the time from Traced::time(), so that one recording holds at every t.
+  virtual bool traces_time() const { return false; }
 
   /// For the checks that name a slip. Each may say nothing.
   virtual GainEntries gain_entries(bool /*of_noise*/, double /*t*/, ConstBlock /*x*/) const { return {}; }

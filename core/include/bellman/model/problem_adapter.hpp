@@ -27,6 +27,9 @@ template <class Equations> class ProblemAdapter final : public Problem {
   static constexpr bool kHasTerminalConstraints = members::has_terminal_constraints<const Equations>;
   static constexpr bool kHasTerminalEqualities = members::has_terminal_equalities<const Equations>;
   static constexpr bool kHasTerminalCost = members::names_terminal_cost<Equations>;
+  // A drift and its cost may be written for some kinds of S alone, so they are traced only if they say so.
+  static constexpr bool kIsTraceable =
+      !kBlackBox && (kGeneralDynamics || requires { requires Equations::in_any_scalar; });
 
  public:
   static constexpr const char* help = help_of<Equations>();
@@ -212,6 +215,25 @@ template <class Equations> class ProblemAdapter final : public Problem {
     }
   }
 
+  [[gnu::cold]] bool trace_equations([[maybe_unused]] double t, [[maybe_unused]] In<Traced> point,
+                                     [[maybe_unused]] Out<Traced> result) const override {
+    if constexpr (kIsTraceable) {
+      const auto d = static_cast<int>(setup_.states.size());
+      const In<Traced> x = point.slice(0, d);
+      const In<Traced> u = point.slice(d, point.size() - d);
+      if constexpr (kGeneralDynamics) {
+        general_dynamics(t, x, u, result.slice(0, d));
+      } else {
+        equations_.drift(t, x, result.slice(0, d));
+        equations_.input_gain(t, x, Gain<Traced>(u, result, false));
+      }
+      for (int i = 0; setup_.is_discrete() && i < d; ++i) result[i] -= x[i];
+      result[d] = traced_running_cost(t, x, u);
+      if (result.size() > d + 1) write_constraints<Traced>(t, x, u, result.slice(d + 1, result.size() - d - 1));
+    }
+    return kIsTraceable;
+  }
+
   Matrix control_weight([[maybe_unused]] double t) const override {
     if constexpr (kGeneralCost) {
       return {};
@@ -292,6 +314,20 @@ template <class Equations> class ProblemAdapter final : public Problem {
       equations_.update(t, x, u, result);
     } else {
       equations_.dynamics(t, x, u, result);
+    }
+  }
+
+  template <class S> S traced_running_cost(double t, In<S> x, In<S> u) const {
+    if constexpr (kGeneralCost) {
+      return equations_.running_cost(t, x, u);
+    } else {
+      S sum = equations_.running_cost(t, x);
+      const Matrix weight = control_weight(t);
+      for (int i = 0; i < u.size(); ++i) {
+        for (int j = 0; j < u.size(); ++j) sum += weight(i, j) * u[i] * u[j];
+      }
+      if constexpr (kHasExtraCost) sum += equations_.extra_cost(t, x, u);
+      return sum;
     }
   }
 

@@ -43,11 +43,11 @@ CSource::CSource(const System& system, bool is_single)
     : system_(system), is_single_(is_single), parts_(std::make_unique<Parts>()) {}
 CSource::~CSource() = default;
 
-std::string CSource::fill(std::string_view code, Fields fields) {
+std::string CSource::fill(std::string_view code, std::span<const Field> fields) {
   std::string text;
   for (std::size_t at = code.find('$'); at != std::string_view::npos; at = code.find('$')) {
     const std::string_view key = word_at(code, at + 1);
-    const Field* const field = std::ranges::find(fields, key, &Field::key);
+    const auto field = std::ranges::find(fields, key, &Field::key);
     if (field == fields.end()) throw std::logic_error(fmt::format("exported code has no value for ${}", key));
     text.append(code.substr(0, at)).append(field->text);
     code.remove_prefix(at + 1 + key.size());
@@ -96,6 +96,11 @@ std::string CSource::numbers(std::span<const double> values) {
 
 std::string CSource::integers(const std::vector<int>& values) {
   return define("static const int ", "integers",
+                initialiser(values.size(), [&](std::size_t n) { return std::to_string(values[n]); }) + ";", false);
+}
+
+std::string CSource::shorts(const std::vector<int>& values) {
+  return define("static const short ", "shorts",
                 initialiser(values.size(), [&](std::size_t n) { return std::to_string(values[n]); }) + ";", false);
 }
 

@@ -162,6 +162,41 @@ std::vector<TimePiece> record_gain(const System& system) {
                   reason));
 }
 
+std::vector<TimePiece> record_equations(const System& system) {
+  const int d = system.states();
+  const int inputs = d + system.controls();
+  const auto at = [&](double t) {
+    return record(inputs, d + 1 + system.constraints(), [&](In<Traced> point, Out<Traced> result) {
+      if (!system.problem().trace_equations(t, point, result))
+        throw InputError("its struct does not say `static constexpr bool in_any_scalar = true;`, or it is a black box");
+      for (int c = 0; c < system.constraints(); ++c) result[d + 1 + c] *= 1 / system.scales().constraints[c];
+    });
+  };
+  try {
+    std::vector<TimePiece> pieces = system.problem().traces_time() ? std::vector{TimePiece{kInfinity, at(0)}}
+                                                                   : fit_in_time(system.time(), inputs, at);
+    for (TimePiece& piece : pieces) piece.recording = piece.recording.simplified();
+    require_agreement(system, [&](const TestPoint& point, int /*n*/) {
+      Scratch scratch;
+      const Vector control = system.steady().control + 0.01 * system.scales().controls;
+      const Block x = broadcast(point.x, scratch);
+      const Block u = broadcast(control, scratch);
+      const Block own = scratch.take(d + 1 + system.constraints());
+      system.problem().velocity(point.t, x, u, own.slice(0, d));
+      own[d] = system.problem().full_running_cost(point.t, x, u, 0, {}, {});
+      if (system.constraints() > 0)
+        system.problem().constraint_values(point.t, x, u, own.slice(d + 1, system.constraints()));
+      for (int c = 0; c < system.constraints(); ++c) own[d + 1 + c] /= system.scales().constraints[c];
+      const auto piece = std::ranges::lower_bound(pieces, point.t, {}, &TimePiece::end);
+      return std::pair(lane_of(own), piece->recording.evaluate(inputs_at(point, control)));
+    });
+    return pieces;
+  } catch (const InputError& error) {
+    throw InputError(fmt::format(
+        "the problem's equations have no form in C: {}. docs/deploying.md says how to write them.", error.what()));
+  }
+}
+
 Recording record_terminal_cost(const System& system) {
   std::string reason;
   for (const bool is_traced : {true, false}) {

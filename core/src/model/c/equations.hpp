@@ -13,6 +13,9 @@ std::vector<TimePiece> record_gain(const System& system);
 /// c_T and its gradient, from the inputs t and x.
 /// @throws InputError with the reason.
 Recording record_terminal_cost(const System& system);
+/// f, l and the constraints in their scales, from the inputs t, x and u.
+/// @throws InputError with the reason.
+std::vector<TimePiece> record_equations(const System& system);
 
 /// Appends array[0], array[1], ...
 void add_entries(std::vector<std::string>& list, const char* array, int count);

@@ -16,27 +16,23 @@ std::vector<double> entries_of(const std::vector<Matrix>& matrices) {
 
 std::string write_gain(CSource& source, Slopes& steered) {
   const int d = source.system().states();
-  const char* const head = "void gain_transpose(double t, const real *x, const real *costate, real *result)";
-  std::vector<std::string> inputs{"(real)t"};
+  const char* const head = "void gain_transpose(real t, const real *x, const real *costate, real *result)";
+  std::vector<std::string> inputs{"t"};
   std::vector<std::string> targets;
   add_entries(inputs, "x", d);
   add_entries(inputs, "costate", d);
   add_entries(targets, "result", source.system().controls());
   steered.assign(d, false);
-  const std::vector<TimePiece> pieces = record_gain(source.system());
-  std::string choice;
-  for (const auto& [end, recording] : pieces) {
-    const std::vector<bool> is_used = recording.used();
-    for (std::size_t n = 0; n < is_used.size(); ++n) {
-      const auto [op, operands] = recording.nodes[n];
-      if (is_used[n] && op == Traced::Op::input && operands[0] > d) steered[operands[0] - d - 1] = true;
-    }
-    std::string piece = source.function(head, recording.write_c(source, inputs, targets));
-    if (pieces.size() == 1) return piece;
-    const std::string condition = end < pieces.back().end ? fmt::format("if (t <= {:.17e}) ", end) : "";
-    choice += fmt::format("\n  {}{}{}(t, x, costate, result);", choice.empty() ? "" : "else ", condition, piece);
-  }
-  return source.function(head, choice);
+  return write_pieces(source, record_gain(source.system()), head, "t, x, costate, result",
+                      [&](const Recording& recording) {
+                        const std::vector<bool> is_used = recording.used();
+                        for (std::size_t n = 0; n < is_used.size(); ++n) {
+                          const auto [op, operands] = recording.nodes[n];
+                          if (is_used[n] && op == Traced::Op::input && operands[0] > d)
+                            steered[operands[0] - d - 1] = true;
+                        }
+                        return recording.write_c(source, inputs, targets);
+                      });
 }
 
 }  // namespace
@@ -84,7 +80,7 @@ std::string discrete::Greedy::write_c(CSource& source, Slopes& steered) const {
     inverses.push_back(system_.inverse_weight(k));
   }
   const int shift = varies ? m * m : 0;
-  return source.function("void feedback(double t, const real *x, const real *costate, real *u)", R"(
+  return source.function("void feedback(real t, const real *x, const real *costate, real *u)", R"(
   const long k = $step;
   real p[CONTROLS];
   $gain(t, x, costate, p);

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <bit>
 #include <cmath>
 #include <map>
 #include <optional>
@@ -73,6 +74,78 @@ int arity(Op op) {
   return op > Op::guarded_multiply ? 1 : 2;
 }
 
+using Adjoints = std::vector<std::optional<Traced>>;
+
+void add_to(std::optional<Traced>& sum, Traced amount) { sum = sum ? *sum + amount : amount; }
+
+void pull_back(const std::vector<Recording::Node>& nodes, const std::vector<Traced>& values, Adjoints adjoints,
+               Out<Traced> gradient) {
+  // The branch that is not taken may have an infinite slope.
+  const bool has_branches = std::ranges::any_of(nodes, [](const Recording::Node& node) {
+    return node.op == Op::select || node.op == Op::min || node.op == Op::max;
+  });
+  for (auto n = std::ssize(nodes) - 1; n >= 0; --n) {
+    const auto [op, operands] = nodes[n];
+    const std::optional<Traced> seed = adjoints[n];
+    if (!seed) continue;
+    if (op == Op::input && operands[0] > 0) gradient[operands[0] - 1] = *seed;
+    if (nodes[n].is_leaf()) continue;
+    const auto [slope_a, slope_b] = operation(op).slopes(values[operands[0]], values[operands[1]], values[n]);
+    const std::array slopes{slope_a, slope_b, 1 - slope_b};
+    const bool is_plain = !has_branches || op == Op::add || op == Op::subtract;
+    for (int k = 0; k < arity(op); ++k) {
+      add_to(adjoints[operands[k]],
+             is_plain ? slopes[k] * *seed : Traced::apply(Op::select, *seed, guarded(slopes[k], *seed), 0));
+    }
+  }
+}
+
+class Simplifier {
+ public:
+  Simplifier() { constant(0); }
+
+  int constant(double value) {
+    const auto [entry, is_new] = constants_.try_emplace(std::bit_cast<std::uint64_t>(value), result.nodes.size());
+    if (is_new) {
+      result.nodes.push_back({Op::constant, {static_cast<int>(result.constants.size()), 0, 0}});
+      result.constants.push_back(value);
+    }
+    return entry->second;
+  }
+
+  int add(Recording::Node node) {
+    auto& [a, b, c] = node.operands;
+    if ((node.op == Op::add || node.op == Op::multiply) && b < a) std::swap(a, b);
+    if (const int same = node.is_leaf() ? -1 : shortcut(node.op, a, b, c); same >= 0) return same;
+    const auto [entry, is_new] = known_.try_emplace({node.op, node.operands}, result.nodes.size());
+    if (is_new) result.nodes.push_back(node);
+    return entry->second;
+  }
+
+  Recording result;
+
+ private:
+  bool is_constant(int n) const { return result.nodes[n].op == Op::constant; }
+  double value(int n) const { return result.constants[result.nodes[n].operands[0]]; }
+  bool is(int n, double wanted) const { return is_constant(n) && value(n) == wanted; }
+
+  /// A node that has the same value, or -1.
+  int shortcut(Op op, int a, int b, int c) {
+    if (is_constant(a) && is_constant(b) && is_constant(c))
+      return constant(operation(op).value(value(a), value(b), value(c)));
+    if (op == Op::select) return is_constant(a) ? (is(a, 0) ? c : b) : b == c ? b : -1;
+    if ((op == Op::add || op == Op::subtract) && is(b, 0)) return a;
+    if (op == Op::add && is(a, 0)) return b;
+    if (op != Op::multiply && op != Op::guarded_multiply) return -1;
+    if (is(a, 0) || is(b, 0)) return constant(0);
+    if (is(a, 1) || is(b, 1)) return is(a, 1) ? b : a;
+    return op == Op::guarded_multiply && is_constant(a) ? add({Op::multiply, {a, b, 0}}) : -1;
+  }
+
+  std::map<std::uint64_t, int> constants_;
+  std::map<std::pair<Op, std::array<int, 3>>, int> known_;
+};
+
 }  // namespace
 
 std::vector<bool> Recording::used() const {
@@ -111,31 +184,39 @@ std::vector<Traced> Recording::replay(In<Traced> inputs, const std::vector<Trace
   return values;
 }
 
-Recording Recording::with_gradient(int inputs) const {
-  // The branch that is not taken may have an infinite slope.
-  const bool has_branches = std::ranges::any_of(
-      nodes, [](const Node& node) { return node.op == Op::select || node.op == Op::min || node.op == Op::max; });
-  return record(inputs, 1 + inputs, [&](In<Traced> x, Out<Traced> results) {
+Recording Recording::with_gradient(int inputs) const { return with_jacobian(inputs, 1); }
+
+Recording Recording::with_jacobian(int inputs, int rows) const {
+  return record(inputs, rows * (1 + inputs), [&](In<Traced> x, Out<Traced> results) {
     const std::vector<Traced> values = replay(x, {constants.begin(), constants.end()});
-    std::vector<std::optional<Traced>> adjoints(nodes.size());
-    results[0] = values[outputs[0]];
-    adjoints[outputs[0]] = 1;
-    for (int n = outputs[0]; n >= 0; --n) {
-      const auto [op, operands] = nodes[n];
-      const std::optional<Traced> seed = adjoints[n];
-      if (!seed) continue;
-      if (op == Op::input && operands[0] > 0) results[operands[0]] = *seed;
-      if (nodes[n].is_leaf()) continue;
-      const auto [slope_a, slope_b] = operation(op).slopes(values[operands[0]], values[operands[1]], values[n]);
-      const std::array slopes{slope_a, slope_b, 1 - slope_b};
-      for (int k = 0; k < arity(op); ++k) {
-        const Traced amount = has_branches ? guarded(slopes[k], *seed) : slopes[k] * *seed;
-        const Traced kept = has_branches ? Traced::apply(Op::select, *seed, amount, 0) : amount;
-        std::optional<Traced>& sum = adjoints[operands[k]];
-        sum = sum ? *sum + kept : kept;
-      }
+    for (int row = 0; row < rows; ++row) {
+      Adjoints adjoints(nodes.size());
+      results[row] = values[outputs[row]];
+      adjoints[outputs[row]] = 1;
+      pull_back(nodes, values, std::move(adjoints), results.slice(rows + row * inputs, inputs));
     }
   });
+}
+
+Recording Recording::adjoint(int inputs) const {
+  return record(inputs + static_cast<int>(outputs.size()), inputs, [&](In<Traced> x, Out<Traced> results) {
+    Adjoints adjoints(nodes.size());
+    for (int n = 0; n < std::ssize(outputs); ++n) add_to(adjoints[outputs[n]], x[inputs + n]);
+    pull_back(nodes, replay(x, {constants.begin(), constants.end()}), std::move(adjoints), results);
+  });
+}
+
+Recording Recording::simplified() const {
+  Simplifier simplifier;
+  std::vector<int> renamed;
+  for (Node node : nodes) {
+    for (int k = 0; k < 3 && !node.is_leaf(); ++k)
+      node.operands[k] = k < arity(node.op) ? renamed[node.operands[k]] : 0;
+    renamed.push_back(node.op == Op::constant ? simplifier.constant(constants[node.operands[0]])
+                                              : simplifier.add(node));
+  }
+  for (const int output : outputs) simplifier.result.outputs.push_back(renamed[output]);
+  return std::move(simplifier.result);
 }
 
 std::string Recording::write_c(const CSource& source, const std::vector<std::string>& inputs,

@@ -32,6 +32,12 @@ struct Recording {
   std::vector<Traced> replay(In<Traced> inputs, const std::vector<Traced>& new_constants) const;
   /// Its one output, followed by the gradient in the inputs after the time.
   Recording with_gradient(int inputs) const;
+  /// Its first `rows` outputs, followed by their Jacobian in the inputs after the time, row after row.
+  Recording with_jacobian(int inputs, int rows) const;
+  /// The gradient of  seeds' outputs.  The seeds follow the inputs.
+  Recording adjoint(int inputs) const;
+  /// The same outputs, with constant parts worked out, and repeated ones shared.
+  Recording simplified() const;
   /// C statements that assign the outputs. Both lists hold expressions in C.
   std::string write_c(const CSource& source, const std::vector<std::string>& inputs,
                       const std::vector<std::string>& targets) const;

@@ -9,10 +9,10 @@
 namespace bellman {
 
 std::string CSource::step_at() {
-  return function("int step_at(double t)", R"(
-  const double k = t / TIME_STEP + 1e-9;
+  return function("int step_at(real t)", R"(
+  const real k = t / TIME_STEP$rounding;
   return k > 0 ? (k < $steps ? (int)k : $steps) : 0;)",
-                  {{"steps", system_.time().steps}});
+                  {{"steps", system_.time().steps}, {"rounding", is_single_ ? " * 1.0000003f" : " + 1e-9"}});
 }
 
 std::string CSource::feedback() {

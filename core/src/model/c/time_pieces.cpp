@@ -136,4 +136,21 @@ std::vector<TimePiece> fit_in_time(const TimeGrid& time, int inputs, const std::
   return pieces;
 }
 
+std::string write_pieces(CSource& source, const std::vector<TimePiece>& pieces, std::string_view head,
+                         std::string_view call, const std::function<std::string(const Recording&)>& write) {
+  std::string choice;
+  for (const auto& [end, recording] : pieces) {
+    std::string piece = source.function(head, write(recording));
+    if (pieces.size() == 1) return piece;
+    // Single precision keeps the side on which a round time lies.
+    const double next = std::nextafter(end, kInfinity);
+    const bool is_open = fmt::formatted_size("{}", next) < fmt::formatted_size("{}", end);
+    const std::string condition =
+        fmt::format("if (t {} {}) ", is_open ? "<" : "<=", source.number(is_open ? next : end));
+    choice += fmt::format("\n  {}{}{}({});", choice.empty() ? "" : "else ", end < pieces.back().end ? condition : "",
+                          piece, call);
+  }
+  return source.function(head, choice);
+}
+
 }  // namespace bellman

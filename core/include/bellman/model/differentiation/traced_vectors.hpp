@@ -21,7 +21,7 @@ inline Traced weighted_squares(const std::vector<double>& weights, In<Traced> x)
   return sum;
 }
 
-/// Records  result += g' costate.
+/// Records  result += g' vector,  or  g vector.
 template <> class Gain<Traced> {
  public:
   class Entry {
@@ -37,13 +37,17 @@ template <> class Gain<Traced> {
     Traced& sum_;
   };
 
-  Gain(In<Traced> costate, Out<Traced> result) : costate_(costate), result_(result) {}
+  Gain(In<Traced> vector, Out<Traced> result, bool transposed = true)
+      : vector_(vector), result_(result), transposed_(transposed) {}
 
-  Entry operator()(int state, int control) const { return {costate_[state], result_[control]}; }
+  Entry operator()(int state, int control) const {
+    return transposed_ ? Entry(vector_[state], result_[control]) : Entry(vector_[control], result_[state]);
+  }
 
  private:
-  In<Traced> costate_;
+  In<Traced> vector_;
   Out<Traced> result_;
+  bool transposed_;
 };
 
 }  // namespace bellman

@@ -17,6 +17,7 @@
 #include "bellman/control/optimiser_choice.hpp"
 #include "bellman/model/defined_control.hpp"
 #include "bellman/model/rollout.hpp"
+#include "planner_c.hpp"
 
 namespace bellman {
 namespace {
@@ -80,9 +81,12 @@ class Predictive final : public Controller {
   }
   std::int64_t parameters() const override { return 0; }
   std::string write_c(CSource& /*source*/, const Slopes& /*needed*/) const override {
-    throw InputError(
-        "it solves an optimal control problem at every step, which needs the dynamics and an optimiser. "
-        "Export the controller that it builds on.");
+    throw InputError("it builds on another mpc, which is no function of the state alone. Give it a learned start.");
+  }
+  std::optional<PlannerInC> write_planner_c(CSource& source) const override {
+    const TimeGrid& time = system_->time();
+    return mpc::write_planner(source, {value_.get(), start_.get(), settings_.horizon, end_stride(), settings_.period,
+                                       std::min(plan_end(0) + end_stride() - 1, time.steps), settings_.effort});
   }
   void save(Archive& /*archive*/) const override {}
 
@@ -136,10 +140,9 @@ class Predictive final : public Controller {
   };
 
   /// A plan ends on a value step, where a fitted value is not interpolated.
+  int end_stride() const { return value_ && settings_.horizon >= system_->time().stride ? system_->time().stride : 1; }
   int plan_end(int k) const {
-    const TimeGrid& time = system_->time();
-    const int stride = value_ && settings_.horizon >= time.stride ? time.stride : 1;
-    return std::min(time.steps, (k + settings_.horizon + stride - 1) / stride * stride);
+    return std::min(system_->time().steps, (k + settings_.horizon + end_stride() - 1) / end_stride() * end_stride());
   }
   int plan_size(int k) const { return (plan_end(k) - k) * system_->controls(); }
 

@@ -1,0 +1,68 @@
+"""Bounds how often a controller fails, and searches for where."""
+
+from __future__ import annotations
+
+import json
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._arguments import Floats, PathLike, existing, plain, texts
+from ._controller import Controller
+
+
+@dataclass(frozen=True, repr=False)
+class Verification:
+    """It prints as its verdict.
+
+    passed: nothing failed, neither from a random state nor in the search.
+    count, failures: of the random states.
+    failure_bound: the one-sided 95 % Clopper-Pearson bound on the probability of failure.
+    worst_states: a row for each failing state, and for the worst of the others.
+    record: as in verification.json, with the search and the margins.
+    folder: holds that file, verification.html and worst-states.csv.
+    """
+
+    passed: bool
+    count: int
+    failures: int
+    failure_bound: float
+    worst_states: Floats
+    record: dict[str, Any]
+    folder: Path
+
+    def __repr__(self) -> str:
+        return "\n\n".join(self.record["text"])
+
+
+def verify(controller: Controller | PathLike, out: PathLike = "results/verification", *, count: int = 3000,
+           seed: int | None = None, max_gap: float | None = None, plant: Mapping[str, Any] | None = None,
+           measurement_noise: ArrayLike = (), delay: float = 0.0, overrides: Sequence[str] = (), threads: int = 0,
+           plugins: Sequence[PathLike] = ()) -> Verification:
+    """Does what `bellman verify` does, for a controller or its file. A failing controller raises nothing.
+
+    max_gap: a run also fails if it costs this share more than the optimum.
+    plant: parameters or options in which the plant differs from the model, as in {"mass": 1.2}.
+    measurement_noise: standard deviations, one for all states or one each.
+    delay: the time until a control acts, a multiple of the time step.
+    overrides: of the test table that draws the states, as in "scale=0.8".
+    """
+    changes = [f"{key}={json.dumps(value)}" for key, value in plain(plant or {}).items()]
+    noise = np.asarray(measurement_noise, dtype=np.float64).ravel().tolist()
+    with tempfile.TemporaryDirectory() as spare:
+        if isinstance(controller, Controller):
+            file, folders = str(Path(spare, f"{controller.name}.npz")), [*texts(plugins), *controller.plugins]
+            controller.save(file)
+        else:
+            file, folders = existing(controller), texts(plugins)
+        record = json.loads(_core.verify(file, str(Path(out)), count, seed, max_gap, changes, noise, delay,
+                                         texts(overrides), threads, folders))
+    states = np.loadtxt(Path(out, "worst-states.csv"), delimiter=",", skiprows=1, ndmin=2, encoding="utf-8")
+    return Verification(record["passed"], record["count"], record["failures"], record["failure_bound"], states, record,
+                        Path(out).absolute())
