@@ -57,6 +57,8 @@ class ExportTest(SandboxTest):
         report = self.export(file, name, "--precision", precision).stdout
         self.call("clang", *STRICT, "-fsyntax-only", *self.folder.glob(f"c/{name}*.c"))
         self.call("gcc", *STRICT, "-O2", "-shared", "-fPIC", f"c/{name}.c", "-lm", "-o", f"{name}.so")
+        self.export(file, "single", "--precision", "single")
+        self.call("gcc", *STRICT, "-Wdouble-promotion", "-fsyntax-only", "c/single.c")
         library = ctypes.CDLL(str(self.folder / f"{name}.so"))
         real = ctypes.c_double if precision == "double" else ctypes.c_float
         evaluate, value, control = (library[f"{name}_{entry}"] for entry in ("evaluate", "value", "control"))
@@ -145,8 +147,6 @@ class ExportTest(SandboxTest):
         horizon = 1"""
         file = self.train(problem, ["tt = { samples.count = 400, retries = [] }"]) / "tt.npz"
         self.assert_agrees(file, 2, [0, 0.33, 0.95, 1], tolerance=1e-8)
-        self.export(file, "single", "--precision", "single")
-        self.call("gcc", *STRICT, "-Wdouble-promotion", "-fsyntax-only", "c/single.c")
 
     def test_lqr_and_paths_with_an_angle(self):
         for name in ("lqr", "paths"):
@@ -161,7 +161,6 @@ class ExportTest(SandboxTest):
         errors = re.search(r"value (\S+), gradient (\S+), control (\S+)", report)
         self.assertTrue(all(1e-8 < float(error) < 1e-4 for error in errors.groups()), report)
         self.assertIn(errors[0], (self.folder / "c/law0.h").read_text())
-        self.call("gcc", *STRICT, "-Wdouble-promotion", "-fsyntax-only", "c/law0.c")
         alone = self.export(DATA / "format-2/tt.npz", "alone", env={"PATH": str(self.folder)})
         self.assertIn("alone_check.c", alone.stderr)
 

@@ -21,3 +21,12 @@ expect() {
 
 # The row of a controller that succeeded from N states with a mean gap below 1 %.
 near_optimal() { echo "^$1 +$2/$2 +[0-9.]+ +0\.[0-9]+ %"; }
+
+# make_repository ROOT: the sources, as the git repository $scratch/repository.
+make_repository() {
+  mkdir "$scratch/repository"
+  (cd "$1" && cp -r CMakeLists.txt LICENSE README.md pyproject.toml core docs experiments plugins problems "$scratch/repository")
+  git -C "$scratch/repository" init --quiet --initial-branch main
+  git -C "$scratch/repository" add .
+  git -C "$scratch/repository" -c user.name=test -c user.email=test commit --quiet --message test
+}

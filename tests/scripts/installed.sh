@@ -36,11 +36,8 @@ dpkg-deb --extract package/bellman_*.deb unpacked
 try_prefix "$scratch/unpacked/usr"
 
 echo "FetchContent, with the repository gone afterwards"
-mkdir repository project
-(cd "$root" && cp -r CMakeLists.txt LICENSE README.md core docs experiments plugins problems "$scratch/repository")
-git -C repository init --quiet --initial-branch main
-git -C repository add .
-git -C repository -c user.name=test -c user.email=test commit --quiet --message test
+make_repository "$root"
+mkdir project
 cp moved-plugin/mine.cpp project
 sed '/plugin_path/d' moved-plugin/mine.toml >mine.toml
 cat >project/CMakeLists.txt <<END

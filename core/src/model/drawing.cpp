@@ -20,10 +20,13 @@ Batch draw_own_part(const Sampler& sampler, const Random& stream, int count, con
 }
 
 bool is_random(const Sampler& sampler, int states) {
-  const Batch a = draw_part(sampler, Random(0), {0, 1}, states);
-  const Batch b = draw_part(sampler, Random(1), {0, 1}, states);
-  for (int i = 0; i < states; ++i) {
-    if (a.at(0, i) != b.at(0, i)) return true;
+  // A sampler of few different states may well draw the same first one.
+  for (const int count : {1, std::min(sampler.count(), 32)}) {
+    const Batch a = draw_part(sampler, Random(0), {0, count}, states);
+    const Batch b = draw_part(sampler, Random(1), {0, count}, states);
+    for (int e = 0; e < count * states; ++e) {
+      if (a.at(e / states, e % states) != b.at(e / states, e % states)) return true;
+    }
   }
   return false;
 }

@@ -85,7 +85,7 @@ class Regulator final : public Controller {
   for (int i = 0; i < STATES; ++i) extended[i] = x[i];
   extended[STATES] = 1;
   $multiply(p, extended, product + $first);
-  if (k < $steps && share > 1e-9) {
+  if (k < $steps && share > (real)1e-9) {
     $multiply(p + $entries, extended, later + $first);
     for (int i = $first; i < $last; ++i) product[i] += share * (later[i] - product[i]);
   }

@@ -17,7 +17,7 @@ constexpr std::string_view kUpdate = R"(
 constexpr std::string_view kRungeKutta = R"(
   static const real nodes[4] = {0, (real)0.5, (real)0.5, 1}, sixths[4] = {1, 2, 2, 1};
   const real h = TIME_STEP / $substeps;
-  real stage[$n], rates[STATES + 1], sum[STATES], cost = 0;$begin
+  real stage[$n], rates[STATES + 1] = {0}, sum[STATES] = {0}, cost = 0;$begin
   for (int i = 0; i < $n; ++i) stage[i] = end[i] = z[i];
   for (int j = 0;; ++j) {
     const real t = k * TIME_STEP + j * h, weight = j == 0 || j == $substeps ? h / 2 : h;
@@ -32,7 +32,7 @@ constexpr std::string_view kRungeKutta = R"(
   })";
 
 constexpr std::string_view kBeginTangents = R"(
-  real partials[(STATES + 1) * $n], tangent[STATES * $n], slopes[(STATES + 1) * $n], total[STATES * $n];
+  real partials[(STATES + 1) * $n], tangent[STATES * $n], slopes[(STATES + 1) * $n] = {0}, total[STATES * $n] = {0};
   for (int e = 0; e < (STATES + 1) * $n; ++e) jacobian[e] = 0;
   for (int i = 0; i < STATES; ++i) jacobian[i * $n + i] = 1;)";
 
