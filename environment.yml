@@ -31,6 +31,7 @@ dependencies:
   - openblas =*=*pthreads*  # the OpenMP build would start threads inside each of ours
   - tbb-devel
   - tomlplusplus
+  - xbyak
   - xsimd
   # The package and its examples
   - casadi

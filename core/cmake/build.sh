@@ -4,7 +4,7 @@
 build_dir=${BELLMAN_BUILD_DIR:-${root:?}/.build}
 
 build_packages=(g++ cmake make ninja-build libarmadillo-dev libboost-dev libcli11-dev libeigen3-dev libfmt-dev
-  liblbfgs-dev libmatio-dev libopenblas-dev libtbb-dev libtomlplusplus-dev libxsimd-dev libzip-dev nlohmann-json3-dev
+  liblbfgs-dev libmatio-dev libopenblas-dev libtbb-dev libtomlplusplus-dev libxbyak-dev libxsimd-dev libzip-dev nlohmann-json3-dev
   node-d3)
 
 python_packages=(pybind11-dev python3-dev python3-numpy)

@@ -50,8 +50,7 @@ class Iterations {
   }
 
   Result run(const OptimiserSettings& settings, const Mask& where, Block costate) {
-    Scratch scratch;
-    const discrete::RiccatiSweep sweep(*shooting_, scratch);
+    const discrete::RiccatiSweep sweep(*shooting_);
     has_run_ = true;
     Mask active = where & is_finite(cost_);
     Result result{{cost_, {}}, {}, {}};
@@ -106,10 +105,10 @@ class Iterations {
       const Block u = trial_controls_.slice(n * m_, m_);
       for (int j = 0; j < m_; ++j)
         u[j] = clamp(control(n, x, j), system_.setup().bounds[j].low, system_.setup().bounds[j].high);
-      stage.add_cost(stage.advance(shooting_->first() + n, x, u, trial_states_.slice((n + 1) * d_, d_), record_), cost);
+      stage.take(shooting_->first() + n, x, u, trial_states_.slice((n + 1) * d_, d_), record_, cost);
     }
     const ConstBlock last = trial_states_.slice(shooting_->steps() * d_, d_);
-    stage.close(shooting_->last(), last, {}, cost);
+    stage.finish(shooting_->last(), last, cost);
     return select(is_finite(last), cost + shooting_->final_cost().evaluate(last, {}), kNan);
   }
 

@@ -20,7 +20,7 @@ Derivatives::Derivatives(Equations equations) {
   const Ids z = joined(equations.x, equations.u);
   Ids entries;
   for (const Id rate : equations.velocity) append_row(graph, rate, z, jacobian_rows_, entries);
-  jacobian_ = Program(graph, {{equations.time}, z}, entries);
+  jacobian_ = Program(graph, {{equations.time}, equations.x, equations.u}, {entries});
 
   const Ids costate = graph.inputs(static_cast<int>(equations.x.size()), Graph::Role::other);
   const Ids slopes =
@@ -28,20 +28,18 @@ Derivatives::Derivatives(Equations equations) {
   entries.clear();
   for (int i = 0; i < std::ssize(z); ++i)
     append_row(graph, slopes[i], Ids(z.begin(), z.begin() + i + 1), hessian_rows_, entries);
-  hessian_ = Program(graph, {{equations.time}, z, costate}, entries);
+  hessian_ = Program(graph, {{equations.time}, equations.x, equations.u, costate}, {entries});
 }
 
 void Derivatives::jacobian_entries(const Lanes& t, ConstBlock x, ConstBlock u, Block entries) const {
-  Scratch scratch;
-  const Program::Results results = jacobian_.run({{&t, 1}, x, u}, scratch);
-  for (int e = 0; e < entries.size(); ++e) entries[e] = results[e];
+  jacobian_.run({{&t, 1}, x, u}, {entries});
 }
 
 void Derivatives::add_hessian(const Lanes& t, ConstBlock x, ConstBlock u, ConstBlock costate, double weight,
                               Block hessian) const {
   const int n = x.size() + u.size();
   Scratch scratch;
-  const Program::Results results = hessian_.run({{&t, 1}, x, u, costate}, scratch);
+  const ConstBlock results = hessian_.run({{&t, 1}, x, u, costate}, scratch);
   for (int i = 0; i < n; ++i) {
     for (int e = hessian_rows_.starts[i]; e < hessian_rows_.starts[i + 1]; ++e) {
       const int j = hessian_rows_.columns[e];

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <bit>
 #include <numeric>
-#include <set>
 
 namespace bellman::formula {
 
@@ -134,8 +133,32 @@ Ids Graph::rewrite(const Ids& outputs, const std::function<Id(Id original, Id re
 }
 
 Ids Graph::at_zero(const Ids& outputs, const Ids& inputs) {
-  const std::set<Id> zeroed(inputs.begin(), inputs.end());
-  return rewrite(outputs, [&](Id original, Id rebuilt) { return zeroed.contains(original) ? constant(0) : rebuilt; });
+  return substitute(outputs, inputs, Ids(inputs.size(), constant(0)));
+}
+
+Ids Graph::substitute(const Ids& outputs, const Ids& inputs, const Ids& others) {
+  std::map<Id, Id> replacements;
+  for (std::size_t i = 0; i < inputs.size(); ++i) replacements[inputs[i]] = others[i];
+  return rewrite(outputs, [&](Id original, Id rebuilt) {
+    const auto found = nodes_[original].op == Op::input ? replacements.find(original) : replacements.end();
+    return found == replacements.end() ? rebuilt : found->second;
+  });
+}
+
+Ids Graph::add_multiples(Ids sums, Id factor, const Ids& terms) {
+  for (std::size_t i = 0; i < terms.size(); ++i) sums[i] = add(sums[i], multiply(factor, terms[i]));
+  return sums;
+}
+
+int Graph::size_of(const Ids& outputs) const {
+  std::vector<bool> is_needed(size());
+  for (const Id output : outputs) is_needed[output] = true;
+  for (Id id = size() - 1; id >= 0; --id) {
+    for (const Id operand : nodes_[id].operands) {
+      if (is_needed[id] && operand != kNone) is_needed[operand] = true;
+    }
+  }
+  return static_cast<int>(std::ranges::count(is_needed, true));
 }
 
 }  // namespace bellman::formula

@@ -60,6 +60,12 @@ class Graph {
   Ids rewrite(const Ids& outputs, const std::function<Id(Id original, Id rebuilt)>& change);
   /// The outputs, with 0 in place of each of the inputs.
   Ids at_zero(const Ids& outputs, const Ids& inputs);
+  /// The same with other nodes in their place.
+  Ids substitute(const Ids& outputs, const Ids& inputs, const Ids& others);
+  /// sums[i] + factor terms[i].
+  Ids add_multiples(Ids sums, Id factor, const Ids& terms);
+  /// How many nodes the outputs depend on.
+  int size_of(const Ids& outputs) const;
 
  private:
   Id folded(Op op, Id a, Id b, Id c);  // of constants

@@ -63,10 +63,10 @@ bool round_kinks(Equations& equations, double share, ConstBlock x, ConstBlock u)
 
   Ids distances;
   for (const Id kink : kinks) distances.push_back(graph.apply(Op::sqrt, squared_distance(graph, kink)));
-  const Program program(graph, {{equations.time}, equations.x, equations.u}, distances);
+  const Program program(graph, {{equations.time}, equations.x, equations.u}, {distances});
   const Lanes t = equations.last_time / 2;
   Scratch scratch;
-  const Program::Results sizes = program.run({{&t, 1}, x, u}, scratch);
+  const ConstBlock sizes = program.run({{&t, 1}, x, u}, scratch);
   std::map<Id, double> widths;
   for (int n = 0; n < std::ssize(kinks); ++n)
     widths[kinks[n]] = share * sum_of_lanes(select(is_finite(sizes[n]), sizes[n], 0.0)) / kLanes;

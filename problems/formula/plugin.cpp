@@ -9,6 +9,7 @@
 #include "compiled.hpp"
 #include "derivatives.hpp"
 #include "equations.hpp"
+#include "fused_step.hpp"
 #include "kinks.hpp"
 #include "program.hpp"
 #include "tracing.hpp"
@@ -59,26 +60,29 @@ class Formula final : public Problem {
     Equations e = equations_;
     const Ids t{e.time};
     const Ids costate = e.graph.inputs(static_cast<int>(e.x.size()), Graph::Role::other);
-    const Ids adjoint = gradient(e.graph, e.velocity, costate, joined(e.x, e.u));
+    const Ids pulled = gradient(e.graph, e.velocity, costate, e.x);
     const Ids gain = gradient(e.graph, e.velocity, costate, e.u);
-    velocity_ = Program(e.graph, {t, e.x, e.u}, e.velocity);
-    adjoint_ = Program(e.graph, {t, e.x, e.u, costate}, adjoint);
-    gain_transpose_ = Program(e.graph, {t, e.x, costate}, gain);
-    noise_ = Program(e.graph, {t, e.x, e.u, e.increments}, e.noise);
+    const Ids before = e.graph.inputs(static_cast<int>(e.u.size()), Graph::Role::other);
+    velocity_ = Program(e.graph, {t, e.x, e.u}, {e.velocity});
+    adjoint_ = Program(e.graph, {t, e.x, e.u, costate, before},
+                       {pulled, e.graph.add_multiples(before, e.graph.constant(1), gain)});
+    // Where the gain depends on the control, nobody asks for it.
+    gain_transpose_ = Program(e.graph, {t, e.x, costate}, {e.graph.at_zero(gain, e.u)});
+    noise_ = Program(e.graph, {t, e.x, e.u, e.increments}, {e.noise});
     noise_adjoint_ =
-        Program(e.graph, {t, e.x, e.u, e.increments, costate}, gradient(e.graph, e.noise, costate, joined(e.x, e.u)));
+        Program(e.graph, {t, e.x, e.u, e.increments, costate}, {gradient(e.graph, e.noise, costate, joined(e.x, e.u))});
     running_cost_ = Cost(e, e.state_cost);
     full_running_cost_ = Cost(e, e.running_cost, e.u);
     terminal_cost_ = Cost(e, e.terminal_cost);
     path_constraints_ = Constraints(e, e.setup.constraints.size());
     all_constraints_ = Constraints(e, e.constraints.size());
-    control_weight_ = Program(e.graph, {t}, e.control_weight);
-    reference_ = Program(e.graph, {t}, e.reference);
+    control_weight_ = Program(e.graph, {t}, {e.control_weight});
+    reference_ = Program(e.graph, {t}, {e.reference});
     traced_gain_ = Tracer(e.graph, e.time, joined(e.x, costate), gain);
     traced_terminal_cost_ = Tracer(e.graph, e.time, e.x, {e.terminal_cost});
     traced_equations_ =
         Tracer(e.graph, e.time, joined(e.x, e.u), joined(joined(e.velocity, {e.running_cost}), e.constraints));
-    kink_distances_ = Program(e.graph, {t, e.x, e.u}, e.kink_distances);
+    kink_distances_ = Program(e.graph, {t, e.x, e.u}, {e.kink_distances});
     setup_ = e.setup;
     neutral_control_ = neutral_control(setup_);
     is_affine_quadratic_ = !e.control_weight.empty() && has_positive_weight();
@@ -99,25 +103,18 @@ class Formula final : public Problem {
 
   void velocity(double t, ConstBlock x, ConstBlock u, Block dx) const override {
     const Lanes time = t;
-    Scratch scratch;
-    const Program::Results results = velocity_.run({{&time, 1}, x, u}, scratch);
-    for (int i = 0; i < dx.size(); ++i) dx[i] = results[i];
+    velocity_.run({{&time, 1}, x, u}, {dx});
   }
 
   void velocity_adjoint(double t, ConstBlock x, ConstBlock u, ConstBlock costate, Block state_gradient,
                         Block control_gradient) const override {
     const Lanes time = t;
-    Scratch scratch;
-    const Program::Results results = adjoint_.run({{&time, 1}, x, u, costate}, scratch);
-    for (int i = 0; i < x.size(); ++i) state_gradient[i] = results[i];
-    for (int j = 0; j < u.size(); ++j) control_gradient[j] += results[x.size() + j];
+    adjoint_.run({{&time, 1}, x, u, costate, control_gradient}, {state_gradient, control_gradient});
   }
 
   void gain_transpose(double t, ConstBlock x, ConstBlock costate, Block result) const override {
     const Lanes time = t;
-    Scratch scratch;
-    const Program::Results results = gain_transpose_.run({{&time, 1}, x, costate}, scratch);
-    for (int j = 0; j < result.size(); ++j) result[j] = results[j];
+    gain_transpose_.run({{&time, 1}, x, costate}, {result});
   }
 
   // Only the noise of an update can depend on the control.
@@ -135,7 +132,7 @@ class Formula final : public Problem {
   void add_step_noise(double t, ConstBlock x, ConstBlock u, ConstBlock draws, Block next) const override {
     const Lanes time = t;
     Scratch scratch;
-    const Program::Results results = noise_.run({{&time, 1}, x, u, draws}, scratch);
+    const ConstBlock results = noise_.run({{&time, 1}, x, u, draws}, scratch);
     for (int i = 0; i < x.size(); ++i) next[i] += results[i];
   }
 
@@ -143,7 +140,7 @@ class Formula final : public Problem {
                               Block state_gradient, Block control_gradient) const override {
     const Lanes time = t;
     Scratch scratch;
-    const Program::Results results = noise_adjoint_.run({{&time, 1}, x, u, draws, costate}, scratch);
+    const ConstBlock results = noise_adjoint_.run({{&time, 1}, x, u, draws, costate}, scratch);
     for (int i = 0; i < x.size(); ++i) state_gradient[i] += results[i];
     for (int j = 0; j < control_gradient.size(); ++j) control_gradient[j] += results[x.size() + j];
   }
@@ -179,6 +176,12 @@ class Formula final : public Problem {
     return true;
   }
 
+  const discrete::FusedStep* fused_step() const override {
+    std::call_once(has_fused_step_,
+                   [&] { fused_step_ = velocity_.is_machine_code() ? fuse_step(equations_) : nullptr; });
+    return fused_step_.get();
+  }
+
   std::unique_ptr<Problem> with_rounded_kinks(double share, ConstBlock x, ConstBlock u) const override {
     if (share <= rounded_by_) return nullptr;
     auto rounded = std::make_unique<Formula>();
@@ -191,7 +194,7 @@ class Formula final : public Problem {
   Mask is_near_kink(double t, ConstBlock x, ConstBlock u) const override {
     const Lanes time = t;
     Scratch scratch;
-    const Program::Results distances = kink_distances_.run({{&time, 1}, x, u}, scratch);
+    const ConstBlock distances = kink_distances_.run({{&time, 1}, x, u}, scratch);
     Mask is_near{};
     for (int n = 0; n < std::ssize(equations_.kink_distances); ++n) is_near = is_near | (distances[n] <= 0.0);
     return is_near;
@@ -253,7 +256,7 @@ class Formula final : public Problem {
   /// For a program of time alone.
   static void evaluate_at(const Program& program, const Lanes& t, double* numbers, Eigen::Index count) {
     Scratch scratch;
-    const Program::Results results = program.run({{&t, 1}}, scratch);
+    const ConstBlock results = program.run({{&t, 1}}, scratch);
     for (int i = 0; i < count; ++i) numbers[i] = results[i][0];
   }
 
@@ -264,6 +267,8 @@ class Formula final : public Problem {
   bool is_affine_quadratic_ = false;
   mutable std::once_flag has_derivatives_;
   mutable std::unique_ptr<Derivatives> derivatives_;
+  mutable std::once_flag has_fused_step_;
+  mutable std::unique_ptr<discrete::FusedStep> fused_step_;
   Setup setup_;
   Vector neutral_control_;
   Program velocity_;

@@ -3,47 +3,47 @@
 #include <initializer_list>
 #include <vector>
 
+#include "assembler.hpp"
 #include "bellman/base/batch.hpp"
-#include "graph.hpp"
+#include "interpreter.hpp"
 
 namespace bellman::formula {
 
-/// Part of a graph, compiled to loops over slots of lanes.
+/// Part of a graph, compiled. With AVX2 it becomes machine code, between whose pieces the interpreter takes the rarer
+/// functions. Elsewhere the interpreter takes it all.
 class Program {
  public:
   Program() = default;
-  /// @param inputs  in groups, as `run` will get them.
-  Program(const Graph& graph, const std::vector<Ids>& inputs, const Ids& outputs);
+  /// @param inputs, outputs  in groups, as `run` will get them.
+  Program(const Graph& graph, const std::vector<Ids>& inputs, const std::vector<Ids>& outputs);
 
-  /// The outputs of one run. They live in the scratch that it was given.
-  class Results {
-   public:
-    Results(const Lanes* slots, const int* outputs) : slots_(slots), outputs_(outputs) {}
-    const Lanes& operator[](int i) const { return slots_[outputs_[i]]; }
+  bool is_machine_code() const { return is_machine_code_; }
 
-   private:
-    const Lanes* slots_;
-    const int* outputs_;
-  };
-
-  Results run(std::initializer_list<ConstBlock> inputs, Scratch& scratch) const;
-
-  /// Steps of one form. Each takes its result's slot and then its operands' from `slots`; a sum also takes its
-  /// constant and its factors from `numbers`.
-  struct Run {
-    void (*execute)(const Run& run, Lanes* memory) = nullptr;
-    int steps = 0;
-    int linear = 0;
-    int products = 0;
-    std::vector<std::uint32_t> slots{};  ///< In bytes, which saves a shift for each operand.
-    std::vector<double> numbers{};
-    std::shared_ptr<const Staircase> staircase{};
-  };
+  /// An output may lie on an input that nothing else depends on.
+  void run(std::initializer_list<ConstBlock> inputs, std::initializer_list<Block> outputs) const;
+  /// For one group of outputs.
+  ConstBlock run(std::initializer_list<ConstBlock> inputs, Scratch& scratch) const {
+    const Block results = scratch.take(output_count_);
+    run(inputs, {results});
+    return results;
+  }
 
  private:
-  std::vector<Run> runs_;
-  std::vector<int> outputs_;
+  struct Piece {
+    MachineCode code;
+    Interpreter rest;
+  };
+
+  bool assemble(const Graph& graph, const std::vector<Step>& steps, const std::vector<Ids>& inputs,
+                const std::vector<Ids>& outputs);
+  void interpret(const Graph& graph, std::vector<Step> steps, const std::vector<Ids>& inputs, const Ids& outputs);
+  void run_in(Lanes* slots, std::initializer_list<ConstBlock> inputs, std::initializer_list<Block> outputs) const;
+
+  std::vector<Piece> pieces_;
+  std::vector<int> output_slots_;  // for the interpreter alone
+  int output_count_ = 0;
   int slot_count_ = 0;
+  bool is_machine_code_ = false;
 };
 
 }  // namespace bellman::formula

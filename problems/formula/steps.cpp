@@ -37,11 +37,6 @@ class StepPlanner {
     }
     std::ranges::reverse(steps);
 
-    std::vector<int> level(graph_.size());
-    for (const Step& step : steps) {
-      for (const Id operand : step.operands) level[step.result] = std::max(level[step.result], level[operand] + 1);
-    }
-    std::ranges::stable_sort(steps, {}, [&](const Step& step) { return std::pair(level[step.result], form_of(step)); });
     return steps;
   }
 

@@ -24,8 +24,7 @@ struct Step {
   Ids operands{};  ///< All that it reads, in the order above.
 };
 
-/// The steps that compute the outputs. A sum takes in the sums, scalings and products that it alone uses. Steps of
-/// one form stand together wherever their operands allow, so that one loop can run them.
+/// The steps that compute the outputs. A sum takes in the sums, scalings and products that it alone uses.
 std::vector<Step> plan_steps(const Graph& graph, const Ids& outputs);
 
 inline auto form_of(const Step& step) {

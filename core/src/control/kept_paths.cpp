@@ -47,9 +47,8 @@ void KeptPaths::keep(int b, ConstBlock x, ConstBlock controls) {
   put(steps, 0, last);
   const TerminalCost terminal(system_->problem());
   const Shooting shooting(*system_, 0, steps, terminal);
-  RiccatiSweep(shooting, scratch).run(states, controls, {}, kDamping, scratch.take(d), [&](int k, const LocalLaw& law) {
-    put(k, d + m, law.gain);
-  });
+  RiccatiSweep(shooting).run(states, controls, {}, kDamping, scratch.take(d),
+                             [&](int k, const LocalLaw& law) { put(k, d + m, law.gain); });
 }
 
 void KeptPaths::track(const Choice& paths, double t, ConstBlock x, Block u) const {

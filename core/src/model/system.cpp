@@ -12,8 +12,8 @@
 namespace bellman {
 System::System(Model model, TimeGrid time) : Model(std::move(model)), time_(time) {
   if (is_infinite()) pose(own_problem(), setup().horizon, nullptr);
-  make_flows();
   if (is_affine_quadratic()) make_weights();
+  make_flows();
   if (!is_infinite()) return;
   stationary_law_ = std::make_shared<discrete::ScheduledLaw>(discrete::stationary_lqr(*this));
   pose(own_problem(), setup().horizon, stationary_law_);
@@ -29,6 +29,9 @@ void System::make_flows() {
   flow_ = substep_flow_;
   if (time_.substeps > 1) flow_ = std::make_shared<SubsteppedFlow>(substep_flow_, states(), time_);
   if (!setup().previous.empty()) flow_ = std::make_shared<RememberingFlow>(flow_, setup());
+  // Where c and R are summed apart, that is the same cost only without jumps, and if no substep sees another R.
+  const bool sums_alike = !is_affine_quadratic() || (inset() == 0 && (time_.substeps == 1 || weights_->size() == 1));
+  can_fuse_ = time_.integrator == Integrator::rk4 && sums_alike;
 }
 
 void System::make_weights() {

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <cstring>
+
 #include "bellman/approximation/coordinates.hpp"
 #include "network.hpp"
 
@@ -36,6 +38,26 @@ void activate_all(Activation activation, Floats& sums, Floats& slopes) {
 void apply(const Matrix& layer, ConstBlock x, Block y) {
   multiply(layer.data(), 1, layer.rows(), x, y);
   for (int i = 0; i < y.size(); ++i) y[i] += layer(i, x.size());
+}
+
+/// The same for one sample, with a unit in each lane. The sums go in the same order, so that the bits are the same.
+template <int kBlocks> void apply_to_one(const Matrix& layer, int first, const double* x, Block y) {
+  const auto entries = [&](int block, Eigen::Index column) {
+    Lanes loaded;
+    std::memcpy(loaded.part, &layer((first + block) * Eigen::Index{kLanes}, column), sizeof loaded);
+    return loaded;
+  };
+  Lanes sums[kBlocks] = {};
+  for (Eigen::Index j = 0; j + 1 < layer.cols(); ++j) {
+    for (int b = 0; b < kBlocks; ++b) sums[b] += entries(b, j) * x[j];
+  }
+  for (int b = 0; b < kBlocks; ++b) y[first + b] = sums[b] + entries(b, layer.cols() - 1);
+}
+
+bool holds_one_sample(ConstBlock z) {
+  Mask differs{};
+  for (const Lanes& entry : z) differs = differs | (entry != entry[0]);
+  return !any(differs);
 }
 
 }  // namespace
@@ -74,11 +96,32 @@ void Perceptron::save(Archive& archive) const {
   archive.put_matrix("linear", layers_.back());
 }
 
+ConstBlock Perceptron::last_units_of_one(ConstBlock z, Scratch& scratch) const {
+  Block units = scratch.take(z.size() / kLanes + 1);
+  for (int i = 0; i < z.size(); ++i) units[i / kLanes][i % kLanes] = z[i][0];
+  for (int l = 0; l < hidden(); ++l) {
+    const Block sums = scratch.take(static_cast<int>(layers_[l].rows()) / kLanes);
+    const auto* const inputs = reinterpret_cast<const double*>(units.data());
+    int b = 0;
+    for (; b + kRegisterLanes <= sums.size(); b += kRegisterLanes)
+      apply_to_one<kRegisterLanes>(layers_[l], b, inputs, sums);
+    for (; b < sums.size(); ++b) apply_to_one<1>(layers_[l], b, inputs, sums);
+    Lanes slope;
+    Lanes bend;
+    for (Lanes& sum : sums) activate(activation_, sum, slope, bend);
+    units = sums;
+  }
+  const Block spread = scratch.take(units.size() * kLanes);
+  for (int i = 0; i < spread.size(); ++i) spread[i] = units[i / kLanes][i % kLanes];
+  return spread;
+}
+
 void Perceptron::evaluate(ConstBlock z, Block y, Block gradient) const {
   Scratch scratch;
   std::array<Block, kMaxLayers> slopes;
-  ConstBlock units = z;
-  for (int l = 0; l < hidden(); ++l) {
+  const bool is_one = gradient.empty() && has_whole_blocks_ && holds_one_sample(z);
+  ConstBlock units = is_one ? last_units_of_one(z, scratch) : z;
+  for (int l = 0; !is_one && l < hidden(); ++l) {
     const Block sums = scratch.take(static_cast<int>(layers_[l].rows()));
     slopes[l] = scratch.take(sums.size());
     apply(layers_[l], units, sums);

@@ -30,9 +30,13 @@ class Perceptron final : public learning::VectorFunction, public learning::Minib
 
  private:
   int hidden() const { return static_cast<int>(layers_.size()) - 2; }
+  /// For a block whose lanes are all alike, as a caller with one state gives it.
+  ConstBlock last_units_of_one(ConstBlock z, Scratch& scratch) const;
 
   std::vector<Matrix> layers_;
   Activation activation_;
+  bool has_whole_blocks_ =
+      std::all_of(layers_.begin(), layers_.end() - 2, [](const Matrix& layer) { return layer.rows() % kLanes == 0; });
 };
 
 }  // namespace bellman::network

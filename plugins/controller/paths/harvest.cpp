@@ -113,7 +113,7 @@ Mask PathSolver::keep_points(int first, ConstBlock x, ConstBlock controls, Mask 
   for (int lane = 0; lane < kLanes; ++lane)
     places[lane] =
         kept_steps(shooting.steps(), 1 + (per_path - 1) * shooting.steps() / system_.time().steps, random.fork(lane));
-  const discrete::RiccatiSweep sweep(shooting, scratch);
+  const discrete::RiccatiSweep sweep(shooting);
   const Block costate = scratch.take(d);
   const auto keep = [&](int n, const discrete::LocalLaw& law, const Mask& where) {
     for (int lane = 0; lane < kLanes; ++lane) {

@@ -111,7 +111,7 @@ class Walk {
 
     const TerminalCost terminal(system_.problem());
     const Shooting shooting(system_, first, time.steps, terminal);
-    const discrete::RiccatiSweep sweep(shooting, scratch);
+    const discrete::RiccatiSweep sweep(shooting);
     const Block costate = scratch.take(d_);
     const auto keep = [&](int n, const discrete::LocalLaw& law, const Mask& where) {
       assign_where(where, law.gain, gains_.slice((first + n) * m_ * d_, m_ * d_));

@@ -100,6 +100,7 @@ inline Lanes& operator/=(Lanes& a, const Lanes& b) { return a = a / b; }
 /// `condition ? a : b`, sample by sample.
 inline Lanes select(const Mask& condition, const Lanes& a, const Lanes& b) {
   return per_register<Lanes>([&](int p) {
+    if constexpr (kRegisterLanes == 4) return condition.part[p] < 0 ? a.part[p] : b.part[p];  // one instruction
     return Register((condition.part[p] & MaskRegister(a.part[p])) | (~condition.part[p] & MaskRegister(b.part[p])));
   });
 }
@@ -120,11 +121,15 @@ inline Lanes square(const Lanes& a) { return a * a; }
 inline double square(double a) { return a * a; }
 
 inline bool any(const Mask& mask) {
+  MaskRegister joined{};
+  for (const MaskRegister& part : mask.part) joined |= part;
+#if defined(__AVX__) && !defined(__AVX512F__)
+  return __builtin_ia32_movmskpd256(Register(joined)) != 0;
+#else
   std::int64_t bits = 0;
-  for (const MaskRegister& part : mask.part) {
-    for (int lane = 0; lane < kRegisterLanes; ++lane) bits |= part[lane];
-  }
+  for (int lane = 0; lane < kRegisterLanes; ++lane) bits |= joined[lane];
   return bits != 0;
+#endif
 }
 
 inline double max_of_lanes(const Lanes& a) {

@@ -6,9 +6,10 @@ namespace bellman::discrete {
 
 /// Minimises  g'd + d'Hd/2  over a box that holds d = 0, in each lane, by an active-set method.
 /// H need only be positive definite on the entries that end up free.
-class BoxQuadratic {
+/// @tparam Size  int, or a std::integral_constant, for which the loops unroll.
+template <class Size> class BoxQuadratic {
  public:
-  BoxQuadratic(int size, Scratch& scratch)
+  BoxQuadratic(Size size, Scratch& scratch)
       : m_(size), factor_(scratch.take(size * size)), free_(scratch.take(size)), move_(scratch.take(size)) {}
 
   /// Returns where H was positive definite. Elsewhere d comes from a modified H, and still descends.
@@ -67,10 +68,17 @@ class BoxQuadratic {
 
   /// Goes along `move_` as far as the box allows, and binds the entry that stops it.
   Mask advance(const Mask& where, ConstBlock low, ConstBlock high, Block d) const {
+    Mask leaves{};
+    for (int i = 0; i < m_; ++i) leaves = leaves | (d[i] + move_[i] < low[i]) | (d[i] + move_[i] > high[i]);
+    if (!any(where & leaves)) {
+      for (int i = 0; i < m_; ++i) d[i] = select(where, d[i] + move_[i], d[i]);
+      return {};
+    }
     const auto bound = [&](int i) { return select(move_[i] < 0.0, low[i], high[i]); };
     const auto room = [&](int i) { return select(move_[i] == 0.0, kInfinity, (bound(i) - d[i]) / move_[i]); };
     Lanes length = 1.0;
     for (int i = 0; i < m_; ++i) length = min(length, room(i));
+    length = select(leaves, length, 1.0);
     const Mask is_blocked = where & (length < 1.0);
     for (int i = 0; i < m_; ++i) {
       const Mask stops = is_blocked & (room(i) <= length);
@@ -85,6 +93,7 @@ class BoxQuadratic {
                ConstBlock d) const {
     Mask has_released{};
     for (int i = 0; i < m_; ++i) {
+      if (!any(free_[i] == 0.0)) continue;
       const Lanes own = slope(hessian, gradient, d, i);
       const Mask frees = where & !has_released & (free_[i] == 0.0) &
                          (((own < 0.0) & (d[i] < high[i])) | ((own > 0.0) & (d[i] > low[i])));
@@ -94,7 +103,7 @@ class BoxQuadratic {
     return has_released;
   }
 
-  int m_;
+  Size m_;
   Block factor_;
   Block free_;  // 1 or 0
   Block move_;

@@ -7,6 +7,7 @@
 
 #include "bellman/base/batch.hpp"
 #include "bellman/base/plugin.hpp"
+#include "bellman/model/fused_step.hpp"
 
 namespace bellman {
 
@@ -168,6 +169,9 @@ class Problem : public Plugin {
                            Block /*hessian*/) const {
     return false;
   }
+
+  /// Null if it has none. It lives as long as the problem.
+  virtual const discrete::FusedStep* fused_step() const { return nullptr; }
 
   /// The same problem, not yet prepared, with its kinks rounded off over this share of their arguments' sizes at these
   /// points. Null if it knows of none that are sharper.

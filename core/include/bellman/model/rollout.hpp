@@ -19,10 +19,10 @@ template <class Policy> Lanes roll_out(const System& system, int first, int last
   Lanes cost = 0.0;
   for (int k = first; k < last; ++k) {
     policy(k, state, u);
-    stage.add_cost(stage.advance(k, state, u, next, record), cost);
+    stage.take(k, state, u, next, record, cost);
     std::swap(state, next);
   }
-  stage.close(last, state, {}, cost);
+  stage.finish(last, state, cost);
   x.assign(state);
   return cost;
 }

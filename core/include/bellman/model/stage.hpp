@@ -40,13 +40,48 @@ class Stage {
         h_(system.time().substep()),
         inset_(system.inset()),
         is_split_(system.is_affine_quadratic()),
-        is_discrete_(system.setup().is_discrete()) {}
+        is_discrete_(system.setup().is_discrete()),
+        fused_(system.fused_step()) {}
 
   int record_size() const { return system_.flow().record_size(); }
 
   Step advance(int k, ConstBlock x, ConstBlock u, Block next, Block record) const {
     system_.flow().step(system_.time().time(k), x, u, next, record);
     return {k, x, u, next, record};
+  }
+
+  /// Steps on, and adds the cost. Along a path it may be mixed with neither `add_cost` nor `close`, but ends in
+  /// `finish`.
+  void take(int k, ConstBlock x, ConstBlock u, Block next, Block record, Lanes& cost) const {
+    if (fused_ == nullptr) return add_cost(advance(k, x, u, next, record), cost);
+    const Step step{k, x, u, next, record};
+    const SubstepRecords records{x.size(), 3 * x.size()};
+    for (int j = 0; j < substeps(); ++j) {
+      const auto span = span_of(k, j, {});
+      cost += fused_->advance({span.data(), FusedStep::kSpanSize}, j == 0 ? x : records.end_of(j - 1, step.record), u,
+                              j + 1 == substeps() ? next : records.end_of(j, record));
+    }
+    const Setup& setup = system_.setup();
+    for (int n = 0; n < std::ssize(setup.previous); ++n) next[setup.first_previous() + n] = u[setup.previous[n]];
+    if (has_penalty_) add_penalty(step, {}, {}, cost);
+  }
+  void finish(int last, ConstBlock x, Lanes& cost) const {
+    if (fused_ == nullptr) close(last, x, {}, cost);
+  }
+
+  /// For substep j of step k.
+  /// @param is_newton  where the curvature of the dynamics counts.
+  std::array<Lanes, FusedStep::kSpanSize> span_of(int k, int j, const Mask& is_newton) const {
+    const double t = system_.time().time(k) + j * h_ + inset_;
+    const double length = h_ - 2 * inset_;
+    const double first = j > 0 || is_discrete_ ? h_ : h_ / 2;
+    const double last = j + 1 < substeps() || is_discrete_ ? 0 : h_ / 2;
+    return {t,
+            length,
+            first * system_.discount(t),
+            last * system_.discount(t + length),
+            select(is_newton, first, 0.0),
+            select(is_newton, last, 0.0)};
   }
 
   void add_cost(const Step& step, Lanes& cost) const {
@@ -88,6 +123,23 @@ class Stage {
   }
 
   bool has_penalty() const { return has_penalty_; }
+
+  /// Adds its gradients in (next, u) too, unless `costate` is empty.
+  void add_penalty(const Step& step, Block costate, Block control_gradient, Lanes& cost) const {
+    Scratch scratch;
+    const Block seeds = overshoots(step, scratch);
+    Mask is_pushed{};
+    for (int c = 0; c < seeds.size(); ++c) {
+      cost += 0.5 * stiffness(c) * square(seeds[c]);
+      if (costate.empty()) continue;
+      const Lanes push = stiffness(c) * push_and_bend(c, seeds[c]).first;
+      seeds[c] = push * (1 / system_.scales().constraints[c]);
+      is_pushed = is_pushed | (push != 0.0);
+    }
+    if (any(is_pushed))
+      system_.problem().constraints_adjoint(system_.time().time(step.k + 1), end_of(step, scratch), step.u, seeds,
+                                            costate, control_gradient);
+  }
 
   /// The penalty of constraint c is  stiffness overshoot^2 / 2,  with the overshoot in the constraint's scale.
   Lanes stiffness(int c) const {
@@ -147,22 +199,6 @@ class Stage {
                                 : system_.problem().full_running_cost(t, x, u, weight, costate, control_gradient));
   }
 
-  void add_penalty(const Step& step, Block costate, Block control_gradient, Lanes& cost) const {
-    Scratch scratch;
-    const Block seeds = overshoots(step, scratch);
-    Mask is_pushed{};
-    for (int c = 0; c < seeds.size(); ++c) {
-      cost += 0.5 * stiffness(c) * square(seeds[c]);
-      if (costate.empty()) continue;
-      const Lanes push = stiffness(c) * push_and_bend(c, seeds[c]).first;
-      seeds[c] = push * (1 / system_.scales().constraints[c]);
-      is_pushed = is_pushed | (push != 0.0);
-    }
-    if (any(is_pushed))
-      system_.problem().constraints_adjoint(system_.time().time(step.k + 1), end_of(step, scratch), step.u, seeds,
-                                            costate, control_gradient);
-  }
-
   Penalty penalty_;
   bool has_penalty_;
   const System& system_;
@@ -171,6 +207,7 @@ class Stage {
   double inset_;
   bool is_split_;
   bool is_discrete_;
+  const FusedStep* fused_;
 };
 
 }  // namespace bellman::discrete

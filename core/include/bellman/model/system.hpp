@@ -94,7 +94,7 @@ class Model {
   /// Whether the states are the values of one function, so that a picture of them over the grid makes sense.
   bool is_on_grid() const { return is_on_grid_; }
   bool is_infinite() const { return is_infinite_; }
-  double discount(double t) const { return std::exp(-setup_.discount_rate * t); }
+  double discount(double t) const { return setup_.discount_rate == 0 ? 1 : std::exp(-setup_.discount_rate * t); }
   /// The same with another window.
   Model with_window(double window) const;
   /// The steady state at each node of the schedule of the tunable parameters. Without those, there is one.
@@ -205,6 +205,8 @@ class System : public Model {
   std::shared_ptr<const System> with_rounded_kinks(double share) const;
   const Flow& flow() const { return *flow_; }
   const Flow& substep_flow() const { return *substep_flow_; }
+  /// The substep with its cost before the discount, if the problem offers that and it is this very system's. Else null.
+  const discrete::FusedStep* fused_step() const { return can_fuse_ ? own_problem()->fused_step() : nullptr; }
 
   // The rest, but for `feedback`, is for affine and quadratic problems.
 
@@ -251,6 +253,7 @@ class System : public Model {
   std::shared_ptr<const Flow> substep_flow_;
   std::shared_ptr<const std::vector<Weights>> weights_;  // one for each time point, or one for all if R is constant
   std::shared_ptr<const discrete::ScheduledLaw> stationary_law_;
+  bool can_fuse_ = false;
   struct {
     double weight = 0;
     double margin = 0;

@@ -1,9 +1,9 @@
 #pragma once
 
+#include "bellman/base/with_constant.hpp"
+#include "bellman/base/workers.hpp"
 #include "bellman/model/box_quadratic.hpp"
-#include "bellman/optimise/penalty_curvature.hpp"
-#include "bellman/optimise/shooting.hpp"
-#include "bellman/optimise/stage_curvature.hpp"
+#include "bellman/optimise/cost_to_go.hpp"
 
 namespace bellman::discrete {
 
@@ -27,25 +27,8 @@ class RiccatiSweep {
     Mask is_convex;  ///< Elsewhere the laws mean nothing.
   };
 
-  RiccatiSweep(const Shooting& shooting, Scratch& scratch)
-      : shooting_(shooting),
-        system_(shooting.system()),
-        d_(system_.states()),
-        m_(system_.controls()),
-        n_(d_ + m_),
-        stage_curvature_(system_, scratch),
-        box_(m_, scratch),
-        hessian_(scratch.take(n_ * n_)),
-        next_(scratch.take(d_)),
-        record_(scratch.take(system_.flow().record_size())),
-        later_(scratch.take(d_)),
-        earlier_(scratch.take(d_)),
-        slope_(scratch.take(m_)),
-        curvature_(scratch.take(m_ * m_)),
-        change_(scratch.take(m_)),
-        gain_(scratch.take(m_ * d_)),
-        low_(scratch.take(m_)),
-        high_(scratch.take(m_)) {}
+  explicit RiccatiSweep(const Shooting& shooting)
+      : shooting_(shooting), system_(shooting.system()), d_(system_.states()) {}
 
   /// Calls visit(n, law) for the steps of a path, last first.
   /// @param states  at every time point of the path.
@@ -53,30 +36,26 @@ class RiccatiSweep {
   /// @param damping  the cost of moving every state and control by its scale, as a share of the typical cost.
   /// @param costate  receives the gradient of the cost in the first state.
   Result run(ConstBlock states, ConstBlock controls, const Mask& is_newton, const Lanes& damping, Block costate,
-             const auto& visit) const {
+             Task<int, const LocalLaw&> visit) const {
     Result result{0.0, 0.0, !Mask{}};
-    Lanes cost = expand_final_cost(states.slice(shooting_.steps() * d_, d_), costate);
-    for (int n = shooting_.steps() - 1; n >= 0; --n) {
-      const int k = shooting_.first() + n;
-      const Stage stage = shooting_.stage_from(k);
-      const Step step = stage.advance(k, states.slice(n * d_, d_), controls.slice(n * m_, m_), next_, record_);
-      for (int i = 0; i < d_; ++i) later_[i] = select(is_newton, costate[i], 0.0);
-      stage.close(k + 1, next_, costate, cost);
-      stage.pull_back(step, costate, slope_, cost);
-      for (int i = 0; i < d_; ++i) earlier_[i] = select(is_newton, costate[i], 0.0);
-      stage_curvature_.forget_previous(hessian_);
-      if (stage.has_penalty()) add_penalty_curvature(stage, system_, step, is_newton, hessian_);
-      stage_curvature_.pull_back(step, later_, earlier_, hessian_);
-      add_damping(damping);
-
-      result.is_convex = result.is_convex & choose_change(step.u);
-      for (int j = 0; j < m_; ++j) {
-        result.slope += change_[j] * slope_[j];
-        result.bend += change_[j] * dot(curvature_.slice(j * m_, m_), change_);
+    with_constant<4>(system_.controls(), [&](auto m) {
+      Scratch scratch;
+      CostToGo to_go(shooting_, scratch);
+      Minimiser minimiser(system_, m, damping, scratch);
+      LocalLaw law{minimiser.change, minimiser.gain, {}, minimiser.curvature, {}, 0.0, {}};
+      law.cost = to_go.begin(states.slice(shooting_.steps() * d_, d_));
+      for (int n = shooting_.steps() - 1; n >= 0; --n) {
+        const ConstBlock u = controls.slice(n * m, m);
+        to_go.step_back(shooting_.first() + n, states.slice(n * d_, d_), u, states.slice((n + 1) * d_, d_), is_newton,
+                        law.cost);
+        minimiser.run(u, to_go.gradient(), to_go.hessian(), result);
+        law.costate = to_go.gradient().slice(0, d_);
+        law.slope = to_go.gradient().slice(d_, m);
+        law.hessian = to_go.hessian();
+        visit(n, law);
       }
-      eliminate_controls(costate);
-      visit(n, LocalLaw{change_, gain_, slope_, curvature_, costate, cost, hessian_});
-    }
+      costate.assign(to_go.gradient());
+    });
     result.is_convex = result.is_convex & is_finite(result.slope) & is_finite(result.bend) & is_finite(costate);
     return result;
   }
@@ -93,72 +72,71 @@ class RiccatiSweep {
   }
 
  private:
-  Lanes expand_final_cost(ConstBlock x, Block costate) const {
-    const Lanes cost = shooting_.final_cost().evaluate(x, costate);
-    hessian_.fill(0.0);
-    next_.assign(x);
-    for (int i = 0; i < d_; ++i) {
-      const double offset = 1e-6 * system_.scales().states[i];
-      next_[i] = x[i] + offset;
-      shooting_.final_cost().evaluate(next_, later_);
-      next_[i] = x[i];
-      for (int j = 0; j <= i; ++j) {
-        const Lanes entry = (later_[j] - costate[j]) / offset;
-        hessian_[i * n_ + j] = hessian_[j * n_ + i] = select(is_finite(entry), entry, 0.0);
+  /// From an expansion in (x, u) to that of its minimum in x.
+  template <class Size> struct Minimiser {
+    Minimiser(const System& system, Size controls, const Lanes& damping, Scratch& scratch)
+        : m(controls),
+          d(system.states()),
+          bounds(system.setup().bounds.data()),
+          box(m, scratch),
+          prices(scratch.take(d + m)),
+          curvature(scratch.take(m * m)),
+          change(scratch.take(m)),
+          gain(scratch.take(m * d)),
+          low(scratch.take(m)),
+          high(scratch.take(m)) {
+      const Scales& scales = system.scales();
+      for (int i = 0; i < d + m; ++i)
+        prices[i] =
+            damping * (scales.cost / system.time().steps / square(i < d ? scales.states[i] : scales.controls[i - d]));
+    }
+
+    void run(ConstBlock u, Block gradient, Block hessian, Result& result) const {
+      const int n = d + m;
+      const ConstBlock slope = gradient.slice(d, m);
+      for (int i = 0; i < n; ++i) hessian[i * n + i] += prices[i];
+      for (int j = 0; j < m; ++j) {
+        for (int c = 0; c < m; ++c) curvature[j * m + c] = hessian[(d + j) * n + d + c];
+        low[j] = bounds[j].low - u[j];
+        high[j] = bounds[j].high - u[j];
+      }
+      result.is_convex = result.is_convex & box.minimise(curvature, slope, low, high, change);
+      for (int j = 0; j < m; ++j) {
+        result.slope += change[j] * slope[j];
+        result.bend += change[j] * dot(curvature.slice(j * m, m), change);
+      }
+      std::array<Lanes, 4> few;  // which stay in registers
+      const Block column = std::is_same_v<Size, int> ? low : Block(few.data(), m);
+      for (int i = 0; i < d; ++i) {
+        const ConstBlock mixed = hessian.slice(i * n + d, m);
+        gradient[i] += dot(mixed, change);
+        for (int j = 0; j < m; ++j) column[j] = -mixed[j];
+        box.solve_free(column);
+        for (int j = 0; j < m; ++j) gain[j * d + i] = column[j];
+        for (int c = 0; c <= i; ++c) {
+          Lanes entry = hessian[i * n + c];
+          for (int j = 0; j < m; ++j) entry += hessian[c * n + d + j] * column[j];
+          hessian[i * n + c] = entry;
+          hessian[c * n + i] = entry;
+        }
       }
     }
-    return cost;
-  }
 
-  void add_damping(const Lanes& damping) const {
-    const Scales& scales = system_.scales();
-    const Lanes price = damping * (scales.cost / system_.time().steps);
-    for (int i = 0; i < n_; ++i)
-      hessian_[i * n_ + i] += price * (1 / square(i < d_ ? scales.states[i] : scales.controls[i - d_]));
-  }
-
-  Mask choose_change(ConstBlock u) const {
-    for (int j = 0; j < m_; ++j) {
-      curvature_.slice(j * m_, m_).assign(hessian_.slice((d_ + j) * n_ + d_, m_));
-      low_[j] = system_.setup().bounds[j].low - u[j];
-      high_[j] = system_.setup().bounds[j].high - u[j];
-    }
-    return box_.minimise(curvature_, slope_, low_, high_, change_);
-  }
-
-  /// From the expansion in (x, u) to that of its minimum in x.
-  void eliminate_controls(Block costate) const {
-    const Block column = low_;
-    for (int i = 0; i < d_; ++i) {
-      const ConstBlock mixed = hessian_.slice(i * n_ + d_, m_);
-      costate[i] += dot(mixed, change_);
-      for (int j = 0; j < m_; ++j) column[j] = -mixed[j];
-      box_.solve_free(column);
-      for (int j = 0; j < m_; ++j) gain_[j * d_ + i] = column[j];
-      for (int c = 0; c <= i; ++c)
-        hessian_[c * n_ + i] = hessian_[i * n_ + c] += dot(hessian_.slice(c * n_ + d_, m_), column);
-    }
-    for (int i = 0; i < n_; ++i) hessian_.slice(i * n_ + (i < d_ ? d_ : 0), i < d_ ? m_ : n_).fill(0.0);
-  }
+    Size m;
+    int d;
+    const Interval* bounds;
+    BoxQuadratic<Size> box;
+    Block prices;  // of the damping
+    Block curvature;
+    Block change;
+    Block gain;
+    Block low;
+    Block high;
+  };
 
   const Shooting& shooting_;
   const System& system_;
   int d_;
-  int m_;
-  int n_;
-  StageCurvature stage_curvature_;
-  BoxQuadratic box_;
-  Block hessian_;
-  Block next_;
-  Block record_;
-  Block later_;
-  Block earlier_;
-  Block slope_;
-  Block curvature_;
-  Block change_;
-  Block gain_;
-  Block low_;
-  Block high_;
 };
 
 }  // namespace bellman::discrete
