@@ -11,7 +11,11 @@
 namespace bellman::formula {
 namespace {
 
-/// The code runs twice, for each half of the lanes. When the registers are full, the value that is needed last leaves.
+constexpr bool kIsWide = kRegisterLanes == kLanes;
+using VectorRegister = std::conditional_t<kIsWide, Xbyak::Zmm, Xbyak::Ymm>;
+
+/// With AVX2 the code runs twice, for each half of the lanes. When the registers are full, the value that is needed
+/// last leaves.
 class Assembler final : public Xbyak::CodeGenerator {
  public:
   Assembler(const std::vector<Instruction>& instructions, Address spare)
@@ -39,7 +43,7 @@ class Assembler final : public Xbyak::CodeGenerator {
  private:
   static constexpr std::size_t kBytesEach = 80;
   static constexpr int kNobody = -1;
-  static constexpr int kRegisters = 16;
+  static constexpr int kRegisters = kIsWide ? 32 : 16;
   static constexpr int kPool = MachineCode::kMostArrays;
   static constexpr int kFirstSaved = 7;
 
@@ -49,13 +53,16 @@ class Assembler final : public Xbyak::CodeGenerator {
     Address home{};
     bool is_spilled = false;
   };
-  struct alignas(32) Constant {
-    std::array<double, 4> lanes;
+  struct Constant {
+    Register lanes;
   };
+
+  /// Bit for bit, since some constants are masks.
+  static Register filled_with(double value) { return Register(MaskRegister{} | std::bit_cast<std::int64_t>(value)); }
 
   Address pooled(double value) {
     const auto [entry, is_new] = places_.try_emplace(std::bit_cast<std::uint64_t>(value), pool_.size());
-    if (is_new) pool_.push_back({{value, value, value, value}});
+    if (is_new) pool_.push_back({filled_with(value)});
     return {kPool, entry->second};
   }
 
@@ -70,7 +77,7 @@ class Assembler final : public Xbyak::CodeGenerator {
     for (int n = kFirstSaved; n < arrays; ++n) push(base(n));
     for (int n = 0; n < arrays; ++n) mov(base(n), ptr[rdi + sizeof(void*) * n]);
     mov(base(kPool), reinterpret_cast<std::uintptr_t>(pool_.data()));
-    mov(edi, 2);
+    mov(edi, kRegistersPerBlock);
     Xbyak::Label half;
     L(half);
     for (now_ = 0; now_ < std::ssize(instructions); ++now_) {
@@ -78,7 +85,7 @@ class Assembler final : public Xbyak::CodeGenerator {
       if (instruction.code == Code::store || (!values_[now_].uses.empty() && values_[now_].home.array < 0))
         emit(instruction);
     }
-    for (int n = 0; n < arrays; ++n) add(base(n), sizeof(Lanes) / 2);
+    for (int n = 0; n < arrays; ++n) add(base(n), sizeof(Register));
     dec(edi);
     jnz(half, T_NEAR);
     for (int n = arrays - 1; n >= kFirstSaved; --n) pop(base(n));
@@ -110,7 +117,7 @@ class Assembler final : public Xbyak::CodeGenerator {
     leaving.home = {first_spare_.array, free_spares_.back()};
     leaving.is_spilled = true;
     free_spares_.pop_back();
-    vmovapd(at(leaving.home), Xbyak::Ymm(chosen));
+    vmovapd(at(leaving.home), VectorRegister(chosen));
     return chosen;
   }
 
@@ -119,17 +126,17 @@ class Assembler final : public Xbyak::CodeGenerator {
     values_[value].held_in = in;
   }
 
-  Xbyak::Ymm in_register(int value) {
+  VectorRegister in_register(int value) {
     if (!is_held(value)) {
       hold(value, vacate());
-      vmovapd(Xbyak::Ymm(values_[value].held_in), at(values_[value].home));
+      vmovapd(VectorRegister(values_[value].held_in), at(values_[value].home));
     }
-    return Xbyak::Ymm(values_[value].held_in);
+    return VectorRegister(values_[value].held_in);
   }
 
   /// Calls use(operand), with the value's register or else its place in memory.
   void anywhere(int value, const auto& use) {
-    is_held(value) ? use(Xbyak::Ymm(values_[value].held_in)) : use(at(values_[value].home));
+    is_held(value) ? use(VectorRegister(values_[value].held_in)) : use(at(values_[value].home));
   }
 
   /// One operand may stay in memory. It becomes b.
@@ -147,13 +154,13 @@ class Assembler final : public Xbyak::CodeGenerator {
       result = emit_product(instruction.code == Code::add_product, a, b, c);
     } else {
       if (instruction.code == Code::add || instruction.code == Code::multiply) leave_one_in_memory(a, b);
-      const Xbyak::Ymm first = in_register(a);
-      const Xbyak::Ymm mask = c == kNobody ? first : in_register(c);
+      const VectorRegister first = in_register(a);
+      const VectorRegister mask = c == kNobody ? first : in_register(c);
       const auto* const ending = std::ranges::find_if(
           instruction.operands, [&](int each) { return each != kNobody && ends_in_a_register(each); });
       result = ending != instruction.operands.end() ? values_[*ending].held_in : vacate();
       anywhere(b == kNobody ? a : b, [&](const Xbyak::Operand& second) {
-        emit_plain(instruction.code, Xbyak::Ymm(result), first, second, mask);
+        emit_plain(instruction.code, VectorRegister(result), first, second, mask);
       });
     }
     for (const int operand : instruction.operands) {
@@ -173,16 +180,16 @@ class Assembler final : public Xbyak::CodeGenerator {
   int emit_product(bool adds, int a, int b, int c) {
     if (ends_in_a_register(b)) std::swap(a, b);
     if (!ends_in_a_register(c) && ends_in_a_register(a)) {
-      const Xbyak::Ymm target = in_register(a);
-      const Xbyak::Ymm factor = in_register(b);
+      const VectorRegister target = in_register(a);
+      const VectorRegister factor = in_register(b);
       anywhere(c, [&](const Xbyak::Operand& sum) {
         adds ? vfmadd213pd(target, factor, sum) : vfnmadd213pd(target, factor, sum);
       });
       return target.getIdx();
     }
     leave_one_in_memory(a, b);
-    const Xbyak::Ymm factor = in_register(a);
-    const Xbyak::Ymm target(ends_in_a_register(c) ? values_[c].held_in : vacate());
+    const VectorRegister factor = in_register(a);
+    const VectorRegister target(ends_in_a_register(c) ? values_[c].held_in : vacate());
     if (!ends_in_a_register(c)) anywhere(c, [&](const Xbyak::Operand& sum) { vmovapd(target, sum); });
     anywhere(b, [&](const Xbyak::Operand& other) {
       adds ? vfmadd231pd(target, factor, other) : vfnmadd231pd(target, factor, other);
@@ -190,7 +197,8 @@ class Assembler final : public Xbyak::CodeGenerator {
     return target.getIdx();
   }
 
-  void emit_plain(Code code, const Xbyak::Ymm& to, const Xbyak::Ymm& a, const Xbyak::Operand& b, const Xbyak::Ymm& c) {
+  void emit_plain(Code code, const VectorRegister& to, const VectorRegister& a, const Xbyak::Operand& b,
+                  const VectorRegister& c) {
     constexpr int kDownwards = 9;
     switch (code) {
       case Code::add:
@@ -204,21 +212,21 @@ class Assembler final : public Xbyak::CodeGenerator {
       case Code::sqrt:
         return vsqrtpd(to, a);
       case Code::floor:
-        return vroundpd(to, a, kDownwards);
+        return kIsWide ? vrndscalepd(to, a, kDownwards) : vroundpd(to, a, kDownwards);
       case Code::min:
         return vminpd(to, a, b);
       case Code::max:
         return vmaxpd(to, a, b);
       case Code::less:
-        return vcmplt_oqpd(to, a, b);
+        return compare(to, a, b, 0x11);
       case Code::less_equal:
-        return vcmple_oqpd(to, a, b);
+        return compare(to, a, b, 0x12);
       case Code::equal:
-        return vcmpeqpd(to, a, b);
+        return compare(to, a, b, 0);
       case Code::not_equal:
-        return vcmpneqpd(to, a, b);
+        return compare(to, a, b, 4);
       case Code::unordered:
-        return vcmpunordpd(to, a, b);
+        return compare(to, a, b, 3);
       case Code::bit_and:
         return vandpd(to, a, b);
       case Code::bit_or:
@@ -228,10 +236,18 @@ class Assembler final : public Xbyak::CodeGenerator {
       case Code::last_bit_to_sign:
         return vpsllq(to, a, 63);
       case Code::blend:
-        return vblendvpd(to, a, b, c);
+        if (!kIsWide) return vblendvpd(to, a, b, c);
+        vpmovq2m(k1, c);
+        return vblendmpd(to | k1, a, b);
       default:
         throw std::logic_error("this instruction has a form of its own");
     }
+  }
+
+  void compare(const VectorRegister& to, const VectorRegister& a, const Xbyak::Operand& b, std::uint8_t predicate) {
+    if (!kIsWide) return vcmppd(to, a, b, predicate);
+    vcmppd(k1, a, b, predicate);
+    vpmovm2q(to, k1);
   }
 
   Address first_spare_;

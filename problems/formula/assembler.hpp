@@ -50,7 +50,7 @@ struct Instruction {
   double value = 0;
 };
 
-/// Instructions as a function for AVX2, without calls.
+/// Instructions as a function for AVX2 or AVX-512, without calls.
 class MachineCode {
  public:
   static constexpr int kMostArrays = 10;

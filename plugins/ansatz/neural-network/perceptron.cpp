@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "bellman/approximation/coordinates.hpp"
+#include "bellman/approximation/float_product.hpp"
 #include "network.hpp"
 
 namespace bellman::network {
@@ -12,19 +13,31 @@ namespace {
 
 using learning::Floats;
 
-/// Replaces s by phi(s).
-void activate_all(Activation activation, Floats& sums, Floats& slopes) {
+void ramp_all(const float* __restrict bias, float* __restrict values, float* __restrict slopes, Eigen::Index size) {
+  const auto ramp = [](auto s, auto& slope) {
+    using std::sqrt;
+    const auto inverse = 1.0F / sqrt(s * s + 1.0F);
+    const auto half = 0.5F * s * inverse;
+    slope = 0.5F + half + half * inverse * inverse;
+    return s * (0.5F + half);
+  };
+  using Units = xsimd::batch<float>;
+  constexpr auto kCount = static_cast<Eigen::Index>(Units::size);
+  Eigen::Index i = 0;
+  for (Units slope; i + kCount <= size; i += kCount) {
+    ramp(Units::load_unaligned(values + i) + Units::load_unaligned(bias + i), slope).store_unaligned(values + i);
+    slope.store_unaligned(slopes + i);
+  }
+  for (; i < size; ++i) values[i] = ramp(values[i] + bias[i], slopes[i]);
+}
+
+/// Replaces s by phi(s + bias).
+void activate_all(Activation activation, const float* bias, Floats& sums, Floats& slopes) {
   auto s = sums.array();
+  if (activation != Activation::ramp) s.colwise() += Eigen::Map<const Eigen::ArrayXf>(bias, s.rows());
   if (activation == Activation::ramp) {
     slopes.resize(s.rows(), s.cols());
-    float* const __restrict value = sums.data();
-    float* const __restrict slope = slopes.data();
-    for (Eigen::Index i = 0, size = sums.size(); i < size; ++i) {
-      const float inverse = 1 / std::sqrt(value[i] * value[i] + 1);
-      const float gate = 0.5F + 0.5F * value[i] * inverse;
-      slope[i] = gate + 0.5F * value[i] * inverse * inverse * inverse;
-      value[i] *= gate;
-    }
+    for (Eigen::Index j = 0; j < s.cols(); ++j) ramp_all(bias, &sums(0, j), &slopes(0, j), s.rows());
   } else if (activation == Activation::tanh) {
     s = s.tanh();
     slopes = 1 - s.square();
@@ -168,27 +181,39 @@ std::shared_ptr<const learning::VectorFunction> Perceptron::with_weights(const s
 void Perceptron::pull_back(const std::vector<Floats>& weights, const Floats& z, Task<Floats&> seed,
                            std::vector<Floats>& gradient, std::vector<Floats>& memory) const {
   const int last = hidden();
-  memory.resize(2 * last + 1);
+  const Eigen::Index batch = z.cols();
+  memory.resize(3 * last + 2);
   gradient.resize(weights.size());
   // A layer's units later give way to the derivatives of the loss in its sums.
   const auto input = [&](int l) -> const Floats& { return l == 0 ? z : memory[l - 1]; };
   const auto slopes = [&](int l) -> Floats& { return memory[last + 1 + l]; };
+  const auto product = [&](const Floats& a, Eigen::Index depth, const Floats& b, Floats& c) {
+    c.resize(a.rows(), batch);
+    learning::multiply(a, depth, learning::plain(b), batch, c);
+  };
   for (int l = 0; l <= last; ++l) {
-    memory[l] = weights[l].rightCols<1>().replicate(1, z.cols());
-    memory[l].noalias() += weights[l].leftCols(input(l).rows()) * input(l);
-    if (l < last) activate_all(activation_, memory[l], slopes(l));
+    product(weights[l], input(l).rows(), input(l), memory[l]);
+    if (l < last) activate_all(activation_, weights[l].rightCols<1>().data(), memory[l], slopes(l));
   }
-  memory[last].noalias() += weights.back() * z;
+  Floats& direct = memory[3 * last + 1];
+  product(weights.back(), z.rows(), z, direct);
+  memory[last] += direct;
+  memory[last].colwise() += weights[last].col(input(last).rows());
   seed(memory[last]);
 
-  gradient.back().noalias() = memory[last] * z.transpose();
+  gradient.back().resize(weights.back().rows(), z.rows());
+  learning::multiply(memory[last], batch, learning::transposed(z), z.rows(), gradient.back());
   for (int l = last; l >= 0; --l) {
     const Eigen::Index inputs = input(l).rows();
     gradient[l].resize(weights[l].rows(), inputs + 1);
-    gradient[l].leftCols(inputs).noalias() = memory[l] * input(l).transpose();
-    gradient[l].col(inputs) = memory[l].rowwise().sum();
+    const float one = 1;
+    learning::multiply(memory[l], batch, {&one, 0, 0}, 1, gradient[l]);
+    gradient[l].col(inputs) = gradient[l].col(0);
+    learning::multiply(memory[l], batch, learning::transposed(input(l)), inputs, gradient[l]);
     if (l == 0) break;
-    memory[l - 1].noalias() = weights[l].leftCols(inputs).transpose() * memory[l];
+    Floats& turned = memory[2 * last + l];
+    turned = weights[l].leftCols(inputs).transpose();
+    product(turned, turned.cols(), memory[l], memory[l - 1]);
     memory[l - 1].array() *= slopes(l - 1).array();
   }
 }

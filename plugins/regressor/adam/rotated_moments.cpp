@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "bellman/approximation/float_product.hpp"
 #include "bellman/base/dense.hpp"
 
 namespace bellman::adam {
@@ -16,24 +17,19 @@ RotatedMoments::Side::Side(Eigen::Index size) {
   constexpr Eigen::Index kLongestRotated = 300;
   if (size == 1 || size > kLongestRotated) return;
   covariance = Floats::Zero(size, size);
-  basis = Floats::Identity(size, size);
+  basis = inverse = Floats::Identity(size, size);
 }
 
 RotatedMoments::RotatedMoments(Eigen::Index rows, Eigen::Index columns)
     : rows_(rows), columns_(columns), mean_(Floats::Zero(rows, columns)), square_(mean_) {}
 
-void RotatedMoments::rotate(const Floats& plain, Floats& rotated) {
-  if (rows_.basis.size() > 0) half_.noalias() = rows_.basis.transpose() * plain;
-  const Floats& half = rows_.basis.size() > 0 ? half_ : plain;
-  if (columns_.basis.size() > 0) rotated.noalias() = half * columns_.basis;
-  if (columns_.basis.size() == 0) rotated = half;
-}
-
-void RotatedMoments::rotate_back(const Floats& rotated, Floats& plain) {
-  half_ = rotated;
-  if (rows_.basis.size() > 0) half_.noalias() = rows_.basis * rotated;
-  if (columns_.basis.size() > 0) plain.noalias() = half_ * columns_.basis.transpose();
-  if (columns_.basis.size() == 0) plain = half_;
+void RotatedMoments::transform(const Floats& left, const Floats& right, const Floats& from, Floats& to) {
+  half_.resize(from.rows(), from.cols());
+  if (left.size() > 0) learning::multiply(left, left.cols(), learning::plain(from), from.cols(), half_);
+  if (left.size() == 0) half_ = from;
+  to.resize(from.rows(), from.cols());
+  if (right.size() > 0) learning::multiply(half_, half_.cols(), learning::plain(right), right.cols(), to);
+  if (right.size() == 0) to = half_;
 }
 
 /// The eigenvectors come in order, so the mean squares stay about right.
@@ -43,6 +39,7 @@ void RotatedMoments::renew_bases() {
     if (side->basis.size() == 0 || !side->covariance.allFinite()) continue;
     const Matrix covariance = side->covariance.cast<double>();
     side->basis = dense::symmetric_spectrum((covariance + covariance.transpose()) / 2).vectors.cast<float>();
+    side->inverse = side->basis.transpose();
   }
   rotate(work_, mean_);
 }

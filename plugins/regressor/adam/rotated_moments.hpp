@@ -20,10 +20,13 @@ class RotatedMoments {
     explicit Side(Eigen::Index size);
     Floats covariance;  ///< Empty if the side is too long to be rotated, like the basis.
     Floats basis;
+    Floats inverse;
   };
 
-  void rotate(const Floats& plain, Floats& rotated);
-  void rotate_back(const Floats& rotated, Floats& plain);
+  void rotate(const Floats& plain, Floats& rotated) { transform(rows_.inverse, columns_.basis, plain, rotated); }
+  void rotate_back(const Floats& rotated, Floats& plain) { transform(rows_.basis, columns_.inverse, rotated, plain); }
+  /// to = left from right, where an empty factor is left out. `to` may be `from`.
+  void transform(const Floats& left, const Floats& right, const Floats& from, Floats& to);
   void renew_bases();
 
   Side rows_;

@@ -1,0 +1,10 @@
+name: bellman-peers
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - casadi
+  - crocoddyl
+  - do-mpc
+  - python >=3.11
+  - pytorch-cpu
