@@ -12,7 +12,7 @@
 namespace bellman {
 namespace {
 
-struct Settings {
+struct SweepSettings {
   int sweeps = 4;
   int first_sweeps = 20;
   double tolerance = 1e-2;
@@ -25,7 +25,7 @@ struct Settings {
 
 class Sweeps final : public Regression {
  public:
-  Sweeps(const Settings& settings, const System& system, Workers& workers)
+  Sweeps(const SweepSettings& settings, const System& system, Workers& workers)
       : settings_(settings), system_(system), workers_(workers) {}
 
   Fit fit(const Targets& targets, const Start& start) override {
@@ -111,7 +111,7 @@ class Sweeps final : public Regression {
     return Vector::Constant(matrix.rows(), kNan);
   }
 
-  const Settings& settings_;
+  const SweepSettings& settings_;
   const System& system_;
   Workers& workers_;
   Loss loss_;
@@ -149,7 +149,7 @@ class Als final : public Regressor {
   }
 
  private:
-  Settings settings_;
+  SweepSettings settings_;
 };
 
 }  // namespace

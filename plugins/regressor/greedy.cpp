@@ -8,7 +8,7 @@
 namespace bellman {
 namespace {
 
-struct Settings {
+struct PursuitSettings {
   int terms = 1000;
   double min_gain = 1e-4;
   double ridge = 1e-12;
@@ -69,7 +69,7 @@ class Selection {
 
 class ForwardSelection final : public Regression {
  public:
-  ForwardSelection(const Settings& settings, const System& system, Workers& workers)
+  ForwardSelection(const PursuitSettings& settings, const System& system, Workers& workers)
       : settings_(settings), system_(system), workers_(workers) {}
 
   Fit fit(const Targets& targets, const Start& start) override {
@@ -93,7 +93,7 @@ class ForwardSelection final : public Regression {
   }
 
  private:
-  const Settings& settings_;
+  const PursuitSettings& settings_;
   const System& system_;
   Workers& workers_;
   Loss loss_;
@@ -119,7 +119,7 @@ class Greedy final : public Regressor {
   }
 
  private:
-  Settings settings_;
+  PursuitSettings settings_;
 };
 
 }  // namespace

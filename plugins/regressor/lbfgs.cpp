@@ -8,7 +8,7 @@
 namespace bellman {
 namespace {
 
-struct Settings {
+struct DescentSettings {
   int iterations = 300;
   int first_iterations = 1000;
   int memory = 30;
@@ -19,7 +19,7 @@ struct Settings {
 
 class Descent final : public Regression {
  public:
-  Descent(const Settings& settings, const System& system, Workers& workers)
+  Descent(const DescentSettings& settings, const System& system, Workers& workers)
       : settings_(settings), system_(system), workers_(workers) {}
 
   Fit fit(const Targets& targets, const Start& start) override {
@@ -77,7 +77,7 @@ class Descent final : public Regression {
     return objective;
   }
 
-  const Settings& settings_;
+  const DescentSettings& settings_;
   const System& system_;
   Workers& workers_;
   Loss loss_;
@@ -110,7 +110,7 @@ class Lbfgs final : public Regressor {
   }
 
  private:
-  Settings settings_;
+  DescentSettings settings_;
 };
 
 }  // namespace

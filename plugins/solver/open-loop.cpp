@@ -11,7 +11,7 @@
 namespace bellman {
 namespace {
 
-struct Settings {
+struct LookaheadSettings {
   int lookahead = 1;
   double tolerance = 1e-6;
   int max_iterations = 50;
@@ -21,7 +21,7 @@ struct Settings {
 
 class OpenLoopSolves final : public LocalSolves {
  public:
-  OpenLoopSolves(const Settings& settings, const System& system, Workers& workers, const Batch& samples)
+  OpenLoopSolves(const LookaheadSettings& settings, const System& system, Workers& workers, const Batch& samples)
       : settings_(settings),
         system_(system),
         workers_(workers),
@@ -88,7 +88,7 @@ class OpenLoopSolves final : public LocalSolves {
     return has_left | BoxRule::is_outside(system_, x);
   }
 
-  const Settings& settings_;
+  const LookaheadSettings& settings_;
   const System& system_;
   Workers& workers_;
   int lookahead_;
@@ -125,7 +125,7 @@ class OpenLoop final : public Solver {
     settings_.optimiser.prepare(context(), OptimiserChoice::Span::short_plan);
   }
 
-  Settings settings_;
+  LookaheadSettings settings_;
 };
 
 }  // namespace

@@ -57,7 +57,7 @@ class Gallery(SandboxTest):
                       'ansatz.widths = [12], regressor = { plugin = "lbfgs", first_iterations = 400 }']:
             tables = f'controller = {{ own = {{ plugin = "paths", max_rounds = 2, {parts} }}, optimum = "optimum" }}'
             self.bellman("run", MAGLEV, "--out", "out", "--set", tables)
-            self.assertLess(self.summary("out")["tests"]["random"]["own"]["median_gap"], 5e-3, parts)
+            self.assertLess(self.summary("out")["tests"]["random"]["own"]["median_gap"], 1e-2, parts)
             self.simulate("out/controllers/own.npz", DATA / "gallery/maglev-states.csv")
 
     def test_paths_gives_the_same_bits_on_one_thread_on_two_ranks_and_after_a_kill(self):

@@ -75,10 +75,10 @@ class PackageTest(support.SandboxTest):
         self.assertIn("resuming from the checkpoint", "".join(logs.output))
 
     def test_the_code_in_the_manual_runs(self):
-        code = (ROOT / "docs/deploying.md").read_text().split("```python")[1].split("```")[0]
+        code = (ROOT / "docs/python.md").read_text().split("```python")[2].split("```")[0]
         (self.folder / "experiments").symlink_to(ROOT / "experiments")
         printed = self.call(sys.executable, "-B", "-c", code, env={**os.environ, "PYTHONPATH": PACKAGES}).stdout
-        self.assertIn("(100, 1)\n(100, 301, 4)", printed)
+        self.assertIn("(100, 1)\n(100, 301, 4)\n0.000998", printed)
 
     def test_the_example_closes_the_loop_in_scipy(self):
         printed = self.call(sys.executable, "-B", ROOT / "docs/examples/solve_ivp.py",

@@ -93,8 +93,8 @@ Tree parse_toml(const std::string& text, const std::string& source) {
 }
 
 Tree read_toml(const std::filesystem::path& file) {
-  constexpr std::uintmax_t kSizeLimit = 16U << 20U;
-  return parse_toml(decode_text(read_bytes(file, kSizeLimit), file), file.string());
+  constexpr std::uintmax_t kLargestToml = 16U << 20U;
+  return parse_toml(decode_text(read_bytes(file, kLargestToml), file), file.string());
 }
 
 }  // namespace bellman

@@ -112,8 +112,8 @@ class WorstSearch {
     std::ranges::copy_if(successes_, std::back_inserter(climbers),
                          [&](const Finding& run) { return !std::isnan(measure(run)); });
     std::ranges::stable_sort(climbers, std::greater(), measure);
-    const auto repeated = std::ranges::unique(climbers, {}, measure);
-    climbers.erase(repeated.begin(), repeated.end());
+    const auto are_alike = [&](const Finding& a, const Finding& b) { return measure(a) == measure(b); };
+    climbers.erase(std::unique(climbers.begin(), climbers.end(), are_alike), climbers.end());
     climbers.resize(std::min<std::size_t>(climbers.size(), kClimbers));
     for (int round = 0; round < kRounds && std::ssize(result_.findings) < kEnoughFailures; ++round) {
       std::vector<Vector> moves(climbers.size() * kMovesEach);

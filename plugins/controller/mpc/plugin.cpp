@@ -22,7 +22,7 @@
 namespace bellman {
 namespace {
 
-struct Settings {
+struct PlanSettings {
   int horizon = 0;  // in integrator steps, as is the period
   int period = 0;
   OptimiserSettings effort{1e-6, 10, 5};
@@ -52,7 +52,7 @@ class ValueAt final : public Function {
 class Predictive final : public Controller {
  public:
   Predictive(std::shared_ptr<const System> system, std::shared_ptr<const Controller> value,
-             std::shared_ptr<const Controller> start, Settings settings)
+             std::shared_ptr<const Controller> start, PlanSettings settings)
       : system_(std::move(system)),
         value_(std::move(value)),
         start_(std::move(start)),
@@ -225,7 +225,7 @@ class Predictive final : public Controller {
   std::shared_ptr<const System> system_;
   std::shared_ptr<const Controller> value_;  // null for the terminal cost
   std::shared_ptr<const Controller> start_;
-  Settings settings_;
+  PlanSettings settings_;
 };
 
 class Mpc final : public ControllerMethod {
@@ -313,7 +313,7 @@ class Mpc final : public ControllerMethod {
   std::optional<double> horizon_;
   std::optional<double> period_;
   std::optional<int> max_iterations_;
-  Settings settings_;
+  PlanSettings settings_;
 };
 
 }  // namespace

@@ -44,7 +44,8 @@ class RecursionMethod final : public ControllerMethod {
         .add("feedback", parts_.feedback,
              "where the control comes from; auto is the gradient for short steps, and else the minimum")
         .one_of({"auto", "gradient", "minimum", "regression"});
-    options.add("guard", parts_.guard, "whether the feedback goes on linearly beyond the samples");
+    options.add("guard", guard_,
+                "whether the feedback goes on linearly beyond the samples; auto does with a default recipe");
     options.add("lqr_radius", parts_.lqr_radius, "how near the equilibrium LQR takes over").range(0, 1);
     options
         .add("penalty", penalty_,
@@ -106,6 +107,10 @@ class RecursionMethod final : public ControllerMethod {
     if (!retries_.is(Tree::Type::list)) throw OptionError("retries", "retries must be a list of tables, or \"auto\".");
     parts_.pilot_share = pilot_share_.value_or(defaults.at("pilot_share", Tree::Type::number).number);
     pilot_share_ = parts_.pilot_share;
+
+    // Along its rays, a set-point or a previous control would move too.
+    const bool suits_guard = !system().setup().smooth_states && system().setup().first_tunable() == system().states();
+    guard_ = parts_.guard = guard_.value_or(are_retries_ours && !retries_.items.empty() && suits_guard);
 
     attempts_.recipes.push_back(parts_ = recipe_.attach(parts_, defaults, trained_on_));
     for (auto changes = retries_.items.begin(); changes != retries_.items.end();) {
@@ -183,6 +188,7 @@ class RecursionMethod final : public ControllerMethod {
 
   Recipe recipe_;
   Tree retries_ = "auto";
+  std::optional<bool> guard_;
   std::optional<double> pilot_share_;
   double penalty_ = 10;
   RecursionParts parts_;  // of the first recipe

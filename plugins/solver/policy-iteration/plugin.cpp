@@ -19,7 +19,7 @@
 namespace bellman {
 namespace {
 
-struct Settings {
+struct IterationSettings {
   int lookahead = 1;
   double tolerance = 1e-2;
   int max_iterations = 100;
@@ -30,7 +30,7 @@ struct Settings {
 
 class PolicySolves final : public LocalSolves {
  public:
-  PolicySolves(const Settings& settings, const Context& context, const Batch& samples)
+  PolicySolves(const IterationSettings& settings, const Context& context, const Batch& samples)
       : settings_(settings),
         system_(*context.system),
         workers_(*context.workers),
@@ -111,7 +111,7 @@ class PolicySolves final : public LocalSolves {
     return squares[0] == 0 ? 0 : std::sqrt(squares[0] / squares[1]);
   }
 
-  const Settings& settings_;
+  const IterationSettings& settings_;
   const System& system_;
   Workers& workers_;
   Progress& progress_;
@@ -155,7 +155,7 @@ class PolicyIteration final : public Solver {
     if (settings_.targets == "gradients") system().require_dynamics("policy-iteration with gradients");
   }
 
-  Settings settings_;
+  IterationSettings settings_;
 };
 
 }  // namespace
