@@ -48,8 +48,8 @@ class HardwareTest(LastingTest):
         self.assertAlmostEqual(stated["code size"], code + 50, delta=50)
         self.call(*CORTEX, "--specs=rdimon.specs", "-Wl,--section-start=.vectors=0", "-DCOUNTER=instructions",
                   ROOT / "docs/examples/cortex_m4.c", "law.o", f"c/{name}_check.c", "-lm", "-o", "check.elf")
-        output = self.call(*EMULATOR, "check.elf", timeout=300)
-        found = {key: float(number) for key, number in re.findall(r"^(\w+) (\S+)$", output.stdout + output.stderr, re.M)}
+        ran = self.call(*EMULATOR, "check.elf", timeout=300)
+        found = {key: float(number) for key, number in re.findall(r"^(\w+) (\S+)$", ran.stdout + ran.stderr, re.M)}
         self.assertLess(found["cost"], tolerance, name)
         self.assertGreater(found["mean_count"], 50)
         # The functions of the C library come on top.
@@ -85,8 +85,9 @@ class HardwareTest(LastingTest):
         ctypes.CDLL(str(self.folder / "mpc.so")).mpc_reset(memory.ctypes)
         self.assertNotEqual(control(0, 0.9, -0.3, library="hasty.so"), status["OK"])
         expected = self.ask("evaluate", "mpc", np.array([[0.1, -0.1]]))["u1"]
-        for t, x, wanted in [(0.1, (np.nan, 0), "BAD_INPUT"), (np.nan, (0, 0), "BAD_INPUT"), (0.2, (0, 3), "INFEASIBLE"),
-                             (0.3, (1e200, 0), "FAILED"), (-5, (0, 0), "OK"), (np.inf, (0, 0), "OK")]:
+        for t, x, wanted in [(0.1, (np.nan, 0), "BAD_INPUT"), (np.nan, (0, 0), "BAD_INPUT"),
+                             (0.2, (0, 3), "INFEASIBLE"), (0.3, (1e200, 0), "FAILED"),
+                             (-5, (0, 0), "OK"), (np.inf, (0, 0), "OK")]:
             self.assertEqual(control(t, *x), status[wanted], (t, x))
             self.assertEqual(control(0, 0.1, -0.1), status["OK"], (t, x))
             np.testing.assert_allclose(u, expected, atol=2e-3)

@@ -168,7 +168,7 @@ class Conversion:
                 raise InputError(f"there are {len(formulas)} entries for the states {', '.join(names)}. Give one "
                                  "each, or a dict by name.")
             return dict(zip(names, formulas))
-        table = {}
+        table: dict[str, Any] = {}
         for target, formula in value.items():
             names, formulas = self._formulas(target), self._formulas(formula)
             if len(names) != len(formulas):
@@ -191,7 +191,8 @@ class Conversion:
         if key.endswith("constraints"):
             return self._constraints(value)
         if key == "definitions":
-            return {name: self._one_formula(each) if converter_of(each) else plain(each) for name, each in value.items()}
+            return {name: self._one_formula(each) if converter_of(each) else plain(each)
+                    for name, each in value.items()}
         if key == "reference":
             return value if isinstance(value, str) else self._formulas(value)
         value = plain(value)

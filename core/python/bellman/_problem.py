@@ -39,7 +39,7 @@ class Problem:
 
     def __init__(self, *, states: Any, controls: Any, running_cost: Any, dynamics: Any = None, update: Any = None,
                  terminal_cost: Any = None, horizon: float | None = None, steps: float | None = None,
-                 domain: ArrayLike | None = None, bounds: ArrayLike | None = None, constraints: Any = None,
+                 domain: Any = None, bounds: Any = None, constraints: Any = None,
                  terminal_constraints: Any = None, parameters: Any = None, tunable: Any = None, **keys: Any) -> None:
         keys.update(states=states, controls=controls, running_cost=running_cost, dynamics=dynamics, update=update,
                     terminal_cost=terminal_cost, horizon=horizon, steps=steps, domain=domain, bounds=bounds,

@@ -43,7 +43,7 @@ class Robot:
         if not driven:
             raise InputError(f"{file}: no joint is driven. Give some a <limit> with an effort above 0.")
         if np.any(model.friction):
-            logging.getLogger("bellman").warning("%s: the joints' dry friction is left out. Their damping counts.", file)
+            logging.getLogger("bellman").warning("%s: the joints' dry friction is left out. Damping counts.", file)
 
         def symbols(names: Sequence[str], ending: str) -> Any:
             return casadi.vertcat(*(casadi.SX.sym(name + ending) for name in names))

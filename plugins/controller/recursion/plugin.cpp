@@ -110,7 +110,9 @@ class RecursionMethod final : public ControllerMethod {
 
     // Along its rays, a set-point or a previous control would move too.
     const bool suits_guard = !system().setup().smooth_states && system().setup().first_tunable() == system().states();
-    guard_ = parts_.guard = guard_.value_or(are_retries_ours && !retries_.items.empty() && suits_guard);
+    if (guard_.text == "auto") guard_ = are_retries_ours && !retries_.items.empty() && suits_guard;
+    if (!guard_.is(Tree::Type::boolean)) throw OptionError("guard", "guard must be true, false or \"auto\".");
+    parts_.guard = guard_.boolean;
 
     attempts_.recipes.push_back(parts_ = recipe_.attach(parts_, defaults, trained_on_));
     for (auto changes = retries_.items.begin(); changes != retries_.items.end();) {
@@ -188,7 +190,7 @@ class RecursionMethod final : public ControllerMethod {
 
   Recipe recipe_;
   Tree retries_ = "auto";
-  std::optional<bool> guard_;
+  Tree guard_ = "auto";
   std::optional<double> pilot_share_;
   double penalty_ = 10;
   RecursionParts parts_;  // of the first recipe
