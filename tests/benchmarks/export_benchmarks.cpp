@@ -43,6 +43,9 @@ void exported_control(benchmark::State& state) {
 
 }  // namespace
 
-void add_export_benchmarks() { add("export/heat-control", exported_control)->Unit(benchmark::kMicrosecond); }
+void add_export_benchmarks(Ratios& ratios) {
+  add("export/heat-control", exported_control);
+  ratios.push_back({"heat: microseconds of a call of tt, exported in double precision", "export/heat-control", ""});
+}
 
 }  // namespace bellman::benchmarks

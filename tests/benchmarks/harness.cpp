@@ -56,7 +56,9 @@ class RatioReporter final : public benchmark::ConsoleReporter {
   void print(const Ratio& ratio) {
     if (skipped_.contains(ratio.numerator))
       fmt::print("{:>8}  {}: {}\n", "skipped", ratio.label, skipped_[ratio.numerator]);
-    const double quotient = median(ratio.numerator, ratio.counter) / median(ratio.denominator, ratio.counter);
+    const double unit = ratio.counter.empty() ? 1e-6 : 1;
+    const double quotient = median(ratio.numerator, ratio.counter) /
+                            (ratio.denominator.empty() ? unit : median(ratio.denominator, ratio.counter));
     if (!std::isnan(quotient)) fmt::print("{:8.2f}  {}\n", quotient, ratio.label);
   }
 
@@ -105,7 +107,8 @@ int main(int argc, char** argv) {
   add_sweep_benchmarks(ratios);
   add_kernel_benchmarks(ratios);
   add_training_benchmarks(ratios);
-  add_export_benchmarks();
+  add_controller_benchmarks(ratios);
+  add_export_benchmarks(ratios);
   RatioReporter reporter;
   benchmark::RunSpecifiedBenchmarks(&reporter);
   std::puts("\nRatios of medians, within this run");

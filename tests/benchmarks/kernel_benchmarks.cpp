@@ -95,6 +95,8 @@ void add_kernel_benchmarks(Ratios& ratios) {
   add_level_benchmarks(ratios, "local-solves", local_solves);
   add_level_benchmarks(ratios, "value-and-gradient", value_and_gradient);
   add("feedback", feedback);
+  ratios.push_back({"heat: microseconds of a call of tt", "feedback", ""});
+  ratios.push_back({"its allocations", "feedback", "", "allocations"});
 
   using Pair = std::pair<std::string, std::string>;
   for (const Pair& pair : {Pair{"heat-reaction", "heat-by-hand"}, Pair{"cucker-smale", "flock-by-hand"}}) {

@@ -48,8 +48,6 @@ struct PaperFit {
   }
 };
 
-benchmark::Counter rate(double per_iteration) { return {per_iteration, benchmark::Counter::kIsIterationInvariantRate}; }
-
 void own_sweep(benchmark::State& state) {
   const PaperFit fit;
   const std::unique_ptr<Regression> regression = fit.parts.regressor->begin();
@@ -103,6 +101,7 @@ void add_sweep_benchmarks(Ratios& ratios) {
       ->UseManualTime()
       ->Iterations(1)
       ->Unit(benchmark::kMicrosecond);  // NOLINT
+  ratios.push_back({"microseconds of an ALS sweep at the paper's size, on one thread", "sweep/bellman", ""});
   ratios.push_back({"a sweep of teneva's als_func, over ours", "sweep/teneva", "sweep/bellman"});
   ratios.push_back({"the sweep's arithmetic rate, over dgemm's", "sweep/bellman", "sweep/dgemm", "flops"});
 }

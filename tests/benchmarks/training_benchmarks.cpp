@@ -52,6 +52,7 @@ void add_training_benchmarks(Ratios& ratios) {
   };
   add_scaling("heat", "tt", "");
   add_scaling("allen-cahn", "tt", "");
+  add_scaling("gallery/two-link-arm", "paths", "");
   const std::string short_paper =
       "--set problem.horizon=0.02 --set controller.open-loop.regressor.first_sweeps=8 "
       "--set controller.open-loop.regressor.sweeps=8";
@@ -63,8 +64,22 @@ void add_training_benchmarks(Ratios& ratios) {
   const int usual = recursion_parts(load_plan("experiments/heat.toml"), "tt").sampler->count();
   add_training("heat/tenfold", "heat", "tt",
                fmt::format("--threads 2 --set controller.tt.samples.count={}", 10 * usual));
-  ratios.push_back({"heat with ten times the samples: time", "train/heat/tenfold", "train/heat/2"});
-  ratios.push_back({"heat with ten times the samples: peak memory", "train/heat/tenfold", "train/heat/2", "peak_MB"});
+  const auto add_tenfold = [&](const std::string& label, const std::string& large, const std::string& small) {
+    ratios.push_back({label + ": time", "train/" + large, "train/" + small});
+    ratios.push_back({label + ": peak memory", "train/" + large, "train/" + small, "peak_MB"});
+  };
+  add_tenfold("heat with ten times the samples", "heat/tenfold", "heat/2");
+  const auto add_paths = [](const std::string& name, int count, double step) {
+    add_training(name, "gallery/two-link-arm", "paths",
+                 fmt::format("--set 'controller.paths={{ plugin = \"paths\", max_rounds = 2, samples.count = {} }}' "
+                             "--set time.step={}",
+                             count, step));
+  };
+  add_paths("paths/few", 2000, 0.01);
+  add_paths("paths/many", 20000, 0.01);
+  add_paths("paths/fine", 2000, 0.001);
+  add_tenfold("two-link-arm with ten times the paths", "paths/many", "paths/few");
+  add_tenfold("two-link-arm with ten times the steps", "paths/fine", "paths/few");
 }
 
 }  // namespace bellman::benchmarks

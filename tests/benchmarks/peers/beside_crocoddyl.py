@@ -24,5 +24,5 @@ def compare(bellman: Bellman) -> None:
         seconds += time.perf_counter() - began
         costs.append(solver.cost if has_converged else np.nan)
     ours, our_costs = bellman.optimum(file, states, ", starts = 1")
-    print(f"unicycle, {len(states)} states: Crocoddyl {crocoddyl.__version__} {seconds:.3f} s, Bellman {ours:.3f} s, "
-          f"ratio {seconds / ours:.1f}; {agreement(our_costs, np.array(costs))}")
+    print(f"| states | Crocoddyl {crocoddyl.__version__} | Bellman | ratio | costs |\n| {len(states)} | {seconds:.3g} s | "
+          f"{ours:.3g} s | {seconds / ours:.3g} | {agreement(our_costs, np.array(costs))} |")

@@ -64,11 +64,11 @@ def guess_of(problem: Symbolic, state: Any, controls: Any) -> Any:
 
 
 def compare(bellman: Bellman, names: list[str] = PROBLEMS) -> None:
-    print("| problem | Fatrop, ms a state | one start | ratio | default starts | ratio | costs, with one start |")
+    print("| problem | Fatrop, ms a state | one start, ms | ratio | default starts, ms | ratio | costs, with one start |")
     ratios = []
     for name in names:
         file = GALLERY / f"{name}.toml"
-        problem, states = Symbolic(file), draw_states(file, 16)
+        problem, states = Symbolic(file), draw_states(file, 32)
         usual = bellman.optimum(file, states)[0] / len(states)
         seconds, our_costs = bellman.optimum(file, states, ", starts = 1")
         ours = seconds / len(states)
@@ -80,4 +80,4 @@ def compare(bellman: Bellman, names: list[str] = PROBLEMS) -> None:
         print(f"| `{name}` | {1e3 * theirs:.3g} | {1e3 * ours:.3g} | {theirs / ours:.3g} | {1e3 * usual:.3g} | "
               f"{theirs / usual:.3g} | {agreement(our_costs, costs)} |", flush=True)
     one, usual = np.exp(np.log(ratios).mean(axis=0))
-    print(f"geometric means over {len(ratios)} problems: {one:.1f} with one start, {usual:.1f} with the default")
+    print(f"| geometric mean |  |  | {one:.3g} |  | {usual:.3g} |  |")

@@ -1,4 +1,4 @@
-"""Times Bellman beside other tools.  Usage: compare.py PROGRAM [crocoddyl | fatrop | do_mpc [PROBLEM...]]"""
+"""Times Bellman beside other tools.  Usage: compare.py PROGRAM [crocoddyl | fatrop | do_mpc | release] [PROBLEM...]"""
 
 import contextlib
 import importlib
@@ -10,7 +10,7 @@ from ours import Bellman
 
 
 def main(program: Path, chosen: list[str]) -> None:
-    for peer in chosen[:1] or ["crocoddyl", "fatrop", "do_mpc"]:
+    for peer in chosen[:1] or ["crocoddyl", "fatrop", "do_mpc", "release"]:
         try:
             driver = importlib.import_module(f"beside_{peer}")
         except ImportError as error:

@@ -37,7 +37,7 @@ class Bellman:
     def costs(self, controller: str) -> Any:
         """In the last run. NaN where it failed."""
         file = self.folder / "run/tests/given.csv"
-        rows = np.genfromtxt(file, delimiter=",", names=True, dtype=None, encoding="utf8")
+        rows: Any = np.genfromtxt(file, delimiter=",", names=True, dtype=None, encoding="utf8")
         return np.where(rows["status"] == "ok", rows["cost"], np.nan)[rows["controller"] == controller]
 
     def controls(self, controller: str) -> Any:
