@@ -43,7 +43,8 @@ def release() -> Rows:
 def exported() -> Rows:
     rows = [["problem", "controller", "code size", "RAM", "stack", "closed-loop cost against Bellman's",
              "instructions of a call: mean", "most"]]
-    for name, controller in ("heat", "tt"), ("quadrotor-12", "paths"), ("planar-quadrotor", "mpc"), ("four-tank", "mpc"):
+    chosen = {"heat": "tt", "quadrotor-12": "paths", "planar-quadrotor": "mpc", "four-tank": "mpc"}
+    for name, controller in chosen.items():
         run = Run(name, ONE_STATE, only=controller) if name == "heat" else \
             Run(f"gallery/{name}", ONE_STATE, "controller={ lqr = 'lqr', paths = 'paths', mpc = 'mpc' }")
         said = output_of(PROGRAM, "export", f"controllers/{controller}.npz", "--out", "c", "--precision", "single",

@@ -19,7 +19,8 @@ def measure(name: str) -> None:
     heading, *rows = next(getattr(module, name) for module in (shipped, choices, in_use) if hasattr(module, name))()
     table = "".join(f"| {' | '.join(row)} |\n" for row in [heading, ["---"] * len(heading), *rows])
     print(f"{name}\n{table}", flush=True)
-    PAGE.write_text(TABLE.sub(lambda old: f"<!-- {name} -->\n\n{table}" if old[1] == name else old[0], PAGE.read_text()))
+    block = f"<!-- {name} -->\n\n{table}"
+    PAGE.write_text(TABLE.sub(lambda old: block if old[1] == name else old[0], PAGE.read_text()))
 
 
 def main() -> int:

@@ -54,7 +54,7 @@ def noise() -> Rows:
     rows = [["experiment", "controller", "predicted", "cost", "training"]]
     for name, test in ("hjb-100", "origin"), ("allen-cahn-noise", "random"):
         run = Run(name)
-        table = np.genfromtxt(run.folder / f"tests/{test}.csv", delimiter=",", skip_header=1, usecols=3)
+        table = np.genfromtxt(run.folder / f"tests/{test}.csv", delimiter=",", skip_header=1, usecols=[3])
         for predicted, controller in zip(table.reshape(-1, len(run.summary["controllers"])).mean(axis=0),
                                          run.summary["controllers"]):
             score = run.score(controller, test)

@@ -24,5 +24,6 @@ def compare(bellman: Bellman) -> None:
         seconds += time.perf_counter() - began
         costs.append(solver.cost if has_converged else np.nan)
     ours, our_costs = bellman.optimum(file, states, ", starts = 1")
-    print(f"| states | Crocoddyl {crocoddyl.__version__} | Bellman | ratio | costs |\n| {len(states)} | {seconds:.3g} s | "
-          f"{ours:.3g} s | {seconds / ours:.3g} | {agreement(our_costs, np.array(costs))} |")
+    print(f"| states | Crocoddyl {crocoddyl.__version__} | Bellman | ratio | costs |")
+    print(f"| {len(states)} | {seconds:.3g} s | {ours:.3g} s | {seconds / ours:.3g} | "
+          f"{agreement(our_costs, np.array(costs))} |")

@@ -64,7 +64,7 @@ def guess_of(problem: Symbolic, state: Any, controls: Any) -> Any:
 
 
 def compare(bellman: Bellman, names: list[str] = PROBLEMS) -> None:
-    print("| problem | Fatrop, ms a state | one start, ms | ratio | default starts, ms | ratio | costs, with one start |")
+    print("| problem | Fatrop, ms a state | one start, ms | ratio | default, ms | ratio | costs, with one start |")
     ratios = []
     for name in names:
         file = GALLERY / f"{name}.toml"

@@ -17,7 +17,8 @@ def compare(bellman: Bellman) -> None:
         files = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], check=True, capture_output=True).stdout
         released.mkdir()
         subprocess.run(["tar", "-x", "-C", released], input=files, check=True)
-    subprocess.run(["env", "-u", "BELLMAN_BUILD_DIR", released / "bellman", "--version"], check=True, capture_output=True)
+    subprocess.run(["env", "-u", "BELLMAN_BUILD_DIR", released / "bellman", "--version"], check=True,
+                   capture_output=True)
     sides = {RELEASE: (released / ".build/bin/bellman", released), "this one": (bellman.program, ROOT)}
     seconds: dict[str, list[float]] = {name: [] for name in sides}
     scores = {}
