@@ -56,5 +56,11 @@ class Layers(unittest.TestCase):
             for path, _ in included_layers(file):
                 self.assertTrue((PUBLIC.parent / path).is_file(), f"{file} includes {path}")
 
+    def test_no_source_uses_the_names_that_eigen_5_dropped(self):
+        """Pinocchio holds environment.yml to Eigen 3.4, so no build of CI would see them."""
+        for folder in "core", "plugins", "problems", "tests/unit":
+            for file in sources(ROOT / folder):
+                self.assertIsNone(re.search(r"Eigen::(all|last)\b", file.read_text()), f"{file}: use Eigen::indexing")
+
 
 main()

@@ -154,7 +154,7 @@ class StationaryProblem {
   }
 
   double noise_cost(const Matrix& curvature) const {
-    const Matrix sigma = diffusion_at(system_, 0)(law_.own, Eigen::all);
+    const Matrix sigma = diffusion_at(system_, 0)(law_.own, Eigen::indexing::all);
     return system_.noises() == 0 ? 0 : discount_ * system_.time().step * transformed(curvature, sigma).trace();
   }
 
@@ -199,7 +199,8 @@ ScheduledLaw finite_lqr(const System& system) {
     for (int k = 0; k <= steps; ++k) {
       const Matrix p = transformed(values.values[k], shift_by(-centre));
       const Matrix gain = values.gains[std::min(k, steps - 1)] * shift_by(-centre);
-      NodeLaw{centre(law.own), gain.col(d), gain(Eigen::all, law.own), p(d, d), p(law.own, d), p(law.own, law.own)}
+      NodeLaw{centre(law.own), gain.col(d),   gain(Eigen::indexing::all, law.own),
+              p(d, d),         p(law.own, d), p(law.own, law.own)}
           .write_to(law, k, node);
       if (node == law.schedule.nodes() / 2) law.weights[k] = values.weights[std::min(k, steps - 1)];
     }

@@ -15,7 +15,7 @@ class Expansion final : public Approximation {
       : Approximation(std::move(coordinates)),
         basis_(std::move(basis)),
         parameters_(std::move(parameters)),
-        kernels_(basis_->kernels().profile(), basis_->kernels().centres()(selected(), Eigen::all),
+        kernels_(basis_->kernels().profile(), basis_->kernels().centres()(selected(), Eigen::indexing::all),
                  basis_->kernels().metric()),
         weights_(parameters_(selected())),
         tail_(Matrix::Zero(basis_->tail().back().a + 1, basis_->tail().back().b + 1)) {

@@ -78,7 +78,7 @@ class Kernel final : public Ansatz {
     const Matrix metric = dense::product(axes.transpose(), axes) / square(width_.value() * cover.spacing);
     const auto basis = std::make_shared<Basis>(
         Kernels(profile_ == "matern" ? Profile::matern : Profile::gaussian,
-                points(Eigen::all, cover.centres).transpose(), metric.selfadjointView<Eigen::Lower>()),
+                points(Eigen::indexing::all, cover.centres).transpose(), metric.selfadjointView<Eigen::Lower>()),
         coordinates->size(), tail_ == "quadratic");
     return std::make_shared<Expansion>(coordinates, basis, Vector::Zero(basis->count()));
   }
