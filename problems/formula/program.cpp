@@ -17,6 +17,25 @@ std::vector<int> depths_of(const Graph& graph, const std::vector<Step>& steps, c
   return depth;
 }
 
+/// A slot for each node that the interpreter reads or writes, or that a later piece reads. The others get -1.
+std::vector<int> slots_between_pieces(const Graph& graph, const std::vector<Step>& steps,
+                                      const std::vector<int>& depth) {
+  std::vector<int> slot_of(graph.size(), -1);
+  int count = 0;
+  const auto keep = [&](Id node) {
+    if (slot_of[node] < 0) slot_of[node] = count++;
+  };
+  for (const Step& step : steps) {
+    const bool is_rare = !has_instructions(step.op);
+    if (is_rare) keep(step.result);
+    for (const Id operand : step.operands) {
+      const bool is_computed = graph[operand].op != Op::input && !graph.is_constant(operand);
+      if (is_rare || (is_computed && depth[operand] < depth[step.result])) keep(operand);
+    }
+  }
+  return slot_of;
+}
+
 }  // namespace
 
 Program::Program(const Graph& graph, const std::vector<Ids>& inputs, const std::vector<Ids>& outputs) {
@@ -34,20 +53,10 @@ bool Program::assemble(const Graph& graph, const std::vector<Step>& steps, const
                        const std::vector<Ids>& outputs) {
   const std::vector<int> depth = depths_of(graph, steps, [](const Step& step) { return !has_instructions(step.op); });
   std::vector<std::vector<const Step*>> parts(std::ranges::max(depth) + 1);
-  std::vector<int> slot_of(graph.size(), -1);
+  for (const Step& step : steps) parts[depth[step.result] - (has_instructions(step.op) ? 0 : 1)].push_back(&step);
+  const std::vector<int> slot_of = slots_between_pieces(graph, steps, depth);
+  slot_count_ = std::ranges::max(slot_of) + 1;
   std::vector<Address> addresses(graph.size());
-  const auto keep = [&](Id node) {
-    if (slot_of[node] < 0) slot_of[node] = slot_count_++;
-  };
-  for (const Step& step : steps) {
-    const bool is_rare = !has_instructions(step.op);
-    parts[depth[step.result] - (is_rare ? 1 : 0)].push_back(&step);
-    if (is_rare) keep(step.result);
-    for (const Id operand : step.operands) {
-      const bool is_computed = graph[operand].op != Op::input && !graph.is_constant(operand);
-      if (is_rare || (is_computed && depth[operand] < depth[step.result])) keep(operand);
-    }
-  }
   for (Id node = 0; node < graph.size(); ++node) addresses[node] = {0, slot_of[node]};
   int array = 1;
   for (const Ids& group : inputs) {
