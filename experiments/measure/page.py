@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/python3
 """Measures the tables of docs/results.md again, and writes them into it. Build first, with tests/run."""
 
 import argparse
