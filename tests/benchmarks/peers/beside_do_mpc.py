@@ -16,7 +16,7 @@ import torch
 from ours import GALLERY, Bellman, draw_states
 from symbolic import Symbolic
 
-PROBLEMS = ["maglev", "two-link-arm", "planar-quadrotor"]
+PROBLEMS = ["maglev", "cstr-unstable", "planar-quadrotor"]  # do-mpc needs bounds on the controls
 GAP = 0.01
 PATIENCE = 60  # seconds, after which an attempt is the last
 
