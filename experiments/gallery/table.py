@@ -18,12 +18,14 @@ HEADINGS = ["problem", "states, controls", "`lqr`: mean gap", "`tt`: mean gap", 
 def percent(share: float | None) -> str:
     if share is None:
         return "-"
+    if share > 1e4:
+        return "over 10⁶ %"
     return f"{100 * share:.0f} %" if abs(share) >= 0.1 else f"{100 * share:.{1 if abs(share) >= 0.01 else 3}f} %"
 
 
 def mean_gap(score: dict[str, Any]) -> str:
-    failures = score["count"] - score["succeeded"]
-    return percent(score["mean_gap"]) + (f", {failures} fail" if failures else "")
+    counts = {"fail": score["count"] - score["succeeded"], "exceed": score.get("runs_with_excess")}
+    return ", ".join([percent(score["mean_gap"]), *(f"{count} {what}" for what, count in counts.items() if count)])
 
 
 def row(name: str, summary: dict[str, Any]) -> list[str]:
