@@ -46,6 +46,7 @@ class EquationReader {
     read_diffusion();
     check_times();
     setup.jumps_in_time = !scope_.jumps().empty();
+    setup.operations = result_.graph.size_of(result_.velocity);
     result_.origins = std::make_shared<Origins>(scope_.take_origins());
     return std::move(result_);
   }

@@ -101,6 +101,30 @@ TEST_CASE("the resolved experiment names every recipe, and an option of the file
   CHECK(to_toml(plan_of(to_toml(plan.resolved)).resolved) == to_toml(plan.resolved));
 }
 
+TEST_CASE("long dynamics get fewer paths, and no second recipe") {
+  const auto recipe_with = [](int terms) {
+    std::string rate = "u";
+    for (int n = 1; n <= terms; ++n) rate += fmt::format(" + 1e-4*sin({}*x + v)", n);
+    const Plan plan = plan_of(fmt::format(R"(
+      time.step = 0.02
+      controller.tt = {{}}
+      [problem]
+      plugin = 'formula'
+      states = ['x', 'v']
+      controls = ['u']
+      horizon = 3
+      domain = [-1, 1]
+      dynamics = {{ x = 'v', v = '{}' }}
+      running_cost = 'x^2 + v^2 + u^2')",
+                                          rate));
+    return *plan.resolved.find("controller")->find("tt");
+  };
+  CHECK(recipe_with(1).find("samples")->find("count")->integer == 1500);
+  const Tree lengthy = recipe_with(600);
+  CHECK(lengthy.find("samples")->find("count")->integer < 1200);
+  CHECK(lengthy.find("retries")->items.empty());
+}
+
 TEST_CASE("a poor controller says so, with a cause, even without an optimum in the file; a good one is silent") {
   const Results results = run_plan(plan_of(PendulumUnits().problem() + R"(
     [controller]

@@ -161,7 +161,11 @@ class RecursionMethod final : public ControllerMethod {
   /// would make a penalty exact.
   std::int64_t affordable_paths() const {
     constexpr double kMostWork = 2.5e9;
-    return system().constraints() > 0 ? 0 : static_cast<std::int64_t>(kMostWork / system().sweep_work());
+    if (system().constraints() > 0) return 0;
+    // Long dynamics, as those of a robot, cost more to differentiate than the sweep's matrices do to multiply.
+    const double derivatives = 2.0 * system().setup().operations * (system().states() + system().controls()) *
+                               system().time().steps * system().time().substeps;
+    return static_cast<std::int64_t>(kMostWork / std::max(system().sweep_work(), derivatives));
   }
 
   bool has_short_steps() const {

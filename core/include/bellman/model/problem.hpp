@@ -64,6 +64,7 @@ struct Setup {
   /// The last states hold these controls of the step before. Their rates are 0, and the host sets them after each step.
   std::vector<int> previous{};
   bool jumps_in_time = false;  ///< A jump at the border of two steps then counts for the later one alone.
+  int operations = 0;          ///< About how many the dynamics take, if that is known. Long ones get fewer samples.
 
   bool is_discrete() const { return steps > 0; }
   int first_previous() const { return static_cast<int>(states.size() - previous.size()); }
