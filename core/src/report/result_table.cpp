@@ -16,8 +16,6 @@ std::string figure(fmt::format_string<double&> format, double number) {
   return std::isnan(number) ? "-" : fmt::format(format, number);
 }
 
-std::string gap_text(double gap) { return gap < 1e4 ? figure("{:.3f} %", 100 * gap) : figure("{:.1e} %", 100 * gap); }
-
 std::string failures_of(const Tree& score) {
   std::vector<std::string> parts;
   for (const Tree& kind : score.at("failures", Tree::Type::table).items)

@@ -186,7 +186,7 @@ std::string recommendation_text(const Tree& summary) {
     return fmt::format(
         "{}{} on {} validation states, and {} a call",
         std::isnan(score("mean_gap")) ? "a mean cost of " + digits_text(score("mean_cost"), 6)
-                                      : fmt::format("a mean gap of {:.3f} %", 100 * score("mean_gap")),
+                                      : "a mean gap of " + gap_text(score("mean_gap")),
         (failures > 0 ? fmt::format(", {} failures", failures) : "") +
             (score("runs_with_excess") > 0 ? fmt::format(", an excess of up to {:.2g}", score("max_excess")) : ""),
         score("count"), seconds_text(number_at(summary, fmt::format("controllers.{}.evaluation_seconds", name))));

@@ -5,6 +5,7 @@
 
 #include "bellman/base/progress.hpp"
 #include "bellman/control/plugin_host.hpp"
+#include "study/summary.hpp"
 
 namespace bellman {
 namespace {
@@ -96,7 +97,7 @@ void warn_of_shortfalls(const Plan& plan, const TestResult& validation, Results&
     const double gap = validation.score(result.name).mean_gap;
     std::vector<std::string> faults;
     if (symptoms.failures > 0) faults.push_back(fmt::format("it fails from {}", symptoms.failures));
-    if (gap > kLargeGap) faults.push_back(fmt::format("it costs {:.1f} % more than the optimum", 100 * gap));
+    if (gap > kLargeGap) faults.push_back(fmt::format("it costs {} more than the optimum", gap_text(gap, 1)));
     if (symptoms.excess > kLargeExcess)
       faults.push_back(fmt::format("it breaks a constraint, with an excess of {:.2g}", symptoms.excess));
 

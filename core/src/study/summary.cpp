@@ -197,4 +197,9 @@ bool is_complete(const Tree& summary) {
                              [](const Tree& part) { return part.at("status", Tree::Type::text).text == "ok"; });
 }
 
+std::string gap_text(double gap, int decimals) {
+  if (std::isnan(gap)) return "-";
+  return gap < 1e4 ? fmt::format("{:.{}f} %", 100 * gap, decimals) : fmt::format("{:.1e} %", 100 * gap);
+}
+
 }  // namespace bellman

@@ -24,4 +24,7 @@ double number_at(const Tree& table, std::string_view path);
 /// Whether every controller ran, or every point of a sweep.
 bool is_complete(const Tree& summary);
 
+/// In percent. That of a run which blew up gets an exponent.
+std::string gap_text(double gap, int decimals = 3);
+
 }  // namespace bellman
