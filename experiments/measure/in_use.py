@@ -70,10 +70,11 @@ def python() -> Rows:
         rows.append(["`arm.py`", f"mean gap of `{name}`", gap + (f", after {training}" if name == "paths" else "")])
     rows += [["`casadi_mpc.py`", *line.split(": ")] for line in planner.splitlines()]
     file = Run("gallery/maglev", ONE_STATE, only="paths").folder / "controllers/paths.npz"
-    output_of("cmake", "--install", BUILD, "--prefix", OUT / "prefix")
-    output_of("cmake", "-S", EXAMPLES, "-B", OUT / "examples", f"-DCMAKE_PREFIX_PATH={OUT / 'prefix'}",
+    cmake = ["env", "-i", "PATH=/usr/bin:/bin", "cmake"]  # with the toolchain of the build, and not the environment's
+    output_of(*cmake, "--install", BUILD, "--prefix", OUT / "prefix")
+    output_of(*cmake, "-S", EXAMPLES, "-B", OUT / "examples", f"-DCMAKE_PREFIX_PATH={OUT / 'prefix'}",
               "-DCMAKE_BUILD_TYPE=Release")
-    output_of("cmake", "--build", OUT / "examples", "--target", "call_time")
+    output_of(*cmake, "--build", OUT / "examples", "--target", "call_time")
     calls = {"py": printed("call_time.py", file), "cpp": output_of(OUT / "examples/call_time", file)}
     return rows + [[f"`call_time.{kind}`", "one call of `paths` on `maglev`", f"{text.split()[0]} µs"]
                    for kind, text in calls.items()]
