@@ -181,6 +181,8 @@ void define(py::module_& module) {
              const Feedback::Evaluation result = unlocked([&] { return self.evaluate(t, states); });
              return py::make_tuple(result.value, result.gradient, result.control, result.outside);
            })
+      .def("controls", [](const Feedback& self, double t,
+                          const Rows& states) { return unlocked([&] { return self.controls(t, states); }); })
       .def("control_of_one", &control_of_one)
       .def("velocity", &Feedback::velocity)
       .def("simulate", [](const Feedback& self, const Rows& states, bool keep_paths, std::uint64_t seed) {

@@ -1,9 +1,13 @@
 """Constraints, angles and several optima, against closed forms and outside optima."""
 
 import io
+import sys
 
 import numpy as np
-from support import DATA, EXPERIMENTS, SandboxTest, TEST_PLUGINS, main
+from support import BUILD, DATA, EXPERIMENTS, SandboxTest, TEST_PLUGINS, main
+
+sys.path.insert(0, str(BUILD / "lib/python3/dist-packages"))
+import bellman  # noqa: E402
 
 GALLERY = EXPERIMENTS / "gallery"
 SOLVERS = 'controller = { lqr = "lqr", mpc = { plugin = "mpc", start = "lqr" }, optimum = "optimum" }\n'
@@ -129,6 +133,18 @@ running_cost = "x^2 + 5*y^2 + 0.1*heading^2 + 0.1*(v^2 + w^2)"
         done = self.bellman("simulate", "out/controllers/paths.npz", "--states", "turns.csv")
         first, second = table(done.stdout)["cost"]
         self.assertAlmostEqual(first / second, 1, delta=1e-4)
+        self.check_a_callers_own_loop(bellman.load(self.folder / "out/controllers/mpc.npz"))
+
+    def check_a_callers_own_loop(self, mpc):
+        """Near the bottom, fresh solves would dither between the swings to either side."""
+        starts = np.random.default_rng(1).uniform([np.pi - 0.3, -0.5], [np.pi + 0.3, 0.5], (20, 2))
+        runs = mpc.simulate(starts, paths=True)
+        for k in range(30):
+            seen = runs.states[:, k].copy()
+            seen[:, 0] = np.angle(np.exp(1j * seen[:, 0])) if k > 0 else seen[:, 0]
+            np.testing.assert_allclose(mpc.control(k * mpc.step, seen), runs.controls[:, k], atol=0.05)
+        elsewhere = 30 * mpc.step
+        np.testing.assert_array_equal(mpc.control(elsewhere, -starts), mpc.evaluate(-starts, elsewhere).control)
 
 
 main()

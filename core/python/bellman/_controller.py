@@ -129,8 +129,11 @@ class Controller:
 
         It is fastest for one state as a list or an array of floats, which ends with any tunable parameters.
         """
-        control = None if named else self._core.control_of_one(time, states)
-        return self.evaluate(states, time, **named).control if control is None else control
+        control: Floats | None = None if named else self._core.control_of_one(time, states)
+        if control is not None:
+            return control
+        rows, pick = self._whole(states, named)
+        return np.asarray(self._core.controls(time, rows)[pick])
 
     def velocity(self, time: float, states: ArrayLike, controls: ArrayLike) -> Floats:
         """f(t, x, u) of the model. In discrete time, the next state."""

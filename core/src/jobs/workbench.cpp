@@ -8,6 +8,7 @@
 #include "experiment/overrides.hpp"
 #include "formats/toml.hpp"
 #include "jobs/jobs.hpp"
+#include "jobs/running_plans.hpp"
 #include "study/controller_file.hpp"
 
 namespace bellman {
@@ -86,6 +87,7 @@ Tree verify(const std::filesystem::path& controller, const VerifySettings& setti
 
 struct Feedback::Saved : SavedController {
   bool is_explicit = controller->parameters() > 0;
+  std::unique_ptr<RunningPlans> plans = std::make_unique<RunningPlans>();
 };
 
 Feedback::Feedback(const std::filesystem::path& file, const Resources& resources) {
@@ -127,6 +129,25 @@ Feedback::Evaluation Feedback::evaluate(double t, const Rows& states) const {
   return result;
 }
 
+RowMatrix Feedback::controls(double t, const Rows& states) const {
+  const System& system = saved_->plan.system();
+  const Controller& controller = *saved_->controller;
+  if (is_explicit() || !controller.has_met_several_optima() || system.is_infinite()) return evaluate(t, states).control;
+  const int k = system.time().step_at(system.asking_time(t, {fmt::format("t = {}", t)}));
+  if (k == system.time().steps) return evaluate(t, states).control;
+  check_rows(states, system.states(), "states");
+  RowMatrix result(states.rows(), system.controls());
+  saved_->plans->with_loops((states.rows() + kLanes - 1) / kLanes, [&](std::vector<RunningPlans::Loop>& loops) {
+    for_each_block(states, *saved_->plan.context.workers, [&](int first, int used, ConstBlock x) {
+      Scratch scratch;
+      const Block u = scratch.take(system.controls());
+      loops[first / kLanes].control(system, controller, k, x, u);
+      for (int lane = 0; lane < used; ++lane) put_lane(u, lane, &result(first + lane, 0));
+    });
+  });
+  return result;
+}
+
 bool Feedback::is_explicit() const { return saved_->is_explicit; }
 
 void Feedback::control(double t, std::span<const double> state, std::span<double> u) const {
@@ -136,14 +157,14 @@ void Feedback::control(double t, std::span<const double> state, std::span<double
     throw InputError(
         fmt::format("there is room for {} controls, and the problem has {}.", u.size(), system.controls()));
   if (!is_explicit() || !(t >= 0 && t <= system.time().horizon())) {
-    std::ranges::copy(evaluate(t, row).control.reshaped(), u.begin());
+    std::ranges::copy(controls(t, row).reshaped(), u.begin());
     return;
   }
   check_rows(row, system.states(), "states");
   Scratch scratch;
-  const Block controls = scratch.take(system.controls());
-  saved_->controller->control_at(system.is_infinite() ? 0 : t, block_of(row, 0, scratch), controls);
-  put_lane(controls, 0, u.data());
+  const Block found = scratch.take(system.controls());
+  saved_->controller->control_at(system.is_infinite() ? 0 : t, block_of(row, 0, scratch), found);
+  put_lane(found, 0, u.data());
 }
 
 RowMatrix Feedback::velocity(double t, const Rows& states, const Rows& controls) const {

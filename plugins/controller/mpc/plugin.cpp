@@ -79,6 +79,10 @@ class Predictive final : public Controller {
   Mask is_outside(double t, ConstBlock x) const override {
     return start_ ? (value_ ? value_ : start_)->is_outside(t, x) : Mask{};
   }
+  bool has_met_several_optima() const override {
+    return settings_.horizon == system_->time().steps && start_ && start_->parameters() > 0 &&
+           start_->has_met_several_optima();
+  }
   std::int64_t parameters() const override { return 0; }
   std::string write_c(CSource& /*source*/, const Slopes& /*needed*/) const override {
     throw InputError("it builds on another mpc, which is no function of the state alone. Give it a learned start.");
@@ -149,9 +153,7 @@ class Predictive final : public Controller {
   discrete::Solution solve(int k, ConstBlock x, ConstBlock earlier_plan, Block plan, Block costate) const {
     const ValueAt final_cost(value_.get(), *system_, plan_end(k));
     const Shooting shooting(*system_, k, plan_end(k), final_cost);
-    if (earlier_plan.empty() && settings_.horizon == system_->time().steps && start_ &&
-        start_->has_met_several_optima())
-      return search(k, x, plan, costate);
+    if (earlier_plan.empty() && has_met_several_optima()) return search(k, x, plan, costate);
     discrete::Solution best = follow(shooting, x, earlier_plan, plan);
     if (!earlier_plan.empty() && start_) {
       Scratch scratch;

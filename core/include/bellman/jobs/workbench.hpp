@@ -75,7 +75,9 @@ class Feedback {
   };
   Evaluation evaluate(double t, const Rows& states) const;
 
-  /// The control alone, on the calling thread. A learned law allocates nothing here.
+  /// The controls alone. Among several optima, `mpc` keeps its plans while the calls follow a closed loop step by step.
+  RowMatrix controls(double t, const Rows& states) const;
+  /// The same for one state, on the calling thread. A learned law allocates nothing here.
   void control(double t, std::span<const double> state, std::span<double> u) const;
   Vector control(double t, const Vector& state) const {
     Vector u(setup().controls.size());

@@ -1,0 +1,61 @@
+#pragma once
+
+#include <cmath>
+#include <mutex>
+
+#include "bellman/control/controller.hpp"
+#include "bellman/model/stage.hpp"
+
+namespace bellman {
+
+/// Lets a controller that plans keep its plan while a caller steps a plant of its own. Among several optima, fresh
+/// solves may each choose another, and the loop would dither between them.
+class RunningPlans {
+ public:
+  /// For one block of states.
+  class Loop {
+   public:
+    /// It goes on if this is the next step, and the states are near those that the model expects. Else it begins anew.
+    void control(const System& system, const Controller& controller, int k, ConstBlock x, Block u) {
+      if (std::exchange(next_step_, -1) != k || !is_expected(system, x)) episode_ = controller.begin(system, k, x);
+      episode_->control(k, x, u);
+      Scratch scratch;
+      const discrete::Stage stage(system, k);
+      expected_.resize(x.size());
+      stage.advance(k, x, u, {expected_.data(), x.size()}, scratch.take(stage.record_size()));
+      next_step_ = k + 1;
+    }
+
+   private:
+    bool is_expected(const System& system, ConstBlock x) const {
+      constexpr double kNear = 0.25;  // of a state's scale
+      const std::vector<double>& periods = system.setup().periods;
+      for (int i = 0; i < x.size(); ++i) {
+        const double period = periods.empty() ? 0 : periods[i];
+        for (int lane = 0; lane < kLanes; ++lane) {
+          const double miss = x[i][lane] - expected_[i][lane];
+          if (!(std::abs(period > 0 ? std::remainder(miss, period) : miss) <= kNear * system.scales().states[i]))
+            return false;
+        }
+      }
+      return true;
+    }
+
+    std::unique_ptr<Episode> episode_;
+    std::vector<Lanes> expected_;
+    int next_step_ = -1;
+  };
+
+  /// Calls use(loops) with at least so many. One caller has them at a time.
+  void with_loops(std::size_t count, const auto& use) {
+    const std::scoped_lock lock(mutex_);
+    if (loops_.size() < count) loops_.resize(count);
+    use(loops_);
+  }
+
+ private:
+  std::mutex mutex_;
+  std::vector<Loop> loops_;
+};
+
+}  // namespace bellman
