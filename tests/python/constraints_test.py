@@ -140,7 +140,7 @@ running_cost = "x^2 + 5*y^2 + 0.1*heading^2 + 0.1*(v^2 + w^2)"
         starts = np.random.default_rng(1).uniform([np.pi - 0.3, -0.5], [np.pi + 0.3, 0.5], (20, 2))
         runs = mpc.simulate(starts, paths=True)
         for k in range(30):
-            seen = runs.states[:, k].copy()
+            seen = runs.states[:, k].astype(np.float32).astype(float) if k > 0 else runs.states[:, k].copy()
             seen[:, 0] = np.angle(np.exp(1j * seen[:, 0])) if k > 0 else seen[:, 0]
             np.testing.assert_allclose(mpc.control(k * mpc.step, seen), runs.controls[:, k], atol=0.05)
         elsewhere = 30 * mpc.step

@@ -155,13 +155,19 @@ class Predictive final : public Controller {
     const Shooting shooting(*system_, k, plan_end(k), final_cost);
     if (earlier_plan.empty() && has_met_several_optima()) return search(k, x, plan, costate);
     discrete::Solution best = follow(shooting, x, earlier_plan, plan);
-    if (!earlier_plan.empty() && start_) {
+    const auto try_handover = [&](int steps) {
       Scratch scratch;
-      const Block afresh = scratch.take(plan.size());
-      const discrete::Solution other = follow(shooting, x, {}, afresh);
+      const Block mixed = scratch.take(plan.size());
+      const discrete::Solution other = follow(shooting, x, earlier_plan.slice(0, steps * system_->controls()), mixed);
       const Mask is_cheaper = (other.promise(*system_) < best.promise(*system_)) | is_nan(best.cost);
-      assign_where(is_cheaper, afresh, plan);
+      assign_where(is_cheaper, mixed, plan);
       best.take(is_cheaper, other);
+    };
+    if (!earlier_plan.empty() && start_) try_handover(0);
+    // An unstable system leaves a replayed plan after the least disturbance, and the feedback alone may head for a
+    // worse optimum. So the plan also hands over to the feedback part of the way.
+    if (has_met_several_optima()) {
+      for (int steps = earlier_plan.size() / system_->controls() / 2; steps >= 4; steps /= 2) try_handover(steps);
     }
     Scratch scratch;
     const Block start = scratch.take(plan.size());
