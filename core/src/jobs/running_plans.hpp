@@ -1,9 +1,9 @@
 #pragma once
 
-#include <cmath>
 #include <mutex>
 
 #include "bellman/control/controller.hpp"
+#include "bellman/model/space.hpp"
 #include "bellman/model/stage.hpp"
 
 namespace bellman {
@@ -29,14 +29,10 @@ class RunningPlans {
    private:
     bool is_expected(const System& system, ConstBlock x) const {
       constexpr double kNear = 0.25;  // of a state's scale
-      const std::vector<double>& periods = system.setup().periods;
+      const discrete::Space space(system);
       for (int i = 0; i < x.size(); ++i) {
-        const double period = periods.empty() ? 0 : periods[i];
-        for (int lane = 0; lane < kLanes; ++lane) {
-          const double miss = x[i][lane] - expected_[i][lane];
-          if (!(std::abs(period > 0 ? std::remainder(miss, period) : miss) <= kNear * system.scales().states[i]))
-            return false;
-        }
+        const Mask is_near = abs(space.difference(i, x[i], expected_[i])) <= kNear * system.scales().states[i];
+        if (any(!is_near)) return false;
       }
       return true;
     }
