@@ -4,9 +4,9 @@ import io
 import sys
 
 import numpy as np
-from support import BUILD, DATA, EXPERIMENTS, SandboxTest, TEST_PLUGINS, main
+from support import DATA, EXPERIMENTS, PACKAGES, SandboxTest, TEST_PLUGINS, main
 
-sys.path.insert(0, str(BUILD / "lib/python3/dist-packages"))
+sys.path.insert(0, PACKAGES)
 import bellman  # noqa: E402
 
 GALLERY = EXPERIMENTS / "gallery"
@@ -140,8 +140,10 @@ running_cost = "x^2 + 5*y^2 + 0.1*heading^2 + 0.1*(v^2 + w^2)"
         starts = np.random.default_rng(1).uniform([np.pi - 0.3, -0.5], [np.pi + 0.3, 0.5], (20, 2))
         runs = mpc.simulate(starts, paths=True)
         for k in range(30):
-            seen = runs.states[:, k].astype(np.float32).astype(float) if k > 0 else runs.states[:, k].copy()
-            seen[:, 0] = np.angle(np.exp(1j * seen[:, 0])) if k > 0 else seen[:, 0]
+            seen = runs.states[:, k]
+            if k > 0:  # as a simulator reports it: rounded, and with the angle wrapped
+                seen = seen.astype(np.float32).astype(float)
+                seen[:, 0] = np.angle(np.exp(1j * seen[:, 0]))
             np.testing.assert_allclose(mpc.control(k * mpc.step, seen), runs.controls[:, k], atol=0.05)
         elsewhere = 30 * mpc.step
         np.testing.assert_array_equal(mpc.control(elsewhere, -starts), mpc.evaluate(-starts, elsewhere).control)

@@ -8,9 +8,8 @@ import sys
 
 import numpy as np
 import support
-from support import BUILD, DATA, ROOT
+from support import DATA, PACKAGES, ROOT
 
-PACKAGES = str(BUILD / "lib/python3/dist-packages")
 sys.path.insert(0, PACKAGES)
 import bellman  # noqa: E402
 

@@ -5,7 +5,7 @@ import shutil
 import sys
 import tomllib
 
-from support import BUILD, ROOT, SandboxTest, main
+from support import PACKAGES, ROOT, SandboxTest, main
 
 RELEASED = ROOT / "tests/released"
 
@@ -57,7 +57,7 @@ class Released(SandboxTest):
                 self.assertTrue(scores["mean_gap"] < 0.01 or not is_problem)
 
     def test_the_python_script_runs(self):
-        environment = {**os.environ, "PYTHONPATH": str(BUILD / "lib/python3/dist-packages")}
+        environment = {**os.environ, "PYTHONPATH": PACKAGES}
         printed = self.call(sys.executable, "-B", RELEASED / "solve_ivp.py", env=environment).stdout
         self.assertLess(float(printed.split()[-1]), 0.2)
 

@@ -5,9 +5,9 @@ import sys
 import numpy as np
 from lasting import QUICK, LastingTest, sampled
 from scipy.linalg import solve_continuous_are, solve_discrete_are
-from support import BUILD, main
+from support import PACKAGES, main
 
-sys.path.insert(0, str(BUILD / "lib/python3/dist-packages"))
+sys.path.insert(0, PACKAGES)
 import bellman  # noqa: E402
 
 CART = """plugin = "formula"

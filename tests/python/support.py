@@ -12,6 +12,7 @@ DATA = ROOT / "tests/data"
 EXPERIMENTS = ROOT / "experiments"
 BUILD = Path(sys.argv.pop(1)).resolve()
 PROGRAM = BUILD / "bin/bellman"
+PACKAGES = str(BUILD / "lib/python3/dist-packages")
 TEST_PLUGINS = BUILD / "test-plugins"
 
 

@@ -6,7 +6,7 @@ import resource
 import sys
 
 import numpy as np
-from support import BUILD, DATA, PROGRAM, SandboxTest, main
+from support import BUILD, DATA, PACKAGES, PROGRAM, SandboxTest, main
 
 EXPERIMENT = """
 problem = { plugin = "formula", states = "x", controls = "u", dynamics.x = "0.5*x + u", horizon = 1.5, RUNNING }
@@ -30,8 +30,7 @@ class Surroundings(SandboxTest):
         (self.folder / "x.csv").write_text("X\n0.5\n-0.75\n")
 
     def python(self, code, **environment):
-        packages = str(BUILD / "lib/python3/dist-packages")
-        return self.call(sys.executable, "-B", "-c", code, env={**os.environ, "PYTHONPATH": packages, **environment})
+        return self.call(sys.executable, "-B", "-c", code, env={**os.environ, "PYTHONPATH": PACKAGES, **environment})
 
     def results(self, folder):
         return self.summary(folder)["experiment"], (self.folder / folder / "tests/a.csv").read_text()
