@@ -12,6 +12,11 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 # GCC 12 raises these two falsely inside its own headers.
 add_compile_options(-Wall -Wextra -Wshadow "$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized;-Wno-restrict>"
                     $<$<BOOL:${BELLMAN_WERROR}>:-Werror>)
+# GCC else spends a tenth of its time on collecting garbage.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=600000>)
+if(NOT BELLMAN_WERROR)  # the checks of format strings are slow, and for developers
+  add_compile_definitions(FMT_CONSTEVAL=)
+endif()
 
 if(SKBUILD AND NOT SKBUILD_PROJECT_VERSION STREQUAL PROJECT_VERSION)
   message(FATAL_ERROR "pyproject.toml and CMakeLists.txt give different versions.")
@@ -34,6 +39,7 @@ include(core/cmake/BundledPlugins.cmake)
 
 add_subdirectory(plugins)
 add_subdirectory(problems)
+include(core/cmake/ReleasedHeaders.cmake)
 if(BELLMAN_PYTHON OR BELLMAN_TESTS)
   add_subdirectory(core/python)
 endif()

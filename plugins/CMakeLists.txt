@@ -1,13 +1,27 @@
-foreach(kind ansatz controller optimiser regressor sampler solver)
-  bellman_add_plugins_in(${CMAKE_CURRENT_SOURCE_DIR}/${kind})
+# What several plugins share: LQR, its use near rest, and the survey of optima.
+file(GLOB sources CONFIGURE_DEPENDS common/*.cpp)
+add_library(bellman_methods SHARED ${sources})
+target_include_directories(bellman_methods PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/common/include>)
+target_compile_definitions(bellman_methods PRIVATE BELLMAN_BUNDLED)
+target_compile_options(bellman_methods PRIVATE -fno-semantic-interposition "$<$<CONFIG:>:-O2;-DNDEBUG>")
+target_link_libraries(bellman_methods PUBLIC bellman_core)
+set_target_properties(bellman_methods PROPERTIES
+  OUTPUT_NAME bellman-methods EXPORT_NAME methods INSTALL_RPATH $ORIGIN
+  LIBRARY_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/lib> UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+
+foreach(kind controller sampler)
+  bellman_add_plugins_in(${CMAKE_CURRENT_SOURCE_DIR}/${kind} KIND ${kind} ONCE)
+endforeach()
+foreach(kind ansatz optimiser regressor solver)
+  bellman_add_plugins_in(${CMAKE_CURRENT_SOURCE_DIR}/${kind} KIND ${kind})
 endforeach()
 find_library(BELLMAN_LBFGS_LIBRARY lbfgs REQUIRED)
 foreach(level IN LISTS BELLMAN_LEVELS)
+  set_target_properties(plugin-tensor-train-${level} PROPERTIES UNITY_BUILD_BATCH_SIZE 6)
   target_link_libraries(plugin-lbfgs-${level} PRIVATE ${BELLMAN_LBFGS_LIBRARY})
-  # Its own arithmetic is little, and without fused products a saved controller blends its fits alike on every level.
-  target_compile_options(plugin-recursion-${level} PRIVATE -ffp-contract=off)
-  set_target_properties(plugin-recursion-${level} PROPERTIES DISABLE_PRECOMPILE_HEADERS ON)  # which would fuse them
-  foreach(name greedy kernel least-squares sparse-polynomial)
+  target_sources(plugin-full-polynomial-${level} PRIVATE
+                 ansatz/sparse-polynomial/polynomial.cpp ansatz/sparse-polynomial/terms.cpp)
+  foreach(name full-polynomial greedy kernel least-squares sparse-polynomial)
     target_link_libraries(plugin-${name}-${level} PRIVATE bellman_armadillo)
   endforeach()
 endforeach()

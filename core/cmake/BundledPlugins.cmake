@@ -1,19 +1,35 @@
-# For each level: the target run-LEVEL, which builds all that a run on that level needs, and a precompiled header of
-# the libraries that most plugins include.
+# A kernel is built for each level, and a controller or a sampler once, for the level `plain`. Each of these has a
+# precompiled header. The target run-LEVEL builds every plugin that a run on that level may need.
 file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/empty.cpp CONTENT "")
-foreach(level IN LISTS BELLMAN_LEVELS)
-  add_custom_target(run-${level})
-  add_dependencies(run-${level} bellman_program)
+set(levels plain ${BELLMAN_LEVELS})
+list(REMOVE_DUPLICATES levels)
+foreach(level IN LISTS levels)
   add_library(headers-${level} OBJECT ${PROJECT_BINARY_DIR}/empty.cpp)
   _bellman_compile_for_level(headers-${level} ${level})
   target_compile_definitions(headers-${level} PRIVATE BELLMAN_BUNDLED)
   target_precompile_headers(headers-${level} PRIVATE
-    <Eigen/Core> <deque> <filesystem> <fmt/format.h> <map> <memory> <optional> <span> <variant> <xsimd/xsimd.hpp>)
+    <fmt/format.h> <functional> <map> <span> $<$<NOT:$<STREQUAL:${level},plain>>:<xsimd/xsimd.hpp$<ANGLE-R>>
+    <bellman/model/system.hpp>)
+endforeach()
+foreach(level IN LISTS BELLMAN_LEVELS)
+  add_custom_target(run-${level})
+  add_dependencies(run-${level} bellman_program)
 endforeach()
 
-# Builds every NAME.cpp and every folder NAME/ in `folder` as the plugin NAME. With further arguments for
-# bellman_add_plugin they are not part of the product, and are not installed.
+# The loader builds a plugin of this list when it is first needed. An installation has no such list.
+set(BELLMAN_BUILD_LIST ${BELLMAN_PLUGIN_DIR}/buildable.txt)
+file(WRITE ${BELLMAN_BUILD_LIST} "${CMAKE_BINARY_DIR}\n")
+
+# bellman_add_plugins_in(FOLDER [KIND KIND [ONCE]] [ARGUMENT...])
+#
+# Builds every NAME.cpp and every folder NAME/ in FOLDER as the plugin NAME. Without a kind they are not part of the
+# product, and are not installed. Further arguments go to bellman_add_plugin.
 function(bellman_add_plugins_in folder)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "ONCE" "KIND" "")
+  set(levels ${BELLMAN_LEVELS})
+  if(arg_ONCE)
+    set(levels plain)
+  endif()
   file(GLOB entries CONFIGURE_DEPENDS ${folder}/*)
   foreach(entry IN LISTS entries)
     cmake_path(GET entry STEM name)
@@ -24,17 +40,24 @@ function(bellman_add_plugins_in folder)
     else()
       continue()
     endif()
-    bellman_add_plugin(${name} ${sources} BUNDLED ${ARGN})
-    foreach(level IN LISTS BELLMAN_LEVELS)
-      target_precompile_headers(plugin-${name}-${level} REUSE_FROM headers-${level})
+    bellman_add_plugin(${name} ${sources} BUNDLED LEVELS ${levels} ${arg_UNPARSED_ARGUMENTS})
+    foreach(level IN LISTS levels)
+      set(target plugin-${name}-${level})
+      target_precompile_headers(${target} REUSE_FROM headers-${level})
       if(IS_DIRECTORY ${entry})
-        set_target_properties(plugin-${name}-${level} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+        set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 7)
       endif()
-      if(NOT ARGN)
-        add_dependencies(run-${level} plugin-${name}-${level})
-        install(TARGETS plugin-${name}-${level} LIBRARY DESTINATION lib/bellman/${level})
-        set_target_properties(plugin-${name}-${level} PROPERTIES INSTALL_RPATH $ORIGIN/../..)
+      if(NOT arg_KIND)
+        continue()
       endif()
+      foreach(run IN LISTS BELLMAN_LEVELS)
+        if(arg_ONCE OR run STREQUAL level)
+          add_dependencies(run-${run} ${target})
+        endif()
+      endforeach()
+      file(APPEND ${BELLMAN_BUILD_LIST} "${level} ${arg_KIND} ${name}\n")
+      install(TARGETS ${target} LIBRARY DESTINATION lib/bellman/${level})
+      set_target_properties(${target} PROPERTIES INSTALL_RPATH $ORIGIN/../..)
     endforeach()
   endforeach()
 endfunction()

@@ -30,11 +30,13 @@ foreach(file IN LISTS report_files)
 endforeach()
 install(FILES ${report_files} DESTINATION lib/bellman/report)
 
-install(TARGETS bellman_core bellman_program EXPORT BellmanTargets LIBRARY DESTINATION lib RUNTIME DESTINATION bin)
+install(TARGETS bellman_core bellman_methods bellman_public bellman_program EXPORT BellmanTargets
+        LIBRARY DESTINATION lib RUNTIME DESTINATION bin)
 install(EXPORT BellmanTargets NAMESPACE bellman:: DESTINATION lib/cmake/Bellman)
 export(EXPORT BellmanTargets NAMESPACE bellman:: FILE ${package_dir}/BellmanTargets.cmake)
 
-install(DIRECTORY ${PROJECT_SOURCE_DIR}/core/include/ DESTINATION include)
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/core/include/ ${PROJECT_SOURCE_DIR}/plugins/common/include/
+        ${BELLMAN_FORWARDING_DIR}/ DESTINATION include)
 install(FILES ${templates} DESTINATION lib/bellman/templates)
 install(FILES ${PROJECT_SOURCE_DIR}/plugins/defaults.toml DESTINATION lib/bellman)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/experiments ${PROJECT_SOURCE_DIR}/problems DESTINATION share/bellman

@@ -56,11 +56,12 @@ cpu_levels() {
   if has_flags avx512f avx512bw avx512cd avx512dq avx512vl; then echo x86-64-v4; fi
 }
 
-# build TARGET [-DNAME:TYPE=VALUE]...: brings the target up to date. It is silent if there is nothing to do.
+# build "TARGET..." [-DNAME:TYPE=VALUE]...: brings the targets up to date. It is silent if there is nothing to do.
 build() (
-  local target=$1 option is_configured=true
+  local targets option is_configured=true
+  read -ra targets <<<"$1"
   mkdir -p "$build_dir"
-  exec 9>"$build_dir/lock"
+  exec 9<"$build_dir" # the program takes the same lock when it builds a plugin
   flock 9
   # CMake cannot follow a checkout that has moved.
   grep -qsxF "CMAKE_HOME_DIRECTORY:INTERNAL=$root" "$build_dir/CMakeCache.txt" ||
@@ -70,9 +71,9 @@ build() (
     grep -qsxF "${option#-D}" "$build_dir/CMakeCache.txt" || is_configured=false
   done
   if ! $is_configured; then
-    say "building in $build_dir; the first time takes a few minutes"
+    say "building in $build_dir; the first time takes about two minutes"
     cmake -S "$root" -B "$build_dir" -G Ninja --log-level=WARNING "${@:2}" >&2
   fi
-  ninja -C "$build_dir" -j "$(nproc)" "$target" 2>&1 |
+  ninja -C "$build_dir" -j "$(nproc)" "${targets[@]}" 2>&1 |
     { grep --line-buffered -vE '^ninja: (Entering directory|no work to do)|Re-checking globbed' || true; } >&2
 )

@@ -7,7 +7,7 @@ find_package(pybind11 2.10 CONFIG REQUIRED)
 
 set(package lib/python3/dist-packages/bellman)
 Python_add_library(bellman_python MODULE WITH_SOABI module.cpp)
-target_link_libraries(bellman_python PRIVATE bellman::core pybind11::headers)
+target_link_libraries(bellman_python PRIVATE bellman_core pybind11::headers)
 target_include_directories(bellman_python PRIVATE ../src)
 target_compile_options(bellman_python PRIVATE -O1)
 set_target_properties(bellman_python PROPERTIES

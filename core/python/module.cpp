@@ -7,7 +7,7 @@
 #include "bellman/jobs/workbench.hpp"
 #include "formats/json.hpp"
 #include "formats/toml.hpp"
-#include "report/result_table.hpp"
+#include "report/report.hpp"
 
 namespace py = pybind11;
 
@@ -165,6 +165,9 @@ void define(py::module_& module) {
   module.def("verify", &verify_file);
   module.def("to_toml", [](const py::object& document) { return to_toml(tree_of(document, "experiment")); });
   module.def("result_table", [](const std::string& summary) { return result_table(parse_json(summary, {})); });
+  py::class_<Feedback::Loop>(module, "Loop").def("step", [](Feedback::Loop& self, const Rows& states) {
+    return unlocked([&] { return self.step(states); });
+  });
   py::class_<Feedback>(module, "Feedback")
       .def(py::init([](const std::string& file, int threads, const std::vector<std::string>& plugins) {
         return Feedback(file, resources_of(threads, plugins));
@@ -184,6 +187,7 @@ void define(py::module_& module) {
       .def("controls", [](const Feedback& self, double t,
                           const Rows& states) { return unlocked([&] { return self.controls(t, states); }); })
       .def("control_of_one", &control_of_one)
+      .def("loop", &Feedback::loop)
       .def("velocity", &Feedback::velocity)
       .def("simulate", [](const Feedback& self, const Rows& states, bool keep_paths, std::uint64_t seed) {
         Feedback::Simulation result = unlocked([&] { return self.simulate(states, keep_paths, seed); });

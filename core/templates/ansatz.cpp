@@ -1,5 +1,4 @@
 #include <bellman/approximation/ansatz.hpp>
-#include <bellman/model/system.hpp>
 
 using namespace bellman;
 
@@ -60,7 +59,7 @@ class MyPlugin final : public Ansatz {
   std::vector<View> views() const override { return {View::linear}; }
 
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
-    return std::make_shared<Quadratic>(std::make_shared<Coordinates>(coordinates_.build(system(), samples)),
+    return std::make_shared<Quadratic>(std::make_shared<Coordinates>(coordinates_.build(context(), samples)),
                                        Vector::Zero(terms()));
   }
   std::shared_ptr<const Approximation> load(const Archive& archive,
@@ -69,8 +68,8 @@ class MyPlugin final : public Ansatz {
   }
 
  private:
-  void prepare() override { coordinates_.prepare(system()); }
-  int terms() const { return 1 + system().states() * (system().states() + 1) / 2; }
+  void prepare() override { coordinates_.prepare(context()); }
+  int terms() const { return 1 + coordinates_.size() * (coordinates_.size() + 1) / 2; }
 
   CoordinateChoice coordinates_;
 };

@@ -5,14 +5,14 @@ using namespace bellman;
 namespace {
 
 /// Takes a multiple of the terminal cost for the value function.
-class Greedy final : public Controller {
+class Greedy final : public online::Law {
  public:
   Greedy(std::shared_ptr<const System> system, double gain) : system_(std::move(system)), gain_(gain) {}
 
   // A block holds eight states, and a Lanes one number for each of them.
   Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override {
     gradient.fill(0.0);
-    const Lanes value = gain_ * system_->problem().terminal_cost(x, gain_, gradient);
+    const Lanes value = gain_ * system_->cost().terminal_cost(x, gain_, gradient);
     system_->feedback(t, x, gradient, u);
     return {value};
   }

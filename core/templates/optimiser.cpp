@@ -49,8 +49,7 @@ class MyPlugin final : public PathOptimiser {
   double scale(int i) const { return system().scales().controls[i % system().controls()]; }
 
   Lanes within_bounds(int i, const Lanes& u) const {
-    const Interval& range = system().setup().bounds[i % system().controls()];
-    return clamp(u, range.low, range.high);
+    return system().control_set().nearest(i % system().controls(), u);
   }
 };
 

@@ -9,7 +9,6 @@
 #include "bellman/approximation/c_pieces.hpp"
 #include "bellman/approximation/splines.hpp"
 #include "bellman/base/machine.hpp"
-#include "bellman/model/system.hpp"
 
 namespace bellman {
 namespace {
@@ -203,7 +202,7 @@ class BSpline final : public Ansatz {
   std::vector<View> views() const override { return {View::linear}; }
 
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
-    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples, workers()));
+    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(context(), samples, workers()));
     const std::vector<int> states = states_of(*coordinates);
     std::vector<Splines> axes;
     for (const Interval& range : sample_ranges(samples, *coordinates, workers()))
@@ -230,7 +229,7 @@ class BSpline final : public Ansatz {
 
  private:
   void prepare() override {
-    coordinates_.prepare(system());
+    coordinates_.prepare(context());
     double size = 1;
     for (int i = 0; i < coordinates_.size(); ++i) size *= intervals_of(i) + degree_;
     constexpr int kMatrices = 6;  // the normal matrix, the roughness, the factor and the partial sums

@@ -5,7 +5,7 @@
 #include <fmt/format.h>
 
 #include "bellman/base/machine.hpp"
-#include "bellman/control/low_rank_regulator.hpp"
+#include "bellman/methods/regulator.hpp"
 
 namespace bellman {
 namespace {
@@ -27,7 +27,7 @@ class Lqr final : public ControllerMethod {
   bool handles_infinite_horizon() const override { return true; }
 
   std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
-    return solve_regulator(context().system, 1, modes_.value_or(0));
+    return solve_regulator(context().system, stride(), modes_.value_or(0));
   }
 
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& /*dependencies*/) const override {
@@ -35,13 +35,15 @@ class Lqr final : public ControllerMethod {
   }
 
  private:
+  int stride() const { return context().may_be_coarse ? system().time().stride : 1; }
+
   void prepare() override {
     system().require_dynamics("lqr");
     if (system().is_infinite()) return;
     const int modes = std::min(system().states(), modes_.value_or(usual_regulator_modes(system())));
     if (modes < system().states()) system().require_affine_quadratic("lqr in low rank");
     constexpr int kCopies = 4;  // while it is saved
-    require_memory(8.0 * kCopies * square(modes + 1.0) * (system().time().steps + 1), "plugin",
+    require_memory(8.0 * kCopies * square(modes + 1.0) * (1.0 * system().time().steps / stride() + 1), "plugin",
                    fmt::format("lqr with {} modes and {} steps", modes, system().time().steps),
                    "Raise time.step, or lower modes.");
   }

@@ -1,6 +1,6 @@
 // The baseline that every controller must beat, and a pilot that leaves the samples to the dynamics.
 
-#include "bellman/control/no_control.hpp"
+#include "bellman/methods/no_control.hpp"
 
 namespace bellman {
 namespace {

@@ -1,7 +1,7 @@
 // The baseline that shows what feedback is for. Undisturbed, it is the optimum. In a disturbed test it plans with the
 // model from the first measurement, and never looks again.
 
-#include "bellman/control/full_horizon.hpp"
+#include "optimum/full_horizon.hpp"
 
 namespace bellman {
 namespace {

@@ -25,8 +25,8 @@ struct SweepSettings {
 
 class Sweeps final : public Regression {
  public:
-  Sweeps(const SweepSettings& settings, const System& system, Workers& workers)
-      : settings_(settings), system_(system), workers_(workers) {}
+  Sweeps(const SweepSettings& settings, learning::InputSpace inputs, Workers& workers)
+      : settings_(settings), inputs_(inputs), workers_(workers) {}
 
   Fit fit(const Targets& targets, const Start& start) override {
     // Under a stiff penalty no single block can move, and the sweeps stall. So they run under a soft one, which is
@@ -46,7 +46,7 @@ class Sweeps final : public Regression {
 
  private:
   Fit minimise(double origin_weight, const Targets& targets, const Start& start, int most_sweeps) {
-    settings_.loss.with_origin_weight(origin_weight).build(targets, start, system_, workers_, loss_);
+    settings_.loss.with_origin_weight(origin_weight).build(targets, start, inputs_, workers_, loss_);
     if (!view_) view_ = start.function->block_linear_view(workers_);
     if (settings_.balance > 0 && view_->takes_slope_weights() && loss_.terms[0].has_gradient())
       balance_slopes(loss_.terms[0]);
@@ -112,7 +112,7 @@ class Sweeps final : public Regression {
   }
 
   const SweepSettings& settings_;
-  const System& system_;
+  learning::InputSpace inputs_;
   Workers& workers_;
   Loss loss_;
   std::unique_ptr<BlockLinearView> view_;
@@ -145,7 +145,7 @@ class Als final : public Regressor {
   bool can_be_spread() const override { return true; }
   View needs() const override { return View::block_linear; }
   std::unique_ptr<Regression> begin() const override {
-    return std::make_unique<Sweeps>(settings_, system(), workers());
+    return std::make_unique<Sweeps>(settings_, context(), workers());
   }
 
  private:

@@ -8,13 +8,6 @@
 namespace bellman {
 namespace {
 
-struct PursuitSettings {
-  int terms = 1000;
-  double min_gain = 1e-4;
-  double ridge = 1e-12;
-  LossSettings loss;
-};
-
 class Selection {
  public:
   Selection(Matrix matrix, Vector right_side, int most)
@@ -67,59 +60,44 @@ class Selection {
   std::vector<int> chosen_;
 };
 
-class ForwardSelection final : public Regression {
- public:
-  ForwardSelection(const PursuitSettings& settings, const System& system, Workers& workers)
-      : settings_(settings), system_(system), workers_(workers) {}
-
-  Fit fit(const Targets& targets, const Start& start) override {
-    settings_.loss.build(targets, start, system_, workers_, loss_);
-    const auto n = static_cast<int>(start.function->parameters().size());
-    const LinearView& view = *start.function->linear_view();
-    const NormalEquations equations = normal_equations(view, n, loss_, workers_);
-    Matrix matrix = penalised(equations.matrix, view.roughness(), settings_.ridge);
-    if (!matrix.allFinite() || !equations.right_side.allFinite()) return {nullptr, kNan, 1};
-
-    constexpr double kRounding = 1e-15;
-    const int most = std::min(n, settings_.terms);
-    Selection selection(std::move(matrix), equations.right_side, most);
-    for (double left = loss_.at_zero; selection.count() < most;) {
-      const auto [feature, gain] = selection.best();
-      if (gain <= std::max(settings_.min_gain * left, kRounding * loss_.at_zero)) break;
-      selection.add(feature);
-      left -= gain;
-    }
-    return fit_of(*start.function, selection.coefficients(), equations, loss_, selection.count());
-  }
-
- private:
-  const PursuitSettings& settings_;
-  const System& system_;
-  Workers& workers_;
-  Loss loss_;
-};
-
-class Greedy final : public Regressor {
+class Greedy final : public learning::LossRegressor {
  public:
   static constexpr auto help = "Least squares on values and gradients that selects its terms one by one";
 
   void options(Options& options) override {
-    options.add("terms", settings_.terms, "the most terms to select").at_least(1);
-    options.add("min_gain", settings_.min_gain, "a term must remove this share of the loss that is left").range(0, 1);
-    options
-        .add("ridge", settings_.ridge, "penalty on the ansatz's squared norm, as a share of the normal matrix's trace")
+    options.add("terms", terms_, "the most terms to select").at_least(1);
+    options.add("min_gain", min_gain_, "a term must remove this share of the loss that is left").range(0, 1);
+    options.add("ridge", ridge_, "penalty on the ansatz's squared norm, as a share of the normal matrix's trace")
         .at_least(0);
-    settings_.loss.options(options);
+    loss_options(options);
   }
 
   bool can_be_spread() const override { return true; }
   View needs() const override { return View::linear; }
-  std::unique_ptr<Regression> begin() const override {
-    return std::make_unique<ForwardSelection>(settings_, system(), workers());
-  }
 
  private:
-  PursuitSettings settings_;
+  Fit minimise(const Loss& loss, const Start& start) const override {
+    const auto n = static_cast<int>(start.function->parameters().size());
+    const LinearView& view = *start.function->linear_view();
+    const NormalEquations equations = normal_equations(view, n, loss, workers());
+    Matrix matrix = penalised(equations.matrix, view.roughness(), ridge_);
+    if (!matrix.allFinite() || !equations.right_side.allFinite()) return {nullptr, kNan, 1};
+
+    constexpr double kRounding = 1e-15;
+    const int most = std::min(n, terms_);
+    Selection selection(std::move(matrix), equations.right_side, most);
+    for (double left = loss.at_zero; selection.count() < most;) {
+      const auto [feature, gain] = selection.best();
+      if (gain <= std::max(min_gain_ * left, kRounding * loss.at_zero)) break;
+      selection.add(feature);
+      left -= gain;
+    }
+    return fit_of(*start.function, selection.coefficients(), equations, loss, selection.count());
+  }
+
+  int terms_ = 1000;
+  double min_gain_ = 1e-4;
+  double ridge_ = 1e-12;
 };
 
 }  // namespace

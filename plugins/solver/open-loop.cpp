@@ -62,8 +62,7 @@ class OpenLoopSolves final : public LocalSolves {
 
   void make_defined(const Shooting& shooting, int b, Block controls) const {
     Scratch scratch;
-    const Block x = scratch.take(system_.states());
-    x.assign(targets_.states->block(b));
+    const Block x = scratch.copy(targets_.states->block(b));
     roll_out(system_, shooting.first(), shooting.last(), x, [&](int k, ConstBlock state, Block u) {
       const Block own = controls.slice((k - shooting.first()) * u.size(), u.size());
       discrete::keep_defined(system_, system_.time().time(k), state, own);
@@ -78,8 +77,7 @@ class OpenLoopSolves final : public LocalSolves {
 
   Mask leaves_domain(const Shooting& shooting, int b) const {
     Scratch scratch;
-    const Block x = scratch.take(system_.states());
-    x.assign(targets_.states->block(b));
+    const Block x = scratch.copy(targets_.states->block(b));
     Mask has_left{};
     roll_out(system_, shooting.first(), shooting.first() + shooting.steps(), x, [&](int k, ConstBlock state, Block u) {
       has_left = has_left | BoxRule::is_outside(system_, state);

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <mutex>
+
+#include "bellman/expr/machine/program.hpp"
 #include "equations.hpp"
-#include "program.hpp"
 
 namespace bellman::formula {
 
@@ -28,6 +30,22 @@ class Derivatives {
   SparseRows hessian_rows_;  // of the lower triangle
   Program jacobian_;
   Program hessian_;
+};
+
+/// Made when first asked for, since a problem with many states never needs them.
+class LazyDerivatives {
+ public:
+  explicit LazyDerivatives(const Equations& equations) : equations_(equations) {}
+
+  const Derivatives* operator->() const {
+    std::call_once(is_made_, [&] { derivatives_ = std::make_unique<Derivatives>(equations_); });
+    return derivatives_.get();
+  }
+
+ private:
+  const Equations& equations_;
+  mutable std::once_flag is_made_;
+  mutable std::unique_ptr<Derivatives> derivatives_;
 };
 
 }  // namespace bellman::formula

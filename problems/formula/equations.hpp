@@ -1,6 +1,8 @@
 #pragma once
 
+#include "bellman/base/batch.hpp"
 #include "bellman/model/problem.hpp"
+#include "bellman/model/problem_graph.hpp"
 #include "bellman/model/time_options.hpp"
 #include "scope.hpp"
 
@@ -30,27 +32,31 @@ struct Description {
 };
 
 /// The same as nodes.
-struct Equations {
-  Graph graph;
-  Id time = kNone;
-  double last_time = 0;  ///< The horizon, or 1 if that is infinite.
-  Ids x;                 ///< With the tunable parameters and the previous controls.
-  Ids u;
-  Ids velocity;
-  Ids increments;  ///< dW.
-  Ids noise;       ///< sigma dW, and what the noises add to an update.
-  Id running_cost = kNone;
+struct Equations : ProblemGraph {
+  double last_time = 0;   ///< The horizon, or 1 if that is infinite.
+  Ids increments;         ///< dW.
+  Ids noise;              ///< sigma dW, and what the noises add to an update.
   Id state_cost = kNone;  ///< c(t, x), or the running cost at u = 0.
   Ids control_weight;     ///< R(t), row after row. Empty unless the problem has the affine and quadratic form.
-  Id terminal_cost = kNone;
-  Ids constraints;     ///< In the order of the Setup's three lists.
-  Ids reference;       ///< Of the declared states. Empty if the host is to find it.
-  Ids kink_distances;  ///< Once the kinks are rounded: for each, a node that is negative on its rounded part.
+  Ids reference;          ///< Of the declared states. Empty if the host is to find it.
+  Ids kink_distances;     ///< Once the kinks are rounded: for each, a node that is negative on its rounded part.
   Setup setup;
   std::shared_ptr<const Origins> origins;
 };
 
 /// @throws InputError at the character.
 Equations read_equations(const Description& description);
+
+/// Replaces abs, min, max and norms by smooth functions. Each is rounded over `share` of the mean size that its
+/// argument has at the points (x, u).
+/// @return whether there were any.
+bool round_kinks(Equations& equations, double share, ConstBlock x, ConstBlock u);
+
+/// The operation at which the equations stop being finite at this point. Null if it is not known.
+const Syntax* undefined_operation(const Equations& equations, double t, const Vector& x, const Vector& u);
+
+/// A step of RK4, or an update, as whole programs. They know every zero of the Jacobian, and share all that the stages
+/// have in common. Null if they would be too long to gain anything.
+std::unique_ptr<discrete::FusedStep> fuse_step(const Equations& equations);
 
 }  // namespace bellman::formula

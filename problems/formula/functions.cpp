@@ -11,13 +11,9 @@ struct Direct {
 /// The functions that are one operation of the graph.
 const std::map<std::string, Direct>& direct_functions() {
 #define BELLMAN_ENTRY(name) {#name, {Op::name, 1}},
-  static const std::map<std::string, Direct> functions{{"pow", {Op::power, 2}},
-                                                       {"atan2", {Op::atan2, 2}},
-                                                       {"min", {Op::min, 2}},
-                                                       {"max", {Op::max, 2}},
-                                                       {"select", {Op::select, 3}},
-                                                       {"floor", {Op::floor, 1}},
-                                                       BELLMAN_FORMULA_FUNCTIONS(BELLMAN_ENTRY)};
+  static const std::map<std::string, Direct> functions{
+      {"pow", {Op::pow, 2}}, {"atan2", {Op::atan2, 2}},   {"min", {Op::min, 2}},
+      {"max", {Op::max, 2}}, {"select", {Op::select, 3}}, BELLMAN_EXPR_FUNCTIONS(BELLMAN_ENTRY)};
 #undef BELLMAN_ENTRY
   return functions;
 }
@@ -30,7 +26,7 @@ Id apply_operator(Graph& graph, const std::string& symbol, Id a, Id b) {
   if (symbol == "||") return negation(graph.multiply(negation(a), negation(b)));
   if (symbol[0] == '>') return graph.apply(symbol == ">" ? Op::less : Op::less_equal, b, a);
   static const std::map<std::string, Op> operators{{"+", Op::add},   {"*", Op::multiply}, {"/", Op::divide},
-                                                   {"^", Op::power}, {"<", Op::less},     {"<=", Op::less_equal},
+                                                   {"^", Op::pow},   {"<", Op::less},     {"<=", Op::less_equal},
                                                    {"==", Op::equal}};
   return graph.apply(operators.at(symbol), a, b);
 }

@@ -3,9 +3,11 @@
 #include <map>
 #include <string>
 
-#include "graph.hpp"
+#include "bellman/expr/graph.hpp"
 
 namespace bellman::formula {
+
+using namespace expr;
 
 /// The functions that formulas may call, with their numbers of arguments.
 const std::map<std::string, int>& function_arities();

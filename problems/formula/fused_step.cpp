@@ -1,9 +1,8 @@
-#include "fused_step.hpp"
-
 #include <climits>
 #include <mutex>
 
-#include "program.hpp"
+#include "bellman/expr/machine/program.hpp"
+#include "equations.hpp"
 
 namespace bellman::formula {
 namespace {

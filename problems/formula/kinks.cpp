@@ -1,8 +1,6 @@
-#include "kinks.hpp"
 
-#include <algorithm>
-
-#include "program.hpp"
+#include "bellman/expr/machine/program.hpp"
+#include "equations.hpp"
 
 namespace bellman::formula {
 namespace {
@@ -39,15 +37,10 @@ Id rounded(Graph& graph, Id id, double width) {
 }
 
 Ids kinks_under(const Graph& graph, const Ids& outputs) {
-  std::vector<bool> is_used(graph.size());
-  for (const Id output : outputs) is_used[output] = true;
+  const std::vector<bool> is_used = graph.used_by(outputs);
   Ids kinks;
   for (Id id = graph.size() - 1; id >= 0; --id) {
-    if (!is_used[id]) continue;
-    if (is_kink(graph, id)) kinks.push_back(id);
-    for (const Id operand : graph[id].operands) {
-      if (operand != kNone) is_used[operand] = true;
-    }
+    if (is_used[id] && is_kink(graph, id)) kinks.push_back(id);
   }
   return kinks;
 }

@@ -6,11 +6,15 @@
 #include <string>
 #include <vector>
 
+#include "bellman/base/lane_math.hpp"
 #include "bellman/base/tree.hpp"
-#include "graph.hpp"
+#include "bellman/expr/graph.hpp"
+#include "signal.hpp"
 #include "syntax.hpp"
 
 namespace bellman::formula {
+
+using namespace expr;
 
 /// An entry  name = formula,  name[i] = formula  or  name[1] = formula.  In its brackets, a new name stands for any
 /// index, and anything else for one index. Of the rules that fit, the one with most fixed indices holds.

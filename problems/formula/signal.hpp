@@ -1,19 +1,10 @@
 #pragma once
 
-#include <algorithm>
 #include <vector>
 
 #include "bellman/base/tree.hpp"
 
 namespace bellman::formula {
-
-/// A function that is constant between its breaks. A break belongs to the piece after it.
-struct Staircase {
-  std::vector<double> breaks;
-  std::vector<double> values;  ///< One more.
-
-  double operator()(double at) const { return values[std::ranges::upper_bound(breaks, at) - breaks.begin()]; }
-};
 
 /// Values at increasing times. Before the first and after the last, it keeps the nearest.
 struct Signal {

@@ -1,7 +1,7 @@
-#include "undefined.hpp"
-
 #include <algorithm>
 #include <cmath>
+
+#include "equations.hpp"
 
 namespace bellman::formula {
 namespace {

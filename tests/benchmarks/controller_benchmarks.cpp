@@ -6,7 +6,7 @@
 #include "bellman/base/single_state.hpp"
 #include "bellman/model/rollout.hpp"
 #include "harness.hpp"
-#include "model/scales.hpp"
+#include "model/probes.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming): the BLAS name.
 extern "C" void sgemm_(const char*, const char*, const int*, const int*, const int*, const float*, const float*,
@@ -33,12 +33,13 @@ void closed_loop_calls(benchmark::State& state, bool is_mpc) {
     for (int lane = 0; lane < kLanes; ++lane) {
       Scratch scratch;
       const Block x = broadcast(lane_of(starts.block(0), lane), scratch);
-      const auto episode = (is_mpc ? trained.mpc : trained.paths)->begin(system, 0, x);
+      online::Loop loop(is_mpc ? *trained.mpc : *trained.paths);
+      loop.step(x, {system, 0}, scratch.take(system.controls()));  // the first plan is no update
       roll_out(system, 0, system.time().steps, x, [&](int k, Block own, Block u) {
         for (int i = 0; i < own.size(); ++i) own[i] += 1e-3 * system.scales().states[i] * random.normal();
         const long before = allocations();
         const auto start = std::chrono::steady_clock::now();
-        episode->control(k, own, u);
+        loop.step(own, {system, k}, u);
         spent += std::chrono::steady_clock::now() - start;
         allocated += allocations() - before;
       });

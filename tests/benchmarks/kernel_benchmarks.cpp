@@ -2,10 +2,10 @@
 
 #include <fmt/format.h>
 
+#include "analysis/measures.hpp"
 #include "bellman/base/single_state.hpp"
 #include "bellman/optimise/shooting.hpp"
 #include "harness.hpp"
-#include "model/time_scales.hpp"
 
 namespace bellman::benchmarks {
 namespace {
@@ -62,13 +62,13 @@ void adjoint(benchmark::State& state, const std::string& problem) {
   const Block state_gradient = scratch.take(system.states());
   const Block control_gradient = scratch.zeros(system.controls());
   while (state.KeepRunning())
-    system.problem().velocity_adjoint(0, x.block(0), u, x.block(1), state_gradient, control_gradient);
+    system.dynamics().velocity_adjoint(0, x.block(0), u, x.block(1), state_gradient, control_gradient);
 }
 
 /// The cost of ten steps and its gradient, which is all that a solver asks of a problem.
 void shooting(benchmark::State& state, const Plan& plan) {
   const System& system = plan.system();
-  const TerminalCost terminal(system.problem());
+  const TerminalCost terminal(system.cost());
   const Shooting steps(system, 0, 10, terminal);
   const Batch x = domain_states(system, kLanes);
   Scratch scratch;

@@ -32,7 +32,7 @@ struct PaperFit {
   PaperFit() {
     start->save(shape);
     for (int b = 0; b < samples.blocks(); ++b) {
-      targets.set_value(b, square(1 + plan.system().problem().terminal_cost(samples.block(b), 0, {})), !Mask{});
+      targets.set_value(b, square(1 + plan.system().cost().terminal_cost(samples.block(b), 0, {})), !Mask{});
     }
   }
 

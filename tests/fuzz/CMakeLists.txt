@@ -3,12 +3,12 @@ set(core ${PROJECT_SOURCE_DIR}/core/src)
 set(file_readers bytes cells column_names input_file json npy table_file table_header table_layout table_lines
                  text_decoder text_table zip)
 list(TRANSFORM file_readers REPLACE ".+" "${core}/formats/\\0.cpp")
-set(formula_readers constraints equations functions gradient graph scope scope_in_time signal syntax)
+set(formula_readers constraints equations functions scope scope_in_time signal syntax)
 list(TRANSFORM formula_readers REPLACE ".+" "${PROJECT_SOURCE_DIR}/problems/formula/\\0.cpp")
 
 find_package(nlohmann_json REQUIRED)
-add_executable(bellman_fuzz fuzz.cpp mutator.cpp targets.cpp ${core}/base/archive.cpp
-               ${core}/study/controller_file.cpp ${file_readers} ${formula_readers})
+add_executable(bellman_fuzz fuzz.cpp mutator.cpp targets.cpp ${core}/base/archive.cpp ${core}/expr/gradient.cpp
+               ${core}/expr/graph.cpp ${core}/study/controller_file.cpp ${file_readers} ${formula_readers})
 set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
 target_compile_options(bellman_fuzz PRIVATE ${sanitizers} -O0 -g1 -UNDEBUG)
 target_compile_definitions(bellman_fuzz PRIVATE _GLIBCXX_ASSERTIONS BELLMAN_VERSION="${PROJECT_VERSION}")

@@ -28,7 +28,7 @@ class Gallery(SandboxTest):
             self.assertEqual([each["warnings"] for each in self.summary(f"out/{name}")["controllers"].values()][1:],
                              [[]] * 4)
             optima = np.loadtxt(DATA / f"gallery/{name}-costs.csv", skiprows=1)
-            for controller, mean, most in [("tt", 2e-2, 0.5), ("paths", 2e-3, 1e-2), ("mpc", 5e-5, 5e-4),
+            for controller, mean, most in [("tt", 1e-2, 0.2), ("paths", 2e-3, 1e-2), ("mpc", 5e-5, 5e-4),
                                            ("optimum", 1e-5, 1e-5)]:
                 with self.subTest(name=name, controller=controller):
                     states = DATA / f"gallery/{name}-states.csv"

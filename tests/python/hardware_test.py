@@ -54,7 +54,8 @@ class HardwareTest(LastingTest):
         self.assertGreater(found["mean_count"], 50)
         # The functions of the C library come on top.
         self.assertLess(found["stack_bytes"], stated["stack"] + 200)
-        self.assertGreater(found["stack_bytes"], stated["stack"] / 4)
+        # The header rounds up to 0.1 kB, and also covers the calls for the value, which the loop does not make.
+        self.assertLessEqual(stated["stack"], max(4 * found["stack_bytes"], 200))
 
     def test_paths_and_mpc_of_every_kind_of_problem(self):
         for kind, problem in KINDS.items():

@@ -47,6 +47,21 @@ class PackageTest(support.SandboxTest):
         np.testing.assert_array_equal(controller.simulate(states).cost, printed("simulate", columns=0))
         self.assertEqual(controller.evaluate(np.empty((0, 3))).control.shape, (0, 1))
 
+    def test_a_loop_takes_the_steps_of_a_simulation(self):
+        for folder in "constraints", "for-ever":
+            for name in "tt", "mpc":
+                controller = bellman.load(ROOT / f"tests/released/ecdc441/saved/{folder}/{name}.npz")
+                run = controller.simulate([[0.9, 0.1], [-0.5, 0.3]], paths=True)
+                loop, other = controller.loop(), controller.loop()
+                for k in range(run.controls.shape[1]):
+                    np.testing.assert_array_equal(loop.step(run.states[:, k]), run.controls[:, k])
+                    other.step(run.states[0, k] / 2)
+                self.assertRaisesRegex(bellman.InputError, "same number of states", loop.step, run.states[0, 0])
+                if folder == "constraints":
+                    self.assertRaisesRegex(bellman.InputError, "reached the horizon", loop.step, run.states[:, 0])
+                else:
+                    self.assertEqual(loop.step(run.states[:, -1]).shape, (2, 1))
+
     def test_mistakes_raise_ordinary_exceptions(self):
         controller = bellman.load(DATA / "format-1/tt.npz")
         self.assertRaises(FileNotFoundError, bellman.load, "nowhere.npz")

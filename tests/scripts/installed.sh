@@ -51,7 +51,7 @@ END
 expect 0 "Generating done" cmake -S project -B build -G Ninja -DBELLMAN_LEVELS="$(cpu_levels | tail -n 1)" \
   -DCMAKE_BUILD_TYPE=Release -DCMAKE_CXX_FLAGS_RELEASE="-O1 -DNDEBUG"
 rm -rf repository
-# Only the plugins that the run needs: the main build has compiled the others.
+# The run builds the other plugins that it needs.
 expect 0 "Linking" cmake --build build --parallel "$(nproc)" --target bellman_program \
-  plugin-{mine,als,ilqr,lqr,open-loop,optimal-paths,optimum,recursion,shooting,tensor-train,uniform}
+  plugin-{mine,als,lqr,optimum,recursion,tensor-train}
 expect 0 "$(near_optimal tt 200)" build/_deps/bellman-build/bin/bellman run mine.toml --plugins build/plugins

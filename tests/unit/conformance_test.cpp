@@ -67,6 +67,28 @@ TEST_CASE("every solver conforms, on every instruction level") {
   }
 }
 
+TEST_CASE("every ansatz learns from every solver") {
+  std::string controllers = "optimum = { plugin = 'optimum', starts = 1 }\nlqr = 'lqr'\n";
+  std::vector<std::string> names;
+  for (const std::string& ansatz : bundled(Kind::ansatz)) {
+    for (const std::string& solver : bundled(Kind::solver)) {
+      controllers +=
+          fmt::format("{} = {{ samples.count = 300, ansatz = {}, solver = {} }}\n",
+                      names.emplace_back(fmt::format("{}-{}", ansatz, solver)), table_for(ansatz), table_for(solver));
+    }
+  }
+  const Results results = run_plan(plan_of(
+      "time = { step = 0.1, value_step = 0.1 }\ntest.a = { plugin = 'uniform', count = 16, scale = 0.8 }\n"
+      "problem = { plugin = 'formula', states = ['x', 'v'], controls = 'u', horizon = 0.8, domain = [-1.5, 1.5], "
+      "dynamics = { x = 'v', v = 'u - x^3' }, running_cost = 'x^2 + v^2 + x^4 + u^2/2' }\n[controller]\n" +
+      controllers));
+  for (const std::string& name : names) {
+    CAPTURE(name);
+    CHECK(results.tests[0].score(name).succeeded == 16);
+    CHECK(results.tests[0].score(name).mean_gap < results.tests[0].score("lqr").mean_gap / 2);
+  }
+}
+
 TEST_CASE("every controller conforms, on every instruction level") {
   const std::string level = GENERATE(from_range(cpu_levels()));
   for (const std::string& name : bundled(Kind::controller)) {

@@ -50,7 +50,7 @@ TEST_CASE("no method's gap depends on the units") {
         .tests[0];
   };
   const TestResult usual = run_in({});
-  CHECK(usual.score("tt").mean_gap < 0.5 * usual.score("lqr").mean_gap);
+  CHECK(usual.score("tt").mean_gap < 0.1 * usual.score("lqr").mean_gap);
   for (const PendulumUnits& units : std::vector<PendulumUnits>{
            {.cost = 1e7}, {.cost = 1e-7}, {.angle = 1e-4}, {.torque = 1e5}, {.time = 3600}, {.origin = 300}}) {
     const TestResult scaled = run_in(units);

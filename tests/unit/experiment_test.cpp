@@ -17,7 +17,7 @@ TEST_CASE("bad input is refused with its place, cause and fix") {
       {"[controller.a]\nplugin = 'lgr'", "4:10: there is no controller plugin 'lgr'. Did you mean 'lqr'?"},
       {"[controller.a]\nplugin = 'als'",
        "4:10: 'als' is a plugin of the kind regressor, and this place takes the kind controller"},
-      {"[controller.a]\nplugin = 'wrong-abi'", "it has ABI version 5, and this Bellman has 4. Build it again."},
+      {"[controller.a]\nplugin = 'wrong-abi'", "it has ABI version 6, and this Bellman has 5. Build it again."},
       {"[controller.a]\nplugin = '../lqr'", "there is no controller plugin '../lqr'"},
       {"[controller.'../a']", "'../a' cannot name a controller"},
       {"[controller]\nplugin = 'lqr'", "Head it [controller.NAME]"},
@@ -56,7 +56,7 @@ TEST_CASE("a key of a hundred thousand parts is refused, and dots in text are no
 
 TEST_CASE("a library that is cut short is refused") {
   const Sandbox sandbox;
-  sandbox.write("lqr.so", read_bytes(bundled_folder() / cpu_levels().back() / "lqr.so", 1U << 30U).substr(0, 9000));
+  sandbox.write("lqr.so", read_bytes(PluginLibrary().file_of("lqr"), 1U << 30U).substr(0, 9000));
   CHECK_THROWS_WITH(PluginLibrary({sandbox / ""}).entry("lqr"), Contains("cut short"));
 }
 

@@ -1,9 +1,9 @@
 #include <fmt/format.h>
 
+#include "analysis/measures.hpp"
 #include "bellman/base/single_state.hpp"
 #include "bellman/model/rollout.hpp"
 #include "bellman/optimise/shooting.hpp"
-#include "model/time_scales.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

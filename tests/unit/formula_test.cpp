@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
+#include "analysis/measures.hpp"
 #include "formats/bytes.hpp"
-#include "model/time_scales.hpp"
 #include "study/controller_file.hpp"
 #include "support.hpp"
 

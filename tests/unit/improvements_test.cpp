@@ -64,7 +64,7 @@ TEST_CASE("controller files of format 2 still open, and give the numbers that th
   }
 }
 
-TEST_CASE("mpc does not follow a hole in the fitted value", "[.slow]") {
+TEST_CASE("mpc does not follow a hole in the fitted value") {
   // With this seed, a solve from the constant state 2 finds a value far below zero, just outside the samples.
   const Results results =
       run_plan(shipped_plan("heat", {"seed=29", "test={ edge = { plugin = 'constant', from = 2, count = 1 } }"}));

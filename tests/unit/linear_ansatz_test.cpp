@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
 #include "bellman/base/single_state.hpp"
-#include "study/conformance/linear_view_checks.hpp"
+#include "study/conformance/conformance.hpp"
 #include "study/controller_file.hpp"
 #include "support.hpp"
 

@@ -4,7 +4,7 @@
 #include "bellman/base/single_state.hpp"
 #include "bellman/model/rollout.hpp"
 #include "bellman/optimise/riccati_sweep.hpp"
-#include "model/scales.hpp"
+#include "model/probes.hpp"
 #include "support.hpp"
 
 namespace bellman::testing {

@@ -148,7 +148,7 @@ TEST_CASE("with every feature at once, the recursion is near the optimum and bea
   CAPTURE(limit);
   CHECK(test.score("tt").succeeded == 40);
   CHECK(test.score("optimum").succeeded == 40);
-  CHECK(test.score("tt").mean_gap < 2e-3);
+  CHECK(test.score("tt").mean_gap < 1e-3);
   CHECK(test.score("tt").mean_gap < test.score("lqr").mean_gap / 2);
 }
 

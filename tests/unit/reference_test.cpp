@@ -102,7 +102,7 @@ TEST_CASE("the paper's train has 5395 parameters") {
   CHECK(parts_of(plan, "open-loop").ansatz->initial(Batch(1, 32))->parameters().size() == 5395);
 }
 
-TEST_CASE("on the further problems, the shipped controller never fails and beats LQR", "[.slow]") {
+TEST_CASE("on the further problems, the shipped controller never fails and beats LQR") {
   const std::string name = GENERATE("satellite", "van-der-pol", "lorenz", "cucker-smale", "burgers");
   const Results results = run_plan(shipped_plan(name, {"seed=78", "test.random.count=48"}));
   const Score score = results.tests[0].score("tt");
@@ -112,7 +112,7 @@ TEST_CASE("on the further problems, the shipped controller never fails and beats
   CHECK(score.mean_gap < results.tests[0].score("lqr").mean_gap);
 }
 
-TEST_CASE("heat-reaction with 128 states trains and controls with the stiff integrator", "[.slow]") {
+TEST_CASE("heat-reaction with 128 states trains and controls with the stiff integrator") {
   const Results results =
       run_plan(shipped_plan("heat", {"problem.dimension=128", "time.integrator=rosenbrock", "test.random.count=48"}));
   CHECK(results.tests[0].score("tt").succeeded == 48);

@@ -1,7 +1,7 @@
 #include <numbers>
 
+#include "analysis/measures.hpp"
 #include "bellman/base/single_state.hpp"
-#include "model/time_scales.hpp"
 #include "study/controller_file.hpp"
 #include "support.hpp"
 

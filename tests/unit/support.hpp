@@ -7,9 +7,9 @@
 #include <vector>
 
 #include "catch.hpp"
-#include "study/comparison.hpp"
 #include "study/conformance/conformance.hpp"
 #include "study/conformance/probes.hpp"
+#include "study/judgement.hpp"
 
 namespace bellman::testing {
 

@@ -11,12 +11,12 @@ Bad input raises InputError, which is a ValueError. Messages go to the logger "b
 """
 
 from ._arguments import Floats, PathLike
-from ._controller import Controller, Evaluation, Simulation, load
+from ._controller import Controller, Evaluation, Loop, Simulation, load
 from ._core import InputError
 from ._problem import Problem, previous
 from ._run import Run, run, solve
 from ._urdf import Robot
 from ._verify import Verification, verify
 
-__all__ = ["Controller", "Evaluation", "Floats", "InputError", "PathLike", "Problem", "Robot", "Run", "Simulation",
-           "Verification", "load", "previous", "run", "solve", "verify"]
+__all__ = ["Controller", "Evaluation", "Floats", "InputError", "Loop", "PathLike", "Problem", "Robot", "Run",
+           "Simulation", "Verification", "load", "previous", "run", "solve", "verify"]

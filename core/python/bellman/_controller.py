@@ -135,6 +135,10 @@ class Controller:
         rows, pick = self._whole(states, named)
         return np.asarray(self._core.controls(time, rows)[pick])
 
+    def loop(self, time: float = 0.0) -> Loop:
+        """The controller in the loop with a plant of your own, from this time on."""
+        return Loop(self, time)
+
     def velocity(self, time: float, states: ArrayLike, controls: ArrayLike) -> Floats:
         """f(t, x, u) of the model. In discrete time, the next state."""
         rows, pick = rows_of(states, "states")
@@ -162,6 +166,19 @@ class Controller:
     def save(self, file: PathLike) -> None:
         """Writes the .npz file that `load` and the command line read. It needs no model and no other file."""
         write_whole(file, self._saved)
+
+
+class Loop:
+    """A controller with its memory, such as the plan of `mpc`. It takes the very steps that `simulate` takes."""
+
+    def __init__(self, controller: Controller, time: float) -> None:
+        self._whole = controller._whole
+        self._core = controller._core.loop(time)
+
+    def step(self, states: ArrayLike, **named: ArrayLike) -> Floats:
+        """The control to hold for the next step."""
+        rows, pick = self._whole(states, named)
+        return np.asarray(self._core.step(rows)[pick])
 
 
 def load(file: PathLike, *, threads: int = 0, plugins: Sequence[PathLike] = ()) -> Controller:

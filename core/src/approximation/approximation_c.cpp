@@ -1,7 +1,7 @@
 // The twin in C of an Approximation.
 
 #include "bellman/approximation/ansatz.hpp"
-#include "bellman/model/c_source.hpp"
+#include "bellman/c/source.hpp"
 
 namespace bellman {
 

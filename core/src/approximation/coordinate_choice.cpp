@@ -1,21 +1,20 @@
 #include <algorithm>
-#include <cmath>
 
 #include "bellman/approximation/coordinates.hpp"
 #include "bellman/base/dense.hpp"
 #include "bellman/base/workers.hpp"
-#include "bellman/model/linearisation.hpp"
 #include "bellman/model/modes.hpp"
+#include "bellman/riccati/values.hpp"
 
 namespace bellman {
 namespace {
 
 /// The states themselves, with each one's domain stretched to [-2, 2]. All choices start from these.
 struct Scaling {
-  explicit Scaling(const System& system) : factors(system.states()), centre(system.states()) {
-    for (int i = 0; i < system.states(); ++i) {
-      factors[i] = Coordinates::kRadius / system.setup().domain[i].radius();
-      centre[i] = system.setup().domain[i].middle();
+  explicit Scaling(const learning::InputSpace& inputs) : factors(inputs.size()), centre(inputs.size()) {
+    for (int i = 0; i < inputs.size(); ++i) {
+      factors[i] = Coordinates::kRadius / inputs.range(i).radius();
+      centre[i] = inputs.range(i).middle();
     }
   }
 
@@ -60,10 +59,11 @@ Matrix cells_and_modes(const Grid& grid, int cells, int size) {
 }
 
 /// The quadratic part of the LQR value at t = 0, in the scaled states.
-Matrix riccati_matrix(const System& system, const Scaling& scaled) {
+Matrix riccati_matrix(const learning::InputSpace& inputs, const Scaling& scaled) {
+  const System& system = *inputs.source();
   const Vector unscale = scaled.factors.cwiseInverse();
   return unscale.asDiagonal() *
-         riccati_values(system, system.time().stride)[0].topLeftCorner(system.states(), system.states()) *
+         riccati_values(system, system.time().stride)[0].topLeftCorner(inputs.size(), inputs.size()) *
          unscale.asDiagonal();
 }
 
@@ -124,14 +124,21 @@ void CoordinateChoice::options(Options& options) {
   }
 }
 
-void CoordinateChoice::prepare(const System& system) {
+void CoordinateChoice::prepare(const learning::InputSpace& inputs) {
   constexpr int kMostKeptWhole = 64;
   constexpr int kUsualModes = 40;
-  const Grid& grid = system.setup().grid;
-  const int d = system.states();
-  if (name_ == "auto" && system.setup().smooth_states) name_ = "cells";
-  if (name_ == "auto") name_ = system.problem().has_dynamics() ? "chained" : "grid";
-  if (name_ == "chained" || name_ == "riccati" || name_ == "active") system.require_dynamics(name_);
+  const Grid grid = inputs.grid();
+  const int d = inputs.size();
+  if (name_ == "auto" && inputs.is_smooth()) name_ = "cells";
+  if (name_ == "auto")
+    name_ = inputs.source() != nullptr && inputs.source()->dynamics().has_dynamics() ? "chained" : "grid";
+  if (name_ == "chained" || name_ == "riccati" || name_ == "active") {
+    if (inputs.source() == nullptr)
+      throw OptionError(
+          "coordinates",
+          name_ + " comes from the value of LQR, and this fit is not in the states. Choose grid or principal.");
+    inputs.source()->require_dynamics(name_);
+  }
   const int rows = d / grid_columns(grid);
   const int cells =
       std::min({cells_.value_or(grid.is_square() ? 4 : 8), grid_columns(grid), grid.is_square() ? rows : d});
@@ -139,7 +146,7 @@ void CoordinateChoice::prepare(const System& system) {
   const int cell_count = name_ == "cells" ? cells * (grid.is_square() ? cells : 1) : 1;
 
   const bool are_states = name_ == "grid" || name_ == "chained";
-  const bool is_cut = size_ == Size::may_be_fewer && system.setup().smooth_states && d > kMostKeptWhole &&
+  const bool is_cut = size_ == Size::may_be_fewer && inputs.is_smooth() && d > kMostKeptWhole &&
                       (name_ == "cells" || name_ == "cosine");
   count_ = std::min(d, modes_.value_or(is_cut ? std::max(kUsualModes, cell_count) : d));
   if (are_states && count_ < d) {
@@ -151,25 +158,25 @@ void CoordinateChoice::prepare(const System& system) {
   leading_ = are_states ? d : name_ == "cells" ? cell_count : 4;
 }
 
-Coordinates CoordinateChoice::build(const System& system, const Batch& samples) const {
+Coordinates CoordinateChoice::build(const learning::InputSpace& inputs, const Batch& samples) const {
   Workers alone(1);
-  return build(system, samples, alone);
+  return build(inputs, samples, alone);
 }
 
-Coordinates CoordinateChoice::build(const System& system, const Batch& samples, Workers& workers) const {
-  const Scaling scaled(system);
-  const Grid& grid = system.setup().grid;
+Coordinates CoordinateChoice::build(const learning::InputSpace& inputs, const Batch& samples, Workers& workers) const {
+  const Scaling scaled(inputs);
+  const Grid grid = inputs.grid();
   const auto then = [&](const Matrix& map, const Vector& weights) {
     return Coordinates(map * scaled.factors.asDiagonal(), scaled.centre,
                        weights.cwiseProduct(scaled.factors.cwiseAbs2()));
   };
-  const Vector quadrature = Eigen::Map<const Vector>(grid.weights.data(), system.states());
-  const Vector ones = Vector::Ones(system.states());
+  const Vector quadrature = Eigen::Map<const Vector>(grid.weights.data(), inputs.size());
+  const Vector ones = Vector::Ones(inputs.size());
   if (name_ == "cosine") return then(cosine_modes(grid, smoothest_modes(grid, size())), quadrature);
   if (name_ == "cells") return then(cells_and_modes(grid, cells_.value_or(1), size()), quadrature);
   if (name_ == "grid" || name_ == "chained") {
     try {
-      if (name_ == "chained") return then(chained_states(riccati_matrix(system, scaled)), ones);
+      if (name_ == "chained") return then(chained_states(riccati_matrix(inputs, scaled)), ones);
     } catch (const NumericalError&) {
       // Without an LQR value, the problem's own order is as good as any.
     }
@@ -181,7 +188,7 @@ Coordinates CoordinateChoice::build(const System& system, const Batch& samples, 
     return then(eigenvector_rows(symmetric, size(), points, workers), ones);
   };
   if (name_ == "principal") return along_axes_of(second_moments(points, workers));
-  const Matrix value = riccati_matrix(system, scaled);
+  const Matrix value = riccati_matrix(inputs, scaled);
   if (name_ == "riccati") return along_axes_of(value);
   return along_axes_of(
       second_moments(dense::product(value, points), workers));  // of LQR's gradients: the true ones are not known yet

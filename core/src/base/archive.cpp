@@ -7,6 +7,7 @@
 #include <cmath>
 
 #include "bellman/base/errors.hpp"
+#include "bellman/base/matrix.hpp"
 
 namespace bellman {
 

@@ -2,14 +2,13 @@
 
 #include <thread>
 
+#include "analysis/checks.hpp"
 #include "bellman/base/cluster.hpp"
 #include "cli/commands.hpp"
 #include "cli/console_progress.hpp"
-#include "experiment/overrides.hpp"
 #include "formats/toml.hpp"
 #include "jobs/jobs.hpp"
-#include "model/finite_values.hpp"
-#include "report/result_table.hpp"
+#include "report/report.hpp"
 #include "study/conformance/conformance.hpp"
 #include "study/summary.hpp"
 
@@ -19,17 +18,13 @@ namespace {
 namespace fs = std::filesystem;
 
 RunRequest read_request(const Arguments& arguments) {
-  RunRequest request{read_toml(arguments.file), arguments.environment(), arguments.only, arguments.out,
-                     arguments.fresh};
-  for (const std::string& assignment : arguments.overrides) apply_override(request.experiment, assignment);
-  request.environment.folder = fs::path(arguments.file).parent_path();
-  if (request.out.empty()) request.out = "results" / fs::path(arguments.file).stem();
-  return request;
+  return RunRequest{read_toml(arguments.file), arguments.environment(), arguments.only, arguments.out, arguments.fresh}
+      .of_file(arguments.file, arguments.overrides);
 }
 
 /// As comments in TOML.
 std::string steady_state_text(const Model& model) {
-  if (!model.problem().has_dynamics()) return "";
+  if (!model.dynamics().has_dynamics()) return "";
 
   const discrete::SteadyState& steady = model.steady();
   std::string angles;

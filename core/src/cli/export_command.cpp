@@ -4,7 +4,6 @@
 #include "bellman/base/text.hpp"
 #include "cli/commands.hpp"
 #include "export/c_files.hpp"
-#include "export/check_program.hpp"
 
 namespace bellman {
 namespace {

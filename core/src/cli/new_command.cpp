@@ -40,10 +40,16 @@ void check_kind_and_name(const Arguments& arguments) {
     throw InputError(fmt::format(
         "'{}' cannot name a plugin. Start with a letter, and use letters, digits, '-' and '_'.", arguments.name));
   }
-  if (fs::exists(bundled_folder() / cpu_levels().front() / (arguments.name + ".so"))) {
+  if (PluginLibrary::is_bundled(arguments.name)) {
     throw InputError(
         fmt::format("a bundled plugin is called '{0}'. Choose another name, such as my-{0}.", arguments.name));
   }
+}
+
+std::string line_that_uses(const std::string& kind) {
+  if (kind == "controller") return R"(plugin = "my-plugin")";
+  if (kind == "sampler") return R"(samples = { plugin = "my-plugin", count = 3000 })";
+  return (kind == "optimiser" ? "solver." : "") + kind + R"( = { plugin = "my-plugin" })";
 }
 
 /// NAME in the working folder, or beside the checkout if the working folder lies in that.
@@ -60,9 +66,10 @@ int new_command(const Arguments& arguments) {
   check_kind_and_name(arguments);
   const std::string& name = arguments.name;
   const fs::path folder = arguments.out.empty() ? default_folder(name) : fs::path(arguments.out);
-  const std::map<std::string, std::string> templates{{name + ".cpp", arguments.kind + ".cpp"},
-                                                     {name + ".toml", arguments.kind + ".toml"},
-                                                     {"CMakeLists.txt", "project.cmake"}};
+  const std::map<std::string, std::string> templates{
+      {name + ".cpp", arguments.kind + ".cpp"},
+      {name + ".toml", arguments.kind == "problem" ? "problem.toml" : "method.toml"},
+      {"CMakeLists.txt", "project.cmake"}};
   for (const auto& [file, source] : templates) {
     if (fs::exists(fs::symlink_status(folder / file))) {
       throw InputError({(folder / file).string()},
@@ -74,6 +81,7 @@ int new_command(const Arguments& arguments) {
   }
   for (const auto& [file, source] : templates) {
     std::string text = read_bytes(bundled_folder() / "templates" / source, 1U << 20U);
+    replace_all(text, "MY_TABLE", line_that_uses(arguments.kind));
     replace_all(text, "MyPlugin", class_name(name, arguments.kind));
     replace_all(text, "my-plugin", name);
     write_atomically(folder / file, text);

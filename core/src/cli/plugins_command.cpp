@@ -3,10 +3,10 @@
 
 #include <algorithm>
 
+#include "bellman/approximation/regressor.hpp"
 #include "bellman/base/progress.hpp"
 #include "cli/commands.hpp"
 #include "formats/toml.hpp"
-#include "host/fitting_pairs.hpp"
 #include "host/option_values.hpp"
 #include "host/plugin_projects.hpp"
 #include "report/text_columns.hpp"
@@ -16,10 +16,15 @@ namespace {
 
 /// The line of help, and what fits it or what it fits.
 std::string description(const PluginEntry& entry, const PluginLibrary& library) {
-  const std::vector<std::string> partners = partners_of(entry, library);
+  const bool is_ansatz = entry.kind == Kind::ansatz;
+  if (!is_ansatz && entry.kind != Kind::regressor) return entry.help;
+  std::vector<std::string> partners = library.names(is_ansatz ? Kind::regressor : Kind::ansatz);
+  std::erase_if(partners, [&](const std::string& other) {
+    return std::ranges::count(library.create<Ansatz>(is_ansatz ? entry.name : other)->views(),
+                              library.create<Regressor>(is_ansatz ? other : entry.name)->needs()) == 0;
+  });
   if (partners.empty()) return entry.help;
-  return fmt::format("{}. {} {}", entry.help, entry.kind == Kind::ansatz ? "Fitted by" : "Fits",
-                     fmt::join(partners, ", "));
+  return fmt::format("{}. {} {}", entry.help, is_ansatz ? "Fitted by" : "Fits", fmt::join(partners, ", "));
 }
 
 /// Name, default, rule and meaning.

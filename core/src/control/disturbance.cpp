@@ -32,7 +32,7 @@ class DisturbedFlow final : public Flow {
       const Block increments = scratch.take(base_.noises());
       draw_normals(disturbance_.stream.fork("diffusion"), k, numbers_, increments);
       for (Lanes& each : increments) each *= std::sqrt(base_.time().step);
-      base_.problem().add_step_noise(t, x, u, increments, next);
+      base_.noise().add_step_noise(t, x, u, increments, next);
     }
     for (int i = 0; i < pushes_.width(); ++i) next[i] += pushes_.block(k)[i];
     for (int i = 0; k + 1 == disturbance_.kick_step && i < std::ssize(disturbance_.kick); ++i) {

@@ -2,8 +2,8 @@
 
 #include <numeric>
 
+#include "bellman/base/lane_math.hpp"
 #include "bellman/model/rollout.hpp"
-#include "bellman/model/space.hpp"
 #include "bellman/optimise/riccati_sweep.hpp"
 
 namespace bellman::discrete {
@@ -45,7 +45,7 @@ void KeptPaths::keep(int b, ConstBlock x, ConstBlock controls) {
     put(k, d, u);
   });
   put(steps, 0, last);
-  const TerminalCost terminal(system_->problem());
+  const TerminalCost terminal(system_->cost());
   const Shooting shooting(*system_, 0, steps, terminal);
   RiccatiSweep(shooting).run(states, controls, {}, kDamping, scratch.take(d),
                              [&](int k, const LocalLaw& law) { put(k, d + m, law.gain); });
@@ -54,7 +54,7 @@ void KeptPaths::keep(int b, ConstBlock x, ConstBlock controls) {
 void KeptPaths::track(const Choice& paths, double t, ConstBlock x, Block u) const {
   const int d = x.size();
   const int m = u.size();
-  const Space space(*system_);
+  const Space space = system_->space();
   const int k = std::min(system_->time().step_at(t), system_->time().steps - 1);
   const double share = t / system_->time().step - k;
   for (int lane = 0; lane < kLanes; ++lane) {
@@ -66,11 +66,11 @@ void KeptPaths::track(const Choice& paths, double t, ConstBlock x, Block u) cons
       for (int j = 0; j < m; ++j) u[j][lane] += here[d + m + j * d + i] * offset;
     }
   }
-  for (int j = 0; j < m; ++j) u[j] = clamp(u[j], system_->setup().bounds[j].low, system_->setup().bounds[j].high);
+  system_->control_set().project(u);
 }
 
 std::vector<KeptPaths::Choice> KeptPaths::nearest(int k, ConstBlock x, int most) const {
-  const Space space(*system_);
+  const Space space = system_->space();
   std::vector<Lanes> distances(count(), 0.0);
   for (int path = 0; path < count(); ++path) {
     for (int i = 0; i < x.size(); ++i)

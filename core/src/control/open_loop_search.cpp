@@ -8,7 +8,7 @@ OpenLoopSearch::OpenLoopSearch(const System& system, const PathOptimiser& optimi
                                Block controls, Block costate)
     : system_(system),
       optimiser_(optimiser),
-      terminal_(system.problem()),
+      terminal_(system.cost()),
       shooting_(system, first, system.time().steps, terminal_),
       x_(x),
       controls_(controls),

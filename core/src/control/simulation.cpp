@@ -1,7 +1,8 @@
 #include "bellman/control/simulation.hpp"
 
+#include "analysis/checks.hpp"
 #include "bellman/model/rollout.hpp"
-#include "model/horizon.hpp"
+#include "bellman/riccati/scheduled_law.hpp"
 
 namespace bellman {
 namespace {
@@ -27,8 +28,7 @@ std::array<Outcome, kLanes> ClosedLoop::run(ConstBlock initial, const StateNumbe
   constexpr int kMostWindows = 16;
   constexpr double kSettled = 2e-5;
   Scratch scratch;
-  const Block x = scratch.take(initial.size());
-  x.assign(initial);
+  const Block x = scratch.copy(initial);
   const Block delayed = scratch.take(is_yardstick ? 0 : disturbance.delay * model.controls());
   for (int i = 0; i < delayed.size(); ++i) delayed[i] = model.steady().control[i % model.controls()];
   std::array<Outcome, kLanes> outcomes = run_once(x, delayed, numbers, observe);
@@ -73,22 +73,23 @@ std::array<Outcome, kLanes> ClosedLoop::run_once(Block x, Block delayed, const S
   Scratch scratch;
   const Block measured = scratch.take(x.size());
   const Block wanted = scratch.take(model.controls());
-  const auto seen = [&](int k, ConstBlock state) { return is_yardstick ? state : plant.measure(k, state, measured); };
+  const Block unused = scratch.take(x.size() + wanted.size());
   std::array<Outcome, kLanes> outcomes;
 
-  std::unique_ptr<Episode> episode = start.empty() ? nullptr : controller.begin_from(plant.system(), x, start);
-  if (!episode) episode = controller.begin(is_yardstick ? plant.system() : model, 0, seen(0, x));
+  online::Loop loop(controller);
+  std::optional<Prediction>& prediction = loop.memory.prediction;
   discrete::ExcessMeter meter(plant.system(), scratch);
   const Lanes cost = run_to_horizon(plant.system(), 0, x, [&](int k, ConstBlock state, Block u) {
-    episode->control(k, seen(k, state), wanted);
+    const ConstBlock observation = is_yardstick ? state : plant.measure(k, state, measured);
+    loop.step(observation, {is_yardstick ? plant.system() : model, k, start}, wanted);
+    if (!prediction)
+      prediction = controller.evaluate(0, observation, unused.slice(0, x.size()), unused.slice(x.size(), u.size()));
     if (!delayed.empty()) {
       std::swap_ranges(wanted.begin(), wanted.end(), delayed.begin());
       std::rotate(delayed.begin(), delayed.begin() + u.size(), delayed.end());
     }
     if (is_yardstick || k % disturbance.hold == 0) u.assign(wanted);
-    for (int j = 0; disturbance.plant && j < u.size(); ++j) {
-      u[j] = clamp(u[j], plant.system().setup().bounds[j].low, plant.system().setup().bounds[j].high);
-    }
+    if (disturbance.plant) plant.system().control_set().project(u);
     const Mask outside = controller.is_outside(model.time().time(k), state);
     for (int lane = 0; any(outside) && lane < kLanes; ++lane) {
       if (outside[lane] && outcomes[lane].left_region_at < 0) outcomes[lane].left_region_at = k;
@@ -102,13 +103,13 @@ std::array<Outcome, kLanes> ClosedLoop::run_once(Block x, Block delayed, const S
   const Mask finite = is_finite(cost) & is_finite(x);
   for (int lane = 0; lane < kLanes; ++lane) {
     Outcome& outcome = outcomes[lane];
-    outcome.predicted = episode->prediction.cost[lane];
+    outcome.predicted = prediction.value().cost[lane];
     outcome.excess = meter.largest()[lane];
-    outcome.has_rivals = episode->prediction.has_rivals[lane];
+    outcome.has_rivals = prediction.value().has_rivals[lane];
     if (!finite[lane]) continue;
     outcome.cost = cost[lane];
-    outcome.status = episode->prediction.unsolved[lane] ? Status::not_converged : Status::ok;
-    if (episode->prediction.infeasible[lane] && !outcome.keeps_constraints()) outcome.status = Status::infeasible;
+    outcome.status = prediction.value().unsolved[lane] ? Status::not_converged : Status::ok;
+    if (prediction.value().infeasible[lane] && !outcome.keeps_constraints()) outcome.status = Status::infeasible;
     if (outcome.cost >= plant.system().setup().failure_cost) outcome.status = Status::over_cost_limit;
   }
   return outcomes;

@@ -1,8 +1,7 @@
-#include "experiment/controller_table.hpp"
-
 #include <fmt/format.h>
 
 #include "bellman/control/plugin_host.hpp"
+#include "experiment/tables.hpp"
 #include "host/plugin_table.hpp"
 
 namespace bellman {

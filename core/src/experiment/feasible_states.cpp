@@ -1,13 +1,12 @@
-#include "experiment/feasible_states.hpp"
-
 #include <mutex>
 #include <numeric>
 
-#include "bellman/control/low_rank_regulator.hpp"
 #include "bellman/control/open_loop_search.hpp"
 #include "bellman/control/optimiser_choice.hpp"
 #include "bellman/model/drawing.hpp"
-#include "model/scales.hpp"
+#include "experiment/default_controller.hpp"
+#include "experiment/tables.hpp"
+#include "model/probes.hpp"
 
 namespace bellman {
 namespace {
@@ -42,10 +41,10 @@ class FeasibleSampler final : public Sampler {
 
  private:
   void prepare() override {
-    if (!system().problem().has_dynamics()) return;
-    Context quiet = context();
-    quiet.system = quiet_ = system().without_noise();
-    optimiser_.prepare(quiet, OptimiserChoice::Span::whole_horizon);
+    if (!system().dynamics().has_dynamics()) return;
+    quiet_ = context();
+    quiet_.system = system().without_noise();
+    optimiser_.prepare(quiet_, OptimiserChoice::Span::whole_horizon);
   }
 
   /// Only constraints that do not depend on the control count here.
@@ -59,7 +58,7 @@ class FeasibleSampler final : public Sampler {
       inner_->fill(draws == 0 ? stream : stream.fork("again").fork(draws), number, one);
       ++draws;
       one.pad();
-      if (!values.empty()) system().problem().constraint_values(0, one.block(0), controls.block(0), values);
+      if (!values.empty()) system().constraint_set().constraint_values(0, one.block(0), controls.block(0), values);
       if (std::ranges::all_of(values, [](const Lanes& value) { return any(value <= 0.0) || any(value != value[0]); }))
         break;
     }
@@ -68,10 +67,10 @@ class FeasibleSampler final : public Sampler {
 
   Mask finds_path(ConstBlock x) const {
     constexpr OptimiserSettings kEffort{1e-6, 30, 20};
-    if (!quiet_) return !Mask{};
-    std::call_once(has_regulator_, [&] { regulator_ = regulator_if_any(quiet_); });
+    if (!quiet_.system) return !Mask{};
+    std::call_once(has_regulator_, [&] { regulator_ = default_controller("regulator", quiet_); });
     Scratch scratch;
-    discrete::OpenLoopSearch search(*quiet_, *optimiser_.get(), 0, x,
+    discrete::OpenLoopSearch search(*quiet_.system, *optimiser_.get(), 0, x,
                                     scratch.take(system().time().steps * system().controls()), scratch.take(x.size()));
     search.offer(regulator_.get());
     search.offer(nullptr);
@@ -84,7 +83,7 @@ class FeasibleSampler final : public Sampler {
   }
 
   std::shared_ptr<const Sampler> inner_;
-  std::shared_ptr<const System> quiet_;  // null for a black box
+  Context quiet_;  // with no system for a black box
   OptimiserChoice optimiser_;
   mutable std::once_flag has_regulator_;
   mutable std::shared_ptr<const Controller> regulator_;

@@ -35,7 +35,8 @@ void replace_by_contents(Tree& tree, const PluginLibrary& library) {
 std::string digest(std::string_view bytes) { return fmt::format("{:016x}", std::hash<std::string_view>()(bytes)); }
 
 std::string fingerprint(const Tree& resolved, const PluginLibrary& library) {
-  static const std::string core = file_digest(core_library());
+  static const std::string core =
+      file_digest(core_library()) + file_digest(core_library().replace_filename("libbellman-methods.so"));
   Tree contents = resolved;
   replace_by_contents(contents, library);
   return digest(core + to_toml_value(contents));

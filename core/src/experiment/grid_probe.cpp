@@ -1,10 +1,10 @@
 #include "experiment/grid_probe.hpp"
 
 #include "bellman/base/block_random.hpp"
-#include "bellman/control/low_rank_regulator.hpp"
 #include "bellman/control/open_loop_search.hpp"
 #include "bellman/control/optimiser_choice.hpp"
-#include "model/scales.hpp"
+#include "experiment/default_controller.hpp"
+#include "model/probes.hpp"
 
 namespace bellman {
 
@@ -20,7 +20,7 @@ Lanes GridProbe::costs_on(const std::shared_ptr<const System>& constrained) {
   const Block controls = scratch.take(system->time().steps * system->controls());
   discrete::OpenLoopSearch search(*system, *optimiser.get(), 0, states.block(0), controls,
                                   scratch.take(system->states()));
-  const auto beyond = paths_ && system->is_infinite() ? regulator_if_any(system) : nullptr;
+  const auto beyond = paths_ && system->is_infinite() ? default_controller("regulator", context_) : nullptr;
   if (paths_) {
     search.offer([&](int k, ConstBlock x, Block u) {
       if (beyond && time(k) + system->time().step / 2 > kept_until_) return beyond->control_at(time(k), x, u);
@@ -30,7 +30,7 @@ Lanes GridProbe::costs_on(const std::shared_ptr<const System>& constrained) {
   const Mask is_tracked = is_finite(search.best().cost);
   if (any(!is_tracked)) search.offer(nullptr);
   if (system->states() > kMostSolved) return search.best().cost;
-  if (const auto regulator = any(!is_tracked) ? regulator_if_any(system) : nullptr) {
+  if (const auto regulator = any(!is_tracked) ? default_controller("regulator", context_) : nullptr) {
     search.offer([&](int k, ConstBlock x, Block u) {
       regulator->control_at(time(k), x, u);
       for (Lanes& each : u) each = select(is_tracked, kNan, each);

@@ -6,19 +6,15 @@
 #include <algorithm>
 #include <functional>
 
+#include "analysis/checks.hpp"
 #include "bellman/base/progress.hpp"
 #include "bellman/model/drawing.hpp"
-#include "experiment/controller_table.hpp"
-#include "experiment/feasible_states.hpp"
-#include "experiment/test_table.hpp"
-#include "experiment/time_table.hpp"
+#include "experiment/tables.hpp"
+#include "experiment/time_grid.hpp"
 #include "formats/toml.hpp"
 #include "host/library_host.hpp"
 #include "host/plugin_projects.hpp"
 #include "host/plugin_table.hpp"
-#include "model/finite_values.hpp"
-#include "model/horizon.hpp"
-#include "model/index_slips.hpp"
 
 namespace bellman {
 namespace {
@@ -62,7 +58,7 @@ class Planner {
   /// Only the sizes in them mean anything.
   void rehearse() && {
     PluginTable problem(section("problem"));
-    Model model(problem.create<Problem>(library_, environment_.folder, *environment_.progress), false);
+    Model model(problem.create<ProblemDefinition>(library_, environment_.folder, *environment_.progress), false);
     const TimeGrid time = rough_time_grid(section("time"), model);
     plan_.context.system = std::make_shared<System>(std::move(model), time);
     defaults_ = plan_.context.host->defaults(plan_.system());
@@ -141,7 +137,7 @@ class Planner {
   Model prepared_model(PluginTable& problem) const {
     // Files before format 3 were made about the origin, and without angles.
     return blaming_problem(problem, [&] {
-      return Model(problem.create<Problem>(library_, environment_.folder, *environment_.progress),
+      return Model(problem.create<ProblemDefinition>(library_, environment_.folder, *environment_.progress),
                    !is_saved_ || plan_.context.saved_format >= 3);
     });
   }
@@ -157,12 +153,13 @@ class Planner {
     plan_.context.problem_name = problem.name();
     problem.placing_errors([&] {
       Model model = prepared_model(problem);
-      if (!is_saved_ && model.problem().has_dynamics()) blaming_problem(problem, [&] { require_finite_values(model); });
+      if (!is_saved_ && model.dynamics().has_dynamics())
+        blaming_problem(problem, [&] { require_finite_values(model); });
       if (!is_saved_) require_finite_cost(model);
       const TimeGrid time = read_time_table(time_table, model, plan_.context);
       if (!is_saved_) require_stable(time_table, model, time);
       plan_.context.system = std::make_shared<System>(std::move(model), time);
-      if (is_saved_ || plan_.system().problem().has_dynamics()) return;
+      if (is_saved_ || plan_.system().dynamics().has_dynamics()) return;
       blaming_problem(problem, [&] {
         require_sound_step(plan_.system());
         require_finite_values(plan_.system(), &plan_.system().flow());

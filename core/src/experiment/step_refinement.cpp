@@ -1,10 +1,9 @@
-#include "experiment/step_refinement.hpp"
-
 #include <cmath>
 
+#include "analysis/measures.hpp"
 #include "bellman/base/statistics.hpp"
 #include "experiment/grid_probe.hpp"
-#include "model/time_scales.hpp"
+#include "experiment/time_grid.hpp"
 
 namespace bellman {
 namespace {
@@ -50,7 +49,7 @@ TimeGrid with_substeps(const Model& model, TimeGrid time, bool may_be_stiff, con
   constexpr double kSafeShare = 0.8;
   constexpr int kMostExplicit = 32;
   constexpr double kCloseEnough = 3e-4;
-  if (!model.problem().has_dynamics()) return time;
+  if (!model.dynamics().has_dynamics()) return time;
   GridProbe probe(context);
   const double limit = time.integrator == Integrator::rk4 ? rk4_step_limit(model, model.reference(0)) : kInfinity;
   if (time.step <= limit) {
@@ -75,7 +74,7 @@ TimeGrid close_to_continuous(const Model& model, TimeGrid time, bool keeps_subst
   // Each error falls at least in proportion to the step, so it is at most twice its difference.
   constexpr double kCloseEnough = 1e-3;
   constexpr int kMostSteps = 8000;
-  if (!model.problem().has_dynamics() || model.setup().step > 0) return time;
+  if (!model.dynamics().has_dynamics() || model.setup().step > 0) return time;
   GridProbe probe(context);
   Lanes costs = probe.costs_on(std::make_shared<System>(model, time));
   while (can_be_doubled(time)) {

@@ -1,13 +1,11 @@
-#include "experiment/test_table.hpp"
-
 #include <fmt/format.h>
 
 #include <algorithm>
 
 #include "bellman/base/machine.hpp"
 #include "bellman/base/progress.hpp"
-#include "experiment/feasible_states.hpp"
-#include "experiment/time_table.hpp"
+#include "experiment/tables.hpp"
+#include "experiment/time_grid.hpp"
 #include "host/plugin_table.hpp"
 
 namespace bellman {
@@ -35,7 +33,7 @@ std::shared_ptr<const System> read_plant(const Tree& changes, const TestSource& 
   PluginTable problem(table);
   return problem.placing_errors([&] {
     Progress quiet;  // the problem itself has drawn the same remarks
-    Model plant(problem.create<Problem>(*source.plan.library, source.folder, quiet));
+    Model plant(problem.create<ProblemDefinition>(*source.plan.library, source.folder, quiet));
     if (plant.is_infinite() && model.is_infinite()) plant = plant.with_window(model.setup().horizon);
     if (plant.is_infinite() != model.is_infinite() || plant.setup().is_discrete() != model.setup().is_discrete() ||
         plant.states() != model.states() || plant.controls() != model.controls() ||

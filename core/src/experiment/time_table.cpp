@@ -1,14 +1,11 @@
-#include "experiment/time_table.hpp"
-
 #include <fmt/format.h>
 
 #include <cmath>
 
+#include "analysis/measures.hpp"
 #include "bellman/base/text.hpp"
-#include "experiment/step_refinement.hpp"
-#include "experiment/window.hpp"
+#include "experiment/time_grid.hpp"
 #include "host/plugin_table.hpp"
-#include "model/time_scales.hpp"
 
 namespace bellman {
 namespace {
@@ -103,7 +100,7 @@ TimeGrid read_time_table(const Tree& table, Model& model, const Context& context
     model =
         model.with_window(given.window ? *given.window : choose_window(model, given.step, given.value_step, context));
   const double horizon = model.setup().horizon;
-  if (!model.problem().has_dynamics() && given.integrator == "rosenbrock") {
+  if (!model.dynamics().has_dynamics() && given.integrator == "rosenbrock") {
     throw InputError(place_of(table, "integrator"), "a black-box problem takes its own steps. Remove the integrator.");
   }
 
@@ -156,7 +153,7 @@ Tree time_table_of(const System& system) {
 }
 
 void require_stable(const Tree& table, const Model& model, const TimeGrid& time) {
-  if (time.integrator != Integrator::rk4 || !model.problem().has_dynamics() || model.setup().is_discrete()) return;
+  if (time.integrator != Integrator::rk4 || !model.dynamics().has_dynamics() || model.setup().is_discrete()) return;
   const double limit = rk4_step_limit(model, model.reference(0));
   if (time.substep() <= limit) return;
   throw InputError(place_of(table, "substeps"), fmt::format("steps of {:g} are unstable for rk4 here (the limit is "

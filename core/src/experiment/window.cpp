@@ -1,15 +1,14 @@
-#include "experiment/window.hpp"
-
 #include <fmt/format.h>
 
 #include <cmath>
 
+#include "analysis/measures.hpp"
 #include "bellman/base/progress.hpp"
 #include "bellman/base/statistics.hpp"
 #include "bellman/base/text.hpp"
-#include "bellman/model/scheduled_law.hpp"
+#include "bellman/riccati/scheduled_law.hpp"
 #include "experiment/grid_probe.hpp"
-#include "model/time_scales.hpp"
+#include "experiment/time_grid.hpp"
 
 namespace bellman {
 namespace {

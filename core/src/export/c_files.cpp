@@ -4,10 +4,8 @@
 #include <fmt/ranges.h>
 
 #include "bellman/base/text.hpp"
-#include "bellman/model/c_source.hpp"
+#include "bellman/c/source.hpp"
 #include "export/c_patterns.hpp"
-#include "export/check_program.hpp"
-#include "export/problem_record.hpp"
 
 namespace bellman {
 namespace {

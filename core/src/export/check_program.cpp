@@ -1,14 +1,13 @@
-#include "export/check_program.hpp"
-
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
 #include "bellman/base/single_state.hpp"
-#include "bellman/control/scheduled_regulator.hpp"
+#include "bellman/c/scheduled_law.hpp"
+#include "bellman/c/stage.hpp"
 #include "bellman/control/simulation.hpp"
-#include "bellman/model/stage_c.hpp"
+#include "c/equations.hpp"
+#include "export/c_files.hpp"
 #include "export/check_patterns.hpp"
-#include "model/c/equations.hpp"
 
 namespace bellman {
 namespace {

@@ -1,7 +1,6 @@
-#include "export/problem_record.hpp"
-
 #include <fmt/format.h>
 
+#include "export/c_files.hpp"
 #include "formats/json.hpp"
 
 namespace bellman {

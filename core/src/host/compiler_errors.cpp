@@ -1,11 +1,11 @@
-#include "host/compiler_errors.hpp"
-
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <array>
 #include <sstream>
 #include <vector>
+
+#include "host/plugin_projects.hpp"
 
 namespace bellman {
 namespace {

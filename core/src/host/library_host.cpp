@@ -25,7 +25,7 @@ class LibraryHost final : public PluginHost {
     if (system.setup().smooth_states) overlay("smooth_states");
     if (system.noises() > 0) overlay("noise");
     if (system.noises() > 0 && system.setup().is_discrete()) overlay("noisy_steps");
-    if (!system.problem().has_dynamics()) overlay("black_box");
+    if (!system.dynamics().has_dynamics()) overlay("black_box");
     return result;
   }
 

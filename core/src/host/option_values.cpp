@@ -7,6 +7,7 @@
 #include <cmath>
 #include <limits>
 
+#include "bellman/base/matrix.hpp"
 #include "bellman/formats/table_file.hpp"
 
 namespace bellman {

@@ -100,7 +100,6 @@ PluginLibrary::PluginLibrary(const std::vector<fs::path>& folders, const std::ve
     if (!folder.empty()) all.emplace_back(folder);
   }
   all.push_back(boost::dll::program_location().parent_path() / "plugins");
-  all.push_back(bundled_folder());
 
   const auto add_files_in = [&](const fs::path& folder) {
     std::error_code missing;
@@ -116,6 +115,29 @@ PluginLibrary::PluginLibrary(const std::vector<fs::path>& folders, const std::ve
     }
     add_files_in(folder);
   }
+  // What is built once comes first, since an earlier release may have left the same names on the levels.
+  const std::vector<BuildablePlugin> buildable = buildable_plugins();
+  std::vector<std::string> bundled{"plain"};
+  bundled.insert(bundled.end(), levels.begin(), levels.end());
+  for (const std::string& level : bundled) {
+    add_files_in(bundled_folder() / level);
+    for (const BuildablePlugin& plugin : buildable) {
+      if (plugin.level == level && files_.emplace(plugin.name, bundled_folder() / level / (plugin.name + ".so")).second)
+        unbuilt_.emplace(plugin.name, plugin);
+    }
+  }
+  add_files_in(bundled_folder());
+}
+
+fs::path PluginLibrary::file_of(const std::string& name) const {
+  if (!files_.contains(name)) return {};
+  if (unbuilt_.contains(name)) build_bundled_plugin(unbuilt_.at(name), files_.at(name));
+  return files_.at(name);
+}
+
+bool PluginLibrary::is_bundled(const std::string& name) {
+  const PluginLibrary library;
+  return library.files_.contains(name) && library.files_.at(name).parent_path().parent_path() == bundled_folder();
 }
 
 std::vector<std::string> PluginLibrary::names() const {
@@ -127,6 +149,7 @@ std::vector<std::string> PluginLibrary::names() const {
 std::vector<std::string> PluginLibrary::names(Kind kind) const {
   std::vector<std::string> result = names();
   std::erase_if(result, [&](const std::string& name) {
+    if (unbuilt_.contains(name)) return unbuilt_.at(name).kind != kind_name(kind);
     try {
       return entry(name).kind != kind;
     } catch (const InputError&) {
@@ -137,11 +160,10 @@ std::vector<std::string> PluginLibrary::names(Kind kind) const {
 }
 
 const PluginEntry& PluginLibrary::entry(const std::string& name, const Place& place) const {
-  const auto file = files_.find(name);
-  if (file == files_.end()) {
+  if (!files_.contains(name)) {
     throw InputError(place, fmt::format("there is no plugin '{}'.{} {}", name, suggest(name, names()), kWhereToLook));
   }
-  return load(file->second, name, place);
+  return load(file_of(name), name, place);
 }
 
 const PluginEntry& PluginLibrary::entry_of_kind(Kind kind, const std::string& name, const Place& place) const {

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "bellman/base/plugin.hpp"
+#include "host/plugin_projects.hpp"
 
 namespace bellman {
 
@@ -38,7 +39,8 @@ class PluginLibrary {
   std::vector<std::string> names(Kind kind) const;
 
   /// Empty if there is no such plugin.
-  std::filesystem::path file_of(const std::string& name) const { return files_.contains(name) ? files_.at(name) : ""; }
+  std::filesystem::path file_of(const std::string& name) const;
+  static bool is_bundled(const std::string& name);
 
   /// @throws InputError if there is no such plugin, or its library is unfit.
   const PluginEntry& entry(const std::string& name, const Place& place = {}) const;
@@ -51,6 +53,7 @@ class PluginLibrary {
   const PluginEntry& entry_of_kind(Kind kind, const std::string& name, const Place& place) const;
 
  private:
+  std::map<std::string, BuildablePlugin> unbuilt_;  // of a build tree
   std::map<std::string, std::filesystem::path> files_;
 };
 

@@ -6,12 +6,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <fstream>
 #include <string>
 
 #include "bellman/base/errors.hpp"
 #include "formats/bytes.hpp"
 #include "formats/folder_lock.hpp"
-#include "host/compiler_errors.hpp"
 #include "host/plugin_library.hpp"
 
 namespace bellman {
@@ -84,6 +84,27 @@ void build_plugin_projects(const std::vector<fs::path>& folders, Progress& progr
   for (const fs::path& folder : folders) {
     if (file_contains(folder / "CMakeLists.txt", "bellman_add_plugin")) build_project(fs::canonical(folder), progress);
   }
+}
+
+std::vector<BuildablePlugin> buildable_plugins() {
+  std::ifstream list(bundled_folder() / "buildable.txt");
+  std::vector<BuildablePlugin> plugins;
+  BuildablePlugin plugin;
+  std::getline(list, plugin.build_folder);
+  while (list >> plugin.level >> plugin.kind >> plugin.name) plugins.push_back(plugin);
+  return plugins;
+}
+
+void build_bundled_plugin(const BuildablePlugin& plugin, const fs::path& file) {
+  const FolderLock lock(plugin.build_folder, FolderLock::Mode::wait);
+  if (fs::exists(file)) return;
+  fmt::print(stderr, "bellman: building the plugin {}\n", plugin.name);
+  const fs::path log = fs::path(plugin.build_folder) / "log.txt";
+  if (!run_cmake({"--build", plugin.build_folder, "--parallel", "2", "--target",
+                  fmt::format("plugin-{}-{}", plugin.name, plugin.level)},
+                 log))
+    throw std::runtime_error(
+        fmt::format("the plugin {} does not build. The output is in {}.", plugin.name, log.string()));
 }
 
 }  // namespace bellman

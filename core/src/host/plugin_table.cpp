@@ -6,6 +6,7 @@
 
 #include "bellman/base/progress.hpp"
 #include "bellman/control/controller.hpp"
+#include "released/adapters.hpp"
 
 namespace bellman {
 
@@ -82,6 +83,7 @@ std::shared_ptr<const Method> PluginTable::attach(Kind kind, const PluginLibrary
   const std::shared_ptr<Method> method(
       static_cast<Method*>(create(kind, library, folder, *context.progress).release()));
   context.place = entries_.place;
+  if (!context.system) context.system = released::system_of_inputs(context.inputs);
   try {
     placing_errors([&] {
       require_suited(kind, *method, name(), *context.system);

@@ -10,8 +10,8 @@
 #include "jobs/jobs.hpp"
 #include "jobs/loaded.hpp"
 #include "jobs/saving.hpp"
-#include "study/comparison.hpp"
 #include "study/controller_file.hpp"
+#include "study/judgement.hpp"
 #include "study/summary.hpp"
 
 namespace bellman {

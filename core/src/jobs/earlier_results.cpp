@@ -1,11 +1,10 @@
-#include "jobs/earlier_results.hpp"
-
 #include <fmt/format.h>
 
 #include "bellman/base/machine.hpp"
 #include "bellman/base/progress.hpp"
 #include "formats/bytes.hpp"
 #include "formats/json.hpp"
+#include "jobs/saving.hpp"
 #include "study/summary.hpp"
 
 namespace bellman {

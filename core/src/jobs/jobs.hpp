@@ -16,6 +16,9 @@ struct RunRequest {
   std::vector<std::string> only{};
   std::filesystem::path out{};
   bool is_fresh = false;  ///< Whether to pass over the work that `out` holds.
+
+  /// Applies the overrides, and takes the folders that are not set from the experiment's file.
+  RunRequest& of_file(const std::filesystem::path& file, const std::vector<std::string>& overrides);
 };
 
 /// The plan of a request, with the checks on its problem and its time step passed.

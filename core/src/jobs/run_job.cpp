@@ -1,11 +1,11 @@
 #include "bellman/base/blame.hpp"
 #include "experiment/fingerprint.hpp"
-#include "jobs/earlier_results.hpp"
+#include "experiment/overrides.hpp"
 #include "jobs/jobs.hpp"
 #include "jobs/saving.hpp"
-#include "study/comparison.hpp"
 #include "study/conformance/conformance.hpp"
 #include "study/controller_file.hpp"
+#include "study/judgement.hpp"
 #include "study/summary.hpp"
 
 namespace bellman {
@@ -65,6 +65,13 @@ void require_same_work(const Plan& plan, Cluster& cluster) {
 }
 
 }  // namespace
+
+RunRequest& RunRequest::of_file(const std::filesystem::path& file, const std::vector<std::string>& overrides) {
+  for (const std::string& assignment : overrides) apply_override(experiment, assignment);
+  environment.folder = file.parent_path();
+  if (out.empty()) out = "results" / file.stem();
+  return *this;
+}
 
 Plan checked_plan(const RunRequest& request) {
   Plan plan;

@@ -9,9 +9,8 @@
 #include "formats/run_folder.hpp"
 #include "jobs/jobs.hpp"
 #include "jobs/loaded.hpp"
-#include "study/comparison.hpp"
+#include "study/judgement.hpp"
 #include "study/training.hpp"
-#include "verify/page.hpp"
 #include "verify/record.hpp"
 
 namespace bellman {

@@ -5,10 +5,9 @@
 #include "base/blas.hpp"
 #include "bellman/base/machine.hpp"
 #include "bellman/control/simulation.hpp"
-#include "experiment/overrides.hpp"
 #include "formats/toml.hpp"
 #include "jobs/jobs.hpp"
-#include "jobs/running_plans.hpp"
+#include "released/running_plans.hpp"
 #include "study/controller_file.hpp"
 
 namespace bellman {
@@ -29,10 +28,7 @@ Environment environment_of(const Resources& resources) {
 Tree run_as(const std::filesystem::path& file, const Tree& experiment, const RunSettings& settings) {
   const OneBlasThread one_thread;
   RunRequest request{experiment, environment_of(settings.resources), settings.only, settings.out, settings.fresh};
-  for (const std::string& assignment : settings.overrides) apply_override(request.experiment, assignment);
-  request.environment.folder = file.parent_path();
-  if (request.out.empty()) request.out = "results" / file.stem();
-  return run_experiment(request);
+  return run_experiment(request.of_file(file, settings.overrides));
 }
 
 void check_rows(const Feedback::Rows& rows, int width, const char* what) {
@@ -70,6 +66,19 @@ void for_each_block(const Feedback::Rows& rows, Workers& workers, Task<int, int,
   });
 }
 
+/// From control(b, x, u) for each block of rows.
+RowMatrix controls_from(const Feedback::Rows& states, const System& system, Workers& workers,
+                        Task<int, ConstBlock, Block> control) {
+  RowMatrix result(states.rows(), system.controls());
+  for_each_block(states, workers, [&](int first, int used, ConstBlock x) {
+    Scratch scratch;
+    const Block u = scratch.take(system.controls());
+    control(first / kLanes, x, u);
+    for (int lane = 0; lane < used; ++lane) put_lane(u, lane, &result(first + lane, 0));
+  });
+  return result;
+}
+
 }  // namespace
 
 Tree run(const std::filesystem::path& file, const RunSettings& settings) {
@@ -86,7 +95,6 @@ Tree verify(const std::filesystem::path& controller, const VerifySettings& setti
 }
 
 struct Feedback::Saved : SavedController {
-  bool is_explicit = controller->parameters() > 0;
   std::unique_ptr<RunningPlans> plans = std::make_unique<RunningPlans>();
 };
 
@@ -136,19 +144,15 @@ RowMatrix Feedback::controls(double t, const Rows& states) const {
   const int k = system.time().step_at(system.asking_time(t, {fmt::format("t = {}", t)}));
   if (k == system.time().steps) return evaluate(t, states).control;
   check_rows(states, system.states(), "states");
-  RowMatrix result(states.rows(), system.controls());
+  RowMatrix result;
   saved_->plans->with_loops((states.rows() + kLanes - 1) / kLanes, [&](std::vector<RunningPlans::Loop>& loops) {
-    for_each_block(states, *saved_->plan.context.workers, [&](int first, int used, ConstBlock x) {
-      Scratch scratch;
-      const Block u = scratch.take(system.controls());
-      loops[first / kLanes].control(system, controller, k, x, u);
-      for (int lane = 0; lane < used; ++lane) put_lane(u, lane, &result(first + lane, 0));
-    });
+    result = controls_from(states, system, *saved_->plan.context.workers,
+                           [&](int b, ConstBlock x, Block u) { loops[b].control(system, controller, k, x, u); });
   });
   return result;
 }
 
-bool Feedback::is_explicit() const { return saved_->is_explicit; }
+bool Feedback::is_explicit() const { return saved_->controller->is_explicit_law(); }
 
 void Feedback::control(double t, std::span<const double> state, std::span<double> u) const {
   const System& system = saved_->plan.system();
@@ -167,6 +171,42 @@ void Feedback::control(double t, std::span<const double> state, std::span<double
   put_lane(found, 0, u.data());
 }
 
+struct Feedback::Loop::State {
+  std::shared_ptr<const Saved> saved;
+  int step;
+  std::vector<online::Loop> blocks{};
+  std::optional<Eigen::Index> rows{};
+  std::mutex mutex{};
+};
+
+Feedback::Loop Feedback::loop(double t) const {
+  const System& system = saved_->plan.system();
+  const int first = system.time().step_at(system.asking_time(t, {fmt::format("t = {}", t)}));
+  return Loop(std::shared_ptr<Loop::State>(new Loop::State{saved_, first}));
+}
+
+RowMatrix Feedback::Loop::step(const Rows& states) {
+  State& own = *state_;
+  const std::scoped_lock lock(own.mutex);
+  const System& system = own.saved->plan.system();
+  check_rows(states, system.states(), "states");
+  if (own.rows.value_or(states.rows()) != states.rows())
+    throw InputError("a loop takes the same number of states at every step.");
+  own.rows = states.rows();
+  if (own.step == system.time().steps) {
+    if (!system.is_infinite()) throw InputError("the loop has reached the horizon. Begin a new one.");
+    own.step = 0;  // of the next window
+    own.blocks.clear();
+  }
+  while (std::ssize(own.blocks) * kLanes < states.rows()) own.blocks.emplace_back(*own.saved->controller);
+  RowMatrix controls =
+      controls_from(states, system, *own.saved->plan.context.workers, [&](int b, ConstBlock x, Block u) {
+        own.blocks[b].step(x, {system, own.step}, u);
+      });
+  ++own.step;
+  return controls;
+}
+
 RowMatrix Feedback::velocity(double t, const Rows& states, const Rows& controls) const {
   const System& system = saved_->plan.system();
   system.require_dynamics("velocity");
@@ -177,7 +217,7 @@ RowMatrix Feedback::velocity(double t, const Rows& states, const Rows& controls)
   for_each_block(states, *saved_->plan.context.workers, [&](int first, int used, ConstBlock x) {
     Scratch scratch;
     const Block dx = scratch.take(x.size());
-    system.problem().velocity(t, x, block_of(controls, first, scratch), dx);
+    system.dynamics().velocity(t, x, block_of(controls, first, scratch), dx);
     for (int i = 0; setup().is_discrete() && i < x.size(); ++i) dx[i] += x[i];
     for (int lane = 0; lane < used; ++lane) put_lane(dx, lane, &rates(first + lane, 0));
   });

@@ -6,15 +6,15 @@ namespace bellman::discrete {
 
 void keep_defined(const Model& model, double t, ConstBlock x, Block u, bool could_end) {
   constexpr int kMostHalvings = 20;
-  if (model.is_affine_quadratic() || !model.problem().has_dynamics()) return;
+  if (model.is_affine_quadratic() || !model.dynamics().has_dynamics()) return;
   Scratch scratch;
   const Block rates = scratch.take(x.size());
   const auto is_defined = [&](ConstBlock control) {
-    model.problem().velocity(t, x, control, rates);
-    const Mask is_fine = is_finite(model.problem().full_running_cost(t, x, control, 0, {}, {})) & is_finite(rates);
+    model.dynamics().velocity(t, x, control, rates);
+    const Mask is_fine = is_finite(model.cost().full_running_cost(t, x, control, 0, {}, {})) & is_finite(rates);
     if (!could_end) return is_fine;
     for (int i = 0; i < x.size(); ++i) rates[i] += x[i];
-    return is_fine & is_finite(model.problem().terminal_cost(rates, 0, {}));
+    return is_fine & is_finite(model.cost().terminal_cost(rates, 0, {}));
   };
   Mask is_open = is_finite(x) & is_finite(u) & !is_defined(u);
   if (!any(is_open)) return;

@@ -1,8 +1,8 @@
-#include "model/expectation.hpp"
-
 #include <array>
 #include <cmath>
 #include <numbers>
+
+#include "model/greedy_parts.hpp"
 
 namespace bellman::discrete {
 namespace {
@@ -54,11 +54,11 @@ Lanes expected_value(const System& system, const Step& step, const Function& fun
   for (int n = 0; n < point_count(draws.size()); ++n) {
     const double weight = draw_point(n, draws);
     next.assign(step.next);
-    system.problem().add_step_noise(t, step.x, step.u, draws, next);
+    system.noise().add_step_noise(t, step.x, step.u, draws, next);
     mean += weight * function.evaluate(next, gradient);
     for (int i = 0; i < d; ++i) costate[i] += gradient[i] *= weight;
-    system.problem().add_step_noise_adjoint(t, step.x, step.u, draws, gradient, through_noise.slice(0, d),
-                                            through_noise.slice(d, step.u.size()));
+    system.noise().add_step_noise_adjoint(t, step.x, step.u, draws, gradient, through_noise.slice(0, d),
+                                          through_noise.slice(d, step.u.size()));
   }
   return mean;
 }

@@ -1,24 +1,10 @@
 #include "bellman/model/greedy.hpp"
 
 #include "bellman/model/stage.hpp"
-#include "model/expectation.hpp"
-#include "model/greedy_search.hpp"
-#include "model/time_scales.hpp"
+#include "model/greedy_parts.hpp"
 
 namespace bellman::discrete {
 namespace {
-
-bool constrains_controls(const System& system) {
-  if (system.setup().constraints.empty() || !system.problem().has_dynamics()) return false;
-  Scratch scratch;
-  const Block seeds = scratch.take(static_cast<int>(system.setup().constraints.size()));
-  const Block gradient = scratch.zeros(system.controls());
-  for (int c = 0; c < seeds.size(); ++c) seeds[c] = std::sqrt(c + 2.0);  // so that none cancel
-  system.problem().constraints_adjoint(0, domain_states(system, kLanes).block(0),
-                                       controls_near(system, system.steady().control, 1, kLanes).block(0), seeds,
-                                       scratch.zeros(system.states()), gradient);
-  return any(dot(gradient, gradient) > 0.0);
-}
 
 void minimise_hamiltonian(const System& system, double t, ConstBlock x, ConstBlock costate, Block u) {
   Scratch scratch;
@@ -26,9 +12,9 @@ void minimise_hamiltonian(const System& system, double t, ConstBlock x, ConstBlo
   const Block state_gradient = scratch.take(x.size());
   const auto hamiltonian = [&](ConstBlock control, Block gradient) {
     gradient.fill(0.0);
-    system.problem().velocity(t, x, control, rates);
-    system.problem().velocity_adjoint(t, x, control, costate, state_gradient, gradient);
-    return dot(costate, rates) + system.problem().full_running_cost(t, x, control, 1, state_gradient, gradient);
+    system.dynamics().velocity(t, x, control, rates);
+    system.dynamics().velocity_adjoint(t, x, control, costate, state_gradient, gradient);
+    return dot(costate, rates) + system.cost().full_running_cost(t, x, control, 1, state_gradient, gradient);
   };
   search_control(system, t, x, std::cref(hamiltonian), system.setup().bounds, u);
 }
@@ -68,23 +54,17 @@ void Greedy::from_value(int k, ConstBlock x, const Function& next_value, const s
 
 Lanes Greedy::cost_to_go(int k, ConstBlock x, ConstBlock u, const Function& next_value, Block state_gradient,
                          Block control_gradient) const {
-  const Stage stage(system_, k);
+  const Stage stage(system_, k, k + 1);
   Scratch scratch;
   const Step step = stage.advance(k, x, u, scratch.take(x.size()), scratch.take(stage.record_size()));
   const bool expects = system_.setup().is_discrete() && system_.noises() > 0;
   const Block through_noise = scratch.zeros(expects ? x.size() + u.size() : 0);
   Lanes cost = expects ? expected_value(system_, step, next_value, state_gradient, through_noise)
                        : next_value.evaluate(step.next, state_gradient);
-  stage.close(k + 1, step.next, state_gradient, cost);
   stage.pull_back(step, state_gradient, control_gradient, cost);
   for (int i = 0; i < through_noise.size(); ++i)
     (i < x.size() ? state_gradient[i] : control_gradient[i - x.size()]) += through_noise[i];
   return cost;
-}
-
-double Greedy::step_ratio() const {
-  if (!system_.is_affine_quadratic() || constrains_controls(system_)) return kInfinity;
-  return system_.problem().has_dynamics() ? system_.time().step * feedback_rate(system_) : 0;
 }
 
 void Greedy::from_costate(double t, ConstBlock x, ConstBlock costate, Block u) const {
@@ -93,7 +73,7 @@ void Greedy::from_costate(double t, ConstBlock x, ConstBlock costate, Block u) c
   const Matrix& inverse = system_.inverse_weight(k);
   Scratch scratch;
   const Block p = scratch.take(u.size());
-  system_.problem().gain_transpose(t, x, costate, p);
+  system_.dynamics().gain_transpose(t, x, costate, p);
   for (int i = 0; i < u.size(); ++i) {
     Lanes sum = 0.0;
     for (int j = 0; j < u.size(); ++j) sum += inverse(j, i) * p[j];
@@ -107,9 +87,9 @@ void Greedy::direction_of(int j, int k, ConstBlock x, Block direction) const {
   Scratch scratch;
   const Block push = scratch.zeros(system_.controls());
   const Block drift = scratch.take(x.size());
-  system_.problem().velocity(t, x, push, drift);
+  system_.dynamics().velocity(t, x, push, drift);
   for (int i = 0; i < push.size(); ++i) push[i] = -0.5 * system_.inverse_weight(k)(i, j);
-  system_.problem().velocity(t, x, push, direction);
+  system_.dynamics().velocity(t, x, push, direction);
   for (int i = 0; i < x.size(); ++i) direction[i] -= drift[i];
 }
 

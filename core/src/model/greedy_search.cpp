@@ -1,6 +1,5 @@
-#include "model/greedy_search.hpp"
-
 #include "bellman/model/defined_control.hpp"
+#include "model/greedy_parts.hpp"
 
 namespace bellman::discrete {
 namespace {

@@ -10,10 +10,10 @@
 namespace bellman {
 namespace {
 
-Vector rates_at(const Problem& problem, double t, const Vector& state, const Vector& control) {
+Vector rates_at(const ProblemDefinition& problem, double t, const Vector& state, const Vector& control) {
   Scratch scratch;
   const Block rates = scratch.take(static_cast<int>(state.size()));
-  problem.velocity(t, broadcast(state, scratch), broadcast(control, scratch), rates);
+  problem.problem_parts().dynamics->velocity(t, broadcast(state, scratch), broadcast(control, scratch), rates);
   return lane_of(rates);
 }
 
@@ -36,15 +36,15 @@ template <class Cost> Matrix expand(const Model& model, const Vector& centre, co
 
 Matrix running_cost_expansion(const Model& model, double t) {
   return expand(model, model.reference(t),
-                [&](ConstBlock x, Block gradient) { return model.problem().running_cost(t, x, 1, gradient); });
+                [&](ConstBlock x, Block gradient) { return model.cost().running_cost(t, x, 1, gradient); });
 }
 
 Matrix terminal_cost_expansion(const Model& model) {
   return expand(model, model.reference(model.setup().horizon),
-                [&](ConstBlock x, Block gradient) { return model.problem().terminal_cost(x, 1, gradient); });
+                [&](ConstBlock x, Block gradient) { return model.cost().terminal_cost(x, 1, gradient); });
 }
 
-Vector reference_state(const Problem& problem, const Setup& setup, double t) {
+Vector reference_state(const ProblemDefinition& problem, const Setup& setup, double t) {
   const auto d = std::ssize(setup.states);
   Vector state = Vector::Constant(d, setup.reference.empty() ? 0 : setup.reference[0]);
   if (std::ssize(setup.reference) == d) state = Eigen::Map<const Vector>(setup.reference.data(), d);
@@ -52,14 +52,14 @@ Vector reference_state(const Problem& problem, const Setup& setup, double t) {
   return state;
 }
 
-LinearDynamics linearise_at(const Problem& problem, double t, const Vector& state, const Vector& control) {
+LinearDynamics linearise_at(const ProblemDefinition& problem, double t, const Vector& state, const Vector& control) {
   const auto d = static_cast<int>(state.size());
   const auto m = static_cast<int>(control.size());
   Scratch scratch;
   const ConstBlock x = broadcast(state, scratch);
   const ConstBlock u = broadcast(control, scratch);
   const Matrix jacobian = jacobian_from_adjoint(d, d + m, [&](ConstBlock seed, Block gradient) {
-    problem.velocity_adjoint(t, x, u, seed, gradient.slice(0, d), gradient.slice(d, m));
+    problem.problem_parts().dynamics->velocity_adjoint(t, x, u, seed, gradient.slice(0, d), gradient.slice(d, m));
   });
   const Vector rates = rates_at(problem, t, state, control);
   if (!rates.allFinite() || !jacobian.leftCols(d).allFinite()) {
@@ -78,7 +78,7 @@ LinearDynamics linearise_at(const Problem& problem, double t, const Vector& stat
   return linear;
 }
 
-LinearDynamics linearise(const Problem& problem, double t, const Vector& state, int controls) {
+LinearDynamics linearise(const ProblemDefinition& problem, double t, const Vector& state, int controls) {
   LinearDynamics linear = linearise_at(problem, t, state, Vector::Zero(controls));
   const Vector drift = rates_at(problem, t, state, Vector::Zero(controls));
   if (drift.isZero(0)) return linear;
@@ -88,8 +88,8 @@ LinearDynamics linearise(const Problem& problem, double t, const Vector& state, 
 }
 
 LinearDynamics linearise(const Model& model, double t, const Vector& state) {
-  return model.is_affine_quadratic() ? linearise(model.problem(), t, state, model.controls())
-                                     : linearise_at(model.problem(), t, state, model.steady().control);
+  return model.is_affine_quadratic() ? linearise(model.definition(), t, state, model.controls())
+                                     : linearise_at(model.definition(), t, state, model.steady().control);
 }
 
 }  // namespace bellman

@@ -18,8 +18,8 @@ void Flow::step_jacobian(double t, ConstBlock x, ConstBlock u, ConstBlock record
   }
 }
 
-Lanes Problem::full_running_cost(double t, ConstBlock x, ConstBlock u, double weight, Block state_gradient,
-                                 Block control_gradient) const {
+Lanes CostPart::full_running_cost(double t, ConstBlock x, ConstBlock u, double weight, Block state_gradient,
+                                  Block control_gradient) const {
   const Matrix r = control_weight(t);
   Lanes cost = running_cost(t, x, weight, state_gradient);
   for (int i = 0; i < u.size(); ++i) {
@@ -30,4 +30,5 @@ Lanes Problem::full_running_cost(double t, ConstBlock x, ConstBlock u, double we
   }
   return cost;
 }
+
 }  // namespace bellman

@@ -59,7 +59,7 @@ class Multipliers {
   Solution measure(ConstBlock controls, Lanes& residual) {
     const int m = system_.controls();
     Scratch outer;
-    const Block before = outer.take(system_.setup().previous.empty() ? 0 : state_.size());
+    const Block before = outer.take(system_.space().previous().empty() ? 0 : state_.size());
     before.assign(state_);
     const auto update = [&](int n, ConstBlock next) {
       Scratch scratch;
@@ -103,8 +103,7 @@ Solution solve_penalised(const PathOptimiser& optimiser, const Shooting& shootin
   if (system.has_fixed_penalty()) {
     Scratch scratch;
     const int m = system.controls();
-    const Block state = scratch.take(x.size());
-    state.assign(x);
+    const Block state = scratch.copy(x);
     ExcessMeter meter(system, scratch);
     roll_out(system, shooting.first(), shooting.last(), state, [&](int k, ConstBlock y, Block u) {
       u.assign(controls.slice((k - shooting.first()) * m, m));
@@ -145,8 +144,7 @@ Solution solve_constrained(const PathOptimiser& optimiser, const Shooting& shoot
   const System& system = shooting.system();
   if (!system.has_hard_constraints()) return solve_penalised(optimiser, shooting, settings, x, controls, costate);
   Scratch scratch;
-  const Block start = scratch.take(controls.size());
-  start.assign(controls);
+  const Block start = scratch.copy(controls);
   Multipliers multipliers(optimiser, shooting, settings);
   const Solution initial = multipliers.evaluate(x, start);
   Solution solution = multipliers.run(kGentleWeight, !Mask{}, x, controls, costate);

@@ -7,7 +7,6 @@
 #include <numbers>
 
 #include "bellman/base/progress.hpp"
-#include "report/plane_figures.hpp"
 #include "report/trajectories.hpp"
 
 namespace bellman {
@@ -102,7 +101,7 @@ class Slice {
       if (!result.error.empty()) continue;
       lines.set(result.name, values(*result.controller, false));
       // One that solves a problem at every state would take longer than the run.
-      if (has_plane && result.controller->parameters() > 0) planes.set(result.name, values(*result.controller, true));
+      if (has_plane && result.controller->is_explicit_law()) planes.set(result.name, values(*result.controller, true));
     }
     table.set("lines", lines);
     table.set("planes", planes);

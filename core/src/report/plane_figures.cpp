@@ -1,11 +1,10 @@
-#include "report/plane_figures.hpp"
 
 #include <map>
 #include <numeric>
 
 #include "bellman/base/single_state.hpp"
 #include "model/differences.hpp"
-#include "model/scales.hpp"
+#include "model/probes.hpp"
 #include "report/figure_data.hpp"
 #include "report/trajectories.hpp"
 
@@ -115,7 +114,7 @@ class ConstraintFigures {
   Lanes value(int c, double t, ConstBlock x, ConstBlock u) const {
     Scratch scratch;
     const Block values = scratch.take(count_);
-    system_.problem().constraint_values(t, x, u, values);
+    system_.constraint_set().constraint_values(t, x, u, values);
     return values[c] / system_.scales().constraints[c];
   }
 
@@ -207,7 +206,7 @@ Tree feedback_maps(const Plan& plan, const Results& results) {
   const Recommendation& choice = results.recommendation;
   const ControllerResult* const best = results.find(choice.explicit_law.empty() ? choice.name : choice.explicit_law);
   if (system.is_on_grid() || system.states() < 2 || system.states() > kMostStates || best == nullptr ||
-      best->controller->parameters() == 0)
+      !best->controller->is_explicit_law())
     return {};
   const std::vector<Interval>& domain = system.setup().domain;
   Vector base = system.reference(0);
@@ -220,7 +219,7 @@ Tree feedback_maps(const Plan& plan, const Results& results) {
   Tree table = plane.axes_data(system.setup());
   Tree& maps = table.set("maps", Tree::table());
   for (const ControllerResult& result : results.controllers) {
-    if (!result.error.empty() || result.controller->parameters() == 0) continue;
+    if (!result.error.empty() || !result.controller->is_explicit_law()) continue;
     Batch controls(states.count(), system.controls());
     plan.context.workers->for_each(
         states.blocks(), [&](int b) { result.controller->control_at(0, states.block(b), controls.block(b)); });

@@ -1,10 +1,9 @@
-#include "report/result_table.hpp"
-
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
 #include <cmath>
 
+#include "report/report.hpp"
 #include "report/text_columns.hpp"
 #include "report/verdict.hpp"
 #include "study/summary.hpp"

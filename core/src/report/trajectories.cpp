@@ -5,7 +5,7 @@
 
 #include "bellman/model/modes.hpp"
 #include "report/figure_data.hpp"
-#include "study/comparison.hpp"
+#include "study/judgement.hpp"
 
 namespace bellman {
 namespace {

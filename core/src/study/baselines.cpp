@@ -1,12 +1,10 @@
-#include "study/baselines.hpp"
-
 #include <fmt/format.h>
 
 #include <cmath>
 
 #include "bellman/base/progress.hpp"
-#include "bellman/control/low_rank_regulator.hpp"
-#include "bellman/control/no_control.hpp"
+#include "experiment/default_controller.hpp"
+#include "study/judgement.hpp"
 
 namespace bellman {
 namespace {
@@ -37,19 +35,14 @@ std::string shortfall(const std::vector<Outcome>& own, const std::vector<Outcome
 
 void compare_with_baselines(const Plan& plan, const TestPlan& set, const TestResult& test, Results& results) {
   constexpr int kStates = 64;
-  std::vector<std::pair<const char*, std::shared_ptr<const Controller>>> baselines{
-      {"no control", std::make_shared<NoControl>(plan.context.system)}};
-  try {
-    if (plan.system().problem().has_dynamics())
-      baselines.emplace_back("LQR", solve_regulator(plan.context.system, plan.system().time().stride));
-  } catch (const NumericalError&) {
-    // This problem has no LQR.
-  }
-  Batch states(std::min(kStates, test.count), plan.system().states());
-  set.sampler->fill(set.stream, 0, states);
-  states.pad();
+  Context rough = plan.context;
+  rough.may_be_coarse = true;
+  const std::array baselines{std::pair{"no control", default_controller("idle", rough)},
+                             std::pair{"LQR", default_controller("regulator", rough)}};
+  const Batch states = set.sampler->draw(set.stream, kStates);
 
   for (const auto& [name, baseline] : baselines) {
+    if (!baseline) continue;
     std::vector<Outcome> outcomes;
     try {
       outcomes = ClosedLoop{plan.system(), *baseline, set.disturbance}.run(states, 0, *plan.context.workers);

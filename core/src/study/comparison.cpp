@@ -1,4 +1,3 @@
-#include "study/comparison.hpp"
 
 #include <fmt/format.h>
 
@@ -8,10 +7,7 @@
 #include "bellman/base/progress.hpp"
 #include "bellman/base/single_state.hpp"
 #include "bellman/model/drawing.hpp"
-#include "study/baselines.hpp"
-#include "study/recommendation.hpp"
-#include "study/shortfall.hpp"
-#include "study/yardstick.hpp"
+#include "study/judgement.hpp"
 
 namespace bellman {
 namespace {

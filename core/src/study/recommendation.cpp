@@ -1,4 +1,4 @@
-#include "study/recommendation.hpp"
+#include "study/judgement.hpp"
 
 namespace bellman {
 namespace {
@@ -33,7 +33,7 @@ Recommendation recommend(const Plan& plan, const Results& results, TestResult va
         result.validation.score(each.name).succeeded == 0)
       continue;
     consider(each.name, result.name);
-    if (each.controller->parameters() > 0) consider(each.name, result.explicit_law);
+    if (each.controller->is_explicit_law()) consider(each.name, result.explicit_law);
   }
   if (result.explicit_law == result.name) result.explicit_law.clear();
   return result;

@@ -1,10 +1,9 @@
-#include "study/shortfall.hpp"
-
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
 #include "bellman/base/progress.hpp"
 #include "bellman/control/plugin_host.hpp"
+#include "study/judgement.hpp"
 #include "study/summary.hpp"
 
 namespace bellman {

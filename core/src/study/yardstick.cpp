@@ -1,6 +1,4 @@
-#include "study/yardstick.hpp"
-
-#include "study/comparison.hpp"
+#include "study/judgement.hpp"
 
 namespace bellman {
 

@@ -1,8 +1,7 @@
-#include "verify/control_spikes.hpp"
-
 #include <algorithm>
 
 #include "bellman/base/single_state.hpp"
+#include "verify/searches.hpp"
 
 namespace bellman {
 namespace {

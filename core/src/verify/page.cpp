@@ -1,4 +1,3 @@
-#include "verify/page.hpp"
 
 #include <fmt/format.h>
 

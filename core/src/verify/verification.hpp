@@ -5,7 +5,7 @@
 #include "bellman/base/statistics.hpp"
 #include "bellman/model/sampler.hpp"
 #include "verify/margins.hpp"
-#include "verify/worst_states.hpp"
+#include "verify/searches.hpp"
 
 namespace bellman {
 

@@ -1,10 +1,8 @@
-#include "verify/worst_states.hpp"
-
 #include <algorithm>
 #include <functional>
 
 #include "bellman/base/single_state.hpp"
-#include "verify/control_spikes.hpp"
+#include "verify/searches.hpp"
 
 namespace bellman {
 namespace {
@@ -74,7 +72,9 @@ class WorstSearch {
     constexpr int kSpikes = 512;
     const System& system = examiner_.system();
     Scratch scratch;
-    if (!examiner_.loop().controller.begin(system, 0, broadcast(pool_[0], scratch))->is_plain_feedback()) return {};
+    online::Loop loop(examiner_.loop().controller);
+    loop.step(broadcast(pool_[0], scratch), {system, 0}, scratch.take(system.controls()));
+    if (!loop.memory.is_empty()) return {};
     const std::int64_t calls = std::clamp<std::int64_t>(8 * std::ssize(pool_) * system.time().steps, 50'000, 4'000'000);
     return find_control_spikes(examiner_, pool_, random_.fork("spikes"), calls, kSpikes);
   }

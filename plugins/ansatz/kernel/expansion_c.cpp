@@ -1,4 +1,4 @@
-#include "bellman/model/c_source.hpp"
+#include "bellman/c/source.hpp"
 #include "expansion.hpp"
 
 namespace bellman::kernel {

@@ -5,7 +5,6 @@
 #include <fmt/format.h>
 
 #include "bellman/base/machine.hpp"
-#include "bellman/model/system.hpp"
 #include "expansion.hpp"
 
 namespace bellman::kernel {
@@ -70,7 +69,7 @@ class Kernel final : public Ansatz {
 
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
     constexpr int kCandidates = 20000;
-    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples, workers()));
+    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(context(), samples, workers()));
     const Matrix axes = axes_of(samples, *coordinates);
     const Matrix points =
         candidates_of(samples, *coordinates, inputs_.value(), std::max(kCandidates, centres_.value()));
@@ -90,7 +89,7 @@ class Kernel final : public Ansatz {
 
  private:
   void prepare() override {
-    coordinates_.prepare(system());
+    coordinates_.prepare(context());
     const int d = coordinates_.size();
     inputs_ = std::min(d, inputs_.value_or(std::max(12, coordinates_.leading())));
     centres_ = centres_.value_or(d <= 3 ? 300 : 600);

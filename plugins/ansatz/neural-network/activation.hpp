@@ -14,7 +14,7 @@ inline Activation load_activation(const Archive& archive) {
 }
 
 /// Replaces s by phi(s).
-inline void activate(Activation activation, Lanes& s, Lanes& slope, Lanes& bend) {
+[[gnu::always_inline]] inline void activate(Activation activation, Lanes& s, Lanes& slope, Lanes& bend) {
   if (activation == Activation::square) {
     slope = 2 * s;
     bend = 2.0;

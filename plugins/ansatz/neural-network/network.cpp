@@ -7,9 +7,10 @@ namespace bellman::network {
 Layout::Layout(int inputs, const std::vector<int>& hidden, Activation activation, int squares) {
   std::vector<int> widths{inputs};
   widths.insert(widths.end(), hidden.begin(), hidden.end());
+  widths.push_back(1);
   stacks.emplace_back(widths, activation, 0);
   const int offset = stacks[0].layers().back().end();
-  stacks.emplace_back(std::vector{inputs, squares}, Activation::square, offset);
+  stacks.emplace_back(std::vector{inputs, squares, 1}, Activation::square, offset);
 }
 
 Lanes Network::evaluate_in_coordinates(ConstBlock z, Block gradient) const {

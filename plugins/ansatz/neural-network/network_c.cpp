@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 
-#include "bellman/model/c_source.hpp"
+#include "bellman/c/source.hpp"
 #include "network.hpp"
 #include "perceptron.hpp"
 
@@ -19,25 +19,23 @@ const char* activation_c(Activation activation) {
          "    const real unit = (s < 0 ? 0 : s) - MATH(log)(share), slope = s < 0 ? 1 - share : share;";
 }
 
-/// real f(const real *weights, const real *z, real *gradient), which adds to the gradient.
-std::string write_stack(CSource& source, const Stack& stack) {
+/// real f(const real *weights, const real *z, real *y, real *gradient): returns the first output, adds its gradient,
+/// and writes all outputs unless y is null.
+/// @param product  gives the start of a call that multiplies by a layer's W or its transpose. x and y follow.
+/// @param biases  gives a pointer to a layer's b.
+std::string write_stack(CSource& source, const Stack& stack, const auto& product, const auto& biases) {
+  constexpr const char* kHead = "real layers(const real *weights, const real *z, real *y, real *gradient)";
   const Layer& last = stack.layers().back();
-  if (last.inputs == 0) {
-    return source.function("real bias(const real *weights, const real *z, real *gradient)",
-                           "\n  return weights[$bias];", {{"bias", last.biases()}});
-  }
+  if (last.inputs == 0) return source.function(kHead, "\n  return ($bias)[0];", {{"bias", biases(last)}});
   std::string forward;
   std::string backward;
   for (const Layer& layer : stack.layers()) {
     const int from = layer.first - layer.inputs;
-    forward += fmt::format("  {}(weights + {}, units + {}, units + {});\n",
-                           source.dense_product(layer.outputs, layer.inputs), layer.offset, from, layer.first);
-    backward.insert(
-        0, fmt::format("  {}(weights + {}, units + {}, units + {});\n",
-                       source.dense_product(layer.outputs, layer.inputs, true), layer.offset, layer.first, from));
+    forward += fmt::format("  {}, units + {}, units + {});\n", product(layer, false), from, layer.first);
+    backward.insert(0, fmt::format("  {}, units + {}, units + {});\n", product(layer, true), layer.first, from));
     if (&layer == &last) break;
     forward += CSource::fill(R"(  for (int i = 0; i < $count; ++i) {
-    const real s = units[$first + i] + weights[$biases + i];
+    const real s = units[$first + i] + ($biases)[i];
     $activation
     units[$first + i] = unit;
     slopes[$first + i] = slope;
@@ -45,23 +43,25 @@ std::string write_stack(CSource& source, const Stack& stack) {
 )",
                              {{"count", layer.outputs},
                               {"first", layer.first},
-                              {"biases", layer.biases()},
+                              {"biases", biases(layer)},
                               {"activation", activation_c(stack.activation())}});
     backward.insert(0, fmt::format("  for (int i = {}; i < {}; ++i) units[i] *= slopes[i];\n", layer.first,
                                    layer.first + layer.outputs));
   }
-  return source.function("real layers(const real *weights, const real *z, real *gradient)", R"(
-  real units[$output + 1], slopes[$output], value;
+  return source.function(kHead, R"(
+  real units[$output + $outputs], slopes[$output], value;
   for (int i = 0; i < $inputs; ++i) units[i] = z[i];
-$forward  value = units[$output] + weights[$bias];
+$forward  value = units[$output] + ($bias)[0];
+  for (int j = 0; y && j < $outputs; ++j) y[j] = units[$output + j] + ($bias)[j];
   if (!gradient) return value;
   /* From here on, each unit holds the derivative of the value in that unit. */
-  units[$output] = 1;
+  for (int j = 0; j < $outputs; ++j) units[$output + j] = j ? 0 : 1;
 $backward  for (int i = 0; i < $inputs; ++i) gradient[i] += units[i];
   return value;)",
                          {{"output", last.first},
                           {"inputs", stack.layers()[0].inputs},
-                          {"bias", last.biases()},
+                          {"outputs", last.outputs},
+                          {"bias", biases(last)},
                           {"forward", forward},
                           {"backward", backward}});
 }
@@ -87,17 +87,23 @@ std::string compact_product(CSource& source, const Matrix& weights, bool is_tran
 }  // namespace
 
 std::string Network::write_c_in_coordinates(CSource& source, const Slopes& /*needed*/) const {
+  // The networks of all times share their code.
+  const auto product = [&](const Layer& layer, bool is_transposed) {
+    return fmt::format("{}(weights + {}", source.dense_product(layer.outputs, layer.inputs, is_transposed),
+                       layer.offset);
+  };
+  const auto biases = [](const Layer& layer) { return fmt::format("weights + {}", layer.biases()); };
   const std::string network =
       source.function("real network(const real *weights, real scale, const real *z, real *gradient)", R"(
   real value;
   for (int i = 0; gradient && i < $d; ++i) gradient[i] = 0;
-  value = $deep(weights, z, gradient);
-  value += $squares(weights, z, gradient);
+  value = $deep(weights, z, 0, gradient);
+  value += $squares(weights, z, 0, gradient);
   for (int i = 0; gradient && i < $d; ++i) gradient[i] *= scale;
   return scale * value;)",
                       {{"d", coordinates()->size()},
-                       {"deep", write_stack(source, layout_->stacks[0])},
-                       {"squares", write_stack(source, layout_->stacks[1])}});
+                       {"deep", write_stack(source, layout_->stacks[0], product, biases)},
+                       {"squares", write_stack(source, layout_->stacks[1], product, biases)}});
   return source.function(
       "real network_at(const real *z, real *gradient)", "\n  return $network($weights, $scale, z, gradient);",
       {{"network", network}, {"weights", source.matrix(parameters_)}, {"scale", source.number(layout_->scale)}});
@@ -111,56 +117,23 @@ std::string Perceptron::write_c(CSource& source, bool is_compact) const {
         source.dense_product(static_cast<int>(weights.rows()), static_cast<int>(weights.cols()), is_transposed),
         source.matrix(weights));
   };
-  const auto weights_of = [&](int l) -> Matrix { return layers_[l].leftCols(layers_[l].cols() - 1); };
-  const auto biases_of = [&](int l) { return source.matrix(layers_[l].rightCols(1)); };
-  const auto units_before = [](int l) { return l == 0 ? std::string("z") : fmt::format("units{}", l - 1); };
-  std::string forward;
-  std::string backward;
-  for (int l = 0; l < hidden(); ++l) {
-    const CSource::Fields fields{{"l", l},
-                                 {"count", layers_[l].rows()},
-                                 {"product", product(weights_of(l), false)},
-                                 {"back", product(weights_of(l), true)},
-                                 {"biases", biases_of(l)},
-                                 {"before", units_before(l)},
-                                 {"target", l == 0 ? "gradient" : units_before(l)},
-                                 {"activation", activation_c(activation_)}};
-    forward += CSource::fill(R"(
-  real units$l[$count], slopes$l[$count];
-  $product, $before, units$l);
-  for (int i = 0; i < $count; ++i) {
-    const real s = units$l[i] + $biases[i];
-    $activation
-    units$l[i] = unit;
-    slopes$l[i] = slope;
-  })",
-                             fields);
-    backward.insert(0, CSource::fill(R"(
-  for (int i = 0; i < $count; ++i) slopes$l[i] *= units$l[i];
-  $back, slopes$l, $target);)",
-                                     fields));
-  }
-  const Matrix last = weights_of(hidden());
-  return source.function("void perceptron(const real *z, real *y, real *gradient)", R"($forward
+  const std::string layers = write_stack(
+      source, stack_,
+      [&](const Layer& own, bool is_transposed) {
+        return product(Matrix::Map(&parameters_[own.offset], own.outputs, own.inputs), is_transposed);
+      },
+      [&](const Layer& own) { return source.numbers(std::span(parameters_).subspan(own.biases(), own.outputs)); });
+  return source.function("void perceptron(const real *z, real *y, real *gradient)", R"(
   real direct[$outputs];
-  $product, $units, y);
+  for (int i = 0; gradient && i < $inputs; ++i) gradient[i] = $linear[i];
+  $layers(0, z, y, gradient);
   $direct, z, direct);
-  for (int j = 0; j < $outputs; ++j) y[j] += $biases[j] + direct[j];
-  if (!gradient) return;
-  /* From here on, each unit holds the derivative of the first output in that unit. */
-  for (int i = 0; i < $width; ++i) $units[i] = $last[i];$backward
-  for (int i = 0; i < $inputs; ++i) gradient[i] += $linear[i];)",
-                         {{"forward", forward},
-                          {"backward", backward},
-                          {"outputs", last.rows()},
-                          {"width", last.cols()},
-                          {"inputs", layers_.back().cols()},
-                          {"product", product(last, false)},
-                          {"direct", product(layers_.back(), false)},
-                          {"units", units_before(hidden())},
-                          {"biases", biases_of(hidden())},
-                          {"last", source.matrix(last)},
-                          {"linear", source.matrix(layers_.back())}});
+  for (int j = 0; j < $outputs; ++j) y[j] += direct[j];)",
+                         {{"layers", layers},
+                          {"outputs", linear_.rows()},
+                          {"inputs", linear_.cols()},
+                          {"direct", product(linear_, false)},
+                          {"linear", source.matrix(linear_)}});
 }
 
 }  // namespace bellman::network

@@ -47,17 +47,18 @@ void activate_all(Activation activation, const float* bias, Floats& sums, Floats
   }
 }
 
-/// y = W x + b.
-void apply(const Matrix& layer, ConstBlock x, Block y) {
-  multiply(layer.data(), 1, layer.rows(), x, y);
-  for (int i = 0; i < y.size(); ++i) y[i] += layer(i, x.size());
+std::vector<int> widths_of(const std::vector<Matrix>& layers) {
+  std::vector<int> widths{static_cast<int>(layers.back().cols())};
+  for (std::size_t l = 0; l + 1 < layers.size(); ++l) widths.push_back(static_cast<int>(layers[l].rows()));
+  return widths;
 }
 
-/// The same for one sample, with a unit in each lane. The sums go in the same order, so that the bits are the same.
-template <int kBlocks> void apply_to_one(const Matrix& layer, int first, const double* x, Block y) {
+/// y = W x + b for one sample, with a unit in each lane. The sums go in the Stack's order, so that the bits are the
+/// same.
+template <int kBlocks> void apply_to_one(const Eigen::Map<const Matrix>& layer, int first, const double* x, Block y) {
   const auto entries = [&](int block, Eigen::Index column) {
     Lanes loaded;
-    std::memcpy(loaded.part, &layer((first + block) * Eigen::Index{kLanes}, column), sizeof loaded);
+    std::memcpy(loaded.part, layer.col(column).data() + (first + block) * Eigen::Index{kLanes}, sizeof loaded);
     return loaded;
   };
   Lanes sums[kBlocks] = {};
@@ -75,6 +76,14 @@ bool holds_one_sample(ConstBlock z) {
 
 }  // namespace
 
+Perceptron::Perceptron(const std::vector<Matrix>& layers, Activation activation)
+    : stack_(widths_of(layers), activation, 0, true), linear_(layers.back()) {
+  for (int l = 0; l <= hidden(); ++l) {
+    parameters_.insert(parameters_.end(), layers[l].data(), layers[l].data() + layers[l].size());
+    has_whole_blocks_ = has_whole_blocks_ && (l == hidden() || layers[l].rows() % kLanes == 0);
+  }
+}
+
 std::shared_ptr<const Perceptron> Perceptron::initial(int inputs, const std::vector<int>& widths, int outputs,
                                                       Activation activation, Random random) {
   std::vector<Matrix> layers;
@@ -88,7 +97,7 @@ std::shared_ptr<const Perceptron> Perceptron::initial(int inputs, const std::vec
   }
   layers.emplace_back(Matrix::Zero(outputs, before + 1));
   layers.emplace_back(Matrix::Zero(outputs, inputs));
-  return std::make_shared<Perceptron>(std::move(layers), activation);
+  return std::make_shared<Perceptron>(layers, activation);
 }
 
 std::shared_ptr<const Perceptron> Perceptron::load(const Archive& archive, int inputs, int outputs) {
@@ -99,75 +108,58 @@ std::shared_ptr<const Perceptron> Perceptron::load(const Archive& archive, int i
                                         (l == 0 ? inputs : layers.back().rows()) + 1));
   }
   layers.push_back(archive.get_matrix("linear", outputs, inputs));
-  return std::make_shared<Perceptron>(std::move(layers), load_activation(archive));
+  return std::make_shared<Perceptron>(layers, load_activation(archive));
 }
 
 void Perceptron::save(Archive& archive) const {
   archive.put_integers("layers", {hidden()});
-  archive.put_integers("activation", {static_cast<int>(activation_)});
-  for (int l = 0; l <= hidden(); ++l) archive.put_matrix(fmt::format("layer_{}", l), layers_[l]);
-  archive.put_matrix("linear", layers_.back());
+  archive.put_integers("activation", {static_cast<int>(stack_.activation())});
+  for (int l = 0; l <= hidden(); ++l) archive.put_matrix(fmt::format("layer_{}", l), layer(l));
+  archive.put_matrix("linear", linear_);
 }
 
-ConstBlock Perceptron::last_units_of_one(ConstBlock z, Scratch& scratch) const {
+void Perceptron::evaluate_one(ConstBlock z, Block y) const {
+  Scratch scratch;
   Block units = scratch.take(z.size() / kLanes + 1);
   for (int i = 0; i < z.size(); ++i) units[i / kLanes][i % kLanes] = z[i][0];
   for (int l = 0; l < hidden(); ++l) {
-    const Block sums = scratch.take(static_cast<int>(layers_[l].rows()) / kLanes);
+    const Block sums = scratch.take(static_cast<int>(layer(l).rows()) / kLanes);
     const auto* const inputs = reinterpret_cast<const double*>(units.data());
     int b = 0;
     for (; b + kRegisterLanes <= sums.size(); b += kRegisterLanes)
-      apply_to_one<kRegisterLanes>(layers_[l], b, inputs, sums);
-    for (; b < sums.size(); ++b) apply_to_one<1>(layers_[l], b, inputs, sums);
+      apply_to_one<kRegisterLanes>(layer(l), b, inputs, sums);
+    for (; b < sums.size(); ++b) apply_to_one<1>(layer(l), b, inputs, sums);
     Lanes slope;
     Lanes bend;
-    for (Lanes& sum : sums) activate(activation_, sum, slope, bend);
+    for (Lanes& sum : sums) activate(stack_.activation(), sum, slope, bend);
     units = sums;
   }
   const Block spread = scratch.take(units.size() * kLanes);
   for (int i = 0; i < spread.size(); ++i) spread[i] = units[i / kLanes][i % kLanes];
-  return spread;
+  multiply(layer(hidden()).data(), 1, y.size(), spread, y);
+  for (int j = 0; j < y.size(); ++j) y[j] += layer(hidden())(j, spread.size());
 }
 
 void Perceptron::evaluate(ConstBlock z, Block y, Block gradient) const {
   Scratch scratch;
-  std::array<Block, kMaxLayers> slopes;
-  const bool is_one = gradient.empty() && has_whole_blocks_ && holds_one_sample(z);
-  ConstBlock units = is_one ? last_units_of_one(z, scratch) : z;
-  for (int l = 0; !is_one && l < hidden(); ++l) {
-    const Block sums = scratch.take(static_cast<int>(layers_[l].rows()));
-    slopes[l] = scratch.take(sums.size());
-    apply(layers_[l], units, sums);
-    Lanes bend;
-    for (int i = 0; i < sums.size(); ++i) activate(activation_, sums[i], slopes[l][i], bend);
-    units = sums;
+  for (int i = 0; i < gradient.size(); ++i) gradient[i] = linear_(0, i);
+  if (gradient.empty() && has_whole_blocks_ && holds_one_sample(z)) {
+    evaluate_one(z, y);
+  } else {
+    const Stack::Pass pass = gradient.empty() ? Stack::Pass{scratch.take(stack_.units())} : stack_.new_pass(scratch);
+    stack_.evaluate(parameters_.data(), z, pass, gradient);
+    y.assign(pass.value.slice(stack_.layers().back().first, y.size()));
   }
   const Block direct = scratch.take(y.size());
-  apply(layers_[hidden()], units, y);
-  multiply(layers_.back().data(), 1, y.size(), z, direct);
+  multiply(linear_.data(), 1, y.size(), z, direct);
   for (int j = 0; j < y.size(); ++j) y[j] += direct[j];
-  if (gradient.empty()) return;
-
-  Block pulled = scratch.take(units.size());
-  for (int i = 0; i < pulled.size(); ++i) pulled[i] = layers_[hidden()](0, i);
-  for (int l = hidden() - 1; l >= 0; --l) {
-    for (int i = 0; i < pulled.size(); ++i) slopes[l][i] *= pulled[i];
-    pulled = scratch.take(static_cast<int>(layers_[l].cols()) - 1);
-    multiply(layers_[l].data(), layers_[l].rows(), 1, slopes[l], pulled);
-  }
-  for (int i = 0; i < z.size(); ++i) gradient[i] = pulled[i] + layers_.back()(0, i);
 }
 
-std::int64_t Perceptron::parameters() const {
-  std::int64_t count = 0;
-  for (const Matrix& layer : layers_) count += layer.size();
-  return count;
-}
+std::int64_t Perceptron::parameters() const { return std::ssize(parameters_) + linear_.size(); }
 
 std::vector<Floats> Perceptron::weights() const {
-  std::vector<Floats> result;
-  result.reserve(layers_.size());
-  for (const Matrix& layer : layers_) result.emplace_back(layer.cast<float>());
+  std::vector<Floats> result(hidden() + 2, linear_.cast<float>());
+  for (int l = 0; l <= hidden(); ++l) result[l] = layer(l).cast<float>();
   return result;
 }
 
@@ -175,7 +167,7 @@ std::shared_ptr<const learning::VectorFunction> Perceptron::with_weights(const s
   std::vector<Matrix> layers;
   layers.reserve(weights.size());
   for (const Floats& layer : weights) layers.emplace_back(layer.cast<double>());
-  return std::make_shared<Perceptron>(std::move(layers), activation_);
+  return std::make_shared<Perceptron>(layers, stack_.activation());
 }
 
 void Perceptron::pull_back(const std::vector<Floats>& weights, const Floats& z, Task<Floats&> seed,
@@ -193,7 +185,7 @@ void Perceptron::pull_back(const std::vector<Floats>& weights, const Floats& z, 
   };
   for (int l = 0; l <= last; ++l) {
     product(weights[l], input(l).rows(), input(l), memory[l]);
-    if (l < last) activate_all(activation_, weights[l].rightCols<1>().data(), memory[l], slopes(l));
+    if (l < last) activate_all(stack_.activation(), weights[l].rightCols<1>().data(), memory[l], slopes(l));
   }
   Floats& direct = memory[3 * last + 1];
   product(weights.back(), z.rows(), z, direct);

@@ -6,12 +6,12 @@
 
 namespace bellman::network {
 
-/// Dense layers with several outputs, plus a linear map straight from the inputs. That holds a linear feedback exactly,
+/// A Stack with several outputs, plus a linear map straight from the inputs. That holds a linear feedback exactly,
 /// and goes on sensibly where there were no samples.
 class Perceptron final : public learning::VectorFunction, public learning::MinibatchView {
  public:
   /// @param layers  (W, b) for each layer, and last the linear map.
-  Perceptron(std::vector<Matrix> layers, Activation activation) : layers_(std::move(layers)), activation_(activation) {}
+  Perceptron(const std::vector<Matrix>& layers, Activation activation);
 
   static std::shared_ptr<const Perceptron> initial(int inputs, const std::vector<int>& widths, int outputs,
                                                    Activation activation, Random random);
@@ -29,14 +29,19 @@ class Perceptron final : public learning::VectorFunction, public learning::Minib
                  std::vector<learning::Floats>& gradient, std::vector<learning::Floats>& memory) const override;
 
  private:
-  int hidden() const { return static_cast<int>(layers_.size()) - 2; }
-  /// For a block whose lanes are all alike, as a caller with one state gives it.
-  ConstBlock last_units_of_one(ConstBlock z, Scratch& scratch) const;
+  int hidden() const { return static_cast<int>(stack_.layers().size()) - 1; }
+  /// (W, b).
+  Eigen::Map<const Matrix> layer(int l) const {
+    const Layer& own = stack_.layers()[l];
+    return {&parameters_[own.offset], own.outputs, own.inputs + 1};
+  }
+  /// The stack's outputs for a block whose lanes are all alike, as a caller with one state gives it.
+  void evaluate_one(ConstBlock z, Block y) const;
 
-  std::vector<Matrix> layers_;
-  Activation activation_;
-  bool has_whole_blocks_ =
-      std::all_of(layers_.begin(), layers_.end() - 2, [](const Matrix& layer) { return layer.rows() % kLanes == 0; });
+  Stack stack_;
+  std::vector<double> parameters_;
+  Matrix linear_;
+  bool has_whole_blocks_ = true;
 };
 
 }  // namespace bellman::network

@@ -3,7 +3,6 @@
 #include <cmath>
 
 #include "bellman/base/random.hpp"
-#include "bellman/model/system.hpp"
 #include "network.hpp"
 #include "perceptron.hpp"
 
@@ -27,7 +26,7 @@ class NeuralNetwork final : public Ansatz {
 
   /// Random hidden layers with a small output, and about the sum of squares.
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
-    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples, workers()));
+    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(context(), samples, workers()));
     const int n = coordinates->size();
     auto layout = std::make_shared<Layout>(n, widths_, activation(), std::min(n, squares_.value_or(n)));
     layout->scale = typical_cost(samples);
@@ -72,7 +71,7 @@ class NeuralNetwork final : public Ansatz {
   }
 
   void prepare() override {
-    coordinates_.prepare(system());
+    coordinates_.prepare(context());
     if (widths_.empty() || widths_.size() > kMaxLayers) {
       throw OptionError("widths", "widths must list from 1 to 16 hidden layers, as in [48, 48].");
     }
@@ -80,11 +79,12 @@ class NeuralNetwork final : public Ansatz {
 
   /// A guess at the size of v, so that the weights are of order 1 whatever the units of the cost.
   double typical_cost(const Batch& samples) const {
-    const Problem& problem = system().problem();
+    const System* const source = learning::InputSpace(context()).source();
+    if (source == nullptr) return 1;
     std::array<double, 2> sums{};  // of the costs, and of the samples
     workers().sum(samples.blocks(), sums, [&](int b, std::span<double> partial) {
-      const Lanes cost = abs(problem.terminal_cost(samples.block(b), 0, {})) +
-                         system().time().horizon() / 4 * abs(problem.running_cost(0, samples.block(b), 0, {}));
+      const Lanes cost = abs(source->cost().terminal_cost(samples.block(b), 0, {})) +
+                         source->time().horizon() / 4 * abs(source->cost().running_cost(0, samples.block(b), 0, {}));
       for (int lane = 0; lane < samples.used_lanes(b); ++lane) partial[0] += std::isfinite(cost[lane]) ? cost[lane] : 0;
       partial[1] += samples.used_lanes(b);
     });

@@ -43,38 +43,46 @@ void add_rows(const Layer& layer, int i, std::span<const Stack::Pass> passes, bo
 
 }  // namespace
 
-Stack::Stack(const std::vector<int>& widths, Activation activation, int offset) : activation_(activation) {
+Stack::Stack(const std::vector<int>& widths, Activation activation, int offset, bool is_by_columns)
+    : activation_(activation) {
   int first = 0;
-  for (std::size_t n = 0; n < widths.size(); ++n) {
+  for (std::size_t n = 0; n + 1 < widths.size(); ++n) {
     first += widths[n];
-    layers_.push_back({widths[n], n + 1 < widths.size() ? widths[n + 1] : 1, offset, first});
+    layers_.push_back({widths[n], widths[n + 1], offset, first, is_by_columns});
     offset = layers_.back().end();
   }
 }
 
 Stack::Pass Stack::new_pass(Scratch& scratch) const {
-  const auto take = [&] { return scratch.take(units()); };
+  Lanes* next = scratch.take(7 * units()).data();
+  const auto take = [&] { return Block(std::exchange(next, next + units()), units()); };
   return {take(), take(), take(), take(), take(), take(), take()};
 }
 
 Lanes Stack::evaluate(const double* parameters, ConstBlock z, const Pass& pass, Block gradient) const {
-  const int output = units() - 1;
+  const int output = layers_.back().first;
   pass.value.slice(0, z.size()).assign(z);
   for (const Layer& layer : layers_) {
-    multiply(parameters + layer.offset, layer.inputs, 1, inputs_of(layer, pass.value), outputs_of(layer, pass.value));
+    multiply(parameters + layer.offset, layer.row_stride(), layer.column_stride(), inputs_of(layer, pass.value),
+             outputs_of(layer, pass.value));
     for (int i = 0, unit = layer.first; i < layer.outputs; ++i, ++unit) {
       pass.value[unit] += parameters[layer.biases() + i];
-      if (unit < output) activate(activation_, pass.value[unit], pass.slope[unit], pass.bend[unit]);
+      if (unit >= output) continue;
+      if (Lanes slope, bend; pass.slope.empty()) {
+        activate(activation_, pass.value[unit], slope, bend);
+      } else {
+        activate(activation_, pass.value[unit], pass.slope[unit], pass.bend[unit]);
+      }
     }
   }
   if (gradient.empty()) return pass.value[output];
 
-  pass.by_sum[output] = 1.0;
+  for (int unit = output; unit < units(); ++unit) pass.by_sum[unit] = unit == output ? 1.0 : 0.0;
   for (auto layer = layers_.rbegin(); layer != layers_.rend(); ++layer) {
     for (int unit = layer->first; unit < std::min(output, layer->first + layer->outputs); ++unit) {
       pass.by_sum[unit] = pass.by_value[unit] * pass.slope[unit];
     }
-    multiply(parameters + layer->offset, 1, layer->inputs, outputs_of(*layer, pass.by_sum),
+    multiply(parameters + layer->offset, layer->column_stride(), layer->row_stride(), outputs_of(*layer, pass.by_sum),
              inputs_of(*layer, pass.by_value));
   }
   for (int i = 0; i < z.size(); ++i) gradient[i] += pass.by_value[i];
@@ -82,7 +90,7 @@ Lanes Stack::evaluate(const double* parameters, ConstBlock z, const Pass& pass, 
 }
 
 void Stack::pull_back(const double* parameters, const Lanes& seed, ConstBlock gradient_seed, const Pass& pass) const {
-  const int output = units() - 1;
+  const int output = layers_.back().first;
   pass.loss_by_sum.fill(0.0);
   pass.tangent.slice(0, gradient_seed.size()).assign(gradient_seed);
   for (const Layer& layer : layers_) {

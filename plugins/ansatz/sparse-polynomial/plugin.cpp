@@ -8,7 +8,6 @@
 #include "bellman/approximation/polynomials.hpp"
 #include "bellman/approximation/splines.hpp"
 #include "bellman/base/machine.hpp"
-#include "bellman/model/system.hpp"
 #include "polynomial.hpp"
 
 namespace bellman::sparse {
@@ -32,7 +31,7 @@ class SparsePolynomial final : public Ansatz {
   std::vector<View> views() const override { return {View::linear}; }
 
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
-    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples, workers()));
+    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(context(), samples, workers()));
     return std::make_shared<Polynomial>(coordinates, std::make_shared<Terms>(terms_, reach_of(samples, *coordinates)),
                                         Vector::Zero(std::ssize(terms_)));
   }
@@ -44,7 +43,7 @@ class SparsePolynomial final : public Ansatz {
 
  private:
   void prepare() override {
-    coordinates_.prepare(system());
+    coordinates_.prepare(context());
     const int d = coordinates_.size();
     Cross cross{std::vector(d, tail_weight_), order_.value_or(2), degree_.value_or(d <= 3 ? kMaxDegree : 6),
                 full_degree_};

@@ -6,7 +6,7 @@
 namespace bellman::sparse {
 
 /// A coefficient for each candidate term. Only the terms whose coefficient is not zero are evaluated and saved.
-class Polynomial final : public Approximation, LinearView {
+class Polynomial : public Approximation, LinearView {
  public:
   Polynomial(std::shared_ptr<const Coordinates> coordinates, std::shared_ptr<const Terms> candidates,
              Vector coefficients);
@@ -28,6 +28,9 @@ class Polynomial final : public Approximation, LinearView {
   const LinearView* linear_view() const override { return this; }
   void features(ConstBlock z, Block values, Block slopes) const override;
   bool add_normal_equations(const LossTerm& term, Workers& workers, NormalEquations& equations) const override;
+
+ protected:
+  const std::shared_ptr<const Terms>& candidates() const { return candidates_; }
 
  private:
   std::shared_ptr<const Terms> candidates_;

@@ -1,15 +1,31 @@
 #include "gauge.hpp"
 
-#include <Eigen/QR>
+#include <Eigen/Householder>
 
 namespace bellman::train {
 namespace {
 
-/// Replaces a tall matrix by Q, and returns R.
+/// Replaces a tall matrix by Q, and returns R. Eigen's blocked QR gains nothing at these sizes, and is slow to compile.
 Matrix factor(Matrix& matrix) {
-  const Eigen::HouseholderQR<Matrix> qr(matrix);
-  matrix = qr.householderQ() * Matrix::Identity(matrix.rows(), matrix.cols());
-  return qr.matrixQR().topRows(matrix.cols()).triangularView<Eigen::Upper>();
+  Matrix packed = matrix;  // R, and below it the reflections
+  Vector taus(matrix.cols());
+  const auto reflect = [&](Eigen::Index k, Matrix& target, Eigen::Index first) {
+    const auto v = packed.col(k).tail(packed.rows() - k - 1);
+    for (Eigen::Index j = first; j < target.cols(); ++j) {
+      const double share = taus[k] * (target(k, j) + v.dot(target.col(j).tail(v.size())));
+      target(k, j) -= share;
+      target.col(j).tail(v.size()) -= share * v;
+    }
+  };
+  for (Eigen::Index k = 0; k < taus.size(); ++k) {
+    double diagonal = 0;
+    packed.col(k).tail(packed.rows() - k).makeHouseholderInPlace(taus[k], diagonal);
+    packed(k, k) = diagonal;
+    reflect(k, packed, k + 1);
+  }
+  matrix.setIdentity();
+  for (Eigen::Index k = taus.size() - 1; k >= 0; --k) reflect(k, matrix, k);
+  return packed.topRows(taus.size()).triangularView<Eigen::Upper>();
 }
 
 }  // namespace

@@ -9,7 +9,6 @@
 #include "basis_choice.hpp"
 #include "bellman/base/machine.hpp"
 #include "bellman/base/random.hpp"
-#include "bellman/model/system.hpp"
 #include "resizing.hpp"
 
 namespace bellman::train {
@@ -55,7 +54,7 @@ class TensorTrain final : public Ansatz {
 
   /// The rank-2 train of the sum of squares, with noise in which the other ranks can grow.
   std::shared_ptr<const Approximation> initial(const Batch& samples) const override {
-    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(system(), samples, workers()));
+    const auto coordinates = std::make_shared<Coordinates>(coordinates_.build(context(), samples, workers()));
     const std::vector<Interval> ranges = sample_ranges(samples, *coordinates, workers());
     Shape shape = lay_out(*coordinates, ranges);
     if (continuation_ == "linear") set_reaches(ranges, shape);
@@ -92,14 +91,15 @@ class TensorTrain final : public Ansatz {
   static constexpr double kNoise = 1e-3;
 
   void prepare() override {
-    coordinates_.prepare(system());
+    coordinates_.prepare(context());
     const int d = coordinates_.size();
     resizing_.settings.adapts_ranks = rank_.empty();
     resizing_.settings.adapts_degrees = degree_.empty();
     // Only a Fourier basis can clash with the coordinates, and one corner of the domain is enough to show that.
-    Batch corner(1, system().states());
-    for (int i = 0; i < corner.width(); ++i) corner.at(0, i) = system().setup().domain[i].high;
-    const Coordinates trial = bases_.has_fourier() ? coordinates_.build(system(), corner)
+    const learning::InputSpace inputs = context();
+    Batch corner(1, inputs.size());
+    for (int i = 0; i < corner.width(); ++i) corner.at(0, i) = inputs.range(i).high;
+    const Coordinates trial = bases_.has_fourier() ? coordinates_.build(context(), corner)
                                                    : Coordinates(Matrix::Identity(d, d), Vector::Zero(d));
     shape_ = std::make_shared<Shape>(
         lay_out(trial, std::vector<Interval>(d, {-Coordinates::kRadius, Coordinates::kRadius})));

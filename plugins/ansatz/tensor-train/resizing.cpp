@@ -4,8 +4,6 @@
 
 #include "resizing.hpp"
 
-#include <cmath>
-
 #include "bellman/base/dense.hpp"
 #include "bellman/base/workers.hpp"
 #include "contraction.hpp"

@@ -1,10 +1,9 @@
-#include "sweep.hpp"
-
 #include <algorithm>
 #include <vector>
 
 #include "gauge.hpp"
 #include "term.hpp"
+#include "train.hpp"
 
 namespace bellman::train {
 namespace {

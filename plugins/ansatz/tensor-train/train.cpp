@@ -3,7 +3,6 @@
 #include <array>
 
 #include "contraction.hpp"
-#include "sweep.hpp"
 
 namespace bellman::train {
 namespace {

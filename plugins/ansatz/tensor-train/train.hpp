@@ -4,6 +4,8 @@
 #include <vector>
 
 #include "bellman/approximation/ansatz.hpp"
+#include "bellman/approximation/views.hpp"
+#include "bellman/base/workers.hpp"
 #include "shape.hpp"
 
 namespace bellman::train {
@@ -31,5 +33,9 @@ class Train final : public Approximation {
   std::vector<PowerCore> cores_;
   int saved_size_ = 0;  // what the pass to the right keeps for the pass back
 };
+
+/// The train as a block-linear function, with a block for each core. All cores but the one in focus are
+/// orthogonal, so that core's Euclidean norm is the H^2_mix norm of the function.
+std::unique_ptr<BlockLinearView> make_sweep(std::shared_ptr<const Shape> shape, Workers& workers);
 
 }  // namespace bellman::train

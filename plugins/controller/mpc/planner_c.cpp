@@ -2,8 +2,9 @@
 
 #include <fmt/format.h>
 
-#include "bellman/control/scheduled_regulator.hpp"
-#include "bellman/model/stage_c.hpp"
+#include "bellman/c/scheduled_law.hpp"
+#include "bellman/c/stage.hpp"
+#include "bellman/optimise/riccati_sweep.hpp"
 #include "planner_code.hpp"
 
 namespace bellman::mpc {
@@ -75,8 +76,6 @@ class PlannerWriter {
     const Setup& setup = system_.setup();
     const TimeGrid& time = system_.time();
     const double cost = system_.scales().cost;
-    std::vector<double> bounds;
-    for (const Interval& range : setup.bounds) bounds.insert(bounds.end(), {range.low, range.high});
     std::vector<double> stiffness(setup.constraints.size(), cost / time.steps);
     stiffness.resize(system_.constraints(), cost / kStepsLikeTheEnd);
     Vector scales(system_.states() + system_.controls());
@@ -94,13 +93,13 @@ class PlannerWriter {
          {"inequalities", system_.constraints() - std::ssize(setup.terminal_equalities)},
          {"remembered", std::ssize(setup.previous)},
          {"previous", source_.integers(setup.previous)},
-         {"bounds", source_.numbers(bounds)},
+         {"bounds", source_.numbers(system_.control_set().ends())},
          {"steady", source_.matrix(system_.steady().control)},
          {"scales", source_.matrix(scales)},
          {"stiffness", source_.numbers(stiffness)},
          {"price", source_.number(cost / time.steps)},
-         {"at_start", source_.number(setup.is_discrete() ? 1 : time.step / 2)},
-         {"at_end", source_.number(setup.is_discrete() ? 0 : time.step / 2)}});
+         {"at_start", source_.number(time.step * (1 - system_.scheme().end_share()))},
+         {"at_end", source_.number(time.step * system_.scheme().end_share())}});
   }
 
   void choose_tolerances() {
@@ -113,6 +112,7 @@ class PlannerWriter {
          {"offset", by_precision(1e-3, 1e-6)},
          {"allowed", by_precision(3e-5, 5e-7)},
          {"kept_excess", by_precision(1e-4, 1e-6)},
+         {"most_damping", source_.number(discrete::kMostDamping)},
          {"first_weight", source_.number(1e3)},
          {"most_weight", by_precision(1e5, 1e10)},
          // A step that a constraint has cut short is no fault of the model.
@@ -130,10 +130,9 @@ class PlannerWriter {
     }
     // A stationary value does not know of the time, and so not of the discount.
     set({{"value", planning_.value->write_c(source_, Slopes(system_.states(), true))},
-         {"discount", source_.number(system_.is_infinite() ? system_.discount(system_.time().time(
-                                                                 (planning_.horizon + planning_.end_stride - 1) /
-                                                                 planning_.end_stride * planning_.end_stride))
-                                                           : 1)}});
+         {"discount",
+          source_.number(system_.horizon().worth(system_.time().time((planning_.horizon + planning_.end_stride - 1) /
+                                                                     planning_.end_stride * planning_.end_stride)))}});
     add("real final(int k, const real *x, real *gradient)", R"(
   real u[CONTROLS], value;
   if (k == $steps) return $final_cost(x, gradient);

@@ -272,7 +272,7 @@ inline constexpr std::string_view kImprove = R"(
       if (length == 1) damping *= damping < (real)1e-4 ? (real)0.01 : (real)0.2;
       if (length < $short_step) damping = damping < (real)1e-5 ? (real)1e-4 : damping * (length > 0 ? 3 : 10);
     }
-    if (!is_settled && damping < 1000) continue;
+    if (!is_settled && damping < $most_damping) continue;
     residual = $multipliers(w, first, count, 1);
     if (residual <= $allowed) return 1;
     if (residual > before / 5 && w[$weight] < $most_weight) $reweigh(w, 10 * w[$weight]);

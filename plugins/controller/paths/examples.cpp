@@ -62,9 +62,7 @@ Examples::Examples(const System& system, const Points& first)
 
 Units Examples::physical_units() const {
   const discrete::Scales& scales = system_.scales();
-  const Vector middle =
-      Vector::NullaryExpr(system_.states(), [&](Eigen::Index i) { return system_.setup().domain[i].middle(); });
-  return {middle + scales.states.cwiseProduct(moments_.state_mean),
+  return {system_.middle() + scales.states.cwiseProduct(moments_.state_mean),
           scales.states.cwiseProduct(moments_.state_spread),
           system_.steady().control + scales.controls.cwiseProduct(moments_.control_mean),
           scales.controls.cwiseProduct(moments_.control_spread),

@@ -1,10 +1,10 @@
 #include "harvest.hpp"
 
 #include "bellman/base/cluster.hpp"
+#include "bellman/base/lane_math.hpp"
 #include "bellman/base/single_state.hpp"
 #include "bellman/control/open_loop_search.hpp"
-#include "bellman/model/space.hpp"
-#include "bellman/optimise/riccati_sweep.hpp"
+#include "bellman/methods/solved_path.hpp"
 
 namespace bellman::paths {
 namespace {
@@ -27,10 +27,9 @@ void add_over_ranks(Vector& numbers, Workers& workers) {
 }
 
 discrete::Solution run_plainly(const System& system, ConstBlock initial, discrete::Policy policy) {
-  const TerminalCost terminal(system.problem());
+  const TerminalCost terminal(system.cost());
   Scratch scratch;
-  const Block x = scratch.take(initial.size());
-  x.assign(initial);
+  const Block x = scratch.copy(initial);
   discrete::Solution run = discrete::try_policy(Shooting(system, 0, system.time().steps, terminal), x, policy);
   run.cost = select(run.cost < system.setup().failure_cost, run.cost, kInfinity);
   return run;
@@ -52,9 +51,8 @@ std::vector<int> kept_steps(int steps, int count, Random random) {
 void write_point(const System& system, int k, int lane, ConstBlock x, ConstBlock u, const discrete::LocalLaw& law,
                  const Points::Point<float>& point) {
   const discrete::Scales& scales = system.scales();
-  // A stationary law is the same at every time, so all its points count as at t = 0.
-  const double cost_unit = scales.cost * (system.is_infinite() ? system.discount(system.time().time(k)) : 1);
-  point.step = static_cast<float>(system.is_infinite() ? 0 : k);
+  const double cost_unit = scales.cost * system.horizon().worth(system.time().time(k));
+  point.step = static_cast<float>(system.horizon().piece_at(k));
   const int d = x.size();
   const int m = u.size();
   point.value = static_cast<float>(law.cost[lane] / cost_unit);
@@ -89,46 +87,33 @@ void Points::gather(Workers& workers) {
   }
 }
 
-Mask PathSolver::keep_points(int first, ConstBlock x, ConstBlock controls, Mask is_kept, Random random, int per_path,
-                             int place, Points& points) const {
+Mask PathSolver::keep_points(int first, ConstBlock x, ConstBlock controls, const Mask& is_usable, Random random,
+                             int per_path, int place, Points& points) const {
   const int d = system_.states();
   const int m = system_.controls();
-  const TerminalCost terminal(system_.problem());
-  const Shooting shooting(system_, first, system_.time().steps, terminal);
+  const int steps = system_.time().steps - first;
   Scratch scratch;
-  const Block states = scratch.take((shooting.steps() + 1) * d);
-  const Block last = states.slice(shooting.steps() * d, d);
-  last.assign(x);
-  discrete::ExcessMeter meter(system_, scratch);
-  const Lanes cost = run_to_horizon(system_, first, last, [&](int k, ConstBlock state, Block u) {
-    states.slice((k - first) * d, d).assign(state);
-    u.assign(controls.slice((k - first) * m, m));
-    meter.see(k, state, u);
-  });
-  meter.see(system_.time().steps, last, {});
-  const Mask is_infeasible = meter.largest() > kHopelessExcess;
-  is_kept = is_kept & (cost < system_.setup().failure_cost) & !is_infeasible;
+  const Block states = scratch.take((steps + 1) * d);
+  states.slice(0, d).assign(x);
+  const discrete::SolvedPath path(system_, first, states, controls);
+  const Mask is_infeasible = path.excess > kHopelessExcess;
 
   std::array<std::vector<int>, kLanes> places;
   for (int lane = 0; lane < kLanes; ++lane)
-    places[lane] =
-        kept_steps(shooting.steps(), 1 + (per_path - 1) * shooting.steps() / system_.time().steps, random.fork(lane));
-  const discrete::RiccatiSweep sweep(shooting);
-  const Block costate = scratch.take(d);
+    places[lane] = kept_steps(steps, 1 + (per_path - 1) * steps / system_.time().steps, random.fork(lane));
   const auto keep = [&](int n, const discrete::LocalLaw& law, const Mask& where) {
     for (int lane = 0; lane < kLanes; ++lane) {
       if (!where[lane] || places[lane][n] < 0) continue;
       const Points::Point<float> point = points[place + lane * per_path + places[lane][n]];
       write_point(system_, first + n, lane, states.slice(n * d, d), controls.slice(n * m, m), law, point);
-
-      point.path_cost = std::max(1e-30F, static_cast<float>(std::abs(cost[lane]) / system_.scales().cost));
+      point.path_cost = std::max(1e-30F, static_cast<float>(std::abs(path.cost[lane]) / system_.scales().cost));
     }
   };
-  const Mask is_open = sweep.run_on_optimum(states, controls, is_kept, costate, keep);
+  const Mask is_kept = path.harvest(optimiser_, is_usable & !is_infeasible, keep);
   for (int n = 0; n < kLanes * per_path; ++n) {
-    if (is_open[n / per_path]) points[place + n].path_cost = 0;
+    if (!is_kept[n / per_path]) points[place + n].path_cost = 0;
   }
-  return (is_kept & !is_open) | (is_infeasible & is_finite(cost));
+  return is_kept | (is_infeasible & is_finite(path.cost));
 }
 
 /// Returns how the guide itself does.
@@ -158,8 +143,7 @@ PathSolver::Harvest PathSolver::harvest(const Batch& states, const Guide& guide,
   for_own_blocks(states, workers_, [&](int b) {
     Random own = random.fork(b);
     Scratch scratch;
-    const Block x = scratch.take(system_.states());
-    x.assign(states.block(b));
+    const Block x = scratch.copy(states.block(b));
     int first = 0;
     if (guide.corrects) {
       first = std::min(steps - 1, 1 + static_cast<int>(kLatestCorrection * steps * square(own.uniform())));
@@ -172,10 +156,10 @@ PathSolver::Harvest PathSolver::harvest(const Batch& states, const Guide& guide,
       Lanes share;
       for (int lane = 0; lane < kLanes; ++lane) share[lane] = square(std::max(0.0, own.uniform(-0.5, 1)));
       for (int i = 0; !guide.corrects && i < x.size(); ++i)
-        x[i] += share * discrete::Space(system_).difference(i, states.block(b - 1)[i], x[i]);
+        x[i] += share * system_.space().difference(i, states.block(b - 1)[i], x[i]);
     }
     const bool is_from_sample = first == 0;
-    if (system_.is_infinite()) first = 0;  // a state is as far from the end at any time
+    first = system_.horizon().piece_at(first);
     const Block controls = scratch.take((steps - first) * system_.controls());
     discrete::OpenLoopSearch search(system_, optimiser_, first, x, controls, scratch.take(x.size()));
     const Lanes guided = search_from(guide, own.fork("search"), search).cost;

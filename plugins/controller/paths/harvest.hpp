@@ -87,8 +87,8 @@ class PathSolver {
   bool is_smooth(const Guide& guide) const { return system_.constraints() == 0 && guide.neighbours == nullptr; }
   discrete::Solution search_from(const Guide& guide, const Random& random, discrete::OpenLoopSearch& search) const;
   /// Returns where a path was kept, or is infeasible.
-  Mask keep_points(int first, ConstBlock x, ConstBlock controls, Mask is_kept, Random random, int per_path, int place,
-                   Points& points) const;
+  Mask keep_points(int first, ConstBlock x, ConstBlock controls, const Mask& is_usable, Random random, int per_path,
+                   int place, Points& points) const;
 
   const System& system_;
   const PathOptimiser& optimiser_;

@@ -2,35 +2,11 @@
 
 #include <fmt/format.h>
 
-#include "bellman/model/c_source.hpp"
+#include "bellman/c/source.hpp"
 #include "bellman/model/system.hpp"
 
 namespace bellman::paths {
 namespace {
-
-/// A black box in which nothing happens.
-class Inputs final : public Problem {
- public:
-  explicit Inputs(int count) : count_(count) {}
-
-  Setup prepare() override {
-    return {.states = numbered("z", count_), .controls = {"y"}, .horizon = 1, .domain = {{-3, 3}}};
-  }
-  bool has_dynamics() const override { return false; }
-  void velocity(double /*t*/, ConstBlock /*x*/, ConstBlock /*u*/, Block /*dx*/) const override {}
-  void velocity_adjoint(double /*t*/, ConstBlock /*x*/, ConstBlock /*u*/, ConstBlock /*costate*/,
-                        Block /*state_gradient*/, Block /*control_gradient*/) const override {}
-  void gain_transpose(double /*t*/, ConstBlock /*x*/, ConstBlock /*costate*/, Block /*result*/) const override {}
-  Lanes running_cost(double /*t*/, ConstBlock /*x*/, double /*weight*/, Block /*gradient*/) const override {
-    return 0.0;
-  }
-  Lanes terminal_cost(ConstBlock /*x*/, double /*weight*/, Block /*gradient*/) const override { return 0.0; }
-  Matrix control_weight(double /*t*/) const override { return Matrix::Identity(1, 1); }
-  std::unique_ptr<Flow> discretise(Integrator /*integrator*/, double /*step*/) const override { return nullptr; }
-
- private:
-  int count_;
-};
 
 std::string output_folder(int j) { return fmt::format("output_{}", j); }
 
@@ -50,11 +26,7 @@ class SeparateOutputs final : public learning::VectorFunction {
 
   void save(Archive& archive) const override {
     outputs_[0]->coordinates()->save(archive);
-    for (int j = 0; j < std::ssize(outputs_); ++j) {
-      Archive folder;
-      outputs_[j]->save(folder);
-      archive.put_folder(output_folder(j), folder);
-    }
+    for (int j = 0; j < std::ssize(outputs_); ++j) archive.put_part(output_folder(j), *outputs_[j]);
   }
 
   std::string write_c(CSource& source, bool /*is_compact*/) const override {
@@ -83,10 +55,6 @@ class SeparateOutputs final : public learning::VectorFunction {
 };
 
 }  // namespace
-
-std::shared_ptr<const System> input_space(int inputs) {
-  return std::make_shared<System>(Model(std::make_unique<Inputs>(inputs)), TimeGrid{1, 1});
-}
 
 Fitted Learner::fit(const learning::Dataset& data, Fitted start, double effort, const Random& random) const {
   if (!start && regressor_->fits_vectors())

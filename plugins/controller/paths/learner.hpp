@@ -7,9 +7,6 @@ namespace bellman::paths {
 
 using Fitted = std::shared_ptr<const learning::VectorFunction>;
 
-/// A stand-in for an ansatz and a regressor to be prepared on. Its states are the inputs of the fit.
-std::shared_ptr<const System> input_space(int inputs);
-
 /// Fits functions of several outputs with any ansatz and regressor. If both can, it fits all outputs at once, under the
 /// dataset's own loss. If not, it fits each by itself, to a fixed number of draws.
 class Learner {

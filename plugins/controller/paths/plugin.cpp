@@ -9,7 +9,7 @@
 #include "bellman/base/machine.hpp"
 #include "bellman/control/fitting_pair.hpp"
 #include "bellman/control/optimiser_choice.hpp"
-#include "bellman/control/scheduled_regulator.hpp"
+#include "bellman/methods/near_rest.hpp"
 #include "bellman/model/drawing.hpp"
 #include "harvest.hpp"
 #include "rounds.hpp"
@@ -64,7 +64,8 @@ class Paths final : public ControllerMethod {
                                         std::nullopt, context());
   }
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& /*dependencies*/) const override {
-    return discrete::load_lqr_near_rest(context().system, Policy::load(context().system, *learner_, archive), archive);
+    return discrete::load_lqr_near_rest(context().system, FittedLaw::load(context().system, *learner_, archive),
+                                        archive);
   }
 
  private:
@@ -73,7 +74,8 @@ class Paths final : public ControllerMethod {
     system().require_dynamics("paths");
     const Tree defaults = context().host->defaults(system());
     Context on_inputs = context();
-    on_inputs.system = input_space(Units{.periods = system().setup().periods}.inputs());
+    on_inputs.system = nullptr;
+    on_inputs.inputs = Units{.periods = system().setup().periods}.inputs();
     const NestedPlugin<Ansatz> ansatz(ansatz_, defaults.at("policy_ansatz", Tree::Type::table), on_inputs);
     const auto functions = ansatz.attach();
     if (context().saved_format > 0) {  // it must open without its samples file

@@ -1,70 +1,62 @@
 #include "policy.hpp"
 
 #include "bellman/base/lane_math.hpp"
-#include "bellman/model/c_source.hpp"
+#include "bellman/c/source.hpp"
 #include "bellman/model/function.hpp"
 
 namespace bellman::paths {
 
-void put_part(Archive& archive, const std::string& name, const learning::VectorFunction& function) {
-  Archive folder;
-  function.save(folder);
-  archive.put_folder(name, folder);
-}
-
-std::shared_ptr<const Controller> Policy::load(const std::shared_ptr<const System>& system, const Learner& learner,
-                                               const Archive& archive) {
+std::shared_ptr<const Controller> FittedLaw::load(const std::shared_ptr<const System>& system, const Learner& learner,
+                                                  const Archive& archive) {
   const Units units = Units::load(archive, *system);
   const auto box = [&](const char* name) {
     return archive.get_matrix(name, Region::kParts, units.inputs() - Units::kTimeInputs);
   };
-  return std::make_shared<Policy>(system,
-                                  Parts{units,
-                                        learner.load(archive.get_folder("control"), units.inputs(), system->controls()),
-                                        learner.load(archive.get_folder("value"), units.inputs(), 1),
-                                        {box("region_low"), box("region_high")},
-                                        archive.get_integers("several_optima", 1, 0, 1)[0] == 1});
+  return std::make_shared<FittedLaw>(
+      system, Parts{units,
+                    learner.load(archive.get_folder("control"), units.inputs(), system->controls()),
+                    learner.load(archive.get_folder("value"), units.inputs(), 1),
+                    {box("region_low"), box("region_high")},
+                    archive.get_integers("several_optima", 1, 0, 1)[0] == 1});
 }
 
-void Policy::save(Archive& archive) const {
+void FittedLaw::save(Archive& archive) const {
   parts_.units.save(archive);
-  put_part(archive, "control", *parts_.control);
-  put_part(archive, "value", *parts_.value);
+  archive.put_part("control", *parts_.control);
+  archive.put_part("value", *parts_.value);
   archive.put_matrix("region_low", parts_.region.low);
   archive.put_matrix("region_high", parts_.region.high);
   archive.put_integers("several_optima", {parts_.has_several_optima ? 1 : 0});
 }
 
-ConstBlock Policy::inputs(double t, ConstBlock x, Scratch& scratch) const {
+ConstBlock FittedLaw::inputs(double t, ConstBlock x, Scratch& scratch) const {
   const Units& units = parts_.units;
   const int steps = system_->time().steps;
   const Block z = scratch.take(units.inputs());
   std::ranges::copy(
-      Units::time_inputs(system_->is_infinite() ? 0 : std::min(system_->time().step_at(t), steps - 1), steps),
+      Units::time_inputs(system_->horizon().piece_at(std::min(system_->time().step_at(t), steps - 1)), steps),
       z.begin());
   each_input(x, [&](int input, int /*i*/, const Lanes& value, const Lanes& /*slope*/) { z[input] = value; });
   return z;
 }
 
-void Policy::control_at(double t, ConstBlock x, Block u) const {
+void FittedLaw::control_at(double t, ConstBlock x, Block u) const {
   Scratch scratch;
   parts_.control->evaluate(inputs(t, x, scratch), u, {});
-  for (int j = 0; j < u.size(); ++j) {
-    const Interval& range = system_->setup().bounds[j];
-    u[j] = clamp(parts_.units.control_centre[j] + parts_.units.control_spread[j] * u[j], range.low, range.high);
-  }
+  for (int j = 0; j < u.size(); ++j) u[j] = parts_.units.control_centre[j] + parts_.units.control_spread[j] * u[j];
+  system_->control_set().project(u);
 }
 
-Prediction Policy::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
+Prediction FittedLaw::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
   control_at(t, x, u);
-  if (!system_->is_infinite() && system_->time().step_at(t) == system_->time().steps)
-    return {TerminalCost(system_->problem()).evaluate(x, gradient)};
+  if (system_->horizon().piece_at(system_->time().step_at(t)) == system_->time().steps)
+    return {TerminalCost(system_->cost()).evaluate(x, gradient)};
   const Units& units = parts_.units;
   Scratch scratch;
   const Block slopes = scratch.take(units.inputs());
   Lanes y;
   parts_.value->evaluate(inputs(t, x, scratch), {&y, 1}, slopes);
-  const double unit = units.value_unit * (system_->is_infinite() ? system_->discount(t) : 1);
+  const double unit = units.value_unit * system_->horizon().worth(t);
   const Lanes factor = unit * cosh(y);
   gradient.fill(0.0);
   each_input(x, [&](int input, int i, const Lanes& /*value*/, const Lanes& slope) {
@@ -73,7 +65,7 @@ Prediction Policy::evaluate(double t, ConstBlock x, Block gradient, Block u) con
   return {unit * sinh(y)};
 }
 
-Mask Policy::is_outside(double t, ConstBlock x) const {
+Mask FittedLaw::is_outside(double t, ConstBlock x) const {
   const int part = Region::part_of(system_->time().step_at(t), system_->time().steps);
   Scratch scratch;
   const ConstBlock z = inputs(t, x, scratch).slice(Units::kTimeInputs, static_cast<int>(parts_.region.low.cols()));
@@ -83,10 +75,8 @@ Mask Policy::is_outside(double t, ConstBlock x) const {
   return !inside;
 }
 
-std::string Policy::write_c(CSource& source, const Slopes& needed) const {
+std::string FittedLaw::write_c(CSource& source, const Slopes& needed) const {
   const Units& units = parts_.units;
-  std::vector<double> bounds;
-  for (const Interval& range : system_->setup().bounds) bounds.insert(bounds.end(), {range.low, range.high});
   const std::string radii = source.matrix(
       Vector::NullaryExpr(system_->states(), [&](Eigen::Index i) { return units.radius(static_cast<int>(i)); }));
   const std::string value = std::ranges::count(needed, false) > 0
@@ -134,7 +124,7 @@ std::string Policy::write_c(CSource& source, const Slopes& needed) const {
                           {"control", parts_.control->write_c(source, false)},
                           {"control_centre", source.matrix(units.control_centre)},
                           {"control_spread", source.matrix(units.control_spread)},
-                          {"bounds", source.numbers(bounds)},
+                          {"bounds", source.numbers(system_->control_set().ends())},
                           {"inputs", units.inputs()},
                           {"radii", radii},
                           {"value", value}});

@@ -16,7 +16,7 @@ struct Region {
 };
 
 /// u(t, x) as it was fitted, clipped to the bounds. The value is a fit of its own, and plays no part in the control.
-class Policy final : public Controller {
+class FittedLaw final : public online::Law {
  public:
   struct Parts {
     Units units;
@@ -27,7 +27,7 @@ class Policy final : public Controller {
     Tree record = Tree::table();
   };
 
-  Policy(std::shared_ptr<const System> system, Parts parts) : system_(std::move(system)), parts_(std::move(parts)) {}
+  FittedLaw(std::shared_ptr<const System> system, Parts parts) : system_(std::move(system)), parts_(std::move(parts)) {}
 
   static std::shared_ptr<const Controller> load(const std::shared_ptr<const System>& system, const Learner& learner,
                                                 const Archive& archive);
@@ -52,8 +52,5 @@ class Policy final : public Controller {
   std::shared_ptr<const System> system_;
   Parts parts_;
 };
-
-/// Saves a part under a name.
-void put_part(Archive& archive, const std::string& name, const learning::VectorFunction& function);
 
 }  // namespace bellman::paths

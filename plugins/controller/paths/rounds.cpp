@@ -7,7 +7,8 @@
 
 #include "bellman/base/progress.hpp"
 #include "bellman/base/single_state.hpp"
-#include "bellman/control/low_rank_regulator.hpp"
+#include "bellman/methods/regulator.hpp"
+#include "bellman/methods/survey.hpp"
 #include "verdict.hpp"
 
 namespace bellman::paths {
@@ -41,37 +42,37 @@ class Rounds {
         optimal_costs_(Vector::Constant(validation_.count(), kInfinity)) {}
 
   std::shared_ptr<const Controller> run() {
-    constexpr double kSuspiciousGap = 0.1;
     std::shared_ptr<const Controller> feedback = regulator_if_any(settings_.solved);
-    survey(feedback.get(), random_.fork("survey"));
     for (int round = 0; round < most_rounds() && !has_settled(); ++round) {
-      // Solves from LQR may be too poor to show that there are several optima. A policy that lags behind shows it.
-      if (round == 2 && !neighbours_ && verdict(1).mean_gap > kSuspiciousGap)
-        survey(feedback.get(), random_.fork("again"));
+      look_for_several_optima(round, feedback.get());
       add_paths(round, {feedback.get(), round > 0, neighbours()});
-
       fits_.push_back(fit_control(round));
-
-      feedback = std::make_shared<Policy>(settings_.solved, Policy::Parts{examples_->units(), fits_.back()});
+      feedback = std::make_shared<FittedLaw>(settings_.solved, FittedLaw::Parts{examples_->units(), fits_.back()});
       validate(round, *feedback);
-      context_.progress->advance(round + 1, most_rounds() + 1,
-                                 fmt::format("validation gap {:.3g} %", 100 * verdict(round).mean_gap));
     }
+    return best_law();
+  }
+
+ private:
+  std::shared_ptr<const Controller> best_law() {
     const int best = best_round(static_cast<int>(fits_.size()));
     Fitted value = learner_.fit(examples_->values(), nullptr, 3, random_.fork("value"));
     context_.progress->advance(best + 1, best + 1,
                                fmt::format("validation gap {:.3g} %", 100 * verdict(best).mean_gap));
-    return std::make_shared<Policy>(
-        context_.system, Policy::Parts{examples_->units(), fits_[best], std::move(value), examples_->region(),
-                                       neighbours_.has_value(), record(best)});
+    return std::make_shared<FittedLaw>(
+        context_.system, FittedLaw::Parts{examples_->units(), fits_[best], std::move(value), examples_->region(),
+                                          neighbours_.has_value(), record(best)});
   }
 
- private:
   bool is_hard() const { return neighbours_ || system_.constraints() > 0; }
   int most_rounds() const { return settings_.max_rounds.value_or(is_hard() ? 10 : 6); }
   const discrete::KeptPaths* neighbours() const { return neighbours_ ? &*neighbours_ : nullptr; }
 
-  void survey(const Controller* feedback, const Random& random) {
+  /// Solves from LQR may be too poor to show them. A policy that lags behind shows them later.
+  void look_for_several_optima(int round, const Controller* feedback) {
+    constexpr double kSuspiciousGap = 0.1;
+    if (round > 0 && (round != 2 || neighbours_ || verdict(1).mean_gap <= kSuspiciousGap)) return;
+    const Random random = random_.fork(round == 0 ? "survey" : "again");
     neighbours_ = discrete::survey_optima(penalised(), *settings_.optimiser, feedback,
                                           discrete::survey_states(system_, random), random, *context_.workers);
   }
@@ -98,6 +99,8 @@ class Rounds {
           solver.optimal_costs(validation_, {&policy, true, neighbours()}, random_.fork("trial").fork(round)));
     if (round >= 2 && verdict(round).median_gap < kAffordableGap)
       margin_ = std::min(kWidestMargin, margin_ + std::min(verdict(round).usual_excess, margin_));
+    context_.progress->advance(round + 1, most_rounds() + 1,
+                               fmt::format("validation gap {:.3g} %", 100 * verdict(round).mean_gap));
   }
 
   /// A fit is worst at the edge of its data, so some of the states are moved onto the faces of the domain.

@@ -1,9 +1,8 @@
-#include "adaptive_samples.hpp"
-
 #include <algorithm>
 #include <cmath>
 
 #include "bellman/model/rollout.hpp"
+#include "sample_sets.hpp"
 
 namespace bellman {
 namespace {
@@ -44,7 +43,7 @@ void trace_residuals(const System& system, const Controller& controller, ConstBl
       candidates[lane].path.age = std::min(l + 1, time.value_steps() - 1);
     }
   }
-  total += system.problem().terminal_cost(x, 0, {});
+  total += system.cost().terminal_cost(x, 0, {});
   for (int lane = 0; lane < std::ssize(candidates); ++lane) {
     Candidate& candidate = candidates[lane];
     const double size = std::abs(total[lane]) + 1e-300;

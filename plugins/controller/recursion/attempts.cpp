@@ -1,12 +1,11 @@
-#include "attempts.hpp"
-
 #include <fmt/format.h>
 
 #include "bellman/base/progress.hpp"
 #include "bellman/base/statistics.hpp"
 #include "bellman/control/capped_gap.hpp"
 #include "bellman/control/simulation.hpp"
-#include "bellman/control/wrapped.hpp"
+#include "bellman/methods/wrapped.hpp"
+#include "recursion.hpp"
 
 namespace bellman {
 namespace {

@@ -36,16 +36,19 @@ void BackwardPass::step() {
   const int l = next_--;
   ValueFunctions& v = learned_.values;  // v_L = c_T
   samples_.move_to(l);
-  blaming(parts_.culprits.solver, [&] {
-    v.set(l, local_->step(l, v, fits_.fitter(l, log_)));
-    validation_.solve(l, v, fits_.value());
-  });
-  if (fits_.recover(l, log_.held_back_error(l + 1), validation_, log_)) v.set(l, fits_.value());
-  if (fits_.resize(l, validation_, log_)) v.set(l, fits_.value());
+  blaming(parts_.culprits.solver, [&] { v.set(l, local_->step(l, v, fits_.fitter(l, log_))); });
+  check_fit(l);
   if (!learned_.controls.empty()) learned_.controls[l] = fits_.fit_controls();
   if (!learned_.control_limits.empty()) learned_.control_limits[l] = fits_.control_limits();
   learned_.region->include(l, parts_.solver->places_samples() ? fits_.placed_samples() : samples_.training.states(),
                            *context_.workers);
+}
+
+void BackwardPass::check_fit(int l) {
+  ValueFunctions& v = learned_.values;
+  blaming(parts_.culprits.solver, [&] { validation_.solve(l, v, fits_.value()); });
+  if (fits_.recover(l, log_.held_back_error(l + 1), validation_, log_)) v.set(l, fits_.value());
+  if (fits_.resize(l, validation_, log_)) v.set(l, fits_.value());
   log_.finish_step(l, validation_.misfit(*v.fitted(l)));
 }
 

@@ -20,6 +20,8 @@ class BackwardPass {
   void restore(const Archive& archive);
 
  private:
+  /// On the held-back samples. It mends a fit that has gone wrong, adapts its size, and logs it.
+  void check_fit(int l);
   /// Those of the training and of the held-back samples. Nothing if the solver does not tell.
   std::optional<std::vector<Batch*>> warm_starts() const;
   void solve_finished_steps_again();

@@ -12,8 +12,7 @@ void MovingSamples::follow(const System& system, const Controller& pilot, double
                            Workers& workers, bool stays_on) {
   const int oldest = system.time().value_steps() - 1;
   Batch costs(states_.count(), 1);
-  for (int b = 0; b < states_.blocks(); ++b)
-    costs.block(b)[0] = system.problem().running_cost(0, states_.block(b), 0, {});
+  for (int b = 0; b < states_.blocks(); ++b) costs.block(b)[0] = system.cost().running_cost(0, states_.block(b), 0, {});
   for (int sample = 0; sample < states_.count(); ++sample) {
     Random random = stream.fork(states_.first() + sample);
     if (random.uniform() >= share || !std::isfinite(costs.at(sample))) continue;
@@ -45,9 +44,9 @@ void MovingSamples::trace(const System& system, const Controller& pilot, const R
   for (int lane = 0; lane < used; ++lane) numbers[lane] = states_.first() + paths[lane].sample;
   const Disturbance own_noise{.stream = stream};
   const Plant plant(system, own_noise, numbers);
-  const std::unique_ptr<Episode> episode = pilot.begin(system, 0, x);
+  online::Loop loop(pilot);
   const Lanes cost = run_to_horizon(plant.system(), 0, x, [&](int k, ConstBlock state, Block u) {
-    episode->control(k, state, u);
+    loop.step(state, {system, k}, u);
     for (int lane = 0; k % time.stride == 0 && lane < used; ++lane) {
       for (int i = 0; k <= paths[lane].age * time.stride && i < state.size(); ++i)
         paths[lane].states.push_back(state[i][lane]);

@@ -4,13 +4,13 @@
 
 #include <fmt/format.h>
 
-#include "attempts.hpp"
 #include "bellman/base/progress.hpp"
 #include "bellman/control/plugin_host.hpp"
-#include "bellman/control/scheduled_regulator.hpp"
-#include "bellman/control/wrapped.hpp"
+#include "bellman/methods/near_rest.hpp"
+#include "bellman/methods/wrapped.hpp"
 #include "bellman/model/greedy.hpp"
 #include "recipe.hpp"
+#include "recursion.hpp"
 
 namespace bellman {
 namespace {
@@ -109,7 +109,7 @@ class RecursionMethod final : public ControllerMethod {
     pilot_share_ = parts_.pilot_share;
 
     // Along its rays, a set-point or a previous control would move too.
-    const bool suits_guard = !system().setup().smooth_states && system().setup().first_tunable() == system().states();
+    const bool suits_guard = !system().setup().smooth_states && system().space().own().size() == system().states();
     if (guard_.text == "auto") guard_ = are_retries_ours && !retries_.items.empty() && suits_guard;
     if (!guard_.is(Tree::Type::boolean)) throw OptionError("guard", "guard must be true, false or \"auto\".");
     parts_.guard = guard_.boolean;

@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "adaptive_samples.hpp"
 #include "backward_pass.hpp"
+#include "sample_sets.hpp"
 
 namespace bellman {
 
@@ -40,9 +40,9 @@ Learned Recursion::train(const Controllers& dependencies, TrainingCheckpoint& ch
   }
   Learned learned = step_backwards(samples, parts_.adaptive_rounds, checkpoint);
 
-  learned.near_equilibrium = NearEquilibrium::find(context_.system, ValueController(context_.system, learned),
-                                                   *parts_.sampler, parts_.lqr_radius, workers());
-  learned.record.set("lqr_radius", learned.near_equilibrium ? learned.near_equilibrium->radius() : 0);
+  learned.near_equilibrium = discrete::NearRest::at_equilibrium(
+      context_.system, ValueController(context_.system, learned), *parts_.sampler, parts_.lqr_radius, workers());
+  learned.record.set("lqr_radius", learned.near_equilibrium ? learned.near_equilibrium->radii().control : 0);
   learned.attempt = attempt_;
   return learned;
 }

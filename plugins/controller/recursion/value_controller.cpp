@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <cmath>
-
 #include "bellman/model/greedy.hpp"
 
 namespace bellman {
@@ -12,32 +10,17 @@ namespace {
 std::string value_folder(int l) { return fmt::format("value_{}", l); }
 std::string control_folder(int l, int j) { return fmt::format("control_{}_{}", l, j); }
 
-template <class Formula> class NextValue final : public Function {
- public:
-  explicit NextValue(Formula formula) : formula_(std::move(formula)) {}
-  Lanes evaluate(ConstBlock x, Block gradient) const override { return formula_(x, gradient); }
-
- private:
-  Formula formula_;
-};
-
 Lanes discounted(double factor, const Lanes& value, Block gradient) {
   for (Lanes& each : gradient) each *= factor;
   return factor * value;
-}
-
-void save_in(Archive& archive, const std::string& name, const auto& part) {
-  Archive folder;
-  part.save(folder);
-  archive.put_folder(name, folder);
 }
 
 }  // namespace
 
 void put_function(Archive& archive, const std::string& name, const Approximation& function,
                   const std::shared_ptr<const Coordinates>& shared) {
-  save_in(archive, name, function);
-  if (function.coordinates() != shared) save_in(archive, name + "_coordinates", *function.coordinates());
+  archive.put_part(name, function);
+  if (function.coordinates() != shared) archive.put_part(name + "_coordinates", *function.coordinates());
 }
 
 std::shared_ptr<const Approximation> get_function(const Archive& archive, const std::string& name, const Ansatz& ansatz,
@@ -75,23 +58,22 @@ void get_limits(const Archive& archive, int controls, Learned& learned) {
 ValueController::ValueController(std::shared_ptr<const System> system, Learned learned)
     : system_(std::move(system)), learned_(std::move(learned)) {
   // The last fit of the iteration stands for all times.
-  for (int l = 1; system_->is_infinite() && l < learned_.values.steps(); ++l) {
+  for (int l = system_->horizon().pieces(learned_.values.steps()); l < learned_.values.steps(); ++l) {
     learned_.values.repeat_first(l);
     if (!learned_.controls.empty()) learned_.controls[l] = learned_.controls[0];
   }
 }
 
 Prediction ValueController::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
-  if (system_->is_infinite() && t != 0)
-    return {discounted(system_->discount(t), evaluate(0, x, gradient, u).cost, gradient)};
+  const discrete::Horizon horizon = system_->horizon();
+  if (horizon.piece_at(t) != t) return {discounted(horizon.worth(t), evaluate(0, x, gradient, u).cost, gradient)};
   const bool has_controls = !learned_.controls.empty();
   const Lanes value = blended(t, x, gradient, has_controls ? u : Block());
   if (learned_.takes_minimum) {
     const int k = std::min(system_->time().step_at(t), system_->time().steps - 1);
-    const NextValue next([&](ConstBlock state, Block slopes) {
+    const discrete::FunctionOf next([&](ConstBlock state, Block slopes) {
       const double later = system_->time().time(k + 1);
-      if (!system_->is_infinite()) return blended(later, state, slopes, {});
-      return discounted(system_->discount(later), blended(0, state, slopes, {}), slopes);
+      return discounted(horizon.worth(later), blended(horizon.piece_at(later), state, slopes, {}), slopes);
     });
     discrete::Greedy(*system_).from_value(
         k, x, next,
@@ -100,36 +82,13 @@ Prediction ValueController::evaluate(double t, ConstBlock x, Block gradient, Blo
   } else if (!has_controls) {
     system_->feedback(t, x, gradient, u);
   }
-  for (int j = 0; has_controls && j < u.size(); ++j)
-    u[j] = clamp(u[j], system_->setup().bounds[j].low, system_->setup().bounds[j].high);
+  if (has_controls) system_->control_set().project(u);
   return {value};
 }
 
 Lanes ValueController::blended(double t, ConstBlock x, Block gradient, Block u) const {
-  if (!learned_.near_equilibrium || system_->time().step_at(t) == system_->time().steps)
-    return guarded(t, x, gradient, u);
-  Scratch scratch;
-  const Lanes share = learned_.near_equilibrium->share(x);
-  const Mask is_near = share > 0.0;
-  if (!any(is_near)) return guarded(t, x, gradient, u);
-
-  const Block own_gradient = scratch.take(x.size());
-  const Block own_u = scratch.take(system_->controls());
-  const Lanes own = learned_.near_equilibrium->regulator().evaluate(t, x, own_gradient, own_u).cost;
-  if (!any(!(share == 1.0))) {
-    gradient.assign(own_gradient);
-    u.assign(own_u);
-    return own;
-  }
-  // Written so that a share of exactly 0 or 1 gives the same bits as the short cuts above.
-  const Lanes value = guarded(t, x, gradient, u);
-  const auto mix = [&](const Lanes& far, const Lanes& near) {
-    return select(is_near, (1 - share) * far + share * near, far);
-  };
-  // The slope of the share stays out: it would turn the small mismatch of the two values into a large control.
-  for (int i = 0; i < x.size(); ++i) gradient[i] = mix(gradient[i], own_gradient[i]);
-  for (int j = 0; j < u.size(); ++j) u[j] = mix(u[j], own_u[j]);
-  return mix(value, own);
+  if (!learned_.near_equilibrium) return guarded(t, x, gradient, u);
+  return learned_.near_equilibrium->blend(t, x, gradient, u, [&](Lanes& value) { value = guarded(t, x, gradient, u); });
 }
 
 Lanes ValueController::guarded(double t, ConstBlock x, Block gradient, Block u) const {
@@ -180,16 +139,16 @@ std::int64_t ValueController::parameters() const {
 
 void ValueController::save(Archive& archive) const {
   const auto& shared = learned_.region ? learned_.region->coordinates() : learned_.values.fitted(0)->coordinates();
-  save_in(archive, "coordinates", *shared);
-  for (int l = 0; l < (system_->is_infinite() ? 1 : learned_.values.steps()); ++l) {
+  archive.put_part("coordinates", *shared);
+  for (int l = 0; l < system_->horizon().pieces(learned_.values.steps()); ++l) {
     put_function(archive, value_folder(l), *learned_.values.fitted(l), shared);
     for (int j = 0; !learned_.controls.empty() && j < system_->controls(); ++j)
       put_function(archive, control_folder(l, j), *learned_.controls[l][j], shared);
   }
   put_limits(archive, learned_);
   if (learned_.attempt > 0) archive.put_integers("attempt", {learned_.attempt});
-  if (learned_.region) save_in(archive, "region", *learned_.region);
-  if (learned_.near_equilibrium) save_in(archive, "near_equilibrium", *learned_.near_equilibrium);
+  if (learned_.region) archive.put_part("region", *learned_.region);
+  if (learned_.near_equilibrium) archive.put_part("near_equilibrium", *learned_.near_equilibrium);
   archive.put_integers(
       "switches", {learned_.is_guarded ? 1 : 0, learned_.controls.empty() ? 0 : 1, learned_.near_equilibrium ? 1 : 0});
 }
@@ -207,14 +166,14 @@ std::shared_ptr<const Controller> ValueController::load(const std::shared_ptr<co
   learned.attempt = attempt_in(archive);
   get_limits(archive, system->controls(), learned);
   learned.controls.resize(switches[1] == 1 ? learned.values.steps() : 0);
-  for (int l = 0; l < (system->is_infinite() ? 1 : learned.values.steps()); ++l) {
+  for (int l = 0; l < system->horizon().pieces(learned.values.steps()); ++l) {
     learned.values.set(l, get_function(archive, value_folder(l), ansatz, coordinates));
     for (int j = 0; !learned.controls.empty() && j < system->controls(); ++j)
       learned.controls[l].push_back(get_function(archive, control_folder(l, j), ansatz, coordinates));
   }
   if (!is_format_1) learned.region = TrainedRegion::load(*system, coordinates, archive.get_folder("region"));
   if (switches[2] == 1)
-    learned.near_equilibrium = NearEquilibrium::load(system, archive.get_folder("near_equilibrium"));
+    learned.near_equilibrium = discrete::NearRest::load(system, archive.get_folder("near_equilibrium"));
   return std::make_shared<ValueController>(system, std::move(learned));
 }
 

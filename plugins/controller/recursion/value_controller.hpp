@@ -5,7 +5,7 @@
 
 #include "bellman/approximation/value_functions.hpp"
 #include "bellman/control/controller.hpp"
-#include "near_equilibrium.hpp"
+#include "bellman/methods/near_rest.hpp"
 #include "trained_region.hpp"
 
 namespace bellman {
@@ -18,7 +18,7 @@ struct Learned {
   std::optional<TrainedRegion> region{};  ///< Files of format 1 have none.
   /// Beyond the region, the value goes on quadratically and the feedback linearly, along rays from its anchor.
   bool is_guarded = false;
-  std::optional<NearEquilibrium> near_equilibrium{};
+  std::optional<discrete::NearRest> near_equilibrium{};
   Tree record = Tree::table();
   /// Whether the control minimises a step's cost plus the next value, and does not come from the gradient.
   bool takes_minimum = false;
@@ -38,7 +38,7 @@ void put_limits(Archive& archive, const Learned& learned);
 void get_limits(const Archive& archive, int controls, Learned& learned);
 
 /// The feedback that fitted value functions give.
-class ValueController final : public Controller {
+class ValueController final : public online::Law {
  public:
   ValueController(std::shared_ptr<const System> system, Learned learned);
 

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "bellman/model/c_source.hpp"
+#include "bellman/c/source.hpp"
 #include "bellman/model/greedy.hpp"
 #include "value_controller.hpp"
 
@@ -86,26 +86,6 @@ std::string write_guard(CSource& source, const TrainedRegion& region, const std:
                           {"controls", controls}});
 }
 
-std::string write_blend(CSource& source, const NearEquilibrium& near, const std::string& inner, int controls,
-                        const Slopes& needed) {
-  return source.function(controller_head("blended"), R"(
-  const real share = $step_at(t) == $steps ? 0 : $share(x);
-  real own_gradient[STATES], own_u[CONTROLS], own, value;
-  if (!(share > 0)) return $inner(t, x, gradient, u);
-  if (share == 1) return $regulator(t, x, gradient, u);
-  own = $regulator(t, x, own_gradient, own_u);
-  value = $inner(t, x, gradient, u);
-  for (int i = 0; i < STATES; ++i) gradient[i] = (1 - share) * gradient[i] + share * own_gradient[i];
-  for (int j = 0; j < $controls; ++j) u[j] = (1 - share) * u[j] + share * own_u[j];
-  return (1 - share) * value + share * own;)",
-                         {{"step_at", source.step_at()},
-                          {"steps", source.system().time().steps},
-                          {"share", near.write_c(source)},
-                          {"regulator", near.regulator().write_c(source, needed)},
-                          {"inner", inner},
-                          {"controls", controls}});
-}
-
 /// No step is left at the horizon, so there it takes the control of the last one.
 std::string write_minimum(CSource& source, const Learned& learned, const std::string& inner) {
   const System& system = source.system();
@@ -151,25 +131,14 @@ std::string TrainedRegion::write_c(CSource& source) const {
                           {"below", source.matrix(-below_.cwiseInverse().transpose())}});
 }
 
-std::string NearEquilibrium::write_c(CSource& source) const {
-  return source.function("real share_of_lqr(const real *x)", R"(
-  real squared = 0, s;
-  for (int i = 0; i < STATES; ++i) squared += $weights[i] * (x[i] - $centre[i]) * (x[i] - $centre[i]);
-  s = (9 * $limit - squared) / (8 * $limit);
-  s = CLAMP(s, 0, 1);
-  return s * s * (3 - 2 * s);)",
-                         {{"weights", source.matrix(weights_)},
-                          {"centre", source.matrix(centre_)},
-                          {"limit", source.number(square(radius_))}});
-}
-
 std::string ValueController::write_c(CSource& source, const Slopes& wanted) const {
   const Slopes needed = learned_.takes_minimum ? Slopes(wanted.size(), true) : wanted;
   const int controls = learned_.controls.empty() ? 0 : system_->controls();
   std::string inner = write_values(source, learned_.values, needed);
   if (controls > 0) inner = write_fitted_controls(source, learned_, inner);
   if (learned_.is_guarded && learned_.region) inner = write_guard(source, *learned_.region, inner, controls);
-  if (learned_.near_equilibrium) inner = write_blend(source, *learned_.near_equilibrium, inner, controls, needed);
+  if (learned_.near_equilibrium)
+    inner = learned_.near_equilibrium->write_c(source, inner, needed, system_->states(), controls);
   if (learned_.takes_minimum) return write_minimum(source, learned_, inner);
   std::string finish = controls == 0 ? fmt::format("\n  {}(t, x, gradient, u);", source.feedback()) : "";
   for (int j = 0; j < controls && system_->is_bounded(); ++j) {

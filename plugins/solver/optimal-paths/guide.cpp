@@ -1,6 +1,7 @@
 #include "guide.hpp"
 
-#include "bellman/control/low_rank_regulator.hpp"
+#include "bellman/methods/regulator.hpp"
+#include "bellman/methods/survey.hpp"
 
 namespace bellman::optimal_paths {
 

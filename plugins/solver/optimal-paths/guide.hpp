@@ -12,6 +12,7 @@ class Guide {
   /// Returns where it has converged.
   /// @param start  another policy to start from.
   Mask solve(int first, ConstBlock x, std::optional<discrete::Policy> start, Block controls) const;
+  const PathOptimiser& optimiser() const { return optimiser_; }
 
  private:
   const System& system_;

@@ -1,7 +1,7 @@
 #include "path_points.hpp"
 
-#include "bellman/model/space.hpp"
-#include "bellman/optimise/riccati_sweep.hpp"
+#include "bellman/base/lane_math.hpp"
+#include "bellman/methods/solved_path.hpp"
 
 namespace bellman::optimal_paths {
 namespace {
@@ -95,32 +95,21 @@ class Walk {
       for (int j = 0; j < m_; ++j) {
         u[j] = controls_[k * m_ + j];
         for (int i = 0; i < d_; ++i) u[j] += gains_[(k * m_ + j) * d_ + i] * (x[i] - planned_[k * d_ + i]);
-        u[j] = clamp(u[j], system_.setup().bounds[j].low, system_.setup().bounds[j].high);
+        u[j] = system_.control_set().nearest(j, u[j]);
       }
     };
     is_solved_ =
         guide_.solve(first, state(first), first > 0 ? std::optional<discrete::Policy>(track) : std::nullopt, controls);
     controls_.slice(first * m_, controls.size()).assign(controls);
-    state(time.steps).assign(state(first));
-    const Lanes cost = run_to_horizon(system_, first, state(time.steps), [&](int k, ConstBlock x, Block u) {
-      state(k).assign(x);
-      u.assign(controls_.slice(k * m_, m_));
-    });
-    is_solved_ = is_solved_ & (cost < system_.setup().failure_cost);
-    for (int l = first / time.stride; l < time.value_steps(); ++l) point(l).value = kNan;
-
-    const TerminalCost terminal(system_.problem());
-    const Shooting shooting(system_, first, time.steps, terminal);
-    const discrete::RiccatiSweep sweep(shooting);
-    const Block costate = scratch.take(d_);
+    const discrete::SolvedPath path(system_, first, states_.slice(first * d_, states_.size() - first * d_), controls);
+    is_solved_ = is_solved_ & (path.cost < system_.setup().failure_cost);
     const auto keep = [&](int n, const discrete::LocalLaw& law, const Mask& where) {
       assign_where(where, law.gain, gains_.slice((first + n) * m_ * d_, m_ * d_));
       if (n % time.stride == 0) write(first + n, law, where, random.fork(n));
     };
-    const Mask is_open = sweep.run_on_optimum(states_.slice(first * d_, states_.size() - first * d_), controls,
-                                              is_solved_, costate, keep);
+    const Mask is_kept = path.harvest(guide_.optimiser(), is_solved_, keep);
     for (int l = first / time.stride; l < time.value_steps(); ++l)
-      point(l).value = select(is_open, kNan, point(l).value);
+      point(l).value = select(is_kept, point(l).value, kNan);
   }
 
   Point point(int l) const { return {points_[l].block(block_), d_}; }
@@ -146,11 +135,10 @@ class Walk {
       const Lanes bend = dot(law.hessian.slice(i * (d_ + m_), d_), move);
       own.value += (law.costate[i] + 0.5 * bend) * move[i];
       own.gradient[i] = law.costate[i] + bend;
-      own.x[i] = discrete::Space(system_).wrap<Lanes>(i, x[i] + move[i], system_.setup().domain[i].middle());
+      own.x[i] = system_.space().wrap<Lanes>(i, x[i] + move[i], system_.setup().domain[i].middle());
     }
     for (int j = 0; j < m_; ++j)
-      own.u[j] = clamp(controls_[k * m_ + j] + dot(law.gain.slice(j * d_, d_), move), system_.setup().bounds[j].low,
-                       system_.setup().bounds[j].high);
+      own.u[j] = system_.control_set().nearest(j, controls_[k * m_ + j] + dot(law.gain.slice(j * d_, d_), move));
     assign_where(where, numbers, points_[k / system_.time().stride].block(block_));
   }
 

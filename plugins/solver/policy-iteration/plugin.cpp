@@ -150,7 +150,7 @@ class PolicyIteration final : public Solver {
 
  private:
   void prepare() override {
-    const bool takes_gradients = system().noises() > 0 && system().problem().has_dynamics();
+    const bool takes_gradients = system().noises() > 0 && system().dynamics().has_dynamics();
     if (settings_.targets == "auto") settings_.targets = takes_gradients ? "gradients" : "values";
     if (settings_.targets == "gradients") system().require_dynamics("policy-iteration with gradients");
   }

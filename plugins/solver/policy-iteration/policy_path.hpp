@@ -19,44 +19,32 @@ struct PolicyPath {
   Lanes run(ConstBlock x, ConstBlock increments, const auto& policy, const auto& observe, Block costate) const {
     const int steps = last - first;
     const int kept = costate.empty() ? 2 : steps + 1;
-    const discrete::Stage stage(system, first);
+    const discrete::Stage stage(system, first, last);
     const int record_size = stage.record_size();
     Scratch scratch;
     const Block memory = scratch.take(kept * (x.size() + system.controls() + record_size));
     const auto state = [&](int n) { return memory.slice(n % kept * (memory.size() / kept), x.size()); };
     const auto control = [&](int n) { return Block(state(n).end(), system.controls()); };
     const auto record = [&](int n) { return Block(control(n).end(), record_size); };
-    const auto increment = [&](int n) { return increments.slice(n * system.noises(), system.noises()); };
-    const auto time = [&](int n) { return system.time().time(first + n); };
-    const auto step = [&](int n) { return discrete::Step{first + n, state(n), control(n), state(n + 1), record(n)}; };
+    const auto draws = [&](int n) { return increments.slice(n * system.noises(), system.noises()); };
 
     state(0).assign(x);
     observe(state(0));
     Lanes cost = 0.0;
     for (int n = 0; n < steps; ++n) {
       policy(first + n, state(n), control(n));
-      stage.advance(first + n, state(n), control(n), state(n + 1), record(n));
-      if (!increments.empty())
-        system.problem().add_step_noise(time(n), state(n), control(n), increment(n), state(n + 1));
-      stage.add_cost(step(n), cost);
+      if (costate.empty()) {
+        stage.take(first + n, state(n), control(n), state(n + 1), record(n), cost, draws(n));
+      } else {
+        stage.advance(first + n, state(n), control(n), state(n + 1), record(n), draws(n));
+      }
       observe(state(n + 1));
     }
-    const Lanes final_value = final_cost.evaluate(state(steps), costate);
-    stage.close(last, state(steps), costate, cost);
-    cost = select(is_finite(state(steps)), cost + final_value, kNan);
-
-    const Block through_noise = scratch.take(costate.size());
-    const Block control_gradient = scratch.zeros(system.controls());
-    Lanes counted_again = 0.0;
-    for (int n = steps - 1; !costate.empty() && n >= 0; --n) {
-      through_noise.fill(0.0);
-      if (!increments.empty())
-        system.problem().add_step_noise_adjoint(time(n), state(n), control(n), increment(n), costate, through_noise,
-                                                control_gradient);
-      stage.pull_back(step(n), costate, control_gradient, counted_again);
-      for (int i = 0; i < x.size(); ++i) costate[i] += through_noise[i];
-    }
-    return cost;
+    cost += final_cost.evaluate(state(steps), costate);
+    const Block unused = scratch.take(system.controls());
+    for (int n = steps - 1; !costate.empty() && n >= 0; --n)
+      stage.pull_back({first + n, state(n), control(n), state(n + 1), record(n), draws(n)}, costate, unused, cost);
+    return select(is_finite(state(steps)), cost, kNan);
   }
 };
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "bellman/approximation/splines.hpp"
-#include "bellman/model/c_source.hpp"
+#include "bellman/c/source.hpp"
 
 /// Exported code that several ansatz sets share.
 namespace bellman {

@@ -2,29 +2,15 @@
 
 #include <string>
 
+#include "bellman/approximation/input_space.hpp"
 #include "bellman/base/archive.hpp"
-#include "bellman/base/batch.hpp"
+#include "bellman/base/lane_product.hpp"
+#include "bellman/base/matrix.hpp"
 #include "bellman/base/options.hpp"
 
 namespace bellman {
 
-/// y = a x, for a matrix whose entry (i, j) stands at a[i * row_stride + j * column_stride].
-inline void multiply(const double* a, std::ptrdiff_t row_stride, std::ptrdiff_t column_stride, ConstBlock x, Block y) {
-  constexpr int kRows = kRegisterLanes;  // eight registers of sums hide the latency of an addition
-  int i = 0;
-  for (; i + kRows <= y.size(); i += kRows) {
-    Lanes sums[kRows] = {};
-    for (int j = 0; j < x.size(); ++j) {
-      for (int r = 0; r < kRows; ++r) sums[r] += a[(i + r) * row_stride + j * column_stride] * x[j];
-    }
-    for (int r = 0; r < kRows; ++r) y[i + r] = sums[r];
-  }
-  for (; i < y.size(); ++i) {
-    Lanes sum = 0.0;
-    for (int j = 0; j < x.size(); ++j) sum += a[i * row_stride + j * column_stride] * x[j];
-    y[i] = sum;
-  }
-}
+using dense::multiply;
 
 /// The variables  z = W (x - centre)  that an ansatz works in. They are scaled to lie in about [-2, 2].
 class Coordinates {
@@ -68,7 +54,6 @@ class Coordinates {
   bool is_diagonal_;
 };
 
-class System;
 class Workers;
 
 /// The option `coordinates`, which every ansatz shares.
@@ -83,16 +68,16 @@ class CoordinateChoice {
   void options(Options& options);
 
   /// Settles "auto".
-  void prepare(const System& system);
+  void prepare(const learning::InputSpace& inputs);
 
   /// The number of coordinates.
   int size() const { return count_; }
   /// How many of the first coordinates hold nearly all the nonlinearity.
   int leading() const { return leading_; }
-  Coordinates build(const System& system, const Batch& samples) const;
+  Coordinates build(const learning::InputSpace& inputs, const Batch& samples) const;
 
   /// The same for samples that may be spread over ranks.
-  Coordinates build(const System& system, const Batch& samples, Workers& workers) const;
+  Coordinates build(const learning::InputSpace& inputs, const Batch& samples, Workers& workers) const;
 
  private:
   std::string name_ = "auto";

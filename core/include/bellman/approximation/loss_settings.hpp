@@ -44,7 +44,8 @@ class LossSettings {
   }
 
   /// Reuses the memory of `loss`.
-  void build(const Targets& targets, const Start& start, const System& system, Workers& workers, Loss& loss) const {
+  void build(const Targets& targets, const Start& start, const learning::InputSpace& inputs, Workers& workers,
+             Loss& loss) const {
     const Coordinates& coordinates = *start.function->coordinates();
     const std::vector<double> sizes = usable_entries(targets.value, targets.usable);
     auto count = static_cast<double>(sizes.size());
@@ -63,12 +64,12 @@ class LossSettings {
       damp_outliers(*start.function, targets.usable, workers, loss.terms[0]);
     loss.at_zero = loss_at_zero(loss.terms[0], workers);
     for (int j = 0; control_weight_ > 0 && j < targets.control.width(); ++j) {
-      loss.terms.push_back(control_term(targets, j, loss.terms[0], coordinates, system));
+      loss.terms.push_back(control_term(targets, j, loss.terms[0], coordinates, *inputs.source()));
       loss.at_zero += loss_at_zero(loss.terms.back(), workers);
     }
     if (origin_weight_ > 0) {
       const double weight = origin_weight_ * loss.samples * weight_of(0.0, floor)[0] / workers.ranks();
-      loss.terms.push_back(origin_term(system.reference(system.time().time(targets.step)), weight, coordinates));
+      loss.terms.push_back(origin_term(inputs.origin(targets.step), weight, coordinates));
     }
   }
 
@@ -150,10 +151,7 @@ class LossSettings {
     const Block direction = scratch.take(system.states());
     for (int b = 0; b < term.z.blocks(); ++b) {
       const ConstBlock u = targets.control.block(b);
-      Mask counts = targets.usable.block(b)[0] > 0.0;
-      for (int i = 0; i < u.size(); ++i) {
-        counts = counts & (u[i] > system.setup().bounds[i].low) & (u[i] < system.setup().bounds[i].high);
-      }
+      const Mask counts = (targets.usable.block(b)[0] > 0.0) & system.control_set().is_inside(u);
       discrete::Greedy(system).direction_of(j, targets.step, targets.states->block(b), direction);
       for (Lanes& each : direction) each = select(counts, each, 0.0);
       coordinates.from_direction(direction, term.direction.block(b));
@@ -180,4 +178,30 @@ class LossSettings {
   double outlier_ratio_ = 5;
 };
 
+namespace learning {
+
+/// A regressor that minimises that Loss, and carries nothing from fit to fit.
+class LossRegressor : public Regressor {
+ public:
+  std::unique_ptr<Regression> begin() const final { return std::make_unique<Fits>(*this); }
+
+ protected:
+  virtual Fit minimise(const Loss& loss, const Start& start) const = 0;
+  void loss_options(Options& options) { settings_.options(options); }
+
+ private:
+  struct Fits final : Regression {
+    explicit Fits(const LossRegressor& regressor) : owner(regressor) {}
+    Fit fit(const Targets& targets, const Start& start) override {
+      owner.settings_.build(targets, start, owner.context(), owner.workers(), loss);
+      return owner.minimise(loss, start);
+    }
+    const LossRegressor& owner;
+    Loss loss;
+  };
+
+  LossSettings settings_;
+};
+
+}  // namespace learning
 }  // namespace bellman

@@ -23,7 +23,7 @@ inline Lanes blend(const Function& earlier, const Function& later, double share,
 class ValueFunctions {
  public:
   explicit ValueFunctions(const System& system)
-      : time_(system.time()), fitted_(time_.value_steps()), terminal_(system.problem()) {}
+      : time_(system.time()), fitted_(time_.value_steps()), terminal_(system.cost()) {}
 
   /// L.
   int steps() const { return time_.value_steps(); }

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "bellman/base/matrix.hpp"
+#include "bellman/base/matrix_names.hpp"
 
 namespace bellman {
 
@@ -27,6 +27,12 @@ class Archive {
   void put_matrix(const std::string& name, const Matrix& matrix);
   void put_integers(const std::string& name, const std::vector<int>& integers);
   void put_folder(const std::string& name, const Archive& folder);
+  /// What part.save writes.
+  void put_part(const std::string& name, const auto& part) {
+    Archive folder;
+    part.save(folder);
+    put_folder(name, folder);
+  }
 
   bool has(const std::string& name) const { return arrays_.contains(name); }
   const Array& get(const std::string& name, const std::vector<std::int64_t>& shape) const;
@@ -42,3 +48,7 @@ class Archive {
 };
 
 }  // namespace bellman
+
+#ifndef BELLMAN_BUNDLED  // what released plugins get through this header
+#include "bellman/base/matrix.hpp"
+#endif

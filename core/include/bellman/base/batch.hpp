@@ -134,6 +134,11 @@ class Scratch {
     block.fill(0.0);
     return block;
   }
+  Block copy(ConstBlock source) {
+    const Block block = take(source.size());
+    block.assign(source);
+    return block;
+  }
 
  private:
   struct Stack;

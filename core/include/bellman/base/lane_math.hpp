@@ -96,11 +96,15 @@ inline Lanes atan2(const Lanes& y, const Lanes& x) {
   return angle;
 }
 
+/// As in C, a negative base takes a whole exponent.
 inline Lanes pow(const Lanes& base, const Lanes& exponent) {
-  return select(exponent == 0.0, 1.0, exp(exponent * log(base)));
+  const Lanes size = select(exponent == 0.0, 1.0, exp(exponent * log(abs(base))));
+  if (!any(base < 0.0)) return size;
+  const Lanes rest = exponent - 2 * floor(0.5 * exponent);
+  return select((base < 0.0) & (rest != 0.0), select(rest == 1.0, -size, kNan), size);
 }
 
-/// A whole exponent takes products, and so allows a negative base.
+/// A whole exponent takes products.
 inline Lanes pow(const Lanes& base, double exponent) {
   if (exponent == 2) return base * base;
   if (exponent == 3) return base * base * base;

@@ -68,9 +68,17 @@ struct Lanes : Registers<Register> {
 
 static_assert(!std::is_trivially_copyable_v<Lanes> && !std::is_trivially_copyable_v<Mask>);
 
-#define BELLMAN_LANE_OPERATOR(Result, op, Operand)                              \
-  inline Result operator op(const Operand& a, const Operand& b) {               \
-    return per_register<Result>([&](int p) { return a.part[p] op b.part[p]; }); \
+/// With SSE2 alone, GCC takes what it knows to be a mask apart into branches. This hides that it is one.
+template <class Part> [[gnu::always_inline]] inline Part as_bits(Part part) {
+#if defined(__SSE2__) && !defined(__AVX__)
+  if constexpr (!std::is_same_v<Part, Register>) asm("" : "+x"(part));
+#endif
+  return part;
+}
+
+#define BELLMAN_LANE_OPERATOR(Result, op, Operand)                                       \
+  inline Result operator op(const Operand& a, const Operand& b) {                        \
+    return per_register<Result>([&](int p) { return as_bits(a.part[p] op b.part[p]); }); \
   }
 BELLMAN_LANE_OPERATOR(Lanes, +, Lanes)
 BELLMAN_LANE_OPERATOR(Lanes, -, Lanes)

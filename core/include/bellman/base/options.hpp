@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "bellman/base/lanes.hpp"
-#include "bellman/base/matrix.hpp"
+#include "bellman/base/matrix_names.hpp"
 #include "bellman/base/tree.hpp"
 
 namespace bellman {
@@ -87,3 +87,7 @@ class Options {
 };
 
 }  // namespace bellman
+
+#ifndef BELLMAN_BUNDLED  // what released plugins get through this header
+#include "bellman/base/matrix.hpp"
+#endif

@@ -10,7 +10,7 @@
 namespace bellman {
 
 /// Rises whenever a header changes in a way that needs plugins to be rebuilt.
-inline constexpr int kAbiVersion = 4;
+inline constexpr int kAbiVersion = 5;
 
 enum class Kind { problem, ansatz, solver, regressor, sampler, controller, optimiser };
 
@@ -47,6 +47,10 @@ struct Context {
   std::vector<std::shared_ptr<const ControllerMethod>> earlier_methods{};
   /// States that every training is to give extra weight, or null. See `with_extra_samples`.
   std::shared_ptr<const Sampler> extra_samples{};
+  /// For an ansatz or a regressor: it is fitted on so many plain inputs. 0 for the states. See learning::InputSpace.
+  int inputs = 0;
+  /// For a controller: the host only wants a rough yardstick.
+  bool may_be_coarse = false;
 };
 
 /// Any plugin but a problem.

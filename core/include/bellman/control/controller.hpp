@@ -9,29 +9,11 @@
 #include "bellman/base/archive.hpp"
 #include "bellman/base/plugin.hpp"
 #include "bellman/base/workers.hpp"
-#include "bellman/model/system.hpp"
+#include "bellman/control/policy.hpp"
 
 namespace bellman {
 
-/// What a controller expects from a state on.
-struct Prediction {
-  Lanes cost = kNan;
-  Mask unsolved{};    ///< Where it had to solve something, and that did not converge.
-  Mask infeasible{};  ///< Where it found no path that keeps the constraints. Its control violates them least.
-  Mask has_rivals{};  ///< Where its solves ended in different optima.
-};
-
-/// A controller in the loop with one block of states. It may remember earlier steps.
-class Episode {
- public:
-  virtual ~Episode() = default;
-  /// Called for k = first, first + 1, ... in turn.
-  virtual void control(int k, ConstBlock x, Block u) = 0;
-  /// Whether it does nothing but call the controller's `control_at`.
-  virtual bool is_plain_feedback() const { return false; }
-
-  Prediction prediction;  ///< From the initial states.
-};
+class Episode;
 
 /// A controller in C that solves at each call, and keeps its plan in the caller's memory.
 struct PlannerInC {
@@ -53,15 +35,13 @@ class Controller {
   virtual Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const = 0;
   /// The control alone, for a controller that can save work that way.
   virtual void control_at(double t, ConstBlock x, Block u) const;
-  /// Starts a closed loop from x at step `first`. By default every step calls `control_at`.
-  /// `system` is the model. Only an optimal controller is given the true plant, with the disturbances to come.
-  virtual std::unique_ptr<Episode> begin(const System& system, int first, ConstBlock x) const;
-  /// For an optimal controller: the same from t = 0, and no worse than these controls, which lie step after step.
-  /// Null if it cannot take a start.
-  virtual std::unique_ptr<Episode> begin_from(const System& /*system*/, ConstBlock /*x*/,
-                                              ConstBlock /*controls*/) const {
-    return nullptr;
-  }
+  /// What it does in a closed loop. A controller that gives none is run through `begin`.
+  virtual const online::Policy* as_policy() const { return nullptr; }
+  /// Whether it is a law of its own that solves nothing when it is called.
+  virtual bool is_explicit_law() const;
+  BELLMAN_RELEASED virtual std::unique_ptr<Episode> begin(const System& system, int first, ConstBlock x) const;
+  BELLMAN_RELEASED virtual std::unique_ptr<Episode> begin_from(const System& system, ConstBlock x,
+                                                               ConstBlock controls) const;
   /// Which states lie outside the region that it was trained on.
   virtual Mask is_outside(double /*t*/, ConstBlock /*x*/) const { return {}; }
   /// Whether its training has met several optima from the same states.
@@ -80,6 +60,41 @@ class Controller {
   /// A table of facts about its training, for summary.json.
   virtual Tree training_record() const { return Tree::table(); }
 };
+
+namespace online {
+
+/// A controller without memory: its step is `control_at`.
+class Law : public Controller, public Policy {
+ public:
+  const Policy* as_policy() const final { return this; }
+  bool is_explicit_law() const override { return true; }
+  void step(Memory& /*memory*/, ConstBlock observation, const Inputs& inputs, Block u) const final {
+    control_at(inputs.time(), observation, u);
+  }
+};
+
+/// A controller that solves as it goes, and keeps its plan in the memory.
+class Planner : public Controller, public Policy {
+ public:
+  const Policy* as_policy() const final { return this; }
+  bool is_explicit_law() const final { return false; }
+  std::int64_t parameters() const final { return 0; }
+};
+
+/// A controller in the loop with one block of states.
+class Loop {
+ public:
+  explicit Loop(const Controller& controller) : controller_(controller) {}
+
+  void step(ConstBlock observation, const Inputs& inputs, Block u);
+
+  Memory memory;
+
+ private:
+  const Controller& controller_;
+};
+
+}  // namespace online
 
 /// Another controller of the experiment that one builds on.
 struct Dependency {
@@ -159,3 +174,7 @@ class ControllerMethod : public Method {
 };
 
 }  // namespace bellman
+
+#ifndef BELLMAN_BUNDLED  // what released plugins get through this header
+#include "bellman/released/episode.hpp"
+#endif

@@ -55,6 +55,8 @@ Tree verify(const std::filesystem::path& controller, const VerifySettings& setti
 
 /// A saved controller. Threads may share it. Batches have a row for each state.
 class Feedback {
+  struct Saved;
+
  public:
   using Rows = Eigen::Ref<const RowMatrix>;
 
@@ -87,6 +89,20 @@ class Feedback {
   /// Whether it has learned its law, and so solves nothing when it is called.
   bool is_explicit() const;
 
+  /// The controller in the loop with plants of the caller's own. It takes the very steps that `simulate` takes.
+  class Loop {
+   public:
+    /// The controls to hold for the next step.
+    RowMatrix step(const Rows& states);
+
+   private:
+    friend class Feedback;
+    struct State;
+    explicit Loop(std::shared_ptr<State> state) : state_(std::move(state)) {}
+    std::shared_ptr<State> state_;
+  };
+  Loop loop(double t = 0) const;
+
   /// f(t, x, u), of the model that it was made for. In discrete time, the next state.
   RowMatrix velocity(double t, const Rows& states, const Rows& controls) const;
 
@@ -104,7 +120,6 @@ class Feedback {
   Simulation simulate(const Rows& states, bool keep_paths = false, std::uint64_t seed = 0) const;
 
  private:
-  struct Saved;
   std::shared_ptr<const Saved> saved_;
 };
 

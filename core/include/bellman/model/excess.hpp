@@ -9,16 +9,17 @@ inline constexpr double kKeptExcess = 1e-6;
 
 /// The state at the end of a step from x, before the previous controls in it are replaced.
 inline ConstBlock still_remembering(const System& system, ConstBlock x, ConstBlock next, Scratch& scratch) {
-  if (system.setup().previous.empty()) return next;
+  const Space::Part previous = system.space().previous();
+  if (previous.empty()) return next;
   const Block end = scratch.take(next.size());
-  for (int i = 0; i < end.size(); ++i) end[i] = i < system.setup().first_previous() ? next[i] : x[i];
+  for (int i = 0; i < end.size(); ++i) end[i] = i < previous.first ? next[i] : x[i];
   return end;
 }
 
 /// The constraints at the end of step k, in their scales. The terminal ones follow at the last step.
 inline Block scaled_constraints(const System& system, int k, ConstBlock next, ConstBlock u, Scratch& scratch) {
   const Block values = scratch.take(system.constraints_after(k));
-  if (!values.empty()) system.problem().constraint_values(system.time().time(k + 1), next, u, values);
+  if (!values.empty()) system.constraint_set().constraint_values(system.time().time(k + 1), next, u, values);
   for (int c = 0; c < values.size(); ++c) values[c] *= 1 / system.scales().constraints[c];
   return values;
 }
@@ -29,7 +30,7 @@ class ExcessMeter {
   ExcessMeter(const System& system, Scratch& scratch)
       : system_(system),
         held_(scratch.take(system.controls())),
-        before_(scratch.take(system.setup().previous.empty() ? 0 : system.states())) {}
+        before_(scratch.take(system.space().previous().empty() ? 0 : system.states())) {}
 
   /// Sees (k, x_k, u_k) at every step in turn, and last the final state with an empty control.
   void see(int k, ConstBlock x, ConstBlock u) {

@@ -15,15 +15,28 @@ class Function {
 /// c_T, which is the value function at the horizon.
 class TerminalCost final : public Function {
  public:
-  explicit TerminalCost(const Problem& problem) : problem_(problem) {}
+  explicit TerminalCost(const CostPart& cost) : cost_(cost) {}
 
   Lanes evaluate(ConstBlock x, Block gradient) const override {
     gradient.fill(0.0);
-    return problem_.terminal_cost(x, 1, gradient);
+    return cost_.terminal_cost(x, 1, gradient);
   }
 
  private:
-  const Problem& problem_;
+  const CostPart& cost_;
 };
 
+namespace discrete {
+
+/// formula(x, gradient) as a Function.
+template <class Formula> class FunctionOf final : public Function {
+ public:
+  explicit FunctionOf(Formula formula) : formula_(std::move(formula)) {}
+  Lanes evaluate(ConstBlock x, Block gradient) const override { return formula_(x, gradient); }
+
+ private:
+  Formula formula_;
+};
+
+}  // namespace discrete
 }  // namespace bellman

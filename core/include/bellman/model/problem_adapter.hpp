@@ -11,8 +11,8 @@
 
 namespace bellman {
 
-/// Makes a Problem from a struct that reads like the equations. docs/problems.md describes its members.
-template <class Equations> class ProblemAdapter final : public Problem {
+/// Makes a problem from a struct that reads like the equations. docs/problems.md describes its members.
+template <class Equations, class Base = Problem> class ProblemAdapter final : public Base {
   using Active = autodiff::Active;
   using Tape = autodiff::Tape;
 
@@ -157,7 +157,7 @@ template <class Equations> class ProblemAdapter final : public Problem {
     if constexpr (kGeneralCost) {
       return of_both([&](auto state, auto control) { return equations_.running_cost(t, state, control); });
     } else {
-      Lanes sum = Problem::full_running_cost(t, x, u, weight, state_gradient, control_gradient);
+      Lanes sum = Base::full_running_cost(t, x, u, weight, state_gradient, control_gradient);
       if constexpr (kHasExtraCost)
         sum += of_both([&](auto state, auto control) { return equations_.extra_cost(t, state, control); });
       return sum;
@@ -383,7 +383,8 @@ template <class Equations> class ProblemAdapter final : public Problem {
 };
 
 template <class Equations>
-using CheckedProblem = std::conditional_t<members::are_sound<Equations>(), ProblemAdapter<Equations>, members::Unbuilt>;
+using CheckedProblem =
+    std::conditional_t<members::are_sound<Equations>(), ProblemAdapter<Equations, OnePieceProblem>, members::Unbuilt>;
 
 }  // namespace bellman
 

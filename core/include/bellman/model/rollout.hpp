@@ -10,7 +10,7 @@ namespace bellman {
 /// @param x  the initial states, and afterwards the final ones.
 /// @return the cost on the way, without any final cost.
 template <class Policy> Lanes roll_out(const System& system, int first, int last, Block x, const Policy& policy) {
-  const discrete::Stage stage(system, first);
+  const discrete::Stage stage(system, first, last);
   Scratch scratch;
   const Block u = scratch.take(system.controls());
   const Block record = scratch.take(stage.record_size());
@@ -22,7 +22,6 @@ template <class Policy> Lanes roll_out(const System& system, int first, int last
     stage.take(k, state, u, next, record, cost);
     std::swap(state, next);
   }
-  stage.finish(last, state, cost);
   x.assign(state);
   return cost;
 }
@@ -30,7 +29,7 @@ template <class Policy> Lanes roll_out(const System& system, int first, int last
 /// The same up to the horizon, with the terminal cost.
 template <class Policy> Lanes run_to_horizon(const System& system, int first, Block x, const Policy& policy) {
   const Lanes cost = roll_out(system, first, system.time().steps, x, policy);
-  return cost + system.problem().terminal_cost(x, 0, {});
+  return cost + system.cost().terminal_cost(x, 0, {});
 }
 
 }  // namespace bellman

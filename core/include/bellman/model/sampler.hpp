@@ -21,9 +21,9 @@ class Sampler : public Method {
   /// Whether a test keeps the previous controls among its states. If not, it starts with those of the problem.
   virtual bool gives_previous_controls() const { return false; }
 
-  /// All the states, padded.
-  Batch draw(const Random& stream) const {
-    Batch states(count(), system().states());
+  /// All the states, or the first so many, padded.
+  Batch draw(const Random& stream, int most = std::numeric_limits<int>::max()) const {
+    Batch states(std::min(most, count()), system().states());
     fill(stream, 0, states);
     states.pad();
     return states;

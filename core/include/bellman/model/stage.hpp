@@ -14,6 +14,7 @@ struct Step {
   ConstBlock u;
   ConstBlock next;
   ConstBlock record;
+  ConstBlock draws{};  ///< Of the noise: dW, or those of an update. Empty for none.
 };
 
 /// One step of the integrator within such a step.
@@ -24,36 +25,42 @@ struct Substep {
   ConstBlock record;
 };
 
-/// The discrete problem that every method sees:  (k, x, u) -> the next state and a cost,  with their adjoint.
-/// The control is held, and the cost is the trapezoid rule over the substeps. In discrete time it is l(k, x, u).
+/// The discrete problem that every method sees:  (k, x, u) -> the next state and a cost,  with their derivatives.
+/// Along a path, each step's cost comes either from `take` or, after `advance`, from `pull_back`. CostToGo has the
+/// second derivatives.
 ///
-/// Where the problem is affine and quadratic, neighbouring steps share c(t, x) at their common point. It is then
-/// evaluated once, by the later step. So a stage knows where its path begins, and every path ends with `close`.
+/// Where the problem is affine and quadratic, neighbouring steps share c(t, x) at their common point, which is then
+/// evaluated once. So a stage knows the steps of its path, and only the sum of their costs has a meaning.
 class Stage {
  public:
+  /// For the steps from `first` up to `last`.
   /// @param penalty  adds the constraints to the cost. Null takes the system's fixed one, if it has any.
-  Stage(const System& system, int first, const Penalty* penalty = nullptr)
+  Stage(const System& system, int first, int last, const Penalty* penalty = nullptr)
       : penalty_(penalty != nullptr ? *penalty : system.fixed_penalty()),
         has_penalty_(penalty != nullptr || system.has_fixed_penalty()),
         system_(system),
         first_(first),
+        last_(last),
         h_(system.time().substep()),
+        at_end_(h_ * system.scheme().end_share()),
         inset_(system.inset()),
         is_split_(system.is_affine_quadratic()),
-        is_discrete_(system.setup().is_discrete()),
         fused_(system.fused_step()) {}
 
+  const System& system() const { return system_; }
+  /// The same for a path of step k alone.
+  Stage only(int k) const { return {system_, k, k + 1, has_penalty_ ? &penalty_ : nullptr}; }
   int record_size() const { return system_.flow().record_size(); }
 
-  Step advance(int k, ConstBlock x, ConstBlock u, Block next, Block record) const {
+  Step advance(int k, ConstBlock x, ConstBlock u, Block next, Block record, ConstBlock draws = {}) const {
     system_.flow().step(system_.time().time(k), x, u, next, record);
-    return {k, x, u, next, record};
+    if (!draws.empty()) system_.noise().add_step_noise(system_.time().time(k), x, u, draws, next);
+    return {k, x, u, next, record, draws};
   }
 
-  /// Steps on, and adds the cost. Along a path it may be mixed with neither `add_cost` nor `close`, but ends in
-  /// `finish`.
-  void take(int k, ConstBlock x, ConstBlock u, Block next, Block record, Lanes& cost) const {
-    if (fused_ == nullptr) return add_cost(advance(k, x, u, next, record), cost);
+  /// Steps on, and adds the cost. It uses `record` as room.
+  void take(int k, ConstBlock x, ConstBlock u, Block next, Block record, Lanes& cost, ConstBlock draws = {}) const {
+    if (fused_ == nullptr || !draws.empty()) return add_cost_of(advance(k, x, u, next, record, draws), cost);
     const Step step{k, x, u, next, record};
     const SubstepRecords records{x.size(), 3 * x.size()};
     for (int j = 0; j < substeps(); ++j) {
@@ -61,65 +68,54 @@ class Stage {
       cost += fused_->advance({span.data(), FusedStep::kSpanSize}, j == 0 ? x : records.end_of(j - 1, step.record), u,
                               j + 1 == substeps() ? next : records.end_of(j, record));
     }
-    const Setup& setup = system_.setup();
-    for (int n = 0; n < std::ssize(setup.previous); ++n) next[setup.first_previous() + n] = u[setup.previous[n]];
+    system_.space().remember(u, next);
     if (has_penalty_) add_penalty(step, {}, {}, cost);
   }
-  void finish(int last, ConstBlock x, Lanes& cost) const {
-    if (fused_ == nullptr) close(last, x, {}, cost);
-  }
 
-  /// For substep j of step k.
-  /// @param is_newton  where the curvature of the dynamics counts.
-  std::array<Lanes, FusedStep::kSpanSize> span_of(int k, int j, const Mask& is_newton) const {
-    const double t = system_.time().time(k) + j * h_ + inset_;
-    const double length = h_ - 2 * inset_;
-    const double first = j > 0 || is_discrete_ ? h_ : h_ / 2;
-    const double last = j + 1 < substeps() || is_discrete_ ? 0 : h_ / 2;
-    return {t,
-            length,
-            first * system_.discount(t),
-            last * system_.discount(t + length),
-            select(is_newton, first, 0.0),
-            select(is_newton, last, 0.0)};
-  }
-
-  void add_cost(const Step& step, Lanes& cost) const {
-    if (has_penalty_) add_penalty(step, {}, {}, cost);
-    for (int j = 0; j < substeps(); ++j) {
-      const Substep part = substep(step, j);
-      add_point(part.t + inset_, part.x, step.u, weight(step.k, j), {}, {}, cost);
-    }
-    if (is_split_) {
-      cost += system_.control_cost(step.k, step.u);
-    } else {
-      add_end(step, {}, {}, cost);
-    }
-  }
-
-  /// Adds the cost too. Given the gradient of all later cost at `next`, it leaves that of the step's cost and the later
+  /// Adds the cost. Given the gradient of all later cost at `next`, it leaves that of the step's cost and the later
   /// cost in `costate`, for x, and in `control_gradient`.
   void pull_back(const Step& step, Block costate, Block control_gradient, Lanes& cost) const {
     if (is_split_) {
       cost += system_.control_cost(step.k, step.u, control_gradient);
     } else {
       control_gradient.fill(0.0);
-      const Setup& setup = system_.setup();
-      for (int i = costate.size() - static_cast<int>(setup.previous.size()), n = 0; i < costate.size(); ++i, ++n)
-        control_gradient[setup.previous[n]] += std::exchange(costate[i], 0.0);
-      add_end(step, costate, control_gradient, cost);
+      system_.space().forget(costate, control_gradient);
     }
+    add_end(step, costate, control_gradient, cost);
     if (has_penalty_) add_penalty(step, costate, control_gradient, cost);
-    for (int j = substeps() - 1; j >= 0; --j) {
-      const Substep part = substep(step, j);
-      system_.substep_flow().step_adjoint(part.t, part.x, step.u, part.record, costate, control_gradient);
-      add_point(part.t + inset_, part.x, step.u, weight(step.k, j), costate, control_gradient, cost);
-    }
+    if (step.draws.empty()) return pull_back_substeps(step, costate, control_gradient, cost);
+    Scratch scratch;
+    const Block through_noise = scratch.zeros(costate.size());
+    system_.noise().add_step_noise_adjoint(system_.time().time(step.k), step.x, step.u, step.draws, costate,
+                                           through_noise, control_gradient);
+    pull_back_substeps(step, costate, control_gradient, cost);
+    for (int i = 0; i < costate.size(); ++i) costate[i] += through_noise[i];
   }
 
-  /// Adds what a path that ends in x at step `last` still owes, and its gradient unless `costate` is empty.
-  void close(int last, ConstBlock x, Block costate, Lanes& cost) const {
-    if (is_split_ && last > first_) add_point(system_.time().time(last), x, {}, h_ / 2, costate, {}, cost);
+  BELLMAN_RELEASED Stage(const System& system, int first, const Penalty* penalty = nullptr);
+  BELLMAN_RELEASED void add_cost(const Step& step, Lanes& cost) const;
+  BELLMAN_RELEASED void close(int last, ConstBlock x, Block costate, Lanes& cost) const;
+  BELLMAN_RELEASED void finish(int last, ConstBlock x, Lanes& cost) const;
+
+  // The rest is for the second derivatives.
+
+  /// What the running cost weighs at the start of substep j, and at the end of a step.
+  double start_weight(int j) const { return j > 0 ? h_ : h_ - at_end_; }
+  double end_weight() const { return at_end_; }
+
+  /// For substep j of step k.
+  /// @param is_newton  where the curvature of the dynamics counts.
+  std::array<Lanes, FusedStep::kSpanSize> span_of(int k, int j, const Mask& is_newton) const {
+    const double t = system_.time().time(k) + j * h_ + inset_;
+    const double length = h_ - 2 * inset_;
+    const double first = start_weight(j);
+    const double last = j + 1 < substeps() ? 0 : at_end_;
+    return {t,
+            length,
+            first * system_.discount(t),
+            last * system_.discount(t + length),
+            select(is_newton, first, 0.0),
+            select(is_newton, last, 0.0)};
   }
 
   bool has_penalty() const { return has_penalty_; }
@@ -137,8 +133,8 @@ class Stage {
       is_pushed = is_pushed | (push != 0.0);
     }
     if (any(is_pushed))
-      system_.problem().constraints_adjoint(system_.time().time(step.k + 1), end_of(step, scratch), step.u, seeds,
-                                            costate, control_gradient);
+      system_.constraint_set().constraints_adjoint(system_.time().time(step.k + 1), end_of(step, scratch), step.u,
+                                                   seeds, costate, control_gradient);
   }
 
   /// The penalty of constraint c is  stiffness overshoot^2 / 2,  with the overshoot in the constraint's scale.
@@ -182,31 +178,50 @@ class Stage {
   }
 
  private:
-  double weight(int k, int j) const { return j > 0 || is_discrete_ || (is_split_ && k > first_) ? h_ : h_ / 2; }
+  double weight(int k, int j) const { return is_split_ && k > first_ ? h_ : start_weight(j); }
+
+  void add_cost_of(const Step& step, Lanes& cost) const {
+    if (has_penalty_) add_penalty(step, {}, {}, cost);
+    for (int j = 0; j < substeps(); ++j) {
+      const Substep part = substep(step, j);
+      add_point(part.t + inset_, part.x, step.u, weight(step.k, j), {}, {}, cost);
+    }
+    if (is_split_) cost += system_.control_cost(step.k, step.u);
+    add_end(step, {}, {}, cost);
+  }
+
+  void pull_back_substeps(const Step& step, Block costate, Block control_gradient, Lanes& cost) const {
+    for (int j = substeps() - 1; j >= 0; --j) {
+      const Substep part = substep(step, j);
+      system_.substep_flow().step_adjoint(part.t, part.x, step.u, part.record, costate, control_gradient);
+      add_point(part.t + inset_, part.x, step.u, weight(step.k, j), costate, control_gradient, cost);
+    }
+  }
 
   void add_end(const Step& step, Block costate, Block control_gradient, Lanes& cost) const {
-    if (is_discrete_) return;
-    const double t = system_.time().time(step.k + 1) - inset_;
-    if (system_.setup().previous.empty())
-      return add_point(t, step.next, step.u, h_ / 2, costate, control_gradient, cost);
+    if (at_end_ == 0 || (is_split_ && step.k + 1 != last_)) return;
+    const double t = system_.time().time(step.k + 1) - (is_split_ ? 0 : inset_);
+    if (system_.space().previous().empty())
+      return add_point(t, step.next, step.u, at_end_, costate, control_gradient, cost);
     Scratch scratch;
-    add_point(t, end_of(step, scratch), step.u, h_ / 2, costate, control_gradient, cost);
+    add_point(t, end_of(step, scratch), step.u, at_end_, costate, control_gradient, cost);
   }
 
   void add_point(double t, ConstBlock x, ConstBlock u, double weight, Block costate, Block control_gradient,
                  Lanes& cost) const {
-    cost += weight * (is_split_ ? system_.problem().running_cost(t, x, weight, costate)
-                                : system_.problem().full_running_cost(t, x, u, weight, costate, control_gradient));
+    cost += weight * (is_split_ ? system_.cost().running_cost(t, x, weight, costate)
+                                : system_.cost().full_running_cost(t, x, u, weight, costate, control_gradient));
   }
 
   Penalty penalty_;
   bool has_penalty_;
   const System& system_;
   int first_;
+  int last_;
   double h_;
+  double at_end_;
   double inset_;
   bool is_split_;
-  bool is_discrete_;
   const FusedStep* fused_;
 };
 

@@ -4,7 +4,11 @@
 #include <memory>
 #include <vector>
 
+#include "bellman/model/control_set.hpp"
+#include "bellman/model/horizon.hpp"
 #include "bellman/model/problem.hpp"
+#include "bellman/model/scheme.hpp"
+#include "bellman/model/state_space.hpp"
 
 namespace bellman {
 
@@ -33,6 +37,8 @@ struct SubstepRecords {
   auto own(int j, auto record) const { return record.slice(j * (each + states), each); }
   auto end_of(int j, auto record) const { return record.slice(j * (each + states) + each, states); }
 };
+
+class Function;
 
 namespace discrete {
 
@@ -78,9 +84,21 @@ class Model {
   /// @param is_explored  whether a problem that does not give them gets its cheapest steady state as the reference,
   /// and its periods. If not, it gets the origin, and none.
   /// @throws InputError if the Setup contradicts itself.
-  explicit Model(std::unique_ptr<Problem> problem, bool is_explored = true);
+  explicit Model(std::unique_ptr<ProblemDefinition> problem, bool is_explored = true);
 
-  const Problem& problem() const { return *problem_; }
+  const DynamicsPart& dynamics() const { return *parts_.dynamics; }
+  const CostPart& cost() const { return *parts_.cost; }
+  const ConstraintPart& constraint_set() const { return *parts_.constraints; }
+  const NoisePart& noise() const { return *parts_.noise; }
+  discrete::Space space() const { return discrete::Space(setup_); }
+  discrete::ControlSet control_set() const { return discrete::ControlSet(setup_.bounds); }
+  discrete::Horizon horizon() const { return {is_infinite_, setup_.discount_rate}; }
+  /// Its own cost is not discounted.
+  const ProblemDefinition& definition() const { return *definition_; }
+  BELLMAN_RELEASED const Problem& problem() const { return *released_view_; }
+
+  /// Of the domain.
+  Vector middle() const;
   const Setup& setup() const { return setup_; }
   int states() const { return static_cast<int>(setup_.states.size()); }
   int controls() const { return static_cast<int>(setup_.controls.size()); }
@@ -94,7 +112,7 @@ class Model {
   /// Whether the states are the values of one function, so that a picture of them over the grid makes sense.
   bool is_on_grid() const { return is_on_grid_; }
   bool is_infinite() const { return is_infinite_; }
-  double discount(double t) const { return setup_.discount_rate == 0 ? 1 : std::exp(-setup_.discount_rate * t); }
+  double discount(double t) const { return horizon().discount(t); }
   /// The same with another window.
   Model with_window(double window) const;
   /// The steady state at each node of the schedule of the tunable parameters. Without those, there is one.
@@ -114,10 +132,10 @@ class Model {
  protected:
   void drop_noise() { setup_.noises = 0; }
   void move_reference(const discrete::SteadyState& steady);
-  /// Sets the problem that methods see, from one that has been prepared.
+  /// Sets the parts that methods see, from a problem that has been prepared.
   /// @param tail  the value at the end of the window, if it is known yet.
-  void pose(std::shared_ptr<const Problem> own, double horizon, std::shared_ptr<const discrete::ScheduledLaw> tail);
-  const std::shared_ptr<const Problem>& own_problem() const { return own_problem_; }
+  void pose(std::shared_ptr<const ProblemDefinition> definition, std::shared_ptr<const Function> tail);
+  void pose(std::shared_ptr<const Function> tail) { pose(definition_, std::move(tail)); }
 
  private:
   int first_equality() const {
@@ -125,10 +143,12 @@ class Model {
   }
 
   void check_setup(bool is_explored);
-  void find_rests(Problem& problem, bool is_explored, bool lacks_reference);
+  void find_rests(ProblemDefinition& problem, bool is_explored, bool lacks_reference);
 
-  std::shared_ptr<const Problem> own_problem_;  // not discounted
-  std::shared_ptr<const Problem> problem_;
+  std::shared_ptr<const ProblemDefinition> definition_;
+  std::shared_ptr<const CostPart> discounted_;
+  ProblemParts parts_{};
+  std::shared_ptr<const Problem> released_view_;
   Setup setup_;
   discrete::Scales scales_;
   discrete::SteadyState steady_;
@@ -140,7 +160,6 @@ class Model {
 };
 
 /// A model on a time grid. Every method works on this one discrete problem, through discrete::Stage.
-/// The flow holds no noise. Whoever draws a path adds  sigma(t_k, x_k) dW_k  to x_k+1.
 class System : public Model {
  public:
   /// @throws InputError if R is not symmetric positive definite at some step.
@@ -149,6 +168,7 @@ class System : public Model {
   System(const System& base, std::shared_ptr<const Flow> flow)
       : Model(base),
         time_(base.time_),
+        scheme_(base.scheme_),
         flow_(std::move(flow)),
         substep_flow_(time_.substeps > 1 || !setup().previous.empty() ? base.substep_flow_ : flow_),
         weights_(base.weights_),
@@ -162,6 +182,7 @@ class System : public Model {
   }
 
   const TimeGrid& time() const { return time_; }
+  const discrete::Scheme& scheme() const { return *scheme_; }
   /// How far inside a step its two ends are evaluated, so that a jump at either does not count.
   double inset() const { return setup().jumps_in_time && !setup().is_discrete() ? 1e-8 * time_.substep() : 0; }
   /// For an infinite horizon: LQR, from the algebraic Riccati equation. Else null.
@@ -201,12 +222,12 @@ class System : public Model {
     return 1.0 * time_.steps * time_.substeps * (1500 + 250 * n + 1.3 * n * n * n);
   }
 
-  /// See Problem::with_rounded_kinks.
+  /// See ProblemDefinition::rounded_definition.
   std::shared_ptr<const System> with_rounded_kinks(double share) const;
   const Flow& flow() const { return *flow_; }
   const Flow& substep_flow() const { return *substep_flow_; }
   /// The substep with its cost before the discount, if the problem offers that and it is this very system's. Else null.
-  const discrete::FusedStep* fused_step() const { return can_fuse_ ? own_problem()->fused_step() : nullptr; }
+  const discrete::FusedStep* fused_step() const { return can_fuse_ ? definition().fused_step() : nullptr; }
 
   // The rest, but for `feedback`, is for affine and quadratic problems.
 
@@ -244,11 +265,13 @@ class System : public Model {
     Matrix inverse;
     Matrix over_step;
   };
+  std::shared_ptr<const Function> tail() const;
   void make_flows();
   void make_weights();
   const Weights& weights_at(int k) const { return (*weights_)[weights_->size() == 1 ? 0 : k]; }
 
   TimeGrid time_;
+  const discrete::Scheme* scheme_;
   std::shared_ptr<const Flow> flow_;
   std::shared_ptr<const Flow> substep_flow_;
   std::shared_ptr<const std::vector<Weights>> weights_;  // one for each time point, or one for all if R is constant

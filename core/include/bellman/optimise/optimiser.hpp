@@ -1,6 +1,7 @@
 #pragma once
 
 #include "bellman/optimise/control_optimiser.hpp"
+#include "bellman/optimise/riccati_sweep.hpp"
 
 namespace bellman {
 
@@ -15,6 +16,14 @@ class PathOptimiser : public Method {
   /// @param costate  receives the gradient of the cost in x.
   virtual OptimalControls improve(const Shooting& shooting, const OptimiserSettings& settings, ConstBlock x,
                                   Block controls, Block costate) const = 0;
+
+  /// RiccatiSweep::run_on_optimum, which is compiled into each optimiser at its instruction level.
+  virtual Mask laws_along(const Shooting& shooting, ConstBlock states, ConstBlock controls, const Mask& where,
+                          Task<int, const discrete::LocalLaw&, const Mask&> visit) const {
+    Scratch scratch;
+    return discrete::RiccatiSweep(shooting).run_on_optimum(states, controls, where,
+                                                           scratch.take(shooting.system().states()), visit);
+  }
 };
 
 /// ControlOptimiser behind that interface.

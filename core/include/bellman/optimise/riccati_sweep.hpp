@@ -3,9 +3,13 @@
 #include "bellman/base/with_constant.hpp"
 #include "bellman/base/workers.hpp"
 #include "bellman/model/box_quadratic.hpp"
-#include "bellman/optimise/cost_to_go.hpp"
+#include "bellman/model/curvature/cost_to_go.hpp"
+#include "bellman/optimise/shooting.hpp"
 
 namespace bellman::discrete {
+
+/// At this damping iLQR gives up, in C++ and in exported C.
+inline constexpr double kMostDamping = 1e8;
 
 /// The best control near one step of a path:  u + change + gain (x - its state).
 struct LocalLaw {
@@ -40,7 +44,7 @@ class RiccatiSweep {
     Result result{0.0, 0.0, !Mask{}};
     with_constant<4>(system_.controls(), [&](auto m) {
       Scratch scratch;
-      CostToGo to_go(shooting_, scratch);
+      CostToGo to_go(shooting_.stage(), shooting_.final_cost(), scratch);
       Minimiser minimiser(system_, m, damping, scratch);
       LocalLaw law{minimiser.change, minimiser.gain, {}, minimiser.curvature, {}, 0.0, {}};
       law.cost = to_go.begin(states.slice(shooting_.steps() * d_, d_));

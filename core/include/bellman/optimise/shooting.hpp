@@ -29,8 +29,8 @@ class Shooting {
     other.penalty_ = penalty_;
     return other;
   }
-  /// For a path that begins at step k.
-  discrete::Stage stage_from(int k) const { return {system_, k, penalty_}; }
+  discrete::Stage stage() const { return {system_, first_, last_, penalty_}; }
+  BELLMAN_RELEASED discrete::Stage stage_from(int k) const { return {system_, k, -1, penalty_}; }
   int steps() const { return last_ - first_; }
   int unknowns() const { return steps() * system_.controls(); }
 
@@ -38,7 +38,7 @@ class Shooting {
   Lanes evaluate(ConstBlock x, ConstBlock controls, Block control_gradient, Block costate) const {
     const int d = system_.states();
     const int m = system_.controls();
-    const discrete::Stage stage = stage_from(first_);
+    const discrete::Stage stage = this->stage();
     const int record_size = stage.record_size();
     Scratch scratch;
     const Block path = scratch.take((steps() + 1) * d);
@@ -50,7 +50,6 @@ class Shooting {
       stage.advance(first_ + n, state(n), controls.slice(n * m, m), state(n + 1), record(n));
 
     Lanes cost = final_cost_.evaluate(state(steps()), costate);
-    stage.close(last_, state(steps()), costate, cost);
     for (int n = steps() - 1; n >= 0; --n) {
       stage.pull_back({first_ + n, state(n), controls.slice(n * m, m), state(n + 1), record(n)}, costate,
                       control_gradient.slice(n * m, m), cost);

@@ -1,6 +1,6 @@
-#include "study/conformance/linear_view_checks.hpp"
-
 #include <cmath>
+
+#include "study/conformance/conformance.hpp"
 
 namespace bellman::conformance {
 namespace {

@@ -1,7 +1,7 @@
 #include "bellman/base/progress.hpp"
-#include "study/comparison.hpp"
 #include "study/conformance/conformance.hpp"
 #include "study/conformance/probes.hpp"
+#include "study/judgement.hpp"
 
 namespace bellman::conformance {
 namespace {
@@ -72,14 +72,14 @@ Findings check_controller(const ControllerMethod& method, const Controller& cont
         return {{"it gives another value or gradient after saving and loading."}};
     }
     const Block in_loop = scratch.take(u.size());
-    controller.begin(system, k, x)->control(k, x, in_loop);
+    online::Loop(controller).step(x, {system, k}, in_loop);
     if (!agree(u, in_loop, 1e-9)) return {{"the first control of an episode is not the one that evaluate gives."}};
   }
   return {};
 }
 
 Findings check_model(const Plan& plan) {
-  Findings findings = check_source(plan.system().problem().source());
+  Findings findings = check_source(plan.system().definition().source());
   append(findings, plan.resolved.find("problem")->find("plugin")->text, check_problem(plan.system()));
   return findings;
 }

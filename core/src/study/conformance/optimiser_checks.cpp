@@ -7,7 +7,7 @@ namespace bellman::conformance {
 Findings check_optimiser(const PathOptimiser& optimiser, const System& system, ConstBlock x) {
   constexpr int kMostSteps = 5;
   constexpr OptimiserSettings kEffort{1e-12, 500, 20};
-  const TerminalCost terminal(system.problem());
+  const TerminalCost terminal(system.cost());
   const Shooting shooting(system, std::max(0, system.time().steps - kMostSteps), system.time().steps, terminal);
   Scratch scratch;
   const auto start = [&] { return broadcast(system.steady().control.replicate(shooting.steps(), 1), scratch); };

@@ -27,8 +27,7 @@ bool agree(ConstBlock a, ConstBlock b, double tolerance) {
 std::optional<Mismatch> compare_gradient(const std::function<Lanes(ConstBlock)>& function, ConstBlock x,
                                          ConstBlock gradient, const std::function<double(int)>& scale) {
   Scratch scratch;
-  const Block moved = scratch.take(x.size());
-  moved.assign(x);
+  const Block moved = scratch.copy(x);
   Lanes size = abs(function(x));
   for (int i = 0; i < x.size(); ++i) size += abs(gradient[i]) * scale(i);
   for (int i = 0; i < x.size(); ++i) {

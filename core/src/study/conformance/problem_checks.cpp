@@ -1,11 +1,9 @@
 #include <fmt/format.h>
 
-#include <cmath>
-
+#include "analysis/checks.hpp"
+#include "analysis/measures.hpp"
 #include "bellman/base/single_state.hpp"
 #include "bellman/model/defined_control.hpp"
-#include "model/finite_values.hpp"
-#include "model/time_scales.hpp"
 #include "study/conformance/conformance.hpp"
 #include "study/conformance/probes.hpp"
 
@@ -17,7 +15,6 @@ class ProblemProbe {
  public:
   ProblemProbe(const System& system, double t, ConstBlock x, Random& random)
       : system_(system),
-        problem_(system.problem()),
         t_(t),
         x_(x),
         u_(scratch_.take(system.controls())),
@@ -33,8 +30,8 @@ class ProblemProbe {
     const Block running = scratch.zeros(x_.size());
     const Block terminal = scratch.zeros(x_.size());
     const Block price = scratch.zeros(u_.size());
-    problem_.full_running_cost(t_, x_, u_, 1, running, price);
-    problem_.terminal_cost(x_, 1, terminal);
+    system_.cost().full_running_cost(t_, x_, u_, 1, running, price);
+    system_.cost().terminal_cost(x_, 1, terminal);
     std::string fault = compare(
         "the running cost", [&](ConstBlock x) { return running_cost(x, u_); }, running);
     if (fault.empty() && !system_.is_affine_quadratic())
@@ -42,24 +39,24 @@ class ProblemProbe {
           "the running cost", [&](ConstBlock u) { return running_cost(x_, u); }, price);
     if (fault.empty()) {
       fault = compare(
-          "the terminal cost", [&](ConstBlock x) { return problem_.terminal_cost(x, 0, {}); }, terminal);
+          "the terminal cost", [&](ConstBlock x) { return system_.cost().terminal_cost(x, 0, {}); }, terminal);
     }
-    if (fault.empty() && problem_.has_dynamics() && system_.noises() > 0) {
+    if (fault.empty() && system_.dynamics().has_dynamics() && system_.noises() > 0) {
       const Block gradient = scratch.zeros(x_.size());
-      problem_.add_noise_adjoint(t_, x_, increments_, costate_, gradient);
+      system_.noise().add_noise_adjoint(t_, x_, increments_, costate_, gradient);
       fault = compare(
           "the diffusion", [&](ConstBlock x) { return noise_along_costate(x); }, gradient);
     }
-    if (fault.empty() && problem_.has_dynamics() && system_.constraints() > 0) fault = check_constraints();
-    return fault.empty() && problem_.has_dynamics() ? check_adjoint() : fault;
+    if (fault.empty() && system_.dynamics().has_dynamics() && system_.constraints() > 0) fault = check_constraints();
+    return fault.empty() && system_.dynamics().has_dynamics() ? check_adjoint() : fault;
   }
 
  private:
-  Lanes running_cost(ConstBlock x, ConstBlock u) const { return problem_.full_running_cost(t_, x, u, 0, {}, {}); }
+  Lanes running_cost(ConstBlock x, ConstBlock u) const { return system_.cost().full_running_cost(t_, x, u, 0, {}, {}); }
 
   Lanes noise_along_costate(ConstBlock x) const {
     output_.fill(0.0);
-    if (system_.noises() > 0) problem_.add_noise(t_, x, increments_, output_);
+    if (system_.noises() > 0) system_.noise().add_noise(t_, x, increments_, output_);
     return dot(costate_, output_);
   }
 
@@ -78,7 +75,7 @@ class ProblemProbe {
   std::string describe(const std::string& what, const std::vector<std::string>& names,
                        const std::optional<Mismatch>& mismatch) const {
     if (!mismatch) return "";
-    const bool may_be_miswritten = what == "the dynamics" && problem_.has_hand_written_adjoint();
+    const bool may_be_miswritten = what == "the dynamics" && system_.definition().has_hand_written_adjoint();
     return fmt::format(
         "the derivative of {} in {} is {:.6g}, and finite differences give {:.6g}, at t = {:g} and {}. {}", what,
         names[mismatch->index], mismatch->claimed, mismatch->measured, t_,
@@ -95,9 +92,9 @@ class ProblemProbe {
     const Block values = scratch.take(seeds.size());
     const Block state_gradient = scratch.zeros(x_.size());
     const Block control_gradient = scratch.zeros(u_.size());
-    problem_.constraints_adjoint(t_, x_, u_, seeds, state_gradient, control_gradient);
+    system_.constraint_set().constraints_adjoint(t_, x_, u_, seeds, state_gradient, control_gradient);
     const auto weighed = [&](ConstBlock x, ConstBlock u) {
-      problem_.constraint_values(t_, x, u, values);
+      system_.constraint_set().constraint_values(t_, x, u, values);
       return dot(seeds, values);
     };
     const std::string fault = compare(
@@ -113,15 +110,15 @@ class ProblemProbe {
     const Block control_gradient = scratch.zeros(u_.size());
     const Block gain = scratch.take(u_.size());
     state_gradient.fill(kNan);
-    problem_.velocity_adjoint(t_, x_, u_, costate_, state_gradient, control_gradient);
+    system_.dynamics().velocity_adjoint(t_, x_, u_, costate_, state_gradient, control_gradient);
     const auto hamiltonian = [&](ConstBlock x, ConstBlock u) {
-      problem_.velocity(t_, x, u, output_);
+      system_.dynamics().velocity(t_, x, u, output_);
       return dot(costate_, output_);
     };
     const std::string in_controls = compare_in_controls(
         "the dynamics", [&](ConstBlock u) { return hamiltonian(x_, u); }, control_gradient);
     if (!in_controls.empty()) return in_controls;
-    if (system_.is_affine_quadratic()) problem_.gain_transpose(t_, x_, costate_, gain);
+    if (system_.is_affine_quadratic()) system_.dynamics().gain_transpose(t_, x_, costate_, gain);
     if (system_.is_affine_quadratic() && !agree(gain, control_gradient, 1e-9)) {
       return "the input gain differs between the dynamics, their adjoint and its transpose. Use one g in all three.";
     }
@@ -131,7 +128,6 @@ class ProblemProbe {
 
   Scratch scratch_;
   const System& system_;
-  const Problem& problem_;
   double t_;
   ConstBlock x_;
   Block u_;

@@ -4,7 +4,6 @@
 #include "bellman/base/single_state.hpp"
 #include "bellman/model/rollout.hpp"
 #include "study/conformance/conformance.hpp"
-#include "study/conformance/linear_view_checks.hpp"
 #include "study/conformance/probes.hpp"
 
 namespace bellman::conformance {
@@ -81,7 +80,7 @@ class RecursionProbe {
 
   void check_views() {
     Loss loss;
-    LossSettings().build(targets_of(TerminalCost(system_.problem())), {function_.get(), true}, system_, workers_, loss);
+    LossSettings().build(targets_of(TerminalCost(system_.cost())), {function_.get(), true}, system_, workers_, loss);
     for (const View view : parts_.ansatz->views()) {
       if (view == View::linear) check_linear_view(loss.terms[0]);
       if (view == View::block_linear) check_block_linear_view(loss);
@@ -189,8 +188,8 @@ class RecursionProbe {
   /// Loosely, since a solver may approximate.
   std::string compare_with_optimum(const Targets& targets) const {
     constexpr OptimiserSettings kEffort{1e-8, 100, 20};
-    if (!system_.problem().has_dynamics() || system_.noises() > 0 || system_.constraints() > 0) return "";
-    const TerminalCost terminal(system_.problem());
+    if (!system_.dynamics().has_dynamics() || system_.noises() > 0 || system_.constraints() > 0) return "";
+    const TerminalCost terminal(system_.cost());
     const Shooting shooting(system_, system_.time().steps - system_.time().stride, system_.time().steps, terminal);
     double shortfall = 0;
     double value_size = 0;
@@ -222,14 +221,12 @@ class RecursionProbe {
     double idle = 0;
     for (int b = 0; b < samples_.blocks(); ++b) {
       Scratch scratch;
-      const Block x = scratch.take(system_.states());
-      x.assign(targets.states->block(b));
+      const Block x = scratch.copy(targets.states->block(b));
       Lanes cost =
           roll_out(system_, time.steps - time.stride, time.steps, x, [&](int /*k*/, ConstBlock /*x*/, Block u) {
-            for (int j = 0; j < u.size(); ++j)
-              u[j] = clamp(0.0, system_.setup().bounds[j].low, system_.setup().bounds[j].high);
+            for (int j = 0; j < u.size(); ++j) u[j] = system_.control_set().nearest(j, 0.0);
           });
-      cost += system_.problem().terminal_cost(x, 0, {});
+      cost += system_.cost().terminal_cost(x, 0, {});
       const Mask counts = (targets.usable.block(b)[0] > 0.0) & is_finite(cost);
       solved += sum_of_lanes(select(counts, targets.value.block(b)[0], 0.0));
       idle += sum_of_lanes(select(counts, cost, 0.0));

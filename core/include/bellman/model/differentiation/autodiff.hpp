@@ -3,7 +3,8 @@
 #include <concepts>
 #include <type_traits>
 
-#include "bellman/base/lane_math.hpp"
+#include "bellman/expr/op.hpp"
+#include "bellman/expr/slopes.hpp"
 #include "bellman/model/differentiation/tape.hpp"
 
 /// Reverse-mode differentiation over the lanes.
@@ -122,30 +123,15 @@ BELLMAN_COMPARISON(>)
 BELLMAN_COMPARISON(>=)
 #undef BELLMAN_COMPARISON
 
-// `slope` is a formula in the argument x and the value y.
-#define BELLMAN_DERIVATIVE(name, slope)        \
-  template <Varying A> auto name(const A& a) { \
-    const Lanes x = a.value;                   \
-    const Lanes y = bellman::name(x);          \
-    return chain(y, a, slope);                 \
+#define BELLMAN_DERIVATIVE(name)                               \
+  template <Varying A> auto name(const A& a) {                 \
+    const Lanes y = bellman::name(a.value);                    \
+    return chain(y, a, expr::name##_slope<Lanes>(a.value, y)); \
   }
-BELLMAN_DERIVATIVE(sin, bellman::cos(x))
-BELLMAN_DERIVATIVE(cos, -bellman::sin(x))
-BELLMAN_DERIVATIVE(tan, 1 + y * y)
-BELLMAN_DERIVATIVE(asin, 1 / bellman::sqrt(1 - x * x))
-BELLMAN_DERIVATIVE(acos, -1 / bellman::sqrt(1 - x * x))
-BELLMAN_DERIVATIVE(atan, 1 / (1 + x * x))
-BELLMAN_DERIVATIVE(sinh, bellman::cosh(x))
-BELLMAN_DERIVATIVE(cosh, bellman::sinh(x))
-BELLMAN_DERIVATIVE(tanh, 1 - y * y)
-BELLMAN_DERIVATIVE(exp, y)
-BELLMAN_DERIVATIVE(log, 1 / x)
-BELLMAN_DERIVATIVE(sqrt, bellman::select(y == 0.0, 0.0, 0.5 / y))  // so that a norm has the slope 0 at 0
-BELLMAN_DERIVATIVE(square, 2 * x)
-BELLMAN_DERIVATIVE(abs, bellman::sign(x))
-BELLMAN_DERIVATIVE(sign, Lanes(0.0))
-BELLMAN_DERIVATIVE(floor, Lanes(0.0))
+BELLMAN_EXPR_FUNCTIONS(BELLMAN_DERIVATIVE)
 #undef BELLMAN_DERIVATIVE
+
+template <Varying A> auto square(const A& a) { return chain(bellman::square(a.value), a, 2 * a.value); }
 
 template <class A, class B>
 requires Operands<A, B>
@@ -153,23 +139,18 @@ auto pow(const A& a, const B& b) {
   const Lanes base = value_of(a);
   if constexpr (std::is_arithmetic_v<B>) {
     const auto exponent = static_cast<double>(b);
-    const Lanes slope = exponent == 0 ? 0.0 : exponent * bellman::pow(base, exponent - 1);
-    return chain(bellman::pow(base, exponent), a, exponent < 1 ? bellman::select(base == 0.0, 0.0, slope) : slope);
+    return chain(bellman::pow(base, exponent), a, expr::pow_slope_in_base(base, exponent));
   } else {
-    const Lanes exponent = value_of(b);
-    const Lanes power = bellman::pow(base, exponent);
-    return chain(power, a, exponent * bellman::pow(base, exponent - 1), b,
-                 bellman::select(power == 0.0, 0.0, power * bellman::log(base)));
+    const Lanes power = bellman::pow(base, value_of(b));
+    return chain(power, a, expr::pow_slope_in_base(base, value_of(b)), b, expr::pow_slope_in_exponent(base, power));
   }
 }
 
 template <class A, class B>
 requires Operands<A, B>
 auto atan2(const A& a, const B& b) {
-  const Lanes y = value_of(a);
-  const Lanes x = value_of(b);
-  const Lanes inverse = bellman::select((x == 0.0) & (y == 0.0), 0.0, 1.0 / (x * x + y * y));
-  return chain(bellman::atan2(y, x), a, x * inverse, b, -y * inverse);
+  const std::array<Lanes, 2> slopes = expr::atan2_slopes(value_of(a), value_of(b));
+  return chain(bellman::atan2(value_of(a), value_of(b)), a, slopes[0], b, slopes[1]);
 }
 
 /// The branch not taken is masked at its variables, so an infinite slope inside it does no harm.
@@ -186,11 +167,11 @@ auto select(const Mask& condition, const A& a, const B& b) {
 
 template <class A, class B>
 requires Operands<A, B>
-auto min(const A& a, const B& b) { return select(b < a, b, a); }
+auto min(const A& a, const B& b) { return select((b < a) | is_nan(value_of(b)), b, a); }
 
 template <class A, class B>
 requires Operands<A, B>
-auto max(const A& a, const B& b) { return select(b > a, b, a); }
+auto max(const A& a, const B& b) { return select((b > a) | is_nan(value_of(b)), b, a); }
 
 template <Varying A, Operand Low, Operand High> auto clamp(const A& a, const Low& low, const High& high) {
   return min(max(a, low), high);

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "bellman/expr/traced.hpp"
 #include "bellman/model/differentiation/gain.hpp"
-#include "bellman/model/traced.hpp"
 
 namespace bellman {
 

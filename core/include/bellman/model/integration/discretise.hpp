@@ -8,17 +8,23 @@
 
 namespace bellman {
 
-/// Problem::discretise for any problem with dynamics. The integrator is compiled into the caller's library.
+/// DynamicsPart::discretise for any dynamics. The integrator is compiled into the caller's library.
 template <class Dynamics>
-std::unique_ptr<Flow> make_flow(const Dynamics& problem, const Setup& setup, Integrator integrator, double step) {
+std::unique_ptr<Flow> make_flow(const Dynamics& dynamics, const ProblemDefinition& problem, const Setup& setup,
+                                Integrator integrator, double step) {
   if (integrator == Integrator::rk4) {
-    return std::make_unique<RungeKutta<Dynamics>>(problem, static_cast<int>(setup.states.size()), step);
+    return std::make_unique<RungeKutta<Dynamics>>(dynamics, static_cast<int>(setup.states.size()), step);
   }
   const Vector state = reference_state(problem, setup, 0);
   const Matrix jacobian = problem.is_affine_quadratic()
                               ? linearise(problem, 0, state, static_cast<int>(setup.controls.size())).a
                               : linearise_at(problem, 0, state, neutral_control(setup)).a;
-  return std::make_unique<Rosenbrock<Dynamics>>(problem, jacobian, step);
+  return std::make_unique<Rosenbrock<Dynamics>>(dynamics, jacobian, step);
+}
+
+template <class Whole>
+std::unique_ptr<Flow> make_flow(const Whole& problem, const Setup& setup, Integrator integrator, double step) {
+  return make_flow(problem, problem, setup, integrator, step);
 }
 
 }  // namespace bellman

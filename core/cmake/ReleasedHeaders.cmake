@@ -1,0 +1,23 @@
+# The headers that released plugins include, and that have moved since, as files that only forward.
+set(BELLMAN_FORWARDING_DIR ${PROJECT_BINARY_DIR}/include)
+set(table ${PROJECT_SOURCE_DIR}/core/src/released/paths.txt)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${table})
+file(STRINGS ${table} rows REGEX "^[^#]")
+foreach(row IN LISTS rows)
+  string(REGEX MATCH "^([^:]*):? ?(.*)$" row "${row}")
+  string(REPLACE " " ";" pattern "${CMAKE_MATCH_1}")
+  string(REPLACE " " ";" names "${CMAKE_MATCH_2}")
+  if(NOT names)
+    set(names none)
+  endif()
+  foreach(name IN LISTS names)
+    string(REPLACE "*" ${name} headers "${pattern}")
+    list(POP_FRONT headers path)
+    list(JOIN headers "\"\n#include \"bellman/" includes)
+    file(CONFIGURE OUTPUT ${BELLMAN_FORWARDING_DIR}/bellman/${path}
+         CONTENT "#pragma once\n\n#include \"bellman/${includes}\"\n")
+  endforeach()
+endforeach()
+configure_file(${PROJECT_SOURCE_DIR}/plugins/controller/optimum/full_horizon.hpp
+               ${BELLMAN_FORWARDING_DIR}/bellman/methods/full_horizon.hpp COPYONLY)
+target_include_directories(bellman_public INTERFACE $<BUILD_INTERFACE:${BELLMAN_FORWARDING_DIR}>)

@@ -1,0 +1,37 @@
+#pragma once
+
+#include "bellman/c/source.hpp"
+
+namespace bellman::discrete {
+
+/// The twin in C of Stage. Each member adds a function, and returns its name. z is x followed by u.
+class StageInC {
+ public:
+  /// @throws InputError with the reason, if the problem or its integrator has no form in C.
+  explicit StageInC(CSource& source);
+  ~StageInC();
+
+  /// real f(int k, const real *z, real *end): the cost of step k. `end` is z with the next state, in which the previous
+  /// controls are still the old ones.
+  std::string advance() const;
+  /// The same with a further `real *jacobian`, which receives a row in z for each next state, and one for the cost.
+  std::string linearise() const;
+  /// void f(real *end): replaces those previous controls.
+  std::string remember() const;
+  /// void f(real t, const real *z, real *h): all the constraints, in their scales.
+  std::string constraints() const;
+  /// void f(real t, const real *z, const real *seeds, real *gradient): the gradient of seeds' (f, l, h).
+  std::string adjoint() const;
+  /// A literal for how far inside a step its ends are evaluated.
+  std::string inset() const;
+
+ private:
+  struct Equations;
+  std::string rates(bool with_jacobian) const;
+  std::string step(bool with_jacobian) const;
+
+  CSource& source_;
+  std::unique_ptr<const Equations> equations_;
+};
+
+}  // namespace bellman::discrete

@@ -1,3 +1,0 @@
-#pragma once
-
-#include "bellman/formats/table_file.hpp"

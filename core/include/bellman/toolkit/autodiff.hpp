@@ -1,3 +1,0 @@
-#pragma once
-
-#include "bellman/model/differentiation/autodiff.hpp"

@@ -1,3 +1,0 @@
-#pragma once
-
-#include "bellman/control/box_rule.hpp"

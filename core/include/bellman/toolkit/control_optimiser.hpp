@@ -1,3 +1,0 @@
-#pragma once
-
-#include "bellman/optimise/control_optimiser.hpp"

@@ -1,3 +1,0 @@
-#pragma once
-
-#include "bellman/control/low_rank_regulator.hpp"

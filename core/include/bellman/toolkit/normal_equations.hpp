@@ -1,3 +1,0 @@
-#pragma once
-
-#include "bellman/approximation/normal_equations.hpp"

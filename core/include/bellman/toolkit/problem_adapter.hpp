@@ -1,3 +1,0 @@
-#pragma once
-
-#include "bellman/model/problem_adapter.hpp"

@@ -1,3 +1,0 @@
-#pragma once
-
-#include "bellman/base/sparse_lu.hpp"

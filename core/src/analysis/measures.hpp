@@ -1,0 +1,50 @@
+#pragma once
+
+#include "bellman/model/system.hpp"
+#include "model/probes.hpp"
+
+/// What is measured of a problem.
+namespace bellman {
+
+/// It reads only the model's Setup and its equations, and passes over numbers that are not finite.
+discrete::Scales measure_scales(const Model& model);
+
+/// @throws OptionError if some control has neither a bound nor a cost that grows with it.
+void require_held_controls(const Model& model);
+
+/// The period of each state, or 0. Where Setup::periods holds NaN, it tries 2 pi, 360 and the width of the domain.
+/// A period must leave the dynamics, the costs and the constraints as they are.
+/// @throws OptionError if one that is given does not.
+std::vector<double> find_periods(const Model& model);
+
+/// The control within the bounds that comes closest to holding a state still. Of several, it is the cheapest.
+discrete::SteadyState steady_control(const Model& model, const Vector& state);
+
+/// Of the states that some control holds still, the one where the running cost is least. Without any, it is the origin
+/// if that lies in the domain, and else the middle of the domain.
+Vector cheapest_steady_state(const Model& model);
+
+/// The nearest local one, with the same tunable parameters. `state` itself if there is none.
+Vector steady_state_near(const Model& model, const Vector& state, const Vector& control);
+
+/// The largest step at which RK4 damps every mode that decays in the linearisation at `state`.
+double rk4_step_limit(const Model& model, const Vector& state);
+
+/// How fast the optimal feedback acts near the reference, from the costs and the input gain alone.
+double feedback_rate(const Model& model);
+
+/// How far `steps` steps under the steady control end from steps a quarter as long, as a share of the domain's radius.
+/// It is infinite if only the long steps blow up.
+double integration_error(const Model& model, Integrator integrator, double step, int steps, const Batch& states);
+
+struct StepChoice {
+  double step;
+  bool is_stiff;
+};
+
+/// The problem's own step if it names one, or else one that resolves its time scales.
+StepChoice choose_step(const Model& model, bool may_be_stiff);
+
+double preferred_value_step(const Model& model, double step);
+
+}  // namespace bellman

@@ -1,0 +1,99 @@
+// From a problem to the Model and the System that methods see.
+
+#include "analysis/checks.hpp"
+#include "analysis/measures.hpp"
+#include "bellman/model/function.hpp"
+#include "bellman/riccati/scheduled_law.hpp"
+
+namespace bellman {
+namespace {
+
+/// Whether ProblemDefinition::reference writes anything.
+bool has_moving_reference(const ProblemDefinition& problem, const Setup& setup) {
+  Vector overwritten = Vector::Constant(std::ssize(setup.states), kNan);
+  problem.reference(0, overwritten);
+  return !overwritten.array().isNaN().all() || !reference_state(problem, setup, 0.37 * setup.horizon).isZero(0);
+}
+
+}  // namespace
+
+Model::Model(std::unique_ptr<ProblemDefinition> problem, bool is_explored) : setup_(prepared_setup(*problem)) {
+  ProblemDefinition& changeable = *problem;
+  definition_ = std::move(problem);
+  parts_ = definition_->problem_parts();
+  const bool gives_reference = !setup_.reference.empty();
+  check_setup(is_explored);
+  is_affine_quadratic_ = definition_->is_affine_quadratic() && !setup_.is_discrete() && setup_.previous.empty();
+  require_sound_indices(*this);
+  if (is_infinite_) setup_.horizon = first_window(*this);
+
+  scales_ = measure_scales(*this);
+  for (int n = 0; n < std::ssize(setup_.previous); ++n) {
+    const int j = setup_.previous[n];
+    const Interval& range = setup_.bounds[j];
+    const double centre = neutral_control(setup_)[j];
+    const double reach = std::isfinite(range.radius()) ? kInfinity : scales_.controls[j];
+    if (range.radius() > 0)
+      setup_.domain[setup_.first_previous() + n] = {std::max(range.low, centre - reach),
+                                                    std::min(range.high, centre + reach)};
+  }
+  if (!setup_.previous.empty()) scales_ = measure_scales(*this);
+  require_held_controls(*this);
+  setup_.periods = find_periods(*this);
+  find_rests(changeable, is_explored, !gives_reference && !has_moving_reference(*definition_, setup_));
+  require_consistent_constraints(*this);
+  pose(nullptr);
+}
+
+void Model::find_rests(ProblemDefinition& problem, bool is_explored, bool lacks_reference) {
+  const bool moves_state = lacks_reference && is_explored;
+  for (int i = setup_.first_tunable(); i < setup_.first_previous(); ++i)
+    setup_.reference[i] = setup_.domain[i].middle();
+  if (moves_state) {
+    const Vector state = cheapest_steady_state(*this);
+    setup_.reference.assign(state.begin(), state.end());
+  }
+  // One that follows the tunable parameters is found anew when a controller is loaded.
+  if (lacks_reference && setup_.tunables == 0) problem.take_reference(setup_.reference);
+  move_reference(steady_control(*this, reference(setup_.horizon / 2)));
+  if (setup_.tunables == 0 || !is_explored) {
+    rests_ = {steady_};
+    return;
+  }
+  const discrete::Schedule schedule(setup_, is_infinite_);
+  for (int n = 0; n < schedule.nodes(); ++n) {
+    const Vector start = schedule.at_node(n, steady_.state);
+    rests_.push_back(steady_control(*this, moves_state ? steady_state_near(*this, start, steady_.control) : start));
+  }
+}
+
+Model Model::with_window(double window) const {
+  Model model = *this;
+  model.parts_ = definition_->problem_parts();
+  // Beyond a few times its own span, a discount leaves nothing to measure.
+  model.setup_.horizon = std::min(window, 3 / setup_.discount_rate);
+  model.scales_ = measure_scales(model);
+  model.setup_.horizon = window;
+  model.pose(nullptr);
+  return model;
+}
+
+System::System(Model model, TimeGrid time)
+    : Model(std::move(model)),
+      time_(time),
+      scheme_(setup().is_discrete() ? &discrete::scheme_in_discrete_time()
+                                    : &discrete::scheme_in_continuous_time(time.integrator)) {
+  if (is_infinite()) pose(nullptr);
+  if (is_affine_quadratic()) make_weights();
+  make_flows();
+  if (!is_infinite()) return;
+  stationary_law_ = std::make_shared<discrete::ScheduledLaw>(discrete::stationary_lqr(*this));
+  pose(tail());
+}
+
+std::shared_ptr<const Function> System::tail() const {
+  const auto value = [law = stationary_law_](ConstBlock x, Block gradient) { return law->value(0, x, gradient); };
+  return stationary_law_ ? std::make_shared<discrete::FunctionOf<decltype(value)>>(value) : nullptr;
+}
+
+}  // namespace bellman

@@ -1,0 +1,160 @@
+#include "bellman/c/stage.hpp"
+
+#include <fmt/format.h>
+
+#include "c/equations.hpp"
+
+namespace bellman::discrete {
+namespace {
+
+constexpr std::string_view kUpdate = R"(
+  real rates[STATES + 1];
+  $rates((real)k, z, rates$jacobian);
+  for (int i = 0; i < $n; ++i) end[i] = z[i] + (i < STATES ? rates[i] : 0);$identity
+  return rates[STATES];)";
+
+// The cost is the trapezoid rule over the substeps.
+constexpr std::string_view kRungeKutta = R"(
+  static const real nodes[4] = {0, (real)0.5, (real)0.5, 1}, sixths[4] = {1, 2, 2, 1};
+  const real h = TIME_STEP / $substeps;
+  real stage[$n], rates[STATES + 1] = {0}, sum[STATES] = {0}, cost = 0;$begin
+  for (int i = 0; i < $n; ++i) stage[i] = end[i] = z[i];
+  for (int j = 0;; ++j) {
+    const real t = k * TIME_STEP + j * h, weight = j == 0 || j == $substeps ? h / 2 : h;
+    for (int s = 0; s < 4; ++s) {
+      for (int i = 0; i < STATES; ++i) stage[i] = s ? end[i] + nodes[s] * h * rates[i] : end[i];
+      $rates(j == $substeps ? t - $inset : t + $inset + nodes[s] * (h - 2 * $inset), stage, rates$partials);
+      if (s == 0) cost += weight * rates[STATES];$push
+      if (j == $substeps) return cost;
+      for (int i = 0; i < STATES; ++i) sum[i] = s ? sum[i] + sixths[s] * rates[i] : rates[i];
+    }
+    for (int i = 0; i < STATES; ++i) end[i] += h / 6 * sum[i];$finish
+  })";
+
+constexpr std::string_view kBeginTangents = R"(
+  real partials[(STATES + 1) * $n], tangent[STATES * $n], slopes[(STATES + 1) * $n] = {0}, total[STATES * $n] = {0};
+  for (int e = 0; e < (STATES + 1) * $n; ++e) jacobian[e] = 0;
+  for (int i = 0; i < STATES; ++i) jacobian[i * $n + i] = 1;)";
+
+constexpr std::string_view kPushTangents = R"(
+      for (int e = 0; e < STATES * $n; ++e) tangent[e] = s ? jacobian[e] + nodes[s] * h * slopes[e] : jacobian[e];
+      for (int r = 0; r < (s ? STATES : STATES + 1); ++r) {
+        real *row = slopes + r * $n;
+        for (int c = 0; c < $n; ++c) row[c] = c < STATES ? 0 : partials[r * $n + c];
+        for (int i = 0; i < STATES; ++i) {
+          const real factor = partials[r * $n + i];
+          for (int c = 0; factor != 0 && c < $n; ++c) row[c] += factor * tangent[i * $n + c];
+        }
+      }
+      for (int c = STATES * $n; s == 0 && c < (STATES + 1) * $n; ++c) jacobian[c] += weight * slopes[c];
+      for (int e = 0; e < STATES * $n; ++e) total[e] = s ? total[e] + sixths[s] * slopes[e] : slopes[e];)";
+
+std::vector<std::string> inputs_of(const System& system, int seeds = 0) {
+  return entries({{"t", kScalar}, {"z", system.states() + system.controls()}, {"seeds", seeds}});
+}
+
+}  // namespace
+
+struct StageInC::Equations {
+  std::vector<TimePiece> pieces;
+};
+
+StageInC::StageInC(CSource& source) : source_(source) {
+  if (!source.system().scheme().is_explicit())
+    throw InputError("the stiff integrator has no form in C. Train it with time.integrator = \"rk4\".");
+  equations_ = std::make_unique<Equations>(Equations{record_equations(source.system())});
+}
+
+StageInC::~StageInC() = default;
+
+std::string StageInC::inset() const {
+  const System& system = source_.system();
+  const double rounding = source_.is_single() ? 4e-7 * system.time().horizon() : 0;
+  return source_.number(system.inset() > 0 ? std::max(system.inset(), rounding) : 0);
+}
+
+std::string StageInC::rates(bool with_jacobian) const {
+  const int rows = source_.system().states() + 1;
+  const int n = rows - 1 + source_.system().controls();
+  const auto write = [&](expr::Formulas equations) {
+    expr::Graph& graph = equations.graph;
+    const expr::Ids z(equations.inputs.begin() + 1, equations.inputs.end());
+    equations.outputs.resize(rows);
+    std::vector<std::string> targets = entries({{"rates", rows}});
+    for (int row = 0; with_jacobian && row < rows; ++row) {
+      const expr::Ids slopes = gradient(graph, {equations.outputs[row]}, {graph.constant(1)}, z);
+      for (int column = 0; column < n; ++column) {
+        if (graph.is(slopes[column], 0)) continue;
+        equations.outputs.push_back(slopes[column]);
+        targets.push_back(fmt::format("jacobian[{}]", row * n + column));
+      }
+    }
+    return (with_jacobian ? fmt::format("\n  for (int e = 0; e < {}; ++e) jacobian[e] = 0;", rows * n) : "") +
+           statements_of(source_, equations, inputs_of(source_.system()), targets);
+  };
+  return with_jacobian ? write_pieces(source_, equations_->pieces,
+                                      "void rates_and_jacobian(real t, const real *z, real *rates, real *jacobian)",
+                                      "t, z, rates, jacobian", write)
+                       : write_pieces(source_, equations_->pieces, "void rates_of(real t, const real *z, real *rates)",
+                                      "t, z, rates", write);
+}
+
+std::string StageInC::step(bool with_jacobian) const {
+  const System& system = source_.system();
+  const int n = system.states() + system.controls();
+  const auto if_jacobian = [&](std::string_view code) { return with_jacobian ? CSource::fill(code, {{"n", n}}) : ""; };
+  return source_.function(
+      with_jacobian ? "real linearise(int k, const real *z, real *end, real *jacobian)"
+                    : "real advance(int k, const real *z, real *end)",
+      system.setup().is_discrete() ? kUpdate : kRungeKutta,
+      {{"n", n},
+       {"rates", rates(with_jacobian)},
+       {"substeps", system.time().substeps},
+       {"inset", inset()},
+       {"jacobian", if_jacobian(", jacobian")},
+       {"identity", if_jacobian("\n  for (int i = 0; i < STATES; ++i) jacobian[i * $n + i] += 1;")},
+       {"partials", if_jacobian(", partials")},
+       {"begin", if_jacobian(kBeginTangents)},
+       {"push", if_jacobian(kPushTangents)},
+       {"finish", if_jacobian("\n    for (int e = 0; e < STATES * $n; ++e) jacobian[e] += h / 6 * total[e];")}});
+}
+
+std::string StageInC::advance() const { return step(false); }
+std::string StageInC::linearise() const { return step(true); }
+
+std::string StageInC::remember() const {
+  const Setup& setup = source_.system().setup();
+  std::string code;
+  for (int n = 0; n < std::ssize(setup.previous); ++n)
+    code += fmt::format("\n  end[{}] = end[STATES + {}];", setup.first_previous() + n, setup.previous[n]);
+  return source_.function("void remember(real *end)", code);
+}
+
+std::string StageInC::constraints() const {
+  const System& system = source_.system();
+  const auto targets = entries({{"h", system.constraints()}});
+  return write_pieces(source_, equations_->pieces, "void constraints(real t, const real *z, real *h)", "t, z, h",
+                      [&](expr::Formulas equations) {
+                        equations.outputs.erase(equations.outputs.begin(),
+                                                equations.outputs.end() - system.constraints());
+                        return statements_of(source_, equations, inputs_of(system), targets);
+                      });
+}
+
+std::string StageInC::adjoint() const {
+  const System& system = source_.system();
+  const auto inputs = inputs_of(system, system.states() + 1 + system.constraints());
+  const auto targets = entries({{"gradient", system.states() + system.controls()}});
+  return write_pieces(
+      source_, equations_->pieces, "void adjoint(real t, const real *z, const real *seeds, real *gradient)",
+      "t, z, seeds, gradient", [&](expr::Formulas equations) {
+        const expr::Ids z(equations.inputs.begin() + 1, equations.inputs.end());
+        const expr::Ids seeds =
+            equations.graph.inputs(static_cast<int>(equations.outputs.size()), expr::Graph::Role::other);
+        equations.outputs = gradient(equations.graph, equations.outputs, seeds, z);
+        equations.inputs = expr::joined(equations.inputs, seeds);
+        return statements_of(source_, equations, inputs, targets);
+      });
+}
+
+}  // namespace bellman::discrete

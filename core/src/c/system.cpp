@@ -1,0 +1,44 @@
+// The twins in C of TimeGrid::step_at and the terminal cost.
+
+#include "bellman/model/greedy.hpp"
+#include "c/equations.hpp"
+#include "c/source_parts.hpp"
+
+namespace bellman {
+
+std::string CSource::step_at() {
+  return function("int step_at(real t)", R"(
+  const real k = t / TIME_STEP$rounding;
+  return k > 0 ? (k < $steps ? (int)k : $steps) : 0;)",
+                  {{"steps", system_.time().steps}, {"rounding", is_single_ ? " * 1.0000003f" : " + 1e-9"}});
+}
+
+std::string CSource::feedback() {
+  if (!parts_->feedback.empty()) return parts_->feedback;
+  return parts_->feedback = discrete::Greedy(system_).write_c(*this, parts_->steered_states);
+}
+
+const Slopes& CSource::steered_states() {
+  parts_->steered_states.resize(system_.states());
+  if (system_.is_affine_quadratic()) feedback();
+  return parts_->steered_states;
+}
+
+std::string CSource::terminal_cost() {
+  if (!parts_->terminal_cost.empty()) return parts_->terminal_cost;
+  if (system_.is_infinite()) {  // a stationary controller never gets there
+    return parts_->terminal_cost = function("real no_end(const real *x, real *gradient)", R"(
+  for (int i = 0; gradient && i < STATES; ++i) gradient[i] = 0 * x[i];
+  return 0;)");
+  }
+  const auto inputs = entries({{number(system_.time().horizon()), kScalar}, {"x", system_.states()}});
+  const auto targets = entries({{"value", kScalar}, {"slopes", system_.states()}});
+  return parts_->terminal_cost =
+             function("real terminal_cost(const real *x, real *gradient)", R"(
+  real value, slopes[STATES];$statements
+  for (int i = 0; gradient && i < STATES; ++i) gradient[i] = slopes[i];
+  return value;)",
+                      {{"statements", statements_of(*this, record_terminal_cost(system_), inputs, targets)}});
+}
+
+}  // namespace bellman

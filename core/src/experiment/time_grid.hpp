@@ -1,0 +1,43 @@
+#pragma once
+
+#include <optional>
+
+#include "bellman/model/system.hpp"
+
+/// From the table [time] to a time grid.
+namespace bellman {
+
+/// The grid that a [time] table asks for, with what it leaves open chosen to suit the model.
+/// @throws InputError if the steps do not divide the horizon.
+/// It also gives a model with an infinite horizon its window.
+TimeGrid read_time_table(const Tree& table, Model& model, const Context& context);
+
+/// The table that gives this grid.
+Tree time_table_of(const System& system);
+
+/// @throws InputError if the integrator is unstable at the reference state.
+void require_stable(const Tree& table, const Model& model, const TimeGrid& time);
+
+/// With no test of stability or accuracy, and so at once.
+TimeGrid rough_time_grid(const Tree& table, const Model& model);
+
+/// For a step that is given: as few substeps as integrate it stably, and well enough.
+/// @param may_be_stiff  whether it may change to the stiff integrator.
+/// @param context  has the host.
+TimeGrid with_substeps(const Model& model, TimeGrid time, bool may_be_stiff, const Context& context);
+
+/// For a step that is free: more substeps and shorter steps, until the optimal cost is that of continuous time.
+/// @param keeps_substeps  because the file gives them.
+TimeGrid close_to_continuous(const Model& model, TimeGrid time, bool keeps_substeps, const Context& context);
+
+/// For an infinite horizon: a window in which LQR leaves a thousandth of the cost, and whose doubling changes the
+/// optimal cost by less than 0.01 %.
+/// @param step, value_step  that it must be a multiple of, where they are given.
+/// @throws OptionError if the cost grows with the window, without end.
+double choose_window(const Model& model, std::optional<double> step, std::optional<double> value_step,
+                     const Context& context);
+
+/// Warns if one that the user has chosen is too short.
+void check_window(const Model& model, double window, std::optional<double> step, const Context& context);
+
+}  // namespace bellman

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "bellman/model/system.hpp"
+
+namespace bellman {
+
+/// The Riccati recursion over some time, as the map  P  ->  cost + transition' P (I + reach P)^-1 transition.
+struct RiccatiMap {
+  Matrix transition;
+  Matrix reach;
+  Matrix cost;
+
+  Matrix apply(const Matrix& later) const;
+  /// Makes it the map over twice the time. Returns the norm of what that adds to the cost.
+  double double_time();
+};
+
+/// Adds the integral of  trace(sigma' P sigma)  to the constant of each value, by the trapezoid rule.
+void add_trace_terms(const System& system, int stride, std::vector<Matrix>& values);
+
+/// sigma at the reference state.
+Matrix diffusion_at(const System& system, double t);
+
+}  // namespace bellman

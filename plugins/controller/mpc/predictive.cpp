@@ -1,0 +1,166 @@
+#include "predictive.hpp"
+
+#include "bellman/base/single_state.hpp"
+#include "bellman/model/defined_control.hpp"
+#include "planner_c.hpp"
+
+namespace bellman::mpc {
+
+struct Predictive::Plan {
+  explicit Plan(ConstBlock x) : expected(x.begin(), x.end()) {}
+
+  ConstBlock rest_from(int k, int m) const {
+    const auto size = static_cast<int>(controls.size());
+    const int used = std::min((k - made_at) * m, size);
+    return {controls.data() + used, size - used};
+  }
+
+  /// The rest of an optimal plan to the horizon is optimal, as long as the state goes exactly where the model says.
+  Mask is_optimal{};
+  std::vector<Lanes> expected;
+  std::vector<Lanes> controls;
+  int made_at = 0;
+};
+
+void Predictive::step(online::Memory& memory, ConstBlock x, const online::Inputs& inputs, Block u) const {
+  const int k = inputs.step;
+  Plan& plan = memory.kept<Plan>(x);
+  if (!memory.prediction) {
+    const discrete::Solution found = update(plan, k, x);
+    memory.prediction = {found.cost, {}, found.is_infeasible()};
+  }
+  for (int i = 0; i < x.size(); ++i) plan.is_optimal = plan.is_optimal & (x[i] == plan.expected[i]);
+  const bool is_due = k - plan.made_at >= settings_.period;
+  if (is_due && (!any(plan.is_optimal) || any(is_finite(x) & !plan.is_optimal))) update(plan, k, x);
+  if (k < system_->time().steps) u.assign(plan.rest_from(k, u.size()));
+  if (!any(plan.is_optimal)) return;
+  Scratch scratch;
+  const discrete::Stage stage(*system_, k, k + 1);
+  stage.advance(k, x, u, {plan.expected.data(), x.size()}, scratch.take(stage.record_size()));
+}
+
+discrete::Solution Predictive::update(Plan& plan, int k, ConstBlock x) const {
+  const ConstBlock rest = plan.rest_from(k, system_->controls());
+  Scratch scratch;
+  const Block controls = scratch.take(plan_size(k));
+  const Block open = scratch.take(x.size());
+  for (int i = 0; i < x.size(); ++i) open[i] = select(plan.is_optimal, kNan, x[i]);
+  const discrete::Solution result = solve(k, open, rest, controls, scratch.take(x.size()));
+  if (any(plan.is_optimal)) assign_where(plan.is_optimal, rest, controls);
+  if (settings_.horizon == system_->time().steps)
+    plan.is_optimal = plan.is_optimal | result.converged | result.is_infeasible();
+  plan.controls.assign(controls.begin(), controls.end());
+  plan.made_at = k;
+  return result;
+}
+
+Prediction Predictive::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
+  const int k = system_->time().step_at(t);
+  Scratch scratch;
+  const Block plan = scratch.take(plan_size(k));
+  const discrete::Solution found = solve(k, x, {}, plan, gradient);
+  if (plan.empty()) {
+    system_->feedback(t, x, gradient, u);
+  } else {
+    u.assign(plan);
+  }
+  return {found.cost, {}, found.is_infeasible()};
+}
+
+discrete::Solution Predictive::solve(int k, ConstBlock x, ConstBlock earlier_plan, Block plan, Block costate) const {
+  if (earlier_plan.empty() && has_met_several_optima()) return search(k, x, plan, costate);
+  const discrete::FunctionOf final_cost([&](ConstBlock end, Block gradient) {
+    if (!value_ || plan_end(k) == system_->time().steps) return TerminalCost(system_->cost()).evaluate(end, gradient);
+    Scratch room;
+    return value_
+        ->evaluate(system_->time().time(plan_end(k)), end, gradient.empty() ? room.take(end.size()) : gradient,
+                   room.take(system_->controls()))
+        .cost;
+  });
+  const Shooting shooting(*system_, k, plan_end(k), final_cost);
+  const discrete::Solution best = guess(shooting, x, earlier_plan, plan);
+  Scratch scratch;
+  const Block start = scratch.copy(plan);
+  discrete::Solution result =
+      discrete::solve_constrained(*settings_.optimiser.get(), shooting, settings_.effort, x, plan, costate);
+
+  // A solve seeks out any hole in a fitted value. So a large gain that ends in one is not believed.
+  constexpr double kLargeGain = 0.05;
+  const Mask gains_much = (best.cost - result.cost > kLargeGain * abs(best.cost)) & !best.is_infeasible();
+  if (!value_ || plan_end(k) == system_->time().steps || !any(gains_much)) return result;
+  const Mask is_doubted = gains_much & ends_in_a_hole(shooting, x, plan) & !ends_in_a_hole(shooting, x, start);
+  assign_where(is_doubted, start, plan);
+  result.take(is_doubted, best);
+  if (any(is_doubted)) result.cost = shooting.evaluate(x, plan, start, costate);
+  return result;
+}
+
+discrete::Solution Predictive::guess(const Shooting& shooting, ConstBlock x, ConstBlock earlier_plan,
+                                     Block plan) const {
+  discrete::Solution best = follow(shooting, x, earlier_plan, plan);
+  const auto try_handover = [&](int steps) {
+    Scratch scratch;
+    const Block mixed = scratch.take(plan.size());
+    const discrete::Solution other = follow(shooting, x, earlier_plan.slice(0, steps * system_->controls()), mixed);
+    const Mask is_cheaper = (other.promise(*system_) < best.promise(*system_)) | is_nan(best.cost);
+    assign_where(is_cheaper, mixed, plan);
+    best.take(is_cheaper, other);
+  };
+  if (!earlier_plan.empty() && start_) try_handover(0);
+  // An unstable system leaves a replayed plan after the least disturbance, and the feedback alone may head for a
+  // worse optimum. So the plan also hands over to the feedback part of the way.
+  if (has_met_several_optima()) {
+    for (int steps = earlier_plan.size() / system_->controls() / 2; steps >= 4; steps /= 2) try_handover(steps);
+  }
+  return best;
+}
+
+/// The first plan decides which of several optima the run will take, so it also tries detours.
+discrete::Solution Predictive::search(int k, ConstBlock x, Block plan, Block costate) const {
+  constexpr int kDetours = 4;
+  discrete::OpenLoopSearch search(*system_, *settings_.optimiser.get(), k, x, plan, costate);
+  search.offer(start_.get());
+  search.solve(settings_.effort);
+  search.explore(kDetours, start_.get(), nullptr, Random(1), settings_.effort);
+  return search.best();
+}
+
+/// Outside the trained region, or where the value has turned negative.
+Mask Predictive::ends_in_a_hole(const Shooting& shooting, ConstBlock x, ConstBlock plan) const {
+  Scratch scratch;
+  const Block state = scratch.copy(x);
+  roll_out(*system_, shooting.first(), shooting.last(), state, [&](int k, ConstBlock /*y*/, Block u) {
+    u.assign(plan.slice((k - shooting.first()) * u.size(), u.size()));
+  });
+  return value_->is_outside(system_->time().time(shooting.last()), state) |
+         (shooting.final_cost().evaluate(state, {}) < 0.0);
+}
+
+/// Writes the controls of `start` and then those of the feedback, and returns their cost. Without a feedback, or
+/// where it is not finite, the last control is held.
+discrete::Solution Predictive::follow(const Shooting& shooting, ConstBlock x, ConstBlock start, Block plan) const {
+  const int m = system_->controls();
+  Scratch scratch;
+  const Block state = scratch.take(x.size());
+  const Block held = broadcast(system_->steady().control, scratch);
+  std::optional<online::Loop> feedback;
+  if (start_) feedback.emplace(*start_);
+  state.assign(x);
+  return discrete::try_policy(shooting, state, [&](int k, ConstBlock y, Block u) {
+    const int at = (k - shooting.first()) * m;
+    u.assign(at < start.size() ? start.slice(at, m) : ConstBlock(held));
+    if (at >= start.size() && feedback) feedback->step(y, {*system_, k}, u);
+    assign_where(is_finite(u), u, held);
+    discrete::keep_defined(*system_, system_->time().time(k), y, held);
+    u.assign(held);
+    plan.slice(at, m).assign(u);
+  });
+}
+
+std::optional<PlannerInC> Predictive::write_planner_c(CSource& source) const {
+  const TimeGrid& time = system_->time();
+  return write_planner(source, {value_.get(), start_.get(), settings_.horizon, end_stride(), settings_.period,
+                                std::min(plan_end(0) + end_stride() - 1, time.steps), settings_.effort});
+}
+
+}  // namespace bellman::mpc

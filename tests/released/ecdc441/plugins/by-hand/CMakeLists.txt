@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.25)
+project(by-hand LANGUAGES CXX)
+find_package(Bellman REQUIRED)
+bellman_add_plugin(by-hand by-hand.cpp)
+bellman_add_plugin(episodic episodic.cpp)
