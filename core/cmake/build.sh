@@ -56,6 +56,20 @@ cpu_levels() {
   if has_flags avx512f avx512bw avx512cd avx512dq avx512vl; then echo x86-64-v4; fi
 }
 
+# Passes its input on, and says so while a long file compiles.
+keep_talking() {
+  local line
+  while true; do
+    if IFS= read -r -t 8 line; then
+      printf '%s\n' "$line"
+    elif (($? > 128)); then
+      printf '%sbellman: still building\n' "$line"
+    else
+      return 0
+    fi
+  done
+}
+
 # build "TARGET..." [-DNAME:TYPE=VALUE]...: brings the targets up to date. It is silent if there is nothing to do.
 build() (
   local targets option is_configured=true
@@ -74,6 +88,6 @@ build() (
     say "building in $build_dir; the first time takes about two minutes"
     cmake -S "$root" -B "$build_dir" -G Ninja --log-level=WARNING "${@:2}" >&2
   fi
-  ninja -C "$build_dir" -j "$(nproc)" "${targets[@]}" 2>&1 |
+  ninja -C "$build_dir" -j "$(nproc)" "${targets[@]}" 2>&1 | keep_talking |
     { grep --line-buffered -vE '^ninja: (Entering directory|no work to do)|Re-checking globbed' || true; } >&2
 )

@@ -98,9 +98,9 @@ std::string run_any(const py::object& experiment, const std::string& out, const 
 std::string verify_file(const std::string& file, const std::string& out, int count, std::optional<std::int64_t> seed,
                         std::optional<double> max_gap, const std::vector<std::string>& plant,
                         const std::vector<double>& noise, double delay, const std::vector<std::string>& overrides,
-                        int threads, const std::vector<std::string>& plugins) {
+                        int threads, const std::vector<std::string>& plugins, double offset) {
   const VerifySettings settings{
-      out, count, seed, max_gap, plant, noise, delay, overrides, resources_of(threads, plugins)};
+      out, count, seed, max_gap, plant, noise, delay, overrides, resources_of(threads, plugins), offset};
   const py::gil_scoped_release unlock;
   return to_json(verify(file, settings));
 }

@@ -2,7 +2,7 @@
 //
 // A chart is { x, y, series, shade } or { x, y, map }. A shade is { xs, ys, cells }, with a "1" for each grey cell.
 // An axis is { label, log, percent, names, floor, domain, tight, whole }.
-// A series is { name, controller, points, style, colour, dash, shape, hollow, tag, unlisted, isWild }, with the style
+// A series is { name, controller, points, style, colour, dash, shape, hollow, tag, unlisted, isWild, isHeld }, with the style
 // "line", "dots" or "both". A point is { x, y, low, high, failure, isSound, about }.
 // A map is { label, xs, ys, values, domain, signed }, with its values row after row.
 "use strict";
@@ -95,7 +95,8 @@ function drawSeries(svg, series, x, y) {
   const add = (points) => group.append("g").selectAll("path").data(points).join("path")
     .attr("transform", (point) => `translate(${place(point).map((pixel) => pixel.toFixed(1))})`);
   if (series.style !== "dots" && plain.length) {
-    const line = d3.line().defined(isPlain).x((point) => +x(point.x).toFixed(1)).y((point) => +y(point.y).toFixed(1));
+    const line = d3.line().defined(isPlain).x((point) => +x(point.x).toFixed(1)).y((point) => +y(point.y).toFixed(1))
+      .curve(series.isHeld ? d3.curveStepAfter : d3.curveLinear);
     strokeLike(group.append("path").attr("d", line(series.points)), series);
   }
   add(plain.filter((point) => point.high > point.low)).attr("stroke", series.colour)

@@ -3,10 +3,17 @@
 
 const figures = data.figures;
 const controllers = Object.keys(summary.controllers);
-const TIME = { label: "time t", tight: true };
+const units = (figures && figures.units) || {};
+const unitOf = (name) => (Object.hasOwn(units, name) ? units[name] : undefined);
+const withUnit = (label, unit) => (unit ? `${label} (${unit})` : label);
+const labelOf = (name) => withUnit(name, unitOf(name));
+const TIME = { label: withUnit("time t", figures && figures.time_unit), tight: true };
+const NO_CONSTRAINTS = { limits: [], planes: [], joint: [] };
 const STATE_COLOURS = d3.quantize((share) => d3.interpolateCividis(0.85 * share), 12);
 
 const failureOf = (status) => (status === "ok" ? undefined : status);
+/** A run that only breaks a constraint still sets a chart's scale, so that one sees by how much. */
+const isWild = (run) => run.status !== "ok" && run.status !== "broken-constraint";
 /** The entries of a table by controller, in the experiment's order. */
 const inOrder = (table) => controllers.filter((name) => Object.hasOwn(table, name)).map((name) => [name, table[name]]);
 const costsOf = (runs) => d3.merge(inOrder(runs).map(([, run]) => run.cost.filter((_, n) => run.status[n] === "ok")));
@@ -46,16 +53,30 @@ function stateImage(title, values, reach, more = {}) {
     map: { label: "state", xs: [...new Set(figures.nodes)], ys: [...new Set(figures.second_nodes)], values, domain: [-reach, reach], signed: true } };
 }
 
+/** The numbers of the states that may share an axis: those of one unit, and without a unit, those of about one size. */
+function axisGroups() {
+  const groups = [];
+  figures.states.forEach((name, i) => {
+    const isAlike = (j) => unitOf(figures.states[j]) === unitOf(name)
+      && (unitOf(name) || figures.nodes || !figures.sizes || Math.abs(Math.log10(figures.sizes[i] / figures.sizes[j])) < 1);
+    const group = groups.find(([first]) => isAlike(first));
+    if (group) group.push(i); else groups.push([i]);
+  });
+  return groups;
+}
+
+const groupLabel = (group, stem) => withUnit(group.length === 1 ? figures.states[group[0]] + stem : `state${stem}`, unitOf(figures.states[group[0]]));
+
 /** `states` is a list of [name, values]. Returns a list of charts. */
 function initialStates(title, states) {
   if (figures.second_nodes) {
     return states.slice(0, 3).map(([name, values]) => stateImage(`${title}: ${name}`, values, d3.max(values, Math.abs) || 1));
   }
-  const series = states.map(([name, values], n) => ({ name, unlisted: states.length > 6, style: figures.nodes ? "line" : "both",
-    colour: STATE_COLOURS[Math.round((11 * n) / Math.max(1, states.length - 1))], dash: n,
-    points: values.map((y, i) => ({ x: figures.nodes ? figures.nodes[i] : i, y })) }));
-  return [{ title, x: figures.nodes ? { label: "position s", tight: true } : { label: "state", names: figures.states },
-    y: { label: "state at t = 0" }, series }];
+  return axisGroups().map((group) => ({ title, y: { label: groupLabel(group, " at t = 0") },
+    x: figures.nodes ? { label: "position s", tight: true } : { label: "state", names: group.map((i) => figures.states[i]) },
+    series: states.map(([name, values], n) => ({ name, unlisted: states.length > 6, style: figures.nodes ? "line" : "both",
+      colour: STATE_COLOURS[Math.round((11 * n) / Math.max(1, states.length - 1))], dash: n,
+      points: group.map((i, place) => ({ x: figures.nodes ? figures.nodes[i] : place, y: values[i] })) })) }));
 }
 
 /** A run that blows up ends in a cross at its last finite point. */
@@ -77,7 +98,7 @@ function obstacleCharts(each, planes) {
     const [i, j] = [x, y].map((axis) => figures.states.indexOf(axis.label));
     return { title: `Paths from state ${each.state}, and what the constraints forbid`,
       note: "Grey is forbidden. Any other states, and the time, are those at which a path comes closest.",
-      x: { label: x.label, domain: d3.extent(x.values), tight: true }, y: { label: y.label, domain: d3.extent(y.values), tight: true },
+      x: { label: labelOf(x.label), domain: d3.extent(x.values), tight: true }, y: { label: labelOf(y.label), domain: d3.extent(y.values), tight: true },
       shade: { xs: x.values, ys: y.values, cells: forbidden },
       series: inOrder(each.runs).filter(([, run]) => run.states).map(([name, run]) =>
         seriesOf(name, "line", run.states.map((row) => ({ x: row[i], y: row[j] })))) };
@@ -86,18 +107,34 @@ function obstacleCharts(each, planes) {
 
 function feedbackCharts({ x, y, maps, best }) {
   return inOrder(maps).flatMap(([name, controls]) => Object.entries(controls).map(([control, values]) => ({
-    title: `Control ${control} of ${name} at t = 0`, controller: name, x: { label: x.label }, y: { label: y.label },
+    title: `Control ${control} of ${name} at t = 0`, controller: name, x: { label: labelOf(x.label) }, y: { label: labelOf(y.label) },
     note: `The colours span the values of ${best}. A sharp edge is a switching curve.`,
-    map: { label: control, xs: x.values, ys: y.values, values, domain: d3.extent(maps[best][control]) } })));
+    map: { label: labelOf(control), xs: x.values, ys: y.values, values, domain: d3.extent(maps[best][control]) } })));
 }
 
+const levelSeries = (name, y, colour, dash) =>
+  ({ name, style: "line", colour, dash, points: d3.extent(figures.state_times).map((x) => ({ x, y })) });
+
+/** A control is held over each step. Its bounds show where some run comes near them. */
 function controlCharts(each, limits) {
-  return figures.controls.map((control, j) => ({
-    title: `Control ${control} from state ${each.state}`, x: TIME, y: { label: control },
-    series: [...inOrder(each.runs).map(([name, run]) => seriesOf(name, "line",
-      overTime(figures.control_times, run.controls.map((row) => row[j]), run.status), { isWild: run.status !== "ok" })),
-    ...limitSeries(limits, [control])],
-  }));
+  const times = [...figures.control_times, d3.max(figures.state_times)];
+  return figures.controls.map((control, j) => {
+    const runs = inOrder(each.runs).map(([name, run]) => [name, run, run.controls.map((row) => row[j])]);
+    const [low, high] = d3.extent(d3.merge(runs.map(([, , values]) => values)));
+    const bounds = (figures.bounds ? figures.bounds[j] : []).filter((bound) => bound !== null && Math.abs(bound - (low + high) / 2) <= high - low);
+    return { title: `Control ${control} from state ${each.state}`, x: TIME, y: { label: labelOf(control) },
+      series: [...runs.map(([name, run, values]) => seriesOf(name, "line", overTime(times, [...values, ...values.slice(-1)], run.status),
+        { isWild: isWild(run), isHeld: true })), ...limitSeries(limits, [control]), ...bounds.map((bound) => levelSeries("bound", bound, "#c00", 2))] };
+  });
+}
+
+/** A constraint on several states or controls, as the one number that must stay at or below 0. */
+function jointCharts(each, joint = []) {
+  return joint.map(({ name, column }) => ({ title: `The constraint ${name}, from state ${each.state}`, x: TIME, y: { label: "violation" },
+    note: "It is broken above 0, by so much in its own units.",
+    series: [...inOrder(each.runs).filter(([, run]) => run.constraints).map(([controller, run]) => seriesOf(controller, "line",
+      overTime(figures.state_times.slice(1), run.constraints.slice(1).map((row) => row[column]), run.status), { isWild: isWild(run) })),
+    levelSeries("limit", 0, "#c00", 1)] }));
 }
 
 function costBesidePrediction(each) {
@@ -111,8 +148,8 @@ function costBesidePrediction(each) {
 
 function stateCharts(each, names, limits) {
   const runs = inOrder(each.runs).filter(([name, run]) => run.states && names.includes(name));
-  const sound = runs.filter(([, run]) => run.status === "ok").map(([, run]) => d3.merge(run.states));
-  const reach = d3.max(sound.length ? d3.merge(sound) : each.initial.map((value) => 2 * value), Math.abs) || 1;
+  const sound = runs.filter(([, run]) => !isWild(run)).map(([, run]) => run.states);
+  const reach = d3.max(sound.length ? sound.flat(2) : each.initial.map((value) => 2 * value), Math.abs) || 1;
   return runs.flatMap(([name, run]) => {
     const common = { title: `${name} from state ${each.state}`, controller: name, x: TIME };
     const note = run.status === "ok" ? "" : `It failed: ${run.status}.`;
@@ -124,33 +161,54 @@ function stateCharts(each, names, limits) {
       return { ...common, note: note && `${note} Grey is not finite.`, y: { label: "position s" },
         map: { label: "state", xs: figures.state_times, ys: figures.nodes, values: d3.merge(d3.transpose(run.states)), domain: [-reach, reach], signed: true } };
     }
-    return { ...common, note, y: { label: "state", domain: note ? [-reach, reach] : undefined },
-      series: [...figures.states.map((state, i) => ({ name: state, style: "line", dash: i,
-        colour: STATE_COLOURS[Math.round((11 * i) / Math.max(1, figures.states.length - 1))],
-        points: overTime(figures.state_times, run.states.map((row) => row[i]), run.status) })), ...limitSeries(limits, figures.states)] };
+    return axisGroups().map((group) => {
+      const own = d3.max(d3.merge((sound.length ? sound : [[each.initial.map((value) => 2 * value)]]).map((rows) =>
+        rows.flatMap((row) => group.map((i) => row[i])))), Math.abs) || 1;
+      return { ...common, note, y: { label: groupLabel(group, ""), domain: isWild(run) ? [-own, own] : undefined },
+        series: [...group.map((i) => ({ name: figures.states[i], style: "line", dash: i,
+          colour: STATE_COLOURS[Math.round((11 * i) / Math.max(1, figures.states.length - 1))],
+          points: overTime(figures.state_times, run.states.map((row) => row[i]), run.status) })),
+        ...limitSeries(limits, group.map((i) => figures.states[i]))] };
+    });
   });
+}
+
+function responseNote(responses) {
+  const figuresOf = ({ overshoot, settling_time: time }) => `${d3.format(".1f")(100 * overshoot)} % and `
+    + (time === null ? "never" : `${numberText(time)} ${figures.time_unit || ""}`.trim());
+  return `Overshoot, and settling time to 2 % of the step: ${responses.map(([name, own]) => `${name} ${figuresOf(own)}`).join("; ")}.`;
 }
 
 /** One state under every controller. By itself, since states of other sizes would hide how close it comes to a limit. */
 function oneStateChart(each, state, limits) {
   const own = limits.filter((limit) => limit.of === state);
-  return { title: `${state} from state ${each.state}${own.length ? ", and its limits" : ""}`, x: TIME, y: { label: state },
-    series: [...inOrder(each.runs).filter(([, run]) => run.states).map(([name, run]) => seriesOf(name, "line",
-      overTime(figures.state_times, run.states.map((row) => row[figures.states.indexOf(state)]), run.status), { isWild: run.status !== "ok" })),
-    ...limitSeries(own, [state])] };
+  const runs = inOrder(each.runs).filter(([, run]) => run.states);
+  const responses = runs.filter(([, run]) => !each.tunables && !isWild(run) && Object.hasOwn(run.responses || {}, state))
+    .map(([name, run]) => [name, run.responses[state]]);
+  return { title: `${state} from state ${each.state}${own.length ? ", and its limits" : ""}`, x: TIME, y: { label: labelOf(state) },
+    note: responses.length ? responseNote(responses) : "",
+    series: [...runs.map(([name, run]) => seriesOf(name, "line",
+      overTime(figures.state_times, run.states.map((row) => row[figures.states.indexOf(state)]), run.status), { isWild: isWild(run) })),
+    ...limitSeries(own, [state]), ...responses.slice(0, 1).map(([, { set_point: level }]) => levelSeries("set-point", level, "#777", 1))] };
 }
 
 const limitCharts = (each, limits) =>
   figures.states.filter((state) => limits.some((limit) => limit.of === state)).map((state) => oneStateChart(each, state, limits));
 
-/** One row of charts. For a grid, it sets the first controller beside the best. */
+/** What the cost and the constraints are about, and the controls. For a grid, it sets the first controller beside the best. */
 function closedLoopCharts(drawn) {
   const each = drawn.cases.find((one) => one.is_first);
-  const { limits } = drawn.constraints || { limits: [] };
-  const shown = [controllers[0], summary.recommended_explicit === controllers[0] ? summary.recommended : summary.recommended_explicit || summary.recommended];
-  const states = figures.nodes ? stateCharts(each, shown, limits).filter((_, n) => !figures.second_nodes || n % 3 === 2)
-    : figures.states.map((state) => oneStateChart(each, state, limits));
-  return [...states.slice(0, 2), controlCharts(each, limits)[0]];
+  const { limits, planes, joint } = drawn.constraints || NO_CONSTRAINTS;
+  const controls = controlCharts(each, limits);
+  if (figures.nodes) {
+    const best = [summary.recommended_explicit, summary.recommended, ...[...controllers].reverse()].find((name) => name && name !== controllers[0]);
+    return [...stateCharts(each, [controllers[0], best], limits).filter((_, n) => !figures.second_nodes || n % 3 === 2).slice(0, 2), controls[0]];
+  }
+  const costly = figures.costly_states || figures.states;
+  const limited = figures.states.filter((state) => limits.some((limit) => limit.of === state));
+  const states = [...new Set([...costly.slice(0, 1), ...limited.slice(0, 3), ...costly, ...figures.states])].slice(0, Math.max(2, 1 + limited.slice(0, 3).length));
+  return [...states.map((state) => oneStateChart(each, state, limits)), ...obstacleCharts(each, planes.slice(0, 1)),
+    ...jointCharts(each, joint).slice(0, 2), ...controls.slice(0, 2)];
 }
 
 /** The states, the parameters and the controls of a run in which the caller changes the tunable parameters. */
@@ -167,7 +225,8 @@ function retunedCharts(each) {
 }
 
 function qualityAgainstTime(test, outcomes) {
-  const scores = inOrder(summary.tests[test]).filter(([name]) => name !== outcomes.optimum && Object.hasOwn(outcomes.runs, name));
+  const scores = inOrder(summary.tests[test]).filter(([name]) => name !== outcomes.optimum && Object.hasOwn(outcomes.runs, name))
+    .map(([name, score]) => [name, score.kept || score]);
   const field = outcomes.optimum ? "mean_gap" : "mean_cost";
   const timeOf = (own) => own.total_train_seconds || own.train_seconds;
   return { title: "Quality against training time",
@@ -187,8 +246,8 @@ function addTest(test, outcomes) {
     ...(drawn ? initialStates("Examples of the initial states", drawn.examples.map((values, n) => [`state ${n}`, values])) : [])]);
   if (!drawn) return;
   const first = drawn.cases.filter((each) => each.is_first);
-  const { limits, planes } = drawn.constraints || { limits: [], planes: [] };
-  if (drawn.constraints) addSection(`${test}: the constraints`, [...obstacleCharts(first[0], planes), ...limitCharts(first[0], limits)], "h3");
+  const { limits, planes, joint } = drawn.constraints || NO_CONSTRAINTS;
+  if (drawn.constraints) addSection(`${test}: the constraints`, [...obstacleCharts(first[0], planes), ...limitCharts(first[0], limits), ...jointCharts(first[0], joint)], "h3");
   addSection(`${test}: the first states`, [...initialStates("Initial states", first.map((each) => [`state ${each.state}`, each.initial])),
     ...d3.merge(first.map((each) => [...controlCharts(each, limits), costBesidePrediction(each)])), ...(figures.second_nodes ? [] : stateCharts(first[0], controllers, limits))], "h3");
   if (figures.second_nodes) addSection(`${test}: state ${first[0].state} over time`, stateCharts(first[0], controllers, limits), "h3");
@@ -203,13 +262,13 @@ function addTest(test, outcomes) {
 function valueCharts({ x, y, lines, planes }) {
   const values = inOrder(lines).map(([, line]) => line);
   const chart = { title: "Value at t = 0, along a line", note: "The line passes through the reference state. A cross marks a solve that failed.",
-    x: { label: x.label, tight: true }, y: { label: "value" },
+    x: { label: labelOf(x.label), tight: true }, y: { label: "value" },
     series: inOrder(lines).filter(([, line]) => line.some(Number.isFinite)).map(([name, line]) => seriesOf(name, "line",
       line.map((value, n) => ({ x: x.values[n], y: value, failure: value === null ? "no value" : undefined })))) };
   const high = d3.max(d3.merge(values));
   const low = Math.max(d3.min(d3.merge(values)), -Math.abs(high));
   return [chart, ...inOrder(planes).map(([name, plane]) => ({ title: `Value of ${name} at t = 0`, controller: name,
-    note: "The colours span the values along the line.", x: { label: x.label }, y: { label: y.label },
+    note: "The colours span the values along the line.", x: { label: labelOf(x.label) }, y: { label: labelOf(y.label) },
     map: { label: "value", xs: x.values, ys: y.values, values: plane, domain: [low, high] } }))];
 }
 

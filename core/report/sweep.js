@@ -1,7 +1,8 @@
 // The figures of a sweep: quality and time against each key, with a line for each choice of the other keys.
 "use strict";
 
-const { keys, groups, points } = summary.sweep;
+const { keys, points } = summary.sweep;
+const groups = summary.sweep.groups.map((group) => ({ ...group, ...group.kept }));
 const distinct = (values) => [...new Set(values)];
 const valueText = (value) => (typeof value === "string" ? value : JSON.stringify(value));
 const othersOf = (entry, k) => entry.values.map((value, n) => `${keys[n].split(".").pop()} ${valueText(value)}`).filter((_, n) => n !== k).join(", ");

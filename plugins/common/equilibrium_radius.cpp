@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "bellman/base/single_state.hpp"
-#include "bellman/control/simulation.hpp"
+#include "bellman/control/judge.hpp"
 #include "bellman/methods/near_rest.hpp"
 #include "bellman/methods/regulator.hpp"
 #include "bellman/model/sampler.hpp"
@@ -30,12 +30,6 @@ bool rests_at_reference(const System& system, const Controller& regulator) {
     if (!system.control_set().is_inside(u)[0] || system.reference(t) != centre || !(rest < 1e-14)) return false;
   }
   return true;
-}
-
-double total_cost(const System& system, const Controller& controller, const Batch& states, Workers& workers) {
-  double total = 0;
-  for (const Outcome& outcome : ClosedLoop{system, controller}.run(states, 0, workers)) total += outcome.cost;
-  return total;
 }
 
 }  // namespace
@@ -69,7 +63,9 @@ std::optional<NearRest> NearRest::at_equilibrium(const std::shared_ptr<const Sys
         scaled.at(sample, i) = std::lerp(near->centre_[i], states.at(sample, i), factor);
     }
     scaled.pad();
-    if (total_cost(*system, near->regulator(), scaled, workers) < total_cost(*system, fitted, scaled, workers)) {
+    judging::Judge judge({system}, scaled, workers);
+    const int own = judge.enter(fitted);
+    if (judge.best({own, judge.enter(near->regulator())}) != own) {
       near->radii_ = {trial, trial};
       break;
     }

@@ -2,8 +2,7 @@
 
 #include <array>
 
-#include "bellman/control/capped_gap.hpp"
-#include "bellman/control/simulation.hpp"
+#include "bellman/control/judge.hpp"
 #include "bellman/methods/near_rest.hpp"
 #include "bellman/methods/regulator.hpp"
 #include "bellman/methods/wrapped.hpp"
@@ -66,35 +65,27 @@ double value_error(const Controller& controller, int controls, const Batch& stat
 
 std::shared_ptr<const Controller> with_lqr_near_rest(std::shared_ptr<const Controller> fitted, const Sampler& sampler,
                                                      std::optional<double> radius, const Context& context) {
-  constexpr std::array kRadii{0.0, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 1.0};
+  constexpr std::array kRadii{1.0, 0.32, 0.16, 0.08, 0.04, 0.02, 0.01, 0.005, 0.0};
+  constexpr double kNarrow = 0.02;
+  constexpr double kTie = 1e-5;
   constexpr double kWorthAnOffset = 1e-3;
   const std::shared_ptr<const System>& system = context.system;
   if (!system->is_infinite()) return fitted;
   if (radius) return std::make_shared<AtRest>(system, std::move(fitted), NearRest::Radii{*radius, *radius});
   const Batch states = sampler.draw(Random(context.seed).fork("near rest"), 8 * kLanes);
-  const auto plain = system->with_fixed_penalty(0, 0);
-  std::vector<std::vector<Outcome>> runs;
-  Vector best = Vector::Constant(states.count(), kInfinity);
-  for (const double trial : kRadii) {
-    runs.push_back(ClosedLoop{*plain, AtRest(system, fitted, {trial, trial})}.run(states, 0, *context.workers));
-    for (int n = 0; n < states.count(); ++n) best[n] = std::min(best[n], runs.back()[n].cost);
-  }
-  const CappedGap gap_of(best);
-  std::array<double, kRadii.size()> losses{kWorthAnOffset * states.count()};
-  for (std::size_t r = 0; r < kRadii.size(); ++r) {
-    for (int n = 0; n < states.count(); ++n) {
-      const Outcome& run = runs[r][n];
-      losses[r] += run.status == Status::ok ? std::min(1.0, gap_of(run.cost, best[n]) + run.excess) : 1;
-    }
-  }
-  const double least = std::ranges::min(losses);
-  std::size_t chosen = kRadii.size() - 1;
-  while (losses[chosen] > least + 1e-5 * states.count()) --chosen;
+  judging::Judge judge({system}, states, *context.workers);
+  std::vector<int> entrants(kRadii.size());
+  std::ranges::transform(kRadii, entrants.begin(), [&](double trial) {
+    return judge.enter(AtRest(system, fitted, {trial, trial}));
+  });
+  const int without = entrants.back();
+  entrants.pop_back();
+  const int chosen = judge.best({judge.best(entrants, kTie), without}, kWorthAnOffset);
   const auto wide = std::make_shared<AtRest>(system, fitted, NearRest::Radii{kRadii[chosen], kRadii[chosen]});
   const auto narrow =
-      std::make_shared<AtRest>(system, fitted, NearRest::Radii{kRadii[chosen], std::min(kRadii[chosen], kRadii[3])});
+      std::make_shared<AtRest>(system, fitted, NearRest::Radii{kRadii[chosen], std::min(kRadii[chosen], kNarrow)});
   const auto error = [&](const Controller& each) {
-    return value_error(each, system->controls(), states, runs[chosen]);
+    return value_error(each, system->controls(), states, judge.runs(chosen));
   };
   // The cost of one noisy run says little of the value.
   return system->noises() > 0 || error(*narrow) < error(*wide) ? narrow : wide;

@@ -35,6 +35,8 @@ class Survey {
       }
       search.solve(kSurveyEffort);
       const Solution guided = search.best();
+      // A detour hands over to the feedback, and so misses any optimum with another goal.
+      if (neighbours == nullptr) search.solve_from(nullptr, kSurveyEffort);
       search.explore(neighbours != nullptr ? 3 : 4, feedback_, neighbours, random.fork(b), kSurveyEffort);
       const Lanes gain = guided.rank(*system_) - search.best().rank(*system_);
       gains_.block(b)[0] =

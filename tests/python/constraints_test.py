@@ -107,6 +107,11 @@ running_cost = "x^2 + 5*y^2 + 0.1*heading^2 + 0.1*(v^2 + w^2)"
             done = self.bellman("simulate", folder / f"{name}.npz", "--states", folder / "states.csv")
             np.testing.assert_allclose(table(done.stdout)["cost"], costs, rtol=1e-4, err_msg=name)
 
+    def test_a_file_of_format_4_gives_the_costs_that_it_gave(self):
+        folder = DATA / "format-4"
+        done = self.bellman("simulate", folder / "mpc.npz", "--states", folder / "states.csv")
+        np.testing.assert_allclose(table(done.stdout)["cost"], np.loadtxt(folder / "costs.csv"), rtol=1e-4)
+
     def default_run(self, name):
         self.said = self.bellman("run", GALLERY / f"{name}.toml", "--out", "out", "--set", "test.random.count=32",
                                  "--set", 'controller = { paths = "paths", mpc = "mpc", optimum = "optimum" }').stdout

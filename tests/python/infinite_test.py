@@ -120,7 +120,7 @@ class DiscreteTime(LastingTest):
         for k in range(8):
             spent = wealth / (10 - 5 * 0.9**(8 - k))
             wealth, cost = 1.03 * (wealth - spent), cost - 0.9**k * np.log(spent)
-        for name, tolerance in ("tt", 0.03), ("mpc", 5e-3), ("optimum", 1e-5):
+        for name, tolerance in ("tt", 0.03), ("mpc", 1e-5), ("optimum", 1e-5):
             self.assert_costs(name, start, cost - 5 * 0.9**8 * np.log(wealth), tolerance)
 
     def test_noise_may_enter_an_update_in_any_way(self):

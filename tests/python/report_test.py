@@ -129,6 +129,24 @@ class ReportTest(SandboxTest):
         self.assertNotEqual(self.select(".forbidden")[0].get_attribute("d"), "")
         self.check_numbers("out")
 
+    def test_a_motor_shows_its_speed_its_limits_and_its_units(self):
+        self.bellman("run", DATA / "verdict/motor.toml", "--out", "out", "--set", "test.random.count = 8",
+                     "--set", 'controller = { lqr = "lqr", mpc = "mpc", optimum = "optimum" }', "--set", 'time.unit = "s"',
+                     "--set", 'problem.units = { id = "A", iq = "A", w = "rad/s", vd = "V", vq = "V" }')
+        self.open_report("out")
+        self.check_numbers("out")
+        first = [figure.text for figure in self.select("#closed-loop figure")]
+        self.assertRegex(first[0], r"(?s)time t \(s\).*w \(rad/s\).*Overshoot, and settling time.* mpc \d+\.\d % and")
+        for words in "The constraint id^2 + iq^2 <= Imax^2", "The constraint vd^2 + vq^2 <= Vmax^2", "vq (V)":
+            self.assertIn(words, " ".join(first))
+        held = self.select("#closed-loop figure:last-child [data-controller=mpc] path")[0].get_attribute("d")
+        corners = [point.split(",") for point in held[1:].split("L")]
+        self.assertTrue(all(a[0] == b[0] or a[1] == b[1] for a, b in zip(corners, corners[1:])))
+        for figure in self.select("figure"):
+            self.assertFalse({"w", "iq"} <= {label.text for label in figure.find_elements(By.CSS_SELECTOR, ".legend text")})
+        self.assertRegex(self.bellman("check", DATA / "verdict/motor.toml", "--set", 'problem.units.ww = "V"', status=2).stderr,
+                         "no state or control 'ww'. Did you mean 'w'")
+
     def test_a_set_point_changes_during_a_run(self):
         self.bellman("run", EXPERIMENTS / "gallery/tunable-cart.toml", "--out", "out", "--only", "lqr")
         self.assertIn("The parameter goal", self.open_report("out"))

@@ -101,6 +101,20 @@ TEST_CASE("the resolved experiment names every recipe, and an option of the file
   CHECK(to_toml(plan_of(to_toml(plan.resolved)).resolved) == to_toml(plan.resolved));
 }
 
+TEST_CASE("one option of the recursion changes that option alone") {
+  const auto table_with = [](const std::string& line) {
+    return *plan_of(PendulumUnits().problem() + "[controller.tt]\n" + line).resolved.find("controller")->find("tt");
+  };
+  const auto [key, value] =
+      GENERATE(std::pair{"pilot_share", "0.3"}, std::pair{"pilot_until", "'horizon'"},
+               std::pair{"adaptive_rounds", "1"}, std::pair{"retries", "[]"}, std::pair{"guard", "false"});
+  Tree usual = table_with("");
+  const Tree changed = table_with(fmt::format("{} = {}", key, value));
+  CHECK(to_toml_value(*usual.find(key)) != to_toml_value(*changed.find(key)));
+  usual.set(key, *changed.find(key));
+  CHECK(to_toml(usual) == to_toml(changed));
+}
+
 TEST_CASE("long dynamics get fewer paths, and no second recipe") {
   const auto recipe_with = [](int terms) {
     std::string rate = "u";
@@ -133,7 +147,7 @@ TEST_CASE("a poor controller says so, with a cause, even without an optimum in t
     poor = { solver = 'optimal-paths', samples.count = 200, ansatz = { degree = 1, rank = 1 } })"));
   CHECK_THAT(results.find("poor")->shortfall, Contains("% more than the optimum") && Contains("The likely cause"));
   CHECK(results.find("good")->warnings.empty());
-  CHECK(results.find("lqr")->shortfall.empty());
+  CHECK(results.recommendation.name == "good");
 }
 
 TEST_CASE("the sine and the cosine of the lanes are those of the C library") {

@@ -17,7 +17,7 @@ from ._formulas import Unconvertible, Writer, unknown_symbol
 _PER_STATE = ("dynamics", "update", "diffusion", "periods")
 _KEYS = ("states", "controls", "noises", "parameters", "tunable", "signals", "definitions", *_PER_STATE, "running_cost",
          "terminal_cost", "constraints", "terminal_constraints", "soft_constraints", "horizon", "steps",
-         "discount_rate", "discount_factor", "domain", "bounds", "reference", "smooth", "failure_cost")
+         "discount_rate", "discount_factor", "domain", "bounds", "reference", "smooth", "failure_cost", "units")
 
 
 def converter_of(value: object) -> Any:
@@ -193,6 +193,8 @@ class Conversion:
         if key == "definitions":
             return {name: self._one_formula(each) if converter_of(each) else plain(each)
                     for name, each in value.items()}
+        if key == "units":
+            return {self._own_names.get(str(name), str(name)): unit for name, unit in value.items()}
         if key == "reference":
             return value if isinstance(value, str) else self._formulas(value)
         value = plain(value)

@@ -28,7 +28,7 @@ class Problem:
     constraints, terminal_constraints: comparisons, as in [x[0] <= 1, x[1]**2 <= 4].
     parameters, tunable: the value or the range of other symbols, by symbol or by name, as in {mass: [0.5, 2]}.
     keys: soft_constraints, discount_rate, discount_factor, signals, noises, diffusion, periods, reference,
-        definitions, smooth and failure_cost, as in the manual.
+        definitions, smooth, failure_cost and units, as in the manual.
 
     A symbol called t is the time, and bellman.previous(u) is the control of the step before. In place of an
     expression, a Python or CasADi function of (x, u) will do, or at the horizon of x.

@@ -41,7 +41,7 @@ class Run:
 
     @cached_property
     def recommended(self) -> Controller:
-        """The feedback that did best on the validation states."""
+        """The feedback that did best on the validation states, of those that the run does not warn against."""
         if not self.summary.get("recommended"):
             raise RuntimeError(f"this run recommends no controller.\n\n{self}")
         return self.controller(self.summary["recommended"])
@@ -56,7 +56,8 @@ class Run:
             if test not in tests:
                 raise InputError(f"there is no test '{test}'. Choose from: {', '.join(tests)}.")
             return pandas.read_csv(self.folder / "tests" / f"{test}.csv")
-        rows = [{"test": name, "controller": own, **{k: v for k, v in score.items() if not isinstance(v, dict)},
+        rows = [{"test": name, "controller": own,
+                 **{k: v for k, v in {**score, **score.get("kept", {})}.items() if not isinstance(v, dict)},
                  **{key: records[own].get(key) for key in ("train_seconds", "evaluation_seconds", "parameters")}}
                 for name, scores in tests.items() for own, score in scores.items()]
         return pandas.DataFrame(rows).set_index(["test", "controller"])

@@ -44,13 +44,14 @@ class Verification:
 def verify(controller: Controller | PathLike, out: PathLike = "results/verification", *, count: int = 3000,
            seed: int | None = None, max_gap: float | None = None, plant: Mapping[str, Any] | None = None,
            measurement_noise: ArrayLike = (), delay: float = 0.0, overrides: Sequence[str] = (), threads: int = 0,
-           plugins: Sequence[PathLike] = ()) -> Verification:
+           plugins: Sequence[PathLike] = (), offset: float = 0.0) -> Verification:
     """Does what `bellman verify` does, for a controller or its file. A failing controller raises nothing.
 
     max_gap: a run also fails if it costs this share more than the optimum.
     plant: parameters or options in which the plant differs from the model, as in {"mass": 1.2}.
     measurement_noise: standard deviations, one for all states or one each.
     delay: the time until a control acts, a multiple of the time step.
+    offset: how far from the steady state a loop may come to rest and pass, as a share of the domain's radius.
     overrides: of the test table that draws the states, as in "scale=0.8".
     """
     changes = [f"{key}={json.dumps(value)}" for key, value in plain(plant or {}).items()]
@@ -62,7 +63,7 @@ def verify(controller: Controller | PathLike, out: PathLike = "results/verificat
         else:
             file, folders = existing(controller), texts(plugins)
         record = json.loads(_core.verify(file, str(Path(out)), count, seed, max_gap, changes, noise, delay,
-                                         texts(overrides), threads, folders))
+                                         texts(overrides), threads, folders, offset))
     states = np.loadtxt(Path(out, "worst-states.csv"), delimiter=",", skiprows=1, ndmin=2, encoding="utf-8")
     return Verification(record["passed"], record["count"], record["failures"], record["failure_bound"], states, record,
                         Path(out).absolute())

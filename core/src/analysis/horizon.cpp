@@ -112,6 +112,11 @@ void require_finite_cost(const Model& model) {
       refuse(fmt::format("the running cost is still {:.10g} at the steady state, {}", cost, point),
              "Measure the states and controls from their steady values, subtract that constant");
     }
+    for (int c = 0; c < model.constraints(); ++c) {
+      if (outputs(2 * model.states() + 2 + c, 0) > 1e-4 * model.scales().constraints[c])
+        refuse(fmt::format("the steady state breaks the constraint {}, at {}", model.constraint_name(c), point),
+               "Correct the reference or the constraint");
+    }
     if (!outputs.col(0).segment(model.states(), model.states()).cwiseQuotient(model.scales().states).isZero(1e-9))
       refuse("the noise keeps moving the state, which keeps costing", "Remove the noise");
   }

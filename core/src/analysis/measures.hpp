@@ -24,8 +24,20 @@ discrete::SteadyState steady_control(const Model& model, const Vector& state);
 /// if that lies in the domain, and else the middle of the domain.
 Vector cheapest_steady_state(const Model& model);
 
-/// The nearest local one, with the same tunable parameters. `state` itself if there is none.
-Vector steady_state_near(const Model& model, const Vector& state, const Vector& control);
+/// The nearest local one, with the same tunable parameters. If there is none, `state` itself, and not at rest.
+discrete::SteadyState steady_state_near(const Model& model, const Vector& state, const Vector& control);
+
+/// Other steady states that cost as little as the model's own, each for every node of its schedule.
+std::vector<std::vector<discrete::SteadyState>> rival_rests(const Model& model);
+
+/// A place where the rate of a state, or the running cost, changes at a stroke. Derivatives do not show it.
+struct Jump {
+  int output;    ///< A state, or their number for the cost.
+  int variable;  ///< A state, or a control after them.
+  double at;
+};
+/// One along a control if it finds any, and else one along a state.
+std::optional<Jump> find_jump(const Model& model);
 
 /// The largest step at which RK4 damps every mode that decays in the linearisation at `state`.
 double rk4_step_limit(const Model& model, const Vector& state);

@@ -15,6 +15,19 @@ bool has_moving_reference(const ProblemDefinition& problem, const Setup& setup) 
   return !overwritten.array().isNaN().all() || !reference_state(problem, setup, 0.37 * setup.horizon).isZero(0);
 }
 
+Lanes least_value(const std::vector<std::shared_ptr<const discrete::ScheduledLaw>>& laws, ConstBlock x,
+                  Block gradient) {
+  Lanes least = laws[0]->value(0, x, gradient);
+  for (std::size_t n = 1; n < laws.size(); ++n) {
+    Scratch scratch;
+    const Block slopes = scratch.take(gradient.size());
+    const Lanes value = laws[n]->value(0, x, slopes);
+    assign_where(value < least, slopes, gradient);
+    least = select(value < least, value, least);
+  }
+  return least;
+}
+
 }  // namespace
 
 Model::Model(std::unique_ptr<ProblemDefinition> problem, bool is_explored) : setup_(prepared_setup(*problem)) {
@@ -56,14 +69,27 @@ void Model::find_rests(ProblemDefinition& problem, bool is_explored, bool lacks_
   // One that follows the tunable parameters is found anew when a controller is loaded.
   if (lacks_reference && setup_.tunables == 0) problem.take_reference(setup_.reference);
   move_reference(steady_control(*this, reference(setup_.horizon / 2)));
-  if (setup_.tunables == 0 || !is_explored) {
-    rests_ = {steady_};
-    return;
-  }
+  rests_ = {{steady_}};
+  if (!is_explored) return;
   const discrete::Schedule schedule(setup_, is_infinite_);
-  for (int n = 0; n < schedule.nodes(); ++n) {
+  for (int n = 0; setup_.tunables > 0 && n < schedule.nodes(); ++n) {
     const Vector start = schedule.at_node(n, steady_.state);
-    rests_.push_back(steady_control(*this, moves_state ? steady_state_near(*this, start, steady_.control) : start));
+    rests_[0].resize(n + 1);
+    rests_[0][n] = steady_control(*this, moves_state ? steady_state_near(*this, start, steady_.control).state : start);
+  }
+  if (is_infinite_) std::ranges::move(rival_rests(*this), std::back_inserter(rests_));
+}
+
+void Model::rest_at(ConstBlock x, Block rest, int branch) const {
+  const std::vector<discrete::SteadyState>& nodes = rests(branch);
+  Scratch scratch;
+  const Block shares = scratch.take(static_cast<int>(nodes.size()));
+  shares.fill(1.0);
+  if (shares.size() > 1) discrete::Schedule(setup_, is_infinite_).weigh(x, -1, shares);
+  rest.fill(0.0);
+  for (int n = 0; n < shares.size(); ++n) {
+    for (int i = 0; i < rest.size(); ++i)
+      rest[i] += shares[n] * (i < states() ? nodes[n].state[i] : nodes[n].control[i - states()]);
   }
 }
 
@@ -87,13 +113,25 @@ System::System(Model model, TimeGrid time)
   if (is_affine_quadratic()) make_weights();
   make_flows();
   if (!is_infinite()) return;
-  stationary_law_ = std::make_shared<discrete::ScheduledLaw>(discrete::stationary_lqr(*this));
+  stationary_laws_ = {std::make_shared<discrete::ScheduledLaw>(discrete::stationary_lqr(*this))};
+  for (int branch = 1; branch < rest_branches(); ++branch) {
+    try {
+      auto law = std::make_shared<discrete::ScheduledLaw>(discrete::stationary_lqr(*this, branch));
+      if (law->settling_steps > 0) stationary_laws_.push_back(std::move(law));
+    } catch (const NumericalError&) {
+      // No feedback holds that steady state.
+    }
+  }
   pose(tail());
 }
 
 std::shared_ptr<const Function> System::tail() const {
-  const auto value = [law = stationary_law_](ConstBlock x, Block gradient) { return law->value(0, x, gradient); };
-  return stationary_law_ ? std::make_shared<discrete::FunctionOf<decltype(value)>>(value) : nullptr;
+  const auto value = [laws = stationary_laws_](ConstBlock x, Block gradient) { return least_value(laws, x, gradient); };
+  return stationary_law() ? std::make_shared<discrete::FunctionOf<decltype(value)>>(value) : nullptr;
+}
+
+Lanes System::value_after_window(ConstBlock x, Block gradient) const {
+  return least_value(stationary_laws_, x, gradient);
 }
 
 }  // namespace bellman

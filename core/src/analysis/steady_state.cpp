@@ -1,238 +1,54 @@
-// Minimises l(t, x, u) subject to f(t, x, u) = 0 in the middle of the horizon, by an augmented Lagrangian with
-// projected Newton steps. If the constraint cannot be met, that ends at the least residual. All of it works in scaled
-// units.
-
-#include <cmath>
-
 #include "analysis/measures.hpp"
-#include "bellman/base/dense.hpp"
-#include "bellman/base/errors.hpp"
-#include "bellman/model/defined_control.hpp"
-#include "model/differences.hpp"
-#include "model/probes.hpp"
+#include "analysis/rest_search.hpp"
+#include "bellman/riccati/scheduled_law.hpp"
 
 namespace bellman {
 namespace {
 
-constexpr double kFurthest = 1000;  // from the domain, in its radii
-constexpr double kExactRest = 1e-8;
-
-class RestSearch {
- public:
-  struct Point {
-    Vector z;         // (x, u)
-    double cost;      // with its ties broken
-    Vector residual;  // the rates, over their typical sizes
-  };
-
-  RestSearch(const Model& model, bool moves_state)
-      : model_(model),
-        t_(model.setup().horizon / 2),
-        d_(model.states()),
-        m_(model.controls()),
-        fixed_(moves_state ? 0 : d_),
-        scale_(stacked(model.scales().states, model.scales().controls)),
-        low_(d_ + m_),
-        high_(d_ + m_),
-        rate_scale_(typical_rates()) {
-    for (int i = 0; i < d_ + m_; ++i) {
-      const Interval& range = i < d_ ? model.setup().domain[i] : model.setup().bounds[i - d_];
-      low_[i] = range.low - (i < d_ ? kFurthest * scale_[i] : 0);
-      high_[i] = range.high + (i < d_ ? kFurthest * scale_[i] : 0);
-    }
-  }
-
-  Point at(const Vector& z) const {
-    Scratch scratch;
-    const Block block = broadcast(z, scratch);
-    const Block rates = scratch.take(d_);
-    model_.dynamics().velocity(t_, block.slice(0, d_), block.slice(d_, m_), rates);
-    return {z, cost(block, {})[0], lane_of(rates).cwiseQuotient(rate_scale_)};
-  }
-
-  Point from(const Vector& start) {
-    constexpr int kRounds = 12;
-    constexpr int kRoundsWithTies = 6;
-    constexpr int kMostSteps = 30;
-    multipliers_ = Vector::Zero(d_);
-    Vector z = start;
-    for (int i = model_.setup().first_tunable(); i < model_.setup().first_previous(); ++i) low_[i] = high_[i] = z[i];
-    Scratch scratch;
-    const Block u = broadcast(z.tail(m_), scratch);
-    discrete::keep_defined(model_, t_, broadcast(z.head(d_), scratch), u);
-    z.tail(m_) = lane_of(u);
-    for (int round = 0; round < kRounds; ++round) {
-      penalty_ = std::min(1e8, std::pow(10, 2 + round));
-      pull_ = std::max(1e-9, std::pow(10, -2 - round));
-      terminal_share_ = round < kRoundsWithTies && fixed_ == 0 ? 10 * pull_ : 0;
-      anchor_ = z;
-      Point point = at(z);
-      for (int step = 0; step < kMostSteps && descend(point);) ++step;
-      multipliers_ += penalty_ * point.residual;
-      z = point.z;
-    }
-    for (int i = fixed_; i < z.size(); ++i) {
-      if (std::abs(z[i]) < 1e-10 * scale_[i] && low_[i] <= 0 && high_[i] >= 0) z[i] = 0;
-    }
-    terminal_share_ = 1e-6;
-    return at(z);
-  }
-
-  /// Whether the running cost does not change, to first order, with anything that may move.
-  bool is_stationary(const Vector& z) const {
-    Scratch scratch;
-    const Block gradient = scratch.zeros(d_ + m_);
-    cost(broadcast(z, scratch), gradient);
-    return lane_of(gradient).tail(z.size() - fixed_).isZero(0) && (z.array() >= low_.array()).tail(m_).all() &&
-           (z.array() <= high_.array()).tail(m_).all();
-  }
-
-  bool is_at_the_limit(const Vector& z) const {
-    return ((z - low_).cwiseMin(high_ - z).head(model_.setup().first_tunable()).array() <= 0).any();
-  }
-
-  /// Under a discount, optimal paths end where  grad l + price' grad f = rate price,  and not where l is least. That is
-  /// the same problem with a tilted cost, so the tilt and the prices are found in turn.
-  Point with_discount(const Point& cheapest) {
-    constexpr int kMostTurns = 60;
-    const double rate =
-        model_.setup().is_discrete() ? std::expm1(model_.setup().discount_rate) : model_.setup().discount_rate;
-    if (!model_.is_infinite() || rate == 0) return cheapest;
-    Point point = from(cheapest.z);
-    for (int turn = 0; turn < kMostTurns && is_sound(point); ++turn) {
-      const Vector change = -rate * multipliers_.cwiseQuotient(rate_scale_) - tilt_;
-      if (change.cwiseProduct(scale_.head(d_)).norm() < 1e-7) return point;
-      tilt_ += change / (1 + turn / 10.0);
-      point = from(point.z);
-    }
-    return cheapest;
-  }
-
-  bool is_sound(const Point& point) const {
-    return (point.residual.array().abs() < kExactRest).all() && !is_at_the_limit(point.z);
-  }
-
- private:
-  Vector typical_rates() const {
-    const Batch states = typical_states(model_, kLanes);
-    Scratch scratch;
-    const Block rates = scratch.take(d_);
-    model_.dynamics().velocity(t_, states.block(0),
-                               controls_near(model_, neutral_control(model_.setup()), 0.5, kLanes).block(0), rates);
-    return Vector::NullaryExpr(d_, [&](Eigen::Index i) {
-      const Lanes rate = rates[static_cast<int>(i)];
-      const double size = sum_of_lanes(select(is_finite(rate), abs(rate), 0.0)) / kLanes;
-      return size > 0 ? size : model_.scales().states[i] / model_.setup().horizon;
-    });
-  }
-
-  Lanes cost(ConstBlock z, Block gradient) const {
-    const double weight = model_.setup().horizon / model_.scales().cost;
-    const double terminal_weight = terminal_share_ / model_.scales().cost;
-    const Block in_x = gradient.empty() ? Block() : gradient.slice(0, d_);
-    const Block in_u = gradient.empty() ? Block() : gradient.slice(d_, m_);
-    Lanes running = weight * model_.cost().full_running_cost(t_, z.slice(0, d_), z.slice(d_, m_), weight, in_x, in_u);
-    for (int i = 0; i < d_; ++i) running += tilt_[i] * z[i];
-    for (int i = 0; i < in_x.size(); ++i) in_x[i] += tilt_[i];
-    return terminal_share_ > 0
-               ? running + terminal_weight * model_.cost().terminal_cost(z.slice(0, d_), terminal_weight, in_x)
-               : running;
-  }
-
-  double merit(const Point& point) const {
-    return point.cost + (multipliers_ + penalty_ / 2 * point.residual).dot(point.residual) +
-           pull_ / 2 * (point.z - anchor_).cwiseQuotient(scale_).squaredNorm();
-  }
-
-  /// Of the merit, in the scaled entries that may move. An entry that pushes against a bound is taken out.
-  std::pair<Vector, Matrix> expand(const Point& point) const {
-    const int n = d_ + m_ - fixed_;
-    const Vector scale = scale_.tail(n);
-    Scratch scratch;
-    const Block z = broadcast(point.z, scratch);
-    const auto pull_back = [&](ConstBlock seed, Block gradient) {
-      model_.dynamics().velocity_adjoint(t_, z.slice(0, d_), z.slice(d_, m_), seed, gradient.slice(0, d_),
-                                         gradient.slice(d_, m_));
-    };
-    const Matrix jacobian = rate_scale_.cwiseInverse().asDiagonal() *
-                            finite_part(jacobian_from_adjoint(d_, d_ + m_, pull_back)).rightCols(n) *
-                            scale.asDiagonal();
-    const ConstBlock seed = broadcast((multipliers_ + penalty_ * point.residual).cwiseQuotient(rate_scale_), scratch);
-    const Block whole = scratch.take(d_ + m_);
-    const auto lagrangian_gradient = [&](ConstBlock moved, Block result) {
-      z.slice(fixed_, n).assign(moved);
-      whole.fill(0.0);
-      pull_back(seed, whole);
-      cost(z, whole);
-      result.assign(whole.slice(fixed_, n));
-    };
-    const Block slopes = scratch.take(n);
-    lagrangian_gradient(z.slice(fixed_, n), slopes);
-    Vector gradient =
-        finite_part(lane_of(slopes)).cwiseProduct(scale) + pull_ * (point.z - anchor_).tail(n).cwiseQuotient(scale);
-    Matrix hessian = scale.asDiagonal() *
-                     finite_part(hessian_from_gradient(point.z.tail(n), scale, lagrangian_gradient)) *
-                     scale.asDiagonal();
-    hessian += penalty_ * dense::product(jacobian.transpose(), jacobian);
-    for (int i = 0; i < n; ++i) {
-      const int at = fixed_ + i;
-      if ((point.z[at] > low_[at] || gradient[i] < 0) && (point.z[at] < high_[at] || gradient[i] > 0)) continue;
-      gradient[i] = 0;
-      hessian.row(i).setZero();
-      hessian.col(i).setZero();
-    }
-    return {gradient, hessian};
-  }
-
-  /// One damped Newton step. Returns whether another is worth trying.
-  bool descend(Point& point) const {
-    constexpr int kMostDampings = 16;
-    auto [gradient, hessian] = expand(point);
-    const Eigen::Index n = gradient.size();
-    for (int attempt = 0; attempt < kMostDampings && gradient.allFinite(); ++attempt) {
-      const Matrix damped = hessian + pull_ * std::pow(10, attempt) * Matrix::Identity(n, n);
-      const std::optional<Matrix> factor = dense::cholesky(damped);
-      if (!factor) continue;
-      const auto lower = factor->triangularView<Eigen::Lower>();
-      const Vector step = -lower.transpose().solve(lower.solve(gradient));
-      if (!(step.norm() > 1e-13)) return false;
-      Vector z = point.z;
-      z.tail(n) = (z.tail(n) + step.cwiseProduct(scale_.tail(n))).cwiseMax(low_.tail(n)).cwiseMin(high_.tail(n));
-      Point trial = at(z);
-      const bool is_last = step.norm() < 1e-7;  // the merit's rounding hides what it gains
-      if (!(merit(trial) < merit(point) + (is_last ? 1e-12 : 0))) continue;
-      point = std::move(trial);
-      return !is_last;
-    }
-    return false;
-  }
-
-  const Model& model_;
-  double t_;
-  int d_;
-  int m_;
-  int fixed_;  // how many of the first entries stay
-  Vector scale_;
-  Vector low_;
-  Vector high_;
-  Vector rate_scale_;
-  Vector multipliers_;
-  Vector anchor_;
-  Vector tilt_ = Vector::Zero(d_);
-  double penalty_ = 0;
-  double pull_ = 0;            // towards the anchor, which settles what nothing else does
-  double terminal_share_ = 0;  // of the terminal cost, which breaks ties
-};
+using discrete::SteadyState;
 
 bool origin_is_best(const Model& model, const RestSearch& search) {
   const RestSearch::Point origin = search.at(Vector::Zero(model.states() + model.controls()));
-  if (!origin.residual.isZero(0) || !search.is_stationary(origin.z)) return false;
+  if (!origin.residual.isZero(0) || !search.is_stationary(origin.z) || !search.is_allowed(origin.z)) return false;
   const Batch states = domain_states(model, 4 * kLanes);
   for (int sample = 0; sample < states.count(); ++sample) {
     const Vector z = stacked(lane_of(states.block(sample / kLanes), sample % kLanes), Vector::Zero(model.controls()));
     if (search.at(z).cost < origin.cost) return false;
   }
   return true;
+}
+
+SteadyState steady_state_of(const Model& model, const Vector& z, bool is_at_rest) {
+  SteadyState steady{z.head(model.states()), z.tail(model.controls()), is_at_rest};
+  for (auto [i, end] = model.space().previous(); i < end; ++i)
+    steady.state[i] = steady.control[model.space().control_in(i)];
+  return steady;
+}
+
+/// Starts (x, u) from all over the domain and the bounds, with the tunable parameters in their middle. They are needed
+/// where the neutral control is one that has no effect to first order, or where several hold the same state.
+std::vector<Vector> scattered_starts(const Model& model, int count) {
+  const Batch states = typical_states(model, count);
+  const Batch controls = controls_near(model, neutral_control(model.setup()), 1, count);
+  std::vector<Vector> starts;
+  for (int n = 0; n < count; ++n) {
+    Vector x = model.middle();
+    const int own = model.space().own().size();
+    x.head(own) = lane_of(states.block(n / kLanes), n % kLanes).head(own);
+    const SteadyState start =
+        steady_state_of(model, stacked(x, lane_of(controls.block(n / kLanes), n % kLanes)), false);
+    starts.push_back(stacked(start.state, start.control));
+  }
+  return starts;
+}
+
+bool are_apart(const Model& model, const SteadyState& one, const SteadyState& other) {
+  constexpr double kApart = 0.02;
+  for (int i = 0; i < model.states(); ++i) {
+    if (std::abs(model.space().difference(i, one.state[i], other.state[i])) > kApart * model.scales().states[i])
+      return true;
+  }
+  return false;
 }
 
 }  // namespace
@@ -244,16 +60,54 @@ discrete::SteadyState steady_control(const Model& model, const Vector& state) {
   RestSearch::Point point = search.at(stacked(state, Vector::Zero(model.controls())));
   if (!point.residual.isZero(0) || !search.is_stationary(point.z))
     point = search.from(stacked(state, neutral_control(model.setup())));
-  Vector held = state;
-  for (int i = model.setup().first_previous(); i < model.states(); ++i)
-    held[i] = point.z[model.states() + model.setup().previous[i - model.setup().first_previous()]];
-  return {held, point.z.tail(model.controls()), (point.residual.array().abs() < kNearRest).all()};
+  const auto is_at_rest = [&](const RestSearch::Point& each) {
+    return (each.residual.array().abs() < kNearRest).all();
+  };
+  if (!is_at_rest(point) && !model.is_affine_quadratic()) {
+    for (const Vector& start : scattered_starts(model, kLanes)) {
+      RestSearch::Point other = search.from(stacked(state, start.tail(model.controls())));
+      if (is_at_rest(other) && (!is_at_rest(point) || other.cost < point.cost - 1e-9)) point = std::move(other);
+    }
+  }
+  return steady_state_of(model, point.z, is_at_rest(point));
 }
 
-Vector steady_state_near(const Model& model, const Vector& state, const Vector& control) {
+SteadyState steady_state_near(const Model& model, const Vector& state, const Vector& control) {
   RestSearch search(model, true);
   const RestSearch::Point point = search.from(stacked(state, control));
-  return search.is_sound(point) ? search.with_discount(point).z.head(model.states()) : state;
+  if (!search.is_sound(point)) return {state, control, false};
+  return steady_state_of(model, search.with_discount(point).z, true);
+}
+
+std::vector<std::vector<SteadyState>> rival_rests(const Model& model) {
+  constexpr int kMostStates = 16;
+  constexpr std::size_t kMostRivals = 3;
+  constexpr double kAsCheap = 1e-6;
+  if (model.states() > kMostStates || !model.steady().is_at_rest) return {};
+  const discrete::Schedule schedule(model.setup(), true);
+  RestSearch search(model, true);
+  const auto is_rival = [&](const SteadyState& other, const SteadyState& own) {
+    const auto cost = [&](const SteadyState& each) { return search.at(stacked(each.state, each.control)).cost; };
+    return other.is_at_rest && are_apart(model, other, own) && cost(other) <= cost(own) + kAsCheap;
+  };
+
+  std::vector<SteadyState> found;
+  std::vector<std::vector<SteadyState>> branches;
+  for (const Vector& start : scattered_starts(model, 2 * kLanes)) {
+    const RestSearch::Point point = search.from(start);
+    const SteadyState middle = steady_state_of(model, point.z, search.is_sound(point));
+    const auto is_new = [&](const SteadyState& other) { return are_apart(model, middle, other); };
+    if (found.size() == kMostRivals || !is_rival(middle, model.steady()) || !std::ranges::all_of(found, is_new))
+      continue;
+    found.push_back(middle);
+    std::vector<SteadyState> branch;
+    for (int n = 0; n < schedule.nodes(); ++n) {
+      branch.push_back(steady_state_near(model, schedule.at_node(n, middle.state), middle.control));
+      if (!is_rival(branch.back(), model.rests()[n])) break;
+      if (n + 1 == schedule.nodes()) branches.push_back(branch);
+    }
+  }
+  return branches;
 }
 
 Vector cheapest_steady_state(const Model& model) {
@@ -281,6 +135,12 @@ Vector cheapest_steady_state(const Model& model) {
     if (!search.is_sound(point) || !(rank < lowest - 1e-12)) continue;
     lowest = rank;
     cheapest = point;
+  }
+  if (starts == kLanes && model.is_infinite() && !model.is_affine_quadratic()) {
+    for (const Vector& start : scattered_starts(model, kLanes)) {
+      const RestSearch::Point point = search.from(start);
+      if (search.is_sound(point) && (!cheapest || point.cost < cheapest->cost - 1e-7)) cheapest = point;
+    }
   }
   return cheapest ? search.with_discount(*cheapest).z.head(d) : best;
 }

@@ -183,11 +183,26 @@ std::string write_control_c(CSource& source, const ScheduledLaw& law, bool has_v
 std::string write_final_cost_c(CSource& source) {
   const System& system = source.system();
   if (!system.is_infinite()) return source.terminal_cost();
+  const auto value_of = [&](const ScheduledLaw& law) {
+    return write_value_c(source, law, Slopes(system.states(), true));
+  };
+  std::string rivals;
+  for (std::size_t n = 1; n < system.stationary_laws().size(); ++n) {
+    rivals += CSource::fill(R"(
+  {
+    real slopes[STATES];
+    const real other = $other(0, 0, x, slopes);
+    for (int i = 0; other < value && i < STATES; ++i) gradient[i] = slopes[i];
+    if (other < value) value = other;
+  })",
+                            {{"other", value_of(*system.stationary_laws()[n])}});
+  }
   return source.function("real final_cost(const real *x, real *gradient)", R"(
-  const real value = $value(0, 0, x, gradient);
+  real value = $value(0, 0, x, gradient);$rivals
   for (int i = 0; i < STATES; ++i) gradient[i] *= $discount;
   return $discount * value;)",
-                         {{"value", write_value_c(source, *system.stationary_law(), Slopes(system.states(), true))},
+                         {{"value", value_of(*system.stationary_law())},
+                          {"rivals", rivals},
                           {"discount", source.number(system.discount(system.time().horizon()))}});
 }
 

@@ -1,7 +1,10 @@
 #pragma once
 
 #include <chrono>
+#include <condition_variable>
+#include <mutex>
 #include <string>
+#include <thread>
 
 #include "bellman/base/progress.hpp"
 
@@ -11,6 +14,9 @@ namespace bellman {
 class ConsoleProgress final : public Progress {
  public:
   ConsoleProgress();
+  ~ConsoleProgress() override;
+  ConsoleProgress(const ConsoleProgress&) = delete;
+  ConsoleProgress& operator=(const ConsoleProgress&) = delete;
 
   void begin(std::string_view label) override;
   void advance(int done, int total, std::string_view detail) override;
@@ -20,11 +26,19 @@ class ConsoleProgress final : public Progress {
  private:
   using Clock = std::chrono::steady_clock;
 
+  /// Says that the work goes on, whenever nothing else has been said for a while.
+  void keep_talking();
+
   bool is_terminal_;
   std::string label_;
-  Clock::time_point began_;
-  Clock::time_point last_line_;
+  Clock::time_point began_ = Clock::now();
+  Clock::time_point last_line_ = began_;
   int last_tenth_ = -1;
+  std::string status_;  // the last that `advance` was given
+  std::mutex mutex_;
+  std::condition_variable ending_;
+  bool has_ended_ = false;
+  std::thread talker_;
 };
 
 }  // namespace bellman

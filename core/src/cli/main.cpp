@@ -120,6 +120,8 @@ class CommandLine {
     app.add_option("--seed", settings.seed, "Of the states and the noise [one from the file's content]");
     app.add_option("--max-gap", settings.max_gap,
                    "Also fail a run that costs this share more than the optimum, as in 0.05");
+    app.add_option("--offset", settings.offset,
+                   "Pass a loop that rests this near the steady state, as a share of the domain's radius [0]");
     add_list(app, "--plant", "KEY=VALUE", settings.plant, "Give the plant another parameter or option than the model");
     app.add_option("--measurement-noise", settings.measurement_noise, "Standard deviations: one, or one for each state")
         ->delimiter(',')

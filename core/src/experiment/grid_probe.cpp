@@ -11,7 +11,7 @@ namespace bellman {
 Lanes GridProbe::costs_on(const std::shared_ptr<const System>& constrained) {
   const auto system = constrained->with_fixed_penalty(1e3, 0);
   constexpr int kMostSolved = 40;
-  const Batch states = typical_states(*system, kLanes);
+  const Batch states = states_.count() > 0 ? states_ : typical_states(*system, kLanes);
   const auto time = [&](int k) { return system->time().time(k); };
   context_.system = system;
   OptimiserChoice optimiser;

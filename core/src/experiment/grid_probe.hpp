@@ -11,7 +11,8 @@ namespace bellman {
 /// goes on.
 class GridProbe {
  public:
-  explicit GridProbe(Context context) : context_(std::move(context)) {}
+  /// @param states  one block. If it is empty, typical ones of the domain.
+  explicit GridProbe(Context context, Batch states = {}) : context_(std::move(context)), states_(std::move(states)) {}
 
   /// NaN where the solve has not converged, and infinite where it has blown up. For many states it does not solve, and
   /// gives the costs under the steady control.
@@ -19,6 +20,7 @@ class GridProbe {
 
  private:
   Context context_;
+  Batch states_;
   std::optional<discrete::KeptPaths> paths_;
   double kept_until_ = 0;
 };

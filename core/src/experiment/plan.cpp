@@ -48,9 +48,16 @@ class Planner {
     plan_.controllers = given;
     read_system();
     defaults_ = plan_.context.host->defaults(plan_.system());
+    if (!is_saved_ && plan_.system().is_infinite() && section("time").find("window") == nullptr)
+      check_window_on_tests();
+    plan_.resolved.set("time", time_table_of(plan_.system()));
+    if (const Tree time = section("time"); time.find("unit") != nullptr)
+      plan_.resolved.find("time")->set("unit", *time.find("unit"));
     read_extra_samples();
     read_controllers();
-    if (!is_saved_) read_tests();
+    if (is_saved_) return std::move(plan_);
+    read_tests();
+    add_remarks(plan_);
     return std::move(plan_);
   }
 
@@ -167,7 +174,24 @@ class Planner {
     });
 
     plan_.resolved.set("problem", problem.resolved());
-    plan_.resolved.set("time", time_table_of(plan_.system()));
+    plan_.units = read_units(problem.units(), plan_.system().setup());
+  }
+
+  /// The tests are read twice, since they depend on the window.
+  void check_window_on_tests() {
+    plan_.context.progress = std::make_shared<Progress>();
+    read_tests();
+    plan_.context.progress = environment_.progress;
+    const TestPlan set = plan_.validation_set();
+    Batch states = blaming("the sampler of the validation states",
+                           [&] { return set.sampler->draw(set.stream, kValidationStates); });
+    // A file of states without the previous controls starts them elsewhere.
+    std::ranges::copy(plan_.system().first_previous_controls(),
+                      states.block(0).begin() + plan_.system().space().previous().first);
+    plan_.context.system = with_window_that_holds(plan_.context.system, states,
+                                                  section("time").find("value_step") != nullptr, plan_.context);
+    plan_.tests.clear();
+    plan_.resolved.erase("test");
   }
 
   void read_extra_samples() {
@@ -200,7 +224,15 @@ class Planner {
   void read_controllers() {
     Tree tables = named_tables("controller");
     const bool are_defaults = section("controller").items.empty();
-    if (!plan_.controllers.empty()) keep_only_optimum(tables);
+    const bool has_options = std::ranges::any_of(tables.items, [](const Tree& table) {
+      return std::ranges::any_of(table.items, [](const Tree& entry) { return entry.key != "plugin"; });
+    });
+    if (!plan_.controllers.empty()) {
+      keep_only_optimum(tables);
+      plan_.way_to_defaults = "Run the problem with no [controller] table";
+    } else if (has_options || tables.items.size() < defaults_.at("controller", Tree::Type::table).items.size()) {
+      plan_.way_to_defaults = "Leave out the [controller] tables";
+    }
     Tree resolved = Tree::table();
     Context context = plan_.context;
     context.earlier_controllers = plan_.controller_names();
@@ -263,11 +295,10 @@ class Planner {
       resolved.set(table.key, filled);
     }
     plan_.resolved.set("test", resolved);
-    choose_validation(*fallback);
+    choose_validation();
   }
 
-  /// Other states of the first test's kind. If that is a fixed or a small set, they are of the default kind.
-  void choose_validation(const Tree& fallback) {
+  void choose_validation() {
     const auto random = std::ranges::find_if(plan_.tests, [&](const TestPlan& test) {
       try {
         return is_random(*test.sampler, plan_.system().states());
@@ -279,10 +310,7 @@ class Planner {
       plan_.meant_for = *plan_.resolved.find("test")->find(random->name);
       for (const char* key : {"count", "disturbance"}) plan_.meant_for.erase(key);
     }
-    plan_.validation = plan_.tests[0].sampler;
-    if (random == plan_.tests.begin() && plan_.validation->count() >= kValidationStates) return;
-    plan_.validation = as_initial_states(
-        PluginTable(fallback).attach<Sampler>(library_, environment_.folder, plan_.context), plan_.context);
+    plan_.validation = states_like(plan_.tests[0].sampler, random == plan_.tests.begin(), plan_.context);
   }
 
   const Tree& experiment_;
@@ -325,6 +353,11 @@ void refuse_too_many_samples(Tree experiment, Environment environment) {
 
 }  // namespace
 
+TestPlan Plan::validation_set() const {
+  const Random stream = Random(context.seed).fork("recommendation");
+  return {"validation", validation, stream, {.stream = stream.fork("noise")}};
+}
+
 const ControllerPlan* Plan::find(const std::string& name) const {
   const auto found = std::ranges::find(controllers, name, &ControllerPlan::name);
   return found == controllers.end() ? nullptr : &*found;
@@ -366,6 +399,8 @@ void Plan::keep_only(const std::vector<std::string>& names) {
       resolved.find("controller")->erase(controller.name);
     }
   }
+  if (kept.size() < controllers.size())
+    way_to_defaults = way_to_defaults.empty() ? "Leave out --only" : way_to_defaults + " and --only";
   controllers = std::move(kept);
   left_out = Tree::table();
 }

@@ -38,8 +38,15 @@ struct Plan {
   std::shared_ptr<const PluginLibrary> library;
   std::vector<std::string> faults;  ///< Of plugins that threw while they were prepared. Their controllers will fail.
   Tree meant_for = Tree::table();   ///< The sampler's table in the first test that is random. Empty if none is.
+  Tree units = Tree::table();       ///< Of the states and controls that have one.
+  std::vector<std::string> remarks{};
+  std::string blind_spot{};  ///< The cause, if no solve can see how a control acts.
+  /// The way back to the default controllers, as the start of a sentence. Empty if it has those.
+  std::string way_to_defaults{};
 
   const System& system() const { return *context.system; }
+  /// Other states of the first test's kind, undisturbed.
+  TestPlan validation_set() const;
   const ControllerPlan* find(const std::string& name) const;
   std::vector<std::string> controller_names() const;
 

@@ -23,9 +23,18 @@ TestPlan read_test(const TestSource& source, Tree& resolved);
 ControllerPlan read_controller_table(const std::string& name, const Tree& table, const Context& context, Tree& resolved,
                                      std::vector<std::string>& faults);
 
+/// From the problem's table `units`, which may be null, to one with an entry for each name that has a unit.
+Tree read_units(const Tree& given, const Setup& setup);
+
+/// Looks for what would make a run's figures mean less than they seem to, and says it.
+void add_remarks(Plan& plan);
+
 /// A sampler that draws again where a state breaks a constraint, or has no path that keeps them all. After some tries
 /// it gives up, and the state then counts as infeasible. A fixed set, or one of a problem without constraints, stays.
-/// The previous controls are those at the start, unless the sampler has its own.
+/// The previous controls lie around the steady control, unless the sampler has its own.
 std::shared_ptr<const Sampler> as_initial_states(std::shared_ptr<const Sampler> sampler, const Context& context);
+
+/// A sampler of at least kValidationStates states, that are like those of a test.
+std::shared_ptr<const Sampler> states_like(std::shared_ptr<const Sampler> test, bool is_random, const Context& context);
 
 }  // namespace bellman

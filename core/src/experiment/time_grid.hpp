@@ -14,6 +14,8 @@ TimeGrid read_time_table(const Tree& table, Model& model, const Context& context
 
 /// The table that gives this grid.
 Tree time_table_of(const System& system);
+/// Of `time.unit` in a resolved table. NaN if it has none.
+double seconds_per_unit(const Tree& table);
 
 /// @throws InputError if the integrator is unstable at the reference state.
 void require_stable(const Tree& table, const Model& model, const TimeGrid& time);
@@ -37,6 +39,9 @@ TimeGrid close_to_continuous(const Model& model, TimeGrid time, bool keeps_subst
 double choose_window(const Model& model, std::optional<double> step, std::optional<double> value_step,
                      const Context& context);
 
+/// The same system with its window doubled, until another doubling hardly changes the optimal costs from these states.
+std::shared_ptr<const System> with_window_that_holds(std::shared_ptr<const System> system, const Batch& states,
+                                                     bool keeps_value_step, const Context& context);
 /// Warns if one that the user has chosen is too short.
 void check_window(const Model& model, double window, std::optional<double> step, const Context& context);
 

@@ -18,6 +18,7 @@ struct TimeSettings {
   std::string integrator = "auto";
   std::optional<int> substeps;
   std::optional<double> window{};
+  std::string unit = "auto";
 
   Options options() {
     Options options;
@@ -26,6 +27,7 @@ struct TimeSettings {
     options.add("integrator", integrator, "rosenbrock is for stiff problems").one_of({"auto", "rk4", "rosenbrock"});
     options.add("substeps", substeps, "steps of the integrator in each").range(1, kMostSteps);
     options.add("window", window, "the finite horizon that stands in for an infinite one").positive().if_given();
+    options.add("unit", unit, "of the time").one_of({"s", "ms", "min", "h"}).if_given();
     return options;
   }
 };
@@ -142,6 +144,11 @@ TimeGrid rough_time_grid(const Tree& table, const Model& model) {
   const auto steps = static_cast<int>(std::clamp(std::round(setup.horizon / step), 1.0, kMostSteps));
   return {setup.horizon / steps, steps,
           nearest_divisor(steps, given.value_step.value_or(preferred_value_step(model, step)) / step)};
+}
+
+double seconds_per_unit(const Tree& table) {
+  const std::string unit = table.find("unit") != nullptr ? table.find("unit")->text : "";
+  return unit == "s" ? 1 : unit == "ms" ? 1e-3 : unit == "min" ? 60 : unit == "h" ? 3600 : kNan;
 }
 
 Tree time_table_of(const System& system) {

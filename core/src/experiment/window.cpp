@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "analysis/checks.hpp"
 #include "analysis/measures.hpp"
 #include "bellman/base/progress.hpp"
 #include "bellman/base/statistics.hpp"
@@ -12,6 +13,13 @@
 
 namespace bellman {
 namespace {
+
+constexpr double kMostWindowSteps = 1e5;
+constexpr int kMostSolved = 40;  // states
+
+double relative_change(double near, double far, double negligible = 0) {
+  return near == far ? 0 : std::abs(far - near) / std::max({std::abs(far), std::abs(near), negligible});
+}
 
 class WindowChoice {
  public:
@@ -60,9 +68,7 @@ class WindowChoice {
 
  private:
   static constexpr int kUsualSteps = 500;
-  static constexpr double kMostSteps = 1e5;
   static constexpr double kCloseEnough = 1e-4;
-  static constexpr int kMostSolved = 40;  // states
 
   void warn_of(double change, double window) const {
     if (!(change > kCloseEnough)) return;
@@ -76,7 +82,7 @@ class WindowChoice {
   /// Up to whole value steps, of which there are at most about a hundred, or else to two digits.
   double rounded(double window) const {
     constexpr double kFewestSteps = 10;
-    window = step_ > 0 ? std::clamp(window, kFewestSteps * step_, kMostSteps * step_) : window;
+    window = step_ > 0 ? std::clamp(window, kFewestSteps * step_, kMostWindowSteps * step_) : window;
     const double unit = value_step_ > 0 ? value_step_
                         : step_ > 0     ? step_ * std::ceil(window / step_ / 100)
                                         : std::pow(10, std::floor(std::log10(window)) - 1);
@@ -85,7 +91,7 @@ class WindowChoice {
 
   std::shared_ptr<const System> system_on(double window, double step) const {
     constexpr int kMostExplicit = 32;
-    TimeGrid time{step, static_cast<int>(std::clamp(std::round(window / step), 1.0, 2 * kMostSteps))};
+    TimeGrid time{step, static_cast<int>(std::clamp(std::round(window / step), 1.0, 2 * kMostWindowSteps))};
     if (!model_.setup().is_discrete()) {
       const double needed = std::max(1.0, std::ceil(step / (0.8 * rk4_step_limit(model_, model_.reference(0)))));
       time.integrator = needed > kMostExplicit ? Integrator::rosenbrock : Integrator::rk4;
@@ -101,10 +107,7 @@ class WindowChoice {
     const Lanes near = probe.costs_on(system_on(window, step_in(window)));
     const Lanes far = probe.costs_on(system_on(2 * window, step_in(window)));
     Statistics changes;
-    for (int lane = 0; lane < kLanes; ++lane)
-      changes.add(near[lane] == far[lane]
-                      ? 0
-                      : std::abs(far[lane] - near[lane]) / std::max(std::abs(far[lane]), std::abs(near[lane])));
+    for (int lane = 0; lane < kLanes; ++lane) changes.add(relative_change(near[lane], far[lane]));
     return changes.count() > 0 ? changes.quantile(0.85) : 0;
   }
 
@@ -126,6 +129,45 @@ double choose_window(const Model& model, std::optional<double> step, std::option
         "the cost over an infinite horizon cannot be finite: near the steady state, something that costs grows "
         "and cannot be steered to rest. Let a control act on it, or give a discount that outweighs its growth.");
   }
+}
+
+std::shared_ptr<const System> with_window_that_holds(std::shared_ptr<const System> system, const Batch& states,
+                                                     bool keeps_value_step, const Context& context) {
+  constexpr int kMostDoublings = 3;
+  constexpr double kHolds = 1e-3;
+  constexpr double kNearlyAll = 0.96;
+  if (system->noises() > 0 || system->states() > kMostSolved) return system;
+  std::vector<GridProbe> probes;
+  for (int b = 0; b < states.blocks(); ++b) {
+    Batch block(kLanes, states.width());
+    block.block(0).assign(states.block(b));
+    probes.emplace_back(context, std::move(block));
+  }
+  const auto costs_on = [&](const std::shared_ptr<const System>& each) {
+    Batch costs(states.count(), 1);
+    context.workers->for_each(states.blocks(), [&](int b) { costs.block(b)[0] = probes[b].costs_on(each); });
+    return costs;
+  };
+
+  const std::shared_ptr<const System> first = system;
+  Batch near = costs_on(system);
+  for (int n = 0; n <= kMostDoublings && system->time().steps <= kMostWindowSteps; ++n) {
+    TimeGrid time = system->time();
+    time.steps *= 2;
+    time.stride *= keeps_value_step || time.value_steps() <= 100 ? 1 : 2;
+    auto longer = std::make_shared<const System>(system->with_window(ascii::to_twelve_digits(time.horizon())), time);
+    Batch far = costs_on(longer);
+    Statistics changes;
+    for (int state = 0; state < states.count(); ++state)
+      changes.add(relative_change(near.at(state), far.at(state), kNegligibleCost * system->scales().cost));
+    if (!(changes.quantile(kNearlyAll) > kHolds)) return system;
+    system = std::move(longer);
+    near = std::move(far);
+  }
+  context.progress->warn(
+      "from some validation states the optimal cost keeps changing, however long the window. Perhaps no control brings "
+      "them to rest: shrink the domain, or widen the bounds.");
+  return first;
 }
 
 void check_window(const Model& model, double window, std::optional<double> step, const Context& context) {

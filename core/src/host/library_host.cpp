@@ -1,6 +1,6 @@
 #include "host/library_host.hpp"
 
-#include "bellman/model/system.hpp"
+#include "bellman/model/traits.hpp"
 #include "formats/toml.hpp"
 #include "host/plugin_table.hpp"
 
@@ -14,18 +14,11 @@ class LibraryHost final : public PluginHost {
 
   Tree defaults(const System& system) const override {
     Tree result = defaults_;
-    const auto overlay = [&](const char* key) {
-      for (const Tree& entry : defaults_.at(key, Tree::Type::table).items) result.set(entry.key, entry);
-    };
-    if (system.states() <= 3) overlay("few_states");
-
-    if (!system.is_affine_quadratic()) overlay("general");
-    const int size = system.states() + system.controls();
-    if (system.is_affine_quadratic() ? system.setup().smooth_states || size > 48 : size > 96) overlay("many_states");
-    if (system.setup().smooth_states) overlay("smooth_states");
-    if (system.noises() > 0) overlay("noise");
-    if (system.noises() > 0 && system.setup().is_discrete()) overlay("noisy_steps");
-    if (!system.dynamics().has_dynamics()) overlay("black_box");
+    for (const Tree& choice : defaults_.at("choice", Tree::Type::table).items) {
+      const auto suits = [&](const Tree& candidate) { return discrete::is_suited_by(system, candidate); };
+      const auto first = std::ranges::find_if(choice.items, suits);
+      if (first != choice.items.end() && first->find("use") != nullptr) result.set(choice.key, *first->find("use"));
+    }
     return result;
   }
 

@@ -74,6 +74,8 @@ std::unique_ptr<Plugin> PluginTable::create(Kind kind, const PluginLibrary& libr
                                             const std::filesystem::path& folder, Progress& progress) {
   std::unique_ptr<Plugin> plugin(library.entry_of_kind(kind, name(), place()).create());
   plugin->options(options_);
+  if (kind == Kind::problem && std::ranges::count(options_.entries(), "units", &Option::name) == 0)
+    options_.add("units", *units_, "a table with the unit of a state or a control");
   for (const std::string& remark : read_options(options_, entries_, name(), folder)) progress.warn(remark);
   return plugin;
 }

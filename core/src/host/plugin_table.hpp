@@ -54,6 +54,9 @@ class PluginTable {
     }
   }
 
+  /// Of a problem. Null if it has none.
+  const Tree& units() const { return *units_; }
+
   /// The table with every default filled in. The plugin must still be alive.
   Tree resolved() const;
 
@@ -61,6 +64,7 @@ class PluginTable {
   Tree name_;
   Tree entries_;
   Options options_;
+  std::shared_ptr<Tree> units_ = std::make_shared<Tree>();  // an option that the host gives every problem
 };
 
 /// @throws InputError if the value is not a table.

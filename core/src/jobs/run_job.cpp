@@ -15,7 +15,7 @@ namespace {
 void add_total_times(const Plan& plan, const Results& results, Tree& summary) {
   for (Tree& record : summary.find("controllers")->items) {
     double total = 0;
-    for (const ControllerPlan* part : plan.training_order({record.key}))
+    for (const ControllerPlan* part : parts_of(plan, results, record.key))
       total += results.find(part->name)->train_seconds;
     record.set("total_train_seconds", total);
   }

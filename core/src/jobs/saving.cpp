@@ -27,9 +27,11 @@ TestResult read_outcomes(const std::filesystem::path& folder, Tree& scores) {
   for (const Tree& score : scores.items) test.count = static_cast<int>(score.at("count", Tree::Type::integer).integer);
   test.outcomes = read_test_csv(folder / test_file(test.name), test.count);
   test.optimum = optimum_among(scores);
+  test.is_constrained = !scores.items.empty() && scores.items[0].find("max_excess") != nullptr;
   if (!test.outcomes.contains(test.optimum)) test.optimum.clear();
   for (Tree& score : scores.items) {
     if (score.find("common") == nullptr) scores.set(std::string(score.key), score_entry(test, score.key));
+    if (test.is_constrained && score.find("kept") == nullptr) score.set("kept", shown(score_entry(test, score.key)));
   }
   return test;
 }

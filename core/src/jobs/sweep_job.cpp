@@ -171,11 +171,28 @@ class SweepJob {
         Tree& entry = record.find("scores")->items.emplace_back(Tree::table());
         entry.set("test", test.key);
         entry.set("controller", score.key);
-        for (const char* key : {"is_optimum", "count", "succeeded", "mean_cost", "mean_gap", "max_gap"})
-          entry.set(key, score.find(key) != nullptr ? *score.find(key) : Tree());
-        entry.set("success_rate", number_at(score, "succeeded") / number_at(score, "count"));
-        entry.set("train_seconds", number_at(summary, "controllers." + score.key + ".train_seconds"));
+        entry.set("is_optimum", score.find("is_optimum") != nullptr ? *score.find("is_optimum") : Tree());
+        const auto add_figures = [&](const Tree& from, Tree& to) {
+          for (const char* key : {"count", "succeeded", "mean_cost", "mean_gap", "max_gap"})
+            to.set(key, from.find(key) != nullptr ? *from.find(key) : Tree());
+          to.set("success_rate", number_at(from, "succeeded") / number_at(from, "count"));
+          to.set("train_seconds", number_at(summary, "controllers." + score.key + ".train_seconds"));
+        };
+        add_figures(score, entry);
+        if (const Tree* kept = score.find("kept")) add_figures(*kept, entry.set("kept", Tree::table()));
       }
+    }
+  }
+
+  static void add_spreads(const std::vector<const Tree*>& scores, Tree& group) {
+    for (const char* field : {"success_rate", "mean_cost", "mean_gap", "max_gap", "train_seconds"}) {
+      Statistics values;
+      for (const Tree* score : scores) values.add(number_at(*score, field));
+      Tree& spread = group.set(field, Tree::table());
+      spread.set("mean", values.mean());
+      spread.set("standard_error", values.standard_error());
+      spread.set("min", values.quantile(0));
+      spread.set("max", values.quantile(1));
     }
   }
 
@@ -200,15 +217,10 @@ class SweepJob {
     }
     for (std::size_t n = 0; n < members.size(); ++n) {
       groups.items[n].set("seeds", static_cast<int>(members[n].size()));
-      for (const char* field : {"success_rate", "mean_cost", "mean_gap", "max_gap", "train_seconds"}) {
-        Statistics values;
-        for (const Tree* score : members[n]) values.add(number_at(*score, field));
-        Tree& spread = groups.items[n].set(field, Tree::table());
-        spread.set("mean", values.mean());
-        spread.set("standard_error", values.standard_error());
-        spread.set("min", values.quantile(0));
-        spread.set("max", values.quantile(1));
-      }
+      add_spreads(members[n], groups.items[n]);
+      if (members[n][0]->find("kept") == nullptr) continue;
+      for (const Tree*& score : members[n]) score = &shown(*score);
+      add_spreads(members[n], groups.items[n].set("kept", Tree::table()));
     }
     return groups;
   }

@@ -2,6 +2,7 @@
 
 #include "bellman/base/machine.hpp"
 #include "bellman/model/drawing.hpp"
+#include "experiment/default_controller.hpp"
 #include "experiment/fingerprint.hpp"
 #include "experiment/overrides.hpp"
 #include "formats/bytes.hpp"
@@ -74,7 +75,12 @@ Tree verify_saved(const std::filesystem::path& file, const VerifySettings& setti
   if (settings.max_gap && !(*settings.max_gap >= 0 && std::isfinite(*settings.max_gap)))
     throw InputError({fmt::format("--max-gap {}", *settings.max_gap)},
                      "give a share of the optimum, such as 0.05 for 5 %.");
+  const Place offset_flag{fmt::format("--offset {}", settings.offset)};
+  if (!(settings.offset >= 0 && std::isfinite(settings.offset)))
+    throw InputError(offset_flag, "give a share of the domain's radius, such as 0.05 for 5 %.");
   Plan plan = plan_of(file, settings, environment);
+  if (settings.offset > 0 && !plan.system().is_infinite())
+    throw InputError(offset_flag, "this problem's horizon ends, so no run has to come to rest. Leave that option out.");
   RunFolder folder(settings.out.empty() ? "results/verification" : settings.out, {kRecordFile, kPageFile, kStatesFile});
   const std::int64_t seed = settings.seed ? *settings.seed : seed_of(file);
   const Random stream = Random(seed).fork("verification");
@@ -87,7 +93,13 @@ Tree verify_saved(const std::filesystem::path& file, const VerifySettings& setti
   const Controller* const optimum = plan.find(last.name)->method->is_optimal() ? last.controller.get() : nullptr;
   if (settings.max_gap && optimum == nullptr)
     throw InputError({"--max-gap"}, "Bellman has no optimum for this problem. Leave that option out.");
-  Examiner examiner(closed_loop(plan, test, own), optimum, settings.max_gap, *plan.context.workers);
+  std::shared_ptr<const Controller> searcher;
+  const auto last_resort = [&]() -> const Controller& {
+    if (!searcher) searcher = default_controller("last_resort", plan.context, {own.controller});
+    return searcher ? *searcher : *optimum;
+  };
+  Examiner examiner({plan.context.system, test.disturbance, false, settings.offset}, *own.controller,
+                    {optimum, last_resort}, settings.max_gap, *plan.context.workers);
   const Verification verification = verify_controller(examiner, *test.sampler, stream, *plan.context.progress);
 
   Tree record = Tree::table();
@@ -96,6 +108,7 @@ Tree verify_saved(const std::filesystem::path& file, const VerifySettings& setti
   record.set("file", file.string());
   record.set("seed", seed);
   record.set("max_gap", settings.max_gap.value_or(kNan));
+  record.set("offset", settings.offset);
   for (const Tree& entry : verification_record(verification, plan.system()).items) record.set(entry.key, entry);
   record.set("states", plan.resolved.find("test")->items[0]);
   record.set("text", Tree::list_of(verification_text(record)));

@@ -33,6 +33,40 @@ bool is_random(const Sampler& sampler, int states) {
 
 namespace {
 
+class AroundSteadyControl final : public Sampler {
+ public:
+  AroundSteadyControl(std::shared_ptr<const Sampler> inner, double wide_share)
+      : inner_(std::move(inner)), wide_share_(wide_share) {}
+
+  int count() const override { return inner_->count(); }
+  bool gives_previous_controls() const override { return true; }
+
+  /// The sampler's own draw says how far to which side.
+  void fill(const Random& stream, int first, Batch& states) const override {
+    constexpr double kReach = 0.25;  // of the radius
+    inner_->fill(stream, first, states);
+    Scratch scratch;
+    const Block rest = scratch.take(system().states());
+    const Random own = stream.fork("previous");
+    for (int sample = 0; sample < states.count(); ++sample) {
+      if (sample % kLanes == 0) system().rest_at(states.block(sample / kLanes), rest);
+      if (own.fork(first + sample).uniform() < wide_share_) continue;
+      for (auto [i, end] = system().space().previous(); i < end; ++i) {
+        const Interval& range = system().setup().domain[i];
+        const Interval& bounds = system().setup().bounds[system().space().control_in(i)];
+        const double steady = std::clamp(rest[i][sample % kLanes], bounds.low, bounds.high);
+        const double side = std::clamp((states.at(sample, i) - range.middle()) / range.radius(), -1.0, 1.0);
+        const double room = side < 0 ? steady - bounds.low : bounds.high - steady;
+        states.at(sample, i) = steady + side * std::min(kReach * range.radius(), room);
+      }
+    }
+  }
+
+ private:
+  std::shared_ptr<const Sampler> inner_;
+  double wide_share_;
+};
+
 class WithExtraSamples final : public Sampler {
  public:
   explicit WithExtraSamples(std::shared_ptr<const Sampler> inner) : inner_(std::move(inner)) {}
@@ -64,7 +98,16 @@ class WithExtraSamples final : public Sampler {
 
 }  // namespace
 
+std::shared_ptr<const Sampler> around_steady_control(std::shared_ptr<const Sampler> sampler, double wide_share,
+                                                     const Context& context) {
+  if (context.system->space().previous().empty() || sampler->gives_previous_controls()) return sampler;
+  const auto moved = std::make_shared<AroundSteadyControl>(std::move(sampler), wide_share);
+  moved->attach(context);
+  return moved;
+}
+
 std::shared_ptr<const Sampler> with_extra_samples(std::shared_ptr<const Sampler> sampler, const Context& context) {
+  sampler = around_steady_control(std::move(sampler), 1.0 / 3, context);
   if (!context.extra_samples) return sampler;
   const auto joined = std::make_shared<WithExtraSamples>(std::move(sampler));
   joined->attach(context);

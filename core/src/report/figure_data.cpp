@@ -24,7 +24,7 @@ Tree columns_of(const std::vector<Outcome>& outcomes, const std::vector<int>& st
   Tree table = Tree::table();
   table.set("cost", drawn_list(states, [&](int state) { return drawn(outcomes[state].cost); }));
   table.set("predicted", drawn_list(states, [&](int state) { return drawn(outcomes[state].predicted); }));
-  table.set("status", drawn_list(states, [&](int state) { return Tree(status_name(outcomes[state].status)); }));
+  table.set("status", drawn_list(states, [&](int state) { return Tree(outcomes[state].class_name()); }));
   return table;
 }
 
@@ -190,10 +190,22 @@ Tree figure_data(const Plan& plan, const Results& results) {
   if (const Grid& grid = system.setup().grid; grid.is_square()) {
     data.set("second_nodes", drawn_list(thinning.states, [&](int i) { return drawn(grid.second_nodes[i]); }));
   }
+  data.set("units", plan.units);
+  if (const Tree* unit = plan.resolved.find("time")->find("unit")) data.set("time_unit", *unit);
+  data.set(
+      "bounds", drawn_list(thinning.controls, [&](int j) {
+        return Tree::list_of(std::array{drawn(system.setup().bounds[j].low), drawn(system.setup().bounds[j].high)});
+      }));
+  data.set("sizes", drawn_list(thinning.states, [&](int i) {
+             return drawn(std::abs(system.setup().domain[i].middle()) + system.scales().states[i]);
+           }));
   data.set("control_times", drawn_list(thinning.control_steps, time));
   data.set("state_times", drawn_list(thinning.state_steps, time));
   data.set("tests", Tree::table());
   try {
+    if (!system.is_on_grid())
+      data.set("costly_states",
+               drawn_list(costly_states(system), [&](int i) { return Tree(system.setup().states[i]); }));
     bool has_family = false;
     for (std::size_t n = 0; n < plan.tests.size(); ++n) {
       const Tree& test =
@@ -213,7 +225,7 @@ Tree figure_data(const Plan& plan, const Results& results) {
 Tree outcome_data(const TestResult& test) {
   std::vector<int> states = first_numbers(std::min(test.count, kMostDrawnStates));
   for (int state = kMostDrawnStates; state < test.count && states.size() < 2 * kMostDrawnStates; ++state) {
-    const auto has_failed = [&](const auto& entry) { return entry.second[state].status != Status::ok; };
+    const auto has_failed = [&](const auto& entry) { return !entry.second[state].is_success(); };
     if (std::ranges::any_of(test.outcomes, has_failed)) states.push_back(state);
   }
   Tree runs = Tree::table();

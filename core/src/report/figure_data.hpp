@@ -20,8 +20,8 @@ Tree drawn(double number);
 /// on a grid, or with one state.
 Tree feedback_maps(const Plan& plan, const Results& results);
 
-/// What the constraints forbid: `limits` on single states and controls, and `planes` of two states with the obstacles
-/// in them.
+/// What the constraints forbid: `limits` on single states and controls, the `joint` ones on several, and `planes` of
+/// two states with the obstacles in them.
 /// @param runs  of one state, by controller, as the report draws them. They set the extent of a plane.
 Tree constraint_figures(const System& system, const Tree& runs);
 

@@ -76,7 +76,9 @@ class ConstraintFigures {
         d_(system.states()),
         count_(static_cast<int>(system.setup().constraints.size())) {
     for (const Tree& run : runs.items) {
-      if (run.find("states") == nullptr || run.find("status")->text == "blow-up") continue;
+      if (run.find("states") == nullptr || run.find("status")->text == "blow-up" ||
+          run.find("status")->text == "diverged")
+        continue;
       for (std::size_t n = 0; n < thinning_.state_steps.size(); ++n) {
         Vector x = system.reference(0);
         for (std::size_t i = 0; i < thinning_.states.size(); ++i)
@@ -89,6 +91,7 @@ class ConstraintFigures {
   Tree data() const {
     Tree table = Tree::table();
     Tree limits = Tree::list();
+    Tree joint = Tree::list();
     std::map<std::array<int, 2>, std::vector<int>> obstacles;
     for (int c = 0; c < count_ && !visited_.empty(); ++c) {
       const Vector sizes = dependence(c);
@@ -96,11 +99,17 @@ class ConstraintFigures {
       const auto is_drawn = [&](int i) { return std::ranges::count(thinning_.states, i) > 0; };
       if ((sizes.array() > 0).count() == 1) {
         add_limits(c, sizes, limits);
-      } else if (d_ > 1 && is_drawn(first) && is_drawn(second)) {
-        obstacles[{first, second}].push_back(c);
+        continue;
       }
+      if (d_ > 1 && is_drawn(first) && is_drawn(second) && sizes[first] > 0 && sizes[second] > 0)
+        obstacles[{first, second}].push_back(c);
+      if (c >= thinning_.constraints) continue;
+      Tree& entry = joint.items.emplace_back(Tree::table());
+      entry.set("name", system_.constraint_name(c));
+      entry.set("column", c);
     }
     table.set("limits", limits);
+    table.set("joint", joint);
     Tree& planes = table.set("planes", Tree::list());
     for (const auto& [axes, constraints] : obstacles) {
       if (planes.items.size() < kMostPlanes) planes.items.push_back(plane_data(axes, constraints));

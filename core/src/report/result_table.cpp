@@ -17,7 +17,7 @@ std::string figure(fmt::format_string<double&> format, double number) {
 
 std::string failures_of(const Tree& score) {
   std::vector<std::string> parts;
-  for (const Tree& kind : score.at("failures", Tree::Type::table).items)
+  for (const Tree& kind : shown(score).at("failures", Tree::Type::table).items)
     parts.push_back(fmt::format("{} {}", kind.integer, kind.key));
   return parts.empty() ? "none" : fmt::format("{}", fmt::join(parts, ", "));
 }
@@ -31,10 +31,10 @@ std::string test_table(const Tree& controllers, const Tree& test, bool has_noise
   Rows rows{{"controller", "succeeded", "mean cost", "mean gap", "max gap", "value error", "training", "parameters",
              "failures"}};
   const bool has_excess = !test.items.empty() && test.items[0].find("max_excess") != nullptr;
-  if (has_excess) rows[0].insert(rows[0].end(), {"max excess", "runs with excess"});
+  if (has_excess) rows[0].insert(rows[0].end(), {"max excess", "runs with excess", "worst violation"});
   double count = 0;
   for (const Tree& score : test.items) {
-    const auto number = [&](const char* field) { return number_at(score, field); };
+    const auto number = [&](const char* field) { return number_at(shown(score), field); };
     const Tree& own = controllers.at(score.key, Tree::Type::table);
     count = number("count");
     if (number("succeeded") == 0 && failures_of(score) == "none") {
@@ -50,10 +50,11 @@ std::string test_table(const Tree& controllers, const Tree& test, bool has_noise
                     failures_of(score)});
     if (has_excess)
       rows.back().insert(rows.back().end(),
-                         {figure("{:.2g}", number("max_excess")), figure("{}", number("runs_with_excess"))});
+                         {figure("{:.2g}", number_at(score, "max_excess")),
+                          figure("{}", number_at(score, "runs_with_excess")), violation_text(score)});
   }
   return fmt::format("{}: {} state{}\n{}\n", test.key, count, count == 1 ? "" : "s",
-                     in_columns(rows, has_excess ? "lrrrrrrrlrr" : "lrrrrrrrl"));
+                     in_columns(rows, has_excess ? "lrrrrrrrlrrl" : "lrrrrrrrl"));
 }
 
 std::string run_text(const Tree& summary) {
@@ -69,8 +70,11 @@ std::string run_text(const Tree& summary) {
   for (const Tree& controller : summary.find("controllers")->items) {
     if (const Tree* error = controller.find("error"))
       text += fmt::format("{} failed: {}\n", controller.key, error->text);
-    if (const Tree* shortfall = controller.find("shortfall"))
-      text += fmt::format("\nDo not rely on {}: {}\n", controller.key, shortfall->text);
+    const Tree* const warnings = controller.find("warnings");
+    if (warnings == nullptr || warnings->items.empty()) continue;
+    const Tree* const shortfall = controller.find("shortfall");
+    text += fmt::format("\nDo not rely on {}: {}\n", controller.key,
+                        (shortfall != nullptr ? *shortfall : warnings->items[0]).text);
   }
   const std::string advice = recommendation_text(summary);
   return advice.empty() ? text : text + "\n" + advice + "\n";

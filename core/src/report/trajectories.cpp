@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "bellman/base/lane_math.hpp"
+#include "bellman/base/single_state.hpp"
 #include "bellman/model/modes.hpp"
 #include "report/figure_data.hpp"
 #include "study/judgement.hpp"
@@ -53,7 +55,7 @@ int worst_state(const TestResult& test, const std::string& controller) {
     const Outcome& outcome = test.outcomes.at(controller)[state];
     const bool has_gap = !test.optimum.empty() && controller != test.optimum;
     if (has_gap && test.outcomes.at(test.optimum)[state].status != Status::ok) return -kInfinity;
-    if (outcome.status != Status::ok) return kInfinity;
+    if (!outcome.is_success()) return outcome.status == Status::ok ? 1e100 * outcome.excess : kInfinity;
     return has_gap ? test.gap(controller, state) : outcome.cost;
   };
   int worst = 0;
@@ -74,6 +76,55 @@ std::vector<Case> choose_cases(const Results& results, const TestResult& test) {
   return cases;
 }
 
+/// How the two states that the cost is most about reach their set-points.
+class StepResponses {
+ public:
+  StepResponses(const System& system, ConstBlock initial) : system_(system), initial_(initial) {
+    if (system.is_on_grid() || !system.steady().is_at_rest ||
+        system.reference(0) != system.reference(system.time().horizon()))
+      return;
+    states_ = costly_states(system);
+    states_.resize(std::min<std::size_t>(states_.size(), 2));
+    system.rest_at(initial, rest_);
+  }
+
+  void see(int k, ConstBlock x) {
+    constexpr double kBand = 0.02;
+    for (std::size_t n = 0; n < states_.size(); ++n) {
+      const Lanes left = offset(states_[n], x) / offset(states_[n], initial_);
+      overshoots_[n] = max(overshoots_[n], -left);
+      settled_at_[n] = select(abs(left) <= kBand, settled_at_[n], k + 1);
+    }
+  }
+
+  /// A state that starts next to its set-point makes no step, and is left out.
+  Tree data(int lane) const {
+    constexpr double kSmallStep = 0.05;
+    Tree table = Tree::table();
+    for (std::size_t n = 0; n < states_.size(); ++n) {
+      const int i = states_[n];
+      if (std::abs(offset(i, initial_)[lane]) < kSmallStep * system_.scales().states[i]) continue;
+      Tree& entry = table.set(system_.setup().states[i], Tree::table());
+      entry.set("set_point", drawn(initial_[i][lane] - offset(i, initial_)[lane]));
+      entry.set("overshoot", drawn(overshoots_[n][lane]));
+      entry.set("settling_time",
+                drawn(settled_at_[n][lane] > system_.time().steps ? kNan : settled_at_[n][lane] * system_.time().step));
+    }
+    return table;
+  }
+
+ private:
+  Lanes offset(int i, ConstBlock x) const { return system_.space().difference(i, x[i], rest_[i]); }
+
+  std::array<Lanes, 2> overshoots_{0.0, 0.0};
+  std::array<Lanes, 2> settled_at_{0.0, 0.0};
+  Scratch scratch_;
+  const System& system_;
+  ConstBlock initial_;
+  Block rest_ = scratch_.take(initial_.size());
+  std::vector<int> states_;
+};
+
 /// The runs of one controller from a block of states.
 std::array<Tree, kLanes> record_runs(const ClosedLoop& loop, ConstBlock initial, const StateNumbers& numbers) {
   const Thinning thinning(loop.model);
@@ -82,11 +133,29 @@ std::array<Tree, kLanes> record_runs(const ClosedLoop& loop, ConstBlock initial,
     run = Tree::table();
     run.set("controls", Tree::list());
     run.set("states", Tree::list());
+    run.set("constraints", Tree::list());
   }
+  StepResponses responses(loop.model, initial);
+  Scratch scratch;
+  const Block before = scratch.take(initial.size());
+  const Block held = scratch.take(loop.model.controls());
   const auto outcomes = loop.run(initial, numbers, [&](int k, ConstBlock x, ConstBlock u) {
+    Scratch room;
+    const ConstBlock limits =
+        k == 0 || thinning.constraints == 0
+            ? Block()
+            : discrete::scaled_constraints(loop.model, k - 1, discrete::still_remembering(loop.model, before, x, room),
+                                           held, room);
+    responses.see(k, x);
+    before.assign(x);
+    if (!u.empty()) held.assign(u);
     for (int lane = 0; lane < kLanes; ++lane) {
-      if (std::ranges::binary_search(thinning.state_steps, k))
+      if (std::ranges::binary_search(thinning.state_steps, k)) {
         runs[lane].find("states")->items.push_back(thinning.state(x, lane));
+        Tree& row = runs[lane].find("constraints")->items.emplace_back(Tree::list());
+        for (int c = 0; k > 0 && c < thinning.constraints; ++c)
+          row.items.push_back(drawn(limits[c][lane] * loop.model.scales().constraints[c]));
+      }
       if (!std::ranges::binary_search(thinning.control_steps, k)) continue;
       Tree& row = runs[lane].find("controls")->items.emplace_back(Tree::list());
       for (const int j : thinning.controls) row.items.push_back(drawn(u[j][lane]));
@@ -95,7 +164,8 @@ std::array<Tree, kLanes> record_runs(const ClosedLoop& loop, ConstBlock initial,
   for (int lane = 0; lane < kLanes; ++lane) {
     runs[lane].set("cost", drawn(outcomes[lane].cost));
     runs[lane].set("predicted", drawn(outcomes[lane].predicted));
-    runs[lane].set("status", status_name(outcomes[lane].status));
+    runs[lane].set("responses", responses.data(lane));
+    runs[lane].set("status", outcomes[lane].class_name());
   }
   return runs;
 }
@@ -106,12 +176,35 @@ Thinning::Thinning(const System& system)
     : control_steps(spread_over(system.time().steps, 150)),
       state_steps(spread_over(system.time().steps + 1, drawn_times(system))),
       states(drawn_states(system)),
-      controls(spread_over(system.controls(), 4)) {}
+      controls(spread_over(system.controls(), 4)),
+      constraints(system.is_on_grid() ? 0 : std::min(6, static_cast<int>(system.setup().constraints.size()))) {}
 
 Tree Thinning::state(ConstBlock x, int lane) const {
   Tree row = Tree::list();
   for (const int i : states) row.items.push_back(drawn(x[i][lane]));
   return row;
+}
+
+std::vector<int> costly_states(const System& system) {
+  std::vector<int> states = drawn_states(system);
+  std::map<int, double> spreads;
+  for (const int i : states) {
+    Scratch scratch;
+    const Block x = broadcast(system.steady().state, scratch);
+    for (int lane = 0; lane < kLanes; ++lane)
+      x[i][lane] = std::lerp(system.setup().domain[i].low, system.setup().domain[i].high, lane / (kLanes - 1.0));
+    const CostPart& cost = *system.definition().problem_parts().cost;
+    const double horizon = system.time().horizon();
+    Lanes costs =
+        horizon * cost.full_running_cost(horizon / 2, x, broadcast(system.steady().control, scratch), 0, {}, {});
+    if (!system.is_infinite()) costs += cost.terminal_cost(x, 0, {});
+    const Mask is_defined = is_finite(costs);
+    spreads[i] =
+        max_of_lanes(select(is_defined, costs, -kInfinity)) + max_of_lanes(select(is_defined, -costs, -kInfinity));
+  }
+  std::erase_if(states, [&](int i) { return i >= system.space().own().end || !(spreads[i] > 0); });
+  std::ranges::stable_sort(states, std::greater(), [&](int i) { return spreads[i]; });
+  return states;
 }
 
 Tree retuned_case(const Plan& plan, const Results& results) {
@@ -170,6 +263,7 @@ Tree cases_of(const Plan& plan, const TestPlan& set, const Results& results, con
         const bool is_compared = !each.worst_of.empty() && result.name == test.optimum;
         if (each.state != 0 && !is_compared && std::ranges::count(each.worst_of, result.name) == 0)
           runs[lane].erase("states");
+        if (each.state != 0 || thinning.constraints == 0) runs[lane].erase("constraints");
         list.items[first + lane].find("runs")->set(result.name, std::move(runs[lane]));
       }
     }

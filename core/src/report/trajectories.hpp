@@ -13,9 +13,13 @@ struct Thinning {
   std::vector<int> state_steps;
   std::vector<int> states;
   std::vector<int> controls;
+  int constraints;  ///< So many of the first.
 
   Tree state(ConstBlock x, int lane) const;
 };
+
+/// The drawn states that the cost is about, the most important first.
+std::vector<int> costly_states(const System& system);
 
 /// Every controller's run from the first states of a set, and from the state where each did worst.
 Tree cases_of(const Plan& plan, const TestPlan& set, const Results& results, const TestResult& test);

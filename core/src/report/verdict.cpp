@@ -37,9 +37,9 @@ class Verdict {
                  "value error", "training", "evaluation", "size"}};
     if (!(largest("gap_count") > 0)) table.note += " There are no gaps here: no optimum succeeded.";
     const bool has_excess = !scores_.empty() && scores_[0].find("max_excess") != nullptr;
-    if (has_excess) table.headings.insert(table.headings.end(), {"max excess", "runs with excess"});
+    if (has_excess) table.headings.insert(table.headings.end(), {"max excess", "runs with excess", "worst violation"});
     for (const Tree& score : scores_) {
-      const double succeeded = number_at(score, "succeeded");
+      const double succeeded = number_at(shown(score), "succeeded");
       const double share = 100 * succeeded / number_at(score, "count");
       Row& row = table.rows.emplace_back(averages(score, ""));
       row.insert(row.begin() + 1, {fmt::format("{} ({:.4g} %)", succeeded, share), path(score, "succeeded")});
@@ -49,6 +49,7 @@ class Verdict {
       if (!has_excess) continue;
       row.push_back(cell(path(score, "max_excess"), [](double excess) { return digits_text(excess, 2); }));
       row.push_back(cell(path(score, "runs_with_excess"), exact));
+      row.push_back({violation_text(score)});
     }
     return table;
   }
@@ -92,20 +93,18 @@ class Verdict {
   }
 
  private:
-  static double failures(const Tree& score) { return number_at(score, "count") - number_at(score, "succeeded"); }
+  static double failures(const Tree& score) { return number_at(score, "count") - number_at(shown(score), "succeeded"); }
 
   std::string better(const Tree& a, const Tree& b, const std::string& stem) const {
-    const auto faults = [](const Tree& score) {
-      return std::fmax(failures(score), number_at(score, "runs_with_excess"));
-    };
-    const bool speaks_for_a = faults(a) < faults(b) || number_at(summary_, stem + "high") < 0;
-    const bool speaks_for_b = faults(b) < faults(a) || number_at(summary_, stem + "low") > 0;
+    const bool speaks_for_a = failures(a) < failures(b) || number_at(summary_, stem + "high") < 0;
+    const bool speaks_for_b = failures(b) < failures(a) || number_at(summary_, stem + "low") > 0;
     if (speaks_for_a == speaks_for_b) return speaks_for_a ? "mixed" : "undecided";
     return speaks_for_a ? a.key : b.key;
   }
 
   std::string path(const Tree& score, const std::string& field) const {
-    return fmt::format("tests.{}.{}.{}", test_, score.key, field);
+    const bool is_kept = &shown(score) != &score && shown(score).find(field.substr(0, field.find('.'))) != nullptr;
+    return fmt::format("tests.{}.{}.{}{}", test_, score.key, is_kept ? "kept." : "", field);
   }
 
   Table::Cell cell(const std::string& field, const auto& text) const {
@@ -114,7 +113,7 @@ class Verdict {
 
   double largest(const char* field) const {
     double result = 0;
-    for (const Tree& score : scores_) result = std::fmax(result, number_at(score, field));
+    for (const Tree& score : scores_) result = std::fmax(result, number_at(shown(score), field));
     return result;
   }
 
@@ -151,75 +150,10 @@ std::vector<Table> verdict_tables(const Tree& summary, const std::string& test) 
   return tables;
 }
 
-std::vector<std::string> caveats(const Tree& summary) {
-  bool has_excess = false;
-  double disagreements = 0;
-  double count = 0;
-  for (const Tree& test : summary.at("tests", Type::table).items) {
-    for (const Tree& score : test.items) {
-      has_excess = has_excess || score.find("max_excess") != nullptr;
-      if (score.find("starts_disagreed") == nullptr) continue;
-      disagreements += number_at(score, "starts_disagreed");
-      count += number_at(score, "count");
-    }
-  }
-  std::vector<std::string> sentences;
-  if (has_excess)
-    sentences.emplace_back(
-        "An excess is the largest violation of a constraint, in standard deviations of its formula over the domain. A "
-        "run with one may cost less than the optimum.");
-  if (disagreements > 0)
-    sentences.push_back(
-        fmt::format("Starts of the optimum disagreed from {} of {} states: there are several optima, and the gaps are "
-                    "against the best optimum found.",
-                    disagreements, count));
-  return sentences;
-}
-
-std::string recommendation_text(const Tree& summary) {
-  const auto name_at = [&](const char* key) { return summary.find(key) != nullptr ? summary.find(key)->text : ""; };
-  const auto figures = [&](const std::string& name) {
-    const auto score = [&](const char* field) {
-      return number_at(summary, fmt::format("validation.{}.{}", name, field));
-    };
-    const double failures = score("count") - score("succeeded");
-    return fmt::format(
-        "{}{} on {} validation states, and {} a call",
-        std::isnan(score("mean_gap")) ? "a mean cost of " + digits_text(score("mean_cost"), 6)
-                                      : "a mean gap of " + gap_text(score("mean_gap")),
-        (failures > 0 ? fmt::format(", {} failures", failures) : "") +
-            (score("runs_with_excess") > 0 ? fmt::format(", an excess of up to {:.2g}", score("max_excess")) : ""),
-        score("count"), seconds_text(number_at(summary, fmt::format("controllers.{}.evaluation_seconds", name))));
-  };
-  const std::string best = name_at("recommended");
-  if (best.empty()) return "";
-  const std::string law = name_at("recommended_explicit");
-  return fmt::format("Recommended: {}, with {}.{}", best, figures(best),
-                     law.empty() ? "" : fmt::format(" Without solving online: {}, with {}.", law, figures(law)));
-}
-
-std::string comparison_text(const Tree& summary) {
-  const std::vector<Tree>& tests = summary.at("tests", Type::table).items;
-  if (tests.empty()) return "";
-  std::vector<std::string> parts;
-  double count = 0;
-  for (const Tree& score : tests[0].items) {
-    count = number_at(score, "count");
-    const double failures = count - number_at(score, "succeeded");
-    const double gap = number_at(score, "mean_gap");
-    const Tree* const is_optimum = score.find("is_optimum");
-    if (is_optimum != nullptr && is_optimum->boolean) continue;
-    std::string part = score.key + " fails from all";
-    if (failures < count) {
-      part = std::isnan(gap) ? fmt::format("{} costs {}", score.key, digits_text(number_at(score, "mean_cost"), 4))
-                             : fmt::format("{} is {} above the optimum", score.key, percent_text(gap));
-      if (failures > 0) part += fmt::format(" and fails from {}", failures);
-    }
-    parts.push_back(part);
-  }
-  return parts.empty() ? ""
-                       : fmt::format("On average over the {} states of the test set {}, {}.", count, tests[0].key,
-                                     fmt::join(parts, "; "));
+std::string violation_text(const Tree& score) {
+  const Tree* const name = score.find("worst_constraint");
+  if (name == nullptr || !name->is(Type::text)) return "-";
+  return fmt::format("{} in {}", digits_text(number_at(score, "max_violation"), 3), name->text);
 }
 
 std::string verdict_csv(const Tree& summary) {
@@ -233,7 +167,7 @@ std::string verdict_csv(const Tree& summary) {
       for (const Tree& score : test.items) {
         csv += fmt::format("{},{},{}", escape::csv(test.key), escape::csv(score.key), is_common ? "common" : "own");
         for (const char* field : kScoreFields)
-          csv += ',' + csv_number(number_at(is_common ? score.at("common", Type::table) : score, field));
+          csv += ',' + csv_number(number_at(is_common ? shown(score).at("common", Type::table) : shown(score), field));
         for (const char* field : kOwnFields)
           csv += ',' + csv_number(number_at(summary, fmt::format("controllers.{}.{}", score.key, field)));
         csv += '\n';
@@ -264,16 +198,16 @@ std::vector<Table> sweep_tables(const Tree& summary) {
   const auto is_optimum = [](const Tree& group) { return group.at("is_optimum", Type::boolean).boolean; };
   const bool has_others = !std::ranges::all_of(groups, is_optimum);
   for (const Tree& group : groups) {
-    if (has_others && is_optimum(group) && number_at(group, "success_rate.min") == 1) continue;
+    if (has_others && is_optimum(group) && number_at(shown(group), "success_rate.min") == 1) continue;
     add_row(results, group,
             {{group.at("test", Type::text).text},
              {group.at("controller", Type::text).text},
              {exact(number_at(group, "seeds"))},
-             {spread_text(group, "success_rate", percent_text)},
-             {digits_text(number_at(group, "mean_cost.mean"), 6)},
-             {spread_text(group, "mean_gap", percent_text)},
-             {percent_text(number_at(group, "max_gap.mean"))},
-             {spread_text(group, "train_seconds", seconds_text)}});
+             {spread_text(shown(group), "success_rate", percent_text)},
+             {digits_text(number_at(shown(group), "mean_cost.mean"), 6)},
+             {spread_text(shown(group), "mean_gap", percent_text)},
+             {percent_text(number_at(shown(group), "max_gap.mean"))},
+             {spread_text(shown(group), "train_seconds", seconds_text)}});
   }
   for (const Tree& point : sweep.at("points", Type::list).items) {
     if (const Tree* error = point.find("error"))
@@ -298,7 +232,7 @@ std::string sweep_csv(const Tree& summary) {
     for (const Tree& score : scores) {
       csv += start;
       for (const char* name : {"test", "controller"}) csv += ',' + escape::csv(score.at(name, Type::text).text);
-      for (const char* field : kFields) csv += ',' + csv_number(number_at(score, field));
+      for (const char* field : kFields) csv += ',' + csv_number(number_at(shown(score), field));
       csv += '\n';
     }
   }

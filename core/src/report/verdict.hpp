@@ -14,13 +14,16 @@ std::string verdict_csv(const Tree& summary);
 std::vector<Table> sweep_tables(const Tree& summary);
 std::string sweep_csv(const Tree& summary);
 
-/// What the reader of the gaps must know of constraints and of several optima.
+/// The largest violation of a constraint in a summary's score, in that constraint's own units and with its name.
+std::string violation_text(const Tree& score);
+
+/// What the reader of the gaps must know of constraints, of several optima and of the problem.
 std::vector<std::string> caveats(const Tree& summary);
 
 /// How each controller did on the first test set, in one sentence.
 std::string comparison_text(const Tree& summary);
 
-/// Which controller to use, with its gap and its time. Empty if the summary names none.
+/// Which controller to use, with its gap and its time. Or what to try, if there is none.
 std::string recommendation_text(const Tree& summary);
 
 }  // namespace bellman

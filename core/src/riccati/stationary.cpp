@@ -85,7 +85,34 @@ class StationaryProblem {
     return result;
   }
 
+  /// Doubling finds the least solution, unless a mode that grows has a trace of a cost, as from data with few digits.
+  /// So it is repeated without such traces, until the cost first stands still.
+  bool has_cheaper_root() const {
+    constexpr double kTrace = 1e-5;
+    constexpr int kMostDoublings = 24;
+    Matrix p;
+    if (!solve_curvature(p)) return false;
+    RiccatiMap map = first_step();
+    const dense::Spectrum costs = dense::symmetric_spectrum(map.cost);
+    const Vector kept = (costs.values.array().abs() > kTrace * q_.norm()).select(costs.values, 0);
+    map.cost = dense::product(costs.vectors * kept.asDiagonal(), costs.vectors.transpose());
+    const Matrix drift = map.transition;
+    for (int round = 0; round < kMostDoublings && map.cost.allFinite(); ++round) {
+      const double change = map.double_time();
+      if (change > 1e-4 * map.cost.norm() || round < std::ilogb(2 * q_.rows() - 1)) continue;
+      const auto grows = [](std::complex<double> value) { return std::abs(value) > 1 + 1e-6; };
+      return map.cost.trace() < 0.99 * p.trace() && std::ranges::any_of(dense::eigenvalues(drift), grows);
+    }
+    return false;
+  }
+
  private:
+  RiccatiMap first_step() const {
+    const Matrix direct = dense::solve(r_, cross_);
+    return {a_ - dense::product(b_, direct), dense::product(b_, dense::solve(r_, b_.transpose())),
+            q_ - dense::product(cross_.transpose(), direct)};
+  }
+
   /// The discounted gradient of the value, if resting is optimal and yet the cost has a slope there, as in economics.
   std::optional<Vector> price_at_rest() const {
     const Vector slopes = stacked(state_slope_, control_slope_);
@@ -102,9 +129,7 @@ class StationaryProblem {
 
   bool solve_curvature(Matrix& p) const {
     constexpr int kMostDoublings = 34;
-    const Matrix direct = dense::solve(r_, cross_);
-    const RiccatiMap step{a_ - dense::product(b_, direct), dense::product(b_, dense::solve(r_, b_.transpose())),
-                          q_ - dense::product(cross_.transpose(), direct)};
+    const RiccatiMap step = first_step();
     const auto converges_in = [&](int doublings) {
       RiccatiMap map = step;
       bool is_still = false;  // A state may cost only once it has had some steps to move.
@@ -165,14 +190,18 @@ class StationaryProblem {
 
 }  // namespace
 
-ScheduledLaw stationary_lqr(const System& system) {
+bool has_cheaper_unstable_law(const System& system) {
+  return StationaryProblem(system, *system.stationary_law()).has_cheaper_root();
+}
+
+ScheduledLaw stationary_lqr(const System& system, int branch) {
   ScheduledLaw law(system, 1);
   const auto count = static_cast<int>(system.rests().size());
   bool settles = true;
   for (int node = 0; node < count; ++node) {
     Matrix weight;
     double steps = 0;
-    StationaryProblem(system.about(system.rests()[node]), law).solve(weight, steps).write_to(law, 0, node);
+    StationaryProblem(system.about(system.rests(branch)[node]), law).solve(weight, steps).write_to(law, 0, node);
     if (node == count / 2) law.weights[0] = weight;
     settles = settles && steps > 0;
     law.settling_steps = settles ? std::max(law.settling_steps, steps) : 0;

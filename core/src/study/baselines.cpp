@@ -28,7 +28,7 @@ std::string shortfall(const std::vector<Outcome>& own, const std::vector<Outcome
     return fmt::format("it fails from {} more of the first {} states", extra_failures, count);
   if (extra_failures < 0 || !(excess.mean() > kNoticeable * costs.mean()) || excess.mean() < excess.standard_error())
     return "";
-  return fmt::format("it costs {:.3g} % more on the first {} states", 100 * excess.mean() / costs.mean(), count);
+  return fmt::format("from the first {} states, its mean cost is higher by {:.4g}", count, excess.mean());
 }
 
 }  // namespace
@@ -39,13 +39,15 @@ void compare_with_baselines(const Plan& plan, const TestPlan& set, const TestRes
   rough.may_be_coarse = true;
   const std::array baselines{std::pair{"no control", default_controller("idle", rough)},
                              std::pair{"LQR", default_controller("regulator", rough)}};
-  const Batch states = set.sampler->draw(set.stream, kStates);
+  judging::Judge judge({plan.context.system, set.disturbance}, set.sampler->draw(set.stream, kStates),
+                       *plan.context.workers);
 
   for (const auto& [name, baseline] : baselines) {
     if (!baseline) continue;
     std::vector<Outcome> outcomes;
     try {
-      outcomes = ClosedLoop{plan.system(), *baseline, set.disturbance}.run(states, 0, *plan.context.workers);
+      plan.context.workers->cluster().together(
+          [&, &controller = *baseline] { outcomes = judge.runs(judge.enter(controller)); });
     } catch (const std::exception&) {
       continue;  // the problem refuses a state that only this baseline reaches
     }

@@ -1,138 +1,145 @@
-
 #include <fmt/format.h>
-
-#include <chrono>
 
 #include "bellman/base/blame.hpp"
 #include "bellman/base/progress.hpp"
-#include "bellman/base/single_state.hpp"
+#include "bellman/control/plugin_host.hpp"
 #include "bellman/model/drawing.hpp"
 #include "study/judgement.hpp"
 
 namespace bellman {
 namespace {
 
-/// The outcomes of all ranks, from those of each one's part.
-std::vector<Outcome> gathered(std::vector<Outcome> own, int count, Cluster& cluster) {
-  if (cluster.size() == 1) return own;
-  Matrix table = Matrix::Zero(6, count);
-  for (int n = 0; n < std::ssize(own); ++n) {
-    table.col(cluster.part_of(count).first + n) << own[n].cost, own[n].predicted, static_cast<int>(own[n].status),
-        own[n].left_region_at, own[n].excess, own[n].has_rivals ? 1 : 0;
+/// The controllers of a run before one judge.
+class Hearing {
+ public:
+  Hearing(const Plan& plan, const TestPlan& set, int count, const std::string& culprit)
+      : judge({plan.context.system, set.disturbance}, states_of(plan, set, count, culprit), count,
+              *plan.context.workers),
+        plan_(plan),
+        test_{.name = set.name,
+              .count = count,
+              .negligible_cost = judging::negligible_cost(plan.system()),
+              .is_constrained = plan.system().constraints() > 0,
+              .is_disturbed = !set.disturbance.is_none()} {}
+
+  /// Every one that has not failed. The optima come last, so that they can start from the others.
+  void hear_all(Results& results) {
+    const auto total = static_cast<int>(results.controllers.size());
+    int done = 0;
+    for (const bool is_optimal : {false, true}) {
+      for (ControllerResult& result : results.controllers) {
+        if (!result.error.empty() || plan_.find(result.name)->method->is_optimal() != is_optimal) continue;
+        plan_.context.progress->advance(done++, total, fmt::format("{} from {} states", result.name, test_.count));
+        test_.seconds[result.name] = attempt(plan_, result, [&] { hear(result.name, *result.controller, is_optimal); });
+      }
+    }
+    plan_.context.progress->advance(total, total, "done");
   }
-  cluster.combine({table.data(), static_cast<std::size_t>(table.size())}, Cluster::Operation::sum);
-  std::vector<Outcome> all(count);
-  for (int n = 0; n < count; ++n)
-    all[n] = {
-        table(0, n), table(1, n),    static_cast<Status>(static_cast<int>(table(2, n))), static_cast<int>(table(3, n)),
-        table(4, n), table(5, n) > 0};
-  return all;
-}
 
-/// The median time of a call on the first state, between the first two value steps.
-double time_evaluation(const System& system, const Controller& controller, const TestPlan& set) {
-  constexpr int kMostCalls = 101;
-  constexpr double kMostSeconds = 0.02;
-  Scratch scratch;
-  Batch first(1, system.states());
-  set.sampler->fill(set.stream, 0, first);
-  const Block x = broadcast(lane_of(first.block(0)), scratch);
-
-  const Block u = scratch.take(system.controls());
-  Statistics times;
-  for (double spent = 0; times.count() < kMostCalls && spent < kMostSeconds;) {
-    const auto start = std::chrono::steady_clock::now();
-    controller.control_at(system.time().time(system.time().stride / 2), x, u);
-    const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-    times.add(seconds);
-    spent += seconds;
+  /// A trained controller is judged against an optimum, even if the experiment has none.
+  void hear_stand_in(const Results& results) {
+    const auto needs_one = [&](const ControllerResult& result) { return is_trained(plan_, results, result.name); };
+    if (!test_.optimum.empty() || std::ranges::none_of(results.controllers, needs_one)) return;
+    try {
+      plan_.context.workers->cluster().together([&] {
+        if (const auto optimum = stand_in_optimum(results)) hear("the optimum", *optimum, true);
+      });
+    } catch (const std::exception& error) {
+      plan_.context.progress->note(fmt::format("there is no optimum to judge the controllers by: {}", error.what()));
+    }
   }
-  return times.quantile(0.5);
-}
 
-/// Every controller that has not failed, on the first states of a set.
-TestResult try_all(const Plan& plan, const TestPlan& set, int count, const std::string& culprit, Results& results) {
-  Progress& progress = *plan.context.progress;
-  Cluster& cluster = plan.context.workers->cluster();
-  const auto total = static_cast<int>(results.controllers.size());
-  Batch states;
-  cluster.together(
-      [&] { states = blaming(culprit, [&] { return draw_own_part(*set.sampler, set.stream, count, plan.context); }); });
-  TestResult test{.name = set.name,
-                  .count = count,
-                  .negligible_cost = 1e-14 * plan.system().scales().cost,
-                  .is_constrained = plan.system().constraints() > 0};
-  for (int index = 0; index < total; ++index) {
-    ControllerResult& result = results.controllers[index];
-    if (!result.error.empty()) continue;
-    progress.advance(index, total, fmt::format("{} from {} states", result.name, count));
-    test.seconds[result.name] = attempt(plan, result, [&] {
-      const ClosedLoop loop = closed_loop(plan, set, result);
-      test.outcomes[result.name] = gathered(loop.run(states, states.first(), *plan.context.workers), count, cluster);
-      if (test.optimum.empty() && loop.is_yardstick) test.optimum = result.name;
+  TestResult finish() {
+    for (const auto& [name, entrant] : entrants) {
+      test_.outcomes[name] = judge.runs(entrant);
+      test_.verdicts[name] = judge.verdict(entrant);
+    }
+    return std::move(test_);
+  }
+
+  judging::Judge judge;
+  std::map<std::string, int> entrants;
+
+ private:
+  static Batch states_of(const Plan& plan, const TestPlan& set, int count, const std::string& culprit) {
+    Batch states;
+    plan.context.workers->cluster().together([&] {
+      states = blaming(culprit, [&] { return draw_own_part(*set.sampler, set.stream, count, plan.context); });
     });
+    return states;
   }
-  for (ControllerResult& result : results.controllers) {
-    if (!test.outcomes.contains(result.name) || !plan.find(result.name)->method->is_optimal()) continue;
-    test.seconds[result.name] += attempt(plan, result, [&] {
-      test.outcomes[result.name] =
-          gathered(best_of_all_starts(plan, set, results, test, result, states), count, cluster);
-    });
-  }
-  progress.advance(total, total, "done");
-  return test;
-}
 
-/// A trained controller is judged against an optimum, even if the experiment has none.
-TestResult with_optimum(const Plan& plan, const TestPlan& set, const Results& results, TestResult test) {
-  const auto needs_one = [&](const ControllerResult& result) { return is_trained(plan, results, result.name); };
-  if (!test.optimum.empty() || std::ranges::none_of(results.controllers, needs_one)) return test;
-  Cluster& cluster = plan.context.workers->cluster();
-  try {
-    cluster.together([&] {
-      const auto optimum = stand_in_optimum(plan, results);
-      if (!optimum) return;
-      const Batch states = draw_own_part(*set.sampler, set.stream, test.count, plan.context);
-      const ClosedLoop loop{plan.system(), *optimum, set.disturbance, true};
-      test.outcomes["the optimum"] =
-          gathered(loop.run(states, states.first(), *plan.context.workers), test.count, cluster);
-      test.optimum = "the optimum";
-    });
-  } catch (const std::exception& error) {
-    plan.context.progress->note(fmt::format("there is no optimum to judge the controllers by: {}", error.what()));
+  void hear(const std::string& name, const Controller& controller, bool is_optimal) {
+    const int entrant = is_optimal ? judge.enter_yardstick(controller) : judge.enter(controller);
+    entrants[name] = entrant;
+    if (is_optimal && test_.optimum.empty()) test_.optimum = name;
   }
-  return test;
-}
+
+  /// Null if the problem can have none.
+  std::shared_ptr<const Controller> stand_in_optimum(const Results& results) const {
+    Controllers starts;
+    for (const ControllerResult& result : results.controllers) {
+      if (is_feedback(plan_, result)) starts.push_back(result.controller);
+    }
+    const Tree defaults = plan_.context.host->defaults(plan_.system());
+    Tree table;
+    try {
+      return NestedPlugin<ControllerMethod>(table, defaults.at("judge", Tree::Type::table), plan_.context)
+          .attach()
+          ->make(starts);
+    } catch (const InputError&) {
+      return nullptr;  // noise, a black box, or too little memory
+    }
+  }
+
+  const Plan& plan_;
+  TestResult test_;
+};
 
 }  // namespace
 
 void run_tests(const Plan& plan, Results& results) {
-  const bool is_first_rank = plan.context.workers->cluster().is_first();
   for (const TestPlan& set : plan.tests) {
     const std::string& sampler = plan.resolved.find("test")->find(set.name)->find("plugin")->text;
     plan.context.progress->begin("test " + set.name);
-    results.tests.push_back(
-        try_all(plan, set, set.sampler->count(), fmt::format("the sampler '{}'", sampler), results));
-    if (&set != plan.tests.data()) continue;
-    for (ControllerResult& result : results.controllers) {
-      if (!result.error.empty()) continue;
-      attempt(plan, result, [&] {
-        result.evaluation_seconds = is_first_rank ? time_evaluation(plan.system(), *result.controller, set) : 0;
-      });
-    }
-    if (is_first_rank) compare_with_baselines(plan, set, results.tests[0], results);
+    Hearing hearing(plan, set, set.sampler->count(), fmt::format("the sampler '{}'", sampler));
+    hearing.hear_all(results);
+    results.tests.push_back(hearing.finish());
+    if (results.tests.size() == 1) compare_with_baselines(plan, set, results.tests[0], results);
+  }
+  for (ControllerResult& result : results.controllers) {
+    if (!result.error.empty()) continue;
+    attempt(plan, result, [&] {
+      if (plan.context.workers->cluster().is_first()) time_calls(plan.system(), plan.tests[0], result);
+    });
   }
 
-  const Random stream = Random(plan.context.seed).fork("recommendation");
-  const TestPlan validation{"validation", plan.validation, stream, {.stream = stream.fork("noise")}};
-  plan.context.progress->begin(validation.name);
-  TestResult trial = try_all(plan, validation, kValidationStates, "the sampler of the validation states", results);
-  warn_of_shortfalls(plan, with_optimum(plan, validation, results, trial), results);
-  results.recommendation = recommend(plan, results, std::move(trial));
+  const TestPlan set = plan.validation_set();
+  plan.context.progress->begin(set.name);
+  Hearing hearing(plan, set, kValidationStates, "the sampler of the validation states");
+  hearing.hear_all(results);
+  hearing.hear_stand_in(results);
+  TestResult validation = hearing.finish();
+  warn_of_shortfalls(plan, validation, results);
+  results.recommendation = recommend(plan, results, std::move(validation), hearing.judge, hearing.entrants);
 }
 
 ClosedLoop closed_loop(const Plan& plan, const TestPlan& set, const ControllerResult& result) {
   return {plan.system(), *result.controller, set.disturbance, plan.find(result.name)->method->is_optimal()};
+}
+
+bool is_feedback(const Plan& plan, const ControllerResult& result) {
+  const ControllerMethod& method = *plan.find(result.name)->method;
+  return result.error.empty() && !method.is_optimal() && method.closes_the_loop();
+}
+
+bool is_trained(const Plan& plan, const Results& results, const std::string& name) {
+  const ControllerResult* const result = results.find(name);
+  if (result == nullptr || !is_feedback(plan, *result)) return false;
+  const ControllerMethod& method = *plan.find(name)->method;
+  return !result->training.items.empty() || method.nested_plugins().sampler || method.nested_plugins().optimiser ||
+         std::ranges::any_of(method.dependencies(),
+                             [&](const Dependency& each) { return is_trained(plan, results, each.name); });
 }
 
 }  // namespace bellman

@@ -9,6 +9,7 @@
 #include "formats/json.hpp"
 #include "formats/npy.hpp"
 #include "formats/zip.hpp"
+#include "study/training.hpp"
 
 namespace bellman {
 namespace {
@@ -62,7 +63,7 @@ std::shared_ptr<const Controller> load(const Plan& plan, const std::string& name
 std::string encode_controller(const Plan& plan, const Results& results, const std::string& name) {
   Tree controllers = Tree::table();
   ZipEntries entries;
-  for (const ControllerPlan* part : plan.training_order({name})) {
+  for (const ControllerPlan* part : parts_of(plan, results, name)) {
     const std::shared_ptr<const Controller>& controller = results.find(part->name)->controller;
     if (!controller) continue;
     controllers.set(part->name, *plan.resolved.find("controller")->find(part->name));

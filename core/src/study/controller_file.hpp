@@ -8,7 +8,7 @@
 
 namespace bellman {
 
-inline constexpr int kControllerFormat = 3;
+inline constexpr int kControllerFormat = 4;
 
 /// The .npz bytes of a trained controller, with the problem and every controller that it builds on.
 std::string encode_controller(const Plan& plan, const Results& results, const std::string& name);

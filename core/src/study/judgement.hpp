@@ -7,34 +7,33 @@
 /// What a run concludes from its tests.
 namespace bellman {
 
-/// The outcomes of an optimal controller at this rank's states. Where another controller has done better, it solves
-/// again from that one's controls, so that it is never above any.
-std::vector<Outcome> best_of_all_starts(const Plan& plan, const TestPlan& set, const Results& results,
-                                        const TestResult& test, const ControllerResult& optimal, const Batch& states);
+/// Runs every trained controller on every test set and on validation states, warns of the poor ones, and recommends
+/// one.
+void run_tests(const Plan& plan, Results& results);
+
+/// How a trained controller meets a test set.
+ClosedLoop closed_loop(const Plan& plan, const TestPlan& set, const ControllerResult& result);
+
+/// Whether it has run, and follows the state without being the yardstick.
+bool is_feedback(const Plan& plan, const ControllerResult& result);
+/// Whether it is a feedback that has learned or solves, or builds on one that does. LQR is none.
+bool is_trained(const Plan& plan, const Results& results, const std::string& name);
+
+/// Times single calls at the first state of a set, and the calls of a closed loop from there.
+void time_calls(const System& system, const TestPlan& set, ControllerResult& result);
 
 /// Warns of each controller that does worse on the first states of a test set than LQR, or than no control. It runs
 /// those two itself, since the experiment need not have them.
 void compare_with_baselines(const Plan& plan, const TestPlan& set, const TestResult& test, Results& results);
 
-/// Whether it has learned its law, or builds on one that has. LQR has not.
-bool is_trained(const Plan& plan, const Results& results, const std::string& name);
-
-/// For an experiment without an optimum: one that starts from its controllers. Null if the problem can have none.
-std::shared_ptr<const Controller> stand_in_optimum(const Plan& plan, const Results& results);
-
-/// Warns of each trained controller that fails, or is far from the optimum. What a training was concerned about is
-/// passed on, unless the controller has proved good.
+/// Warns of each feedback that fails, breaks a constraint or is far from the optimum, on the validation states or on a
+/// test. Where there is no optimum, it passes on what a training was concerned about.
 void warn_of_shortfalls(const Plan& plan, const TestResult& validation, Results& results);
 
-/// Of the controllers that close the loop: the one that least often fails or breaks a constraint on the validation
-/// states, then the one that breaks them least, and then the cheapest. In a tie, the first in the file wins. Times play
-/// no part, so that the seed fixes the choice.
-Recommendation recommend(const Plan& plan, const Results& results, TestResult validation);
-
-/// Runs every trained controller on every test set, and on validation states to recommend one.
-void run_tests(const Plan& plan, Results& results);
-
-/// How a trained controller meets a test set.
-ClosedLoop closed_loop(const Plan& plan, const TestPlan& set, const ControllerResult& result);
+/// Of the feedbacks without any warning, the one that the judge of the validation states ranks first. In a tie, the
+/// first in the file wins. Times play no part in that, so that the seed fixes the choice.
+/// @param entrants  that judge's numbers of the controllers.
+Recommendation recommend(const Plan& plan, const Results& results, TestResult validation, const judging::Judge& judge,
+                         const std::map<std::string, int>& entrants);
 
 }  // namespace bellman

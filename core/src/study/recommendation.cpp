@@ -1,41 +1,63 @@
+#include <fmt/format.h>
+
+#include "experiment/time_grid.hpp"
 #include "study/judgement.hpp"
 
 namespace bellman {
 namespace {
 
-std::ptrdiff_t sound_runs(const TestResult& test, const std::string& name) {
-  return std::ranges::count_if(test.outcomes.at(name),
-                               [](const Outcome& run) { return run.status == Status::ok && run.keeps_constraints(); });
+bool is_warned_against(const ControllerResult& result) {
+  const Tree* const own = result.training.find("warnings");
+  return !result.warnings.empty() || (own != nullptr && !own->items.empty());
 }
 
-bool is_better(const TestResult& test, const std::string& one, const std::string& other) {
-  constexpr double kTie = 1e-6;
-  const Score own = test.score(one);
-  const Score theirs = test.score(other);
-  if (sound_runs(test, one) != sound_runs(test, other)) return sound_runs(test, one) > sound_runs(test, other);
-  if (own.with_excess + theirs.with_excess > 0 && std::abs(own.max_excess - theirs.max_excess) > 0.1 * own.max_excess)
-    return own.max_excess < theirs.max_excess;
-  const Differences differences = test.differences(one, other);
-  return differences.gap.count() > 0 ? differences.gap.mean() < -kTie
-                                     : differences.cost.mean() < -kTie * std::abs(theirs.mean_cost);
+/// Each step leads to a run that no longer gets it, so advice never goes in a circle.
+std::string what_to_try(const Plan& plan, const Results& results, const TestResult& validation) {
+  if (!plan.blind_spot.empty()) return "Round the jump off, as with tanh.";
+  if (!plan.way_to_defaults.empty()) return plan.way_to_defaults + ", so that Bellman compares all of its own.";
+  const auto is_sound_on = [](const TestResult& test) {
+    return [&](const ControllerResult& each) {
+      return test.verdicts.contains(each.name) && each.name != test.optimum &&
+             test.verdicts.at(each.name).failures + test.verdicts.at(each.name).breaches == 0;
+    };
+  };
+  for (const TestResult& test : results.tests) {
+    if (test.is_disturbed && std::ranges::none_of(results.controllers, is_sound_on(test)) &&
+        std::ranges::any_of(results.controllers, is_sound_on(validation)))
+      return fmt::format(
+          "None bears the disturbance of the test set {}. Try a smaller one, to find how much they bear.", test.name);
+  }
+  return "Shrink the domain and the tests to the states that matter, or widen the bounds and the constraints.";
 }
 
 }  // namespace
 
-Recommendation recommend(const Plan& plan, const Results& results, TestResult validation) {
-  Recommendation result{.validation = std::move(validation)};
-  const auto consider = [&](const std::string& name, std::string& best) {
-    if (best.empty() || is_better(result.validation, name, best)) best = name;
+Recommendation recommend(const Plan& plan, const Results& results, TestResult validation, const judging::Judge& judge,
+                         const std::map<std::string, int>& entrants) {
+  constexpr double kTie = 1e-6;
+  const auto best_of = [&](const auto& is_wanted) -> std::string {
+    std::vector<int> sound;
+    for (const ControllerResult& each : results.controllers) {
+      if (is_feedback(plan, each) && !is_warned_against(each) && is_wanted(each))
+        sound.push_back(entrants.at(each.name));
+    }
+    if (sound.empty()) return "";
+    return std::ranges::find(entrants, judge.best(sound, kTie), [](const auto& entry) { return entry.second; })->first;
   };
+
+  Recommendation result{best_of([](const ControllerResult& /*each*/) { return true; }),
+                        best_of([](const ControllerResult& each) { return each.controller->is_explicit_law(); })};
+  if (result.name.empty() &&
+      std::ranges::any_of(results.controllers, [&](const auto& each) { return is_feedback(plan, each); }))
+    result.advice = what_to_try(plan, results, validation);
+  if (!result.name.empty() && results.find(result.name)->controller->is_explicit_law()) result.explicit_law.clear();
+
+  const double step = plan.system().time().step * seconds_per_unit(*plan.resolved.find("time"));
+  result.in_time = best_of([&](const ControllerResult& each) { return each.worst_call_seconds <= step; });
   for (const ControllerResult& each : results.controllers) {
-    const ControllerMethod& method = *plan.find(each.name)->method;
-    if (!each.error.empty() || method.is_optimal() || !method.closes_the_loop() ||
-        result.validation.score(each.name).succeeded == 0)
-      continue;
-    consider(each.name, result.name);
-    if (each.controller->is_explicit_law()) consider(each.name, result.explicit_law);
+    if (is_feedback(plan, each) && each.worst_call_seconds > step) result.too_slow.push_back(each.name);
   }
-  if (result.explicit_law == result.name) result.explicit_law.clear();
+  result.validation = std::move(validation);
   return result;
 }
 

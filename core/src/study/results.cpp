@@ -5,16 +5,22 @@
 
 namespace bellman {
 
-double TestResult::gap(const std::string& controller, int state) const {
+namespace {
+
+bool counts(const Outcome& run, Breach breach) {
+  return breach == Breach::fails ? run.is_success() : run.status == Status::ok;
+}
+
+}  // namespace
+
+double TestResult::gap(const std::string& controller, int state, Breach breach) const {
   if (!outcomes.contains(optimum)) return kNan;
   const Outcome& own = outcomes.at(controller)[state];
   const Outcome& best = outcomes.at(optimum)[state];
-  if (own.status != Status::ok || best.status != Status::ok) return kNan;
-  if (std::abs(own.cost - best.cost) <= negligible_cost) return 0;
-  return std::abs(best.cost) <= negligible_cost ? kNan : (own.cost - best.cost) / std::abs(best.cost);
+  return counts(own, breach) && counts(best, breach) ? judging::gap(own.cost, best.cost, negligible_cost) : kNan;
 }
 
-Score TestResult::score(const std::string& controller, bool is_common) const {
+Score TestResult::score(const std::string& controller, bool is_common, Breach breach) const {
   Score score;
   score.count = count;
   if (!outcomes.contains(controller)) return score;
@@ -22,22 +28,23 @@ Score TestResult::score(const std::string& controller, bool is_common) const {
   Statistics gaps;
   Statistics value_errors;
   for (int state = 0; state < count; ++state) {
-    const auto has_failed = [&](const auto& entry) { return entry.second[state].status != Status::ok; };
+    const auto has_failed = [&](const auto& entry) { return !counts(entry.second[state], breach); };
     if (is_common && std::ranges::any_of(outcomes, has_failed)) continue;
     const Outcome& outcome = outcomes.at(controller)[state];
     score.left_region += outcome.left_region_at >= 0 ? 1 : 0;
     score.with_rivals += outcome.has_rivals ? 1 : 0;
     if (outcome.status != Status::blow_up) {
       score.with_excess += outcome.keeps_constraints() ? 0 : 1;
+      if (outcome.excess > score.max_excess) score.worst_constraint = outcome.constraint;
       score.max_excess = std::max(score.max_excess, outcome.excess);
     }
-    if (outcome.status != Status::ok) {
-      ++score.failures[outcome.status];
+    if (!counts(outcome, breach)) {
+      ++score.failures[outcome.class_name()];
       continue;
     }
     costs.add(outcome.cost);
     value_errors.add(square(outcome.predicted - outcome.cost));
-    gaps.add(gap(controller, state));
+    gaps.add(gap(controller, state, breach));
   }
   score.succeeded = costs.count();
   score.mean_cost = costs.mean();
@@ -51,14 +58,14 @@ Score TestResult::score(const std::string& controller, bool is_common) const {
   return score;
 }
 
-Differences TestResult::differences(const std::string& controller, const std::string& other) const {
+Differences TestResult::differences(const std::string& controller, const std::string& other, Breach breach) const {
   Differences differences;
   for (int state = 0; state < count; ++state) {
     const Outcome& own = outcomes.at(controller)[state];
     const Outcome& theirs = outcomes.at(other)[state];
-    if (own.status != Status::ok || theirs.status != Status::ok) continue;
+    if (!counts(own, breach) || !counts(theirs, breach)) continue;
     differences.cost.add(own.cost - theirs.cost);
-    differences.gap.add(gap(controller, state) - gap(other, state));
+    differences.gap.add(gap(controller, state, breach) - gap(other, state, breach));
   }
   return differences;
 }

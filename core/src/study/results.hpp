@@ -7,7 +7,7 @@
 
 #include "bellman/base/cluster.hpp"
 #include "bellman/base/statistics.hpp"
-#include "bellman/control/simulation.hpp"
+#include "bellman/control/judge.hpp"
 
 namespace bellman {
 
@@ -16,12 +16,14 @@ struct ControllerResult {
   std::shared_ptr<const Controller> controller{};  ///< Null if it failed to train.
   std::string error{};                             ///< Why it failed to train or to run. Empty if it did not.
   std::vector<std::string> warnings{};
-  std::string shortfall{};  ///< The one of those that says how it fell short on the validation states, and why.
+  std::string shortfall{};  ///< The one of those that says how it fell short, and why.
   Tree training = Tree::table();
   bool is_reused = false;  ///< From an earlier run, which train_seconds is of.
   double train_seconds = 0;
   Cluster::Traffic traffic{};        ///< While it trained.
   double evaluation_seconds = kNan;  ///< Of one call on one thread.
+  double loop_seconds = kNan;        ///< The mean of the calls in a closed loop.
+  double worst_call_seconds = kNan;
 };
 
 /// How one controller did on one test set. Means are over the states where it succeeded; gaps are over those where
@@ -32,8 +34,9 @@ struct Score {
   int left_region = 0;
   int with_excess = 0;  ///< Runs that broke a constraint, of those that did not blow up.
   double max_excess = 0;
+  int worst_constraint = 0;
   int with_rivals = 0;
-  std::map<Status, int> failures;
+  std::map<std::string, int> failures;  ///< By Outcome::class_name.
   double mean_cost = kNan;
   double standard_error = kNan;  ///< Of the mean cost.
   int gap_count = 0;
@@ -50,6 +53,9 @@ struct Differences {
   Statistics gap;
 };
 
+/// How a run counts that has broken a constraint. The summary's oldest fields let it pass.
+enum class Breach { fails, passes };
+
 struct TestResult {
   std::string name;
   int count = 0;
@@ -58,19 +64,24 @@ struct TestResult {
   std::string optimum{};       ///< The controller that gaps are measured against, if any.
   double negligible_cost = 0;  ///< Costs that differ by less are the same, even where the optimum costs nothing.
   bool is_constrained = false;
+  bool is_disturbed = false;
+  std::map<std::string, judging::Verdict> verdicts{};
 
   /// cost / optimum - 1. NaN unless both succeeded.
-  double gap(const std::string& controller, int state) const;
+  double gap(const std::string& controller, int state, Breach breach = Breach::fails) const;
   /// @param is_common  keeps only the states where every controller that ran succeeded, as the paper does.
-  Score score(const std::string& controller, bool is_common = false) const;
-  Differences differences(const std::string& controller, const std::string& other) const;
+  Score score(const std::string& controller, bool is_common = false, Breach breach = Breach::fails) const;
+  Differences differences(const std::string& controller, const std::string& other, Breach breach = Breach::fails) const;
 };
 
 /// The controllers on states that no test has, and the one to use.
 struct Recommendation {
-  std::string name{};          ///< Empty if no controller that closes the loop has run.
+  std::string name{};          ///< Empty if none that closes the loop is sound.
   std::string explicit_law{};  ///< The best that solves nothing online, if that is another.
   TestResult validation{};
+  std::string advice{};                 ///< What to try, if some close the loop and none is sound.
+  std::vector<std::string> too_slow{};  ///< Those with a call that took longer than a step.
+  std::string in_time{};                ///< The best sound one of the others.
 };
 
 struct Results {

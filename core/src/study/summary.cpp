@@ -58,6 +58,8 @@ Tree controller_entry(const ControllerResult& result) {
     table.set("exchanged_bytes", result.traffic.bytes);
   }
   table.set("evaluation_seconds", result.evaluation_seconds);
+  table.set("loop_seconds", result.loop_seconds);
+  table.set("worst_call_seconds", result.worst_call_seconds);
   table.set("parameters", result.controller ? Tree(result.controller->parameters()) : Tree());
   Tree warnings = Tree::list_of(result.warnings);
   if (result.controller) {
@@ -103,33 +105,55 @@ Tree difference_entry(const Statistics& differences) {
   return table;
 }
 
-}  // namespace
-
-Tree score_entry(const TestResult& test, const std::string& controller) {
-  const Score score = test.score(controller);
-  const bool has_run = test.outcomes.contains(controller);
+Tree figures_entry(const TestResult& test, const std::string& controller, Breach breach) {
+  const Score score = test.score(controller, false, breach);
   Tree table = averages_entry(score);
-  table.set("seconds", has_run && test.seconds.contains(controller) ? test.seconds.at(controller) : kNan);
-  table.set("left_region", score.left_region);
-  if (test.is_constrained) {
-    table.set("max_excess", score.max_excess);
-    table.set("runs_with_excess", score.with_excess);
-  }
-  if (controller == test.optimum) table.set("starts_disagreed", score.with_rivals);
-  table.set("is_optimum", controller == test.optimum);
   Tree& failures = table.set("failures", Tree::table());
-  for (const auto& [status, count] : score.failures) failures.set(status_name(status), count);
-  table.set("common", averages_entry(test.score(controller, true)));
+  for (const auto& [name, count] : score.failures) failures.set(name, count);
+  table.set("common", averages_entry(test.score(controller, true, breach)));
   Tree& versus = table.set("versus", Tree::table());
   for (const auto& [other, outcomes] : test.outcomes) {
-    if (!has_run || other == controller) continue;
-    const Differences differences = test.differences(controller, other);
+    if (!test.outcomes.contains(controller) || other == controller) continue;
+    const Differences differences = test.differences(controller, other, breach);
     Tree& entry = versus.set(other, Tree::table());
     entry.set("cost", difference_entry(differences.cost));
     entry.set("gap", difference_entry(differences.gap));
   }
   return table;
 }
+
+Tree scores_entry(const System& system, const Results& results, const TestResult& test) {
+  Tree scores = Tree::table();
+  for (const ControllerResult& result : results.controllers) {
+    Tree& entry = scores.set(result.name, score_entry(test, result.name));
+    const Score score = test.score(result.name);
+    if (!test.is_constrained) continue;
+    entry.set("worst_constraint",
+              score.with_excess > 0 ? Tree(system.constraint_name(score.worst_constraint)) : Tree());
+    entry.set("max_violation", score.max_excess * system.scales().constraints[score.worst_constraint]);
+  }
+  return scores;
+}
+
+}  // namespace
+
+Tree score_entry(const TestResult& test, const std::string& controller) {
+  const Score score = test.score(controller);
+  Tree table = figures_entry(test, controller, Breach::passes);
+  table.set("seconds", test.outcomes.contains(controller) && test.seconds.contains(controller)
+                           ? test.seconds.at(controller)
+                           : kNan);
+  table.set("left_region", score.left_region);
+  if (controller == test.optimum) table.set("starts_disagreed", score.with_rivals);
+  table.set("is_optimum", controller == test.optimum);
+  if (!test.is_constrained) return table;
+  table.set("max_excess", score.max_excess);
+  table.set("runs_with_excess", score.with_excess);
+  table.set("kept", figures_entry(test, controller, Breach::fails));
+  return table;
+}
+
+const Tree& shown(const Tree& score) { return score.find("kept") != nullptr ? *score.find("kept") : score; }
 
 Tree summary_heading(const Tree& experiment, const Workers& workers) {
   Tree summary = Tree::table();
@@ -147,16 +171,20 @@ Tree summarise(const Plan& plan, const Results& results) {
   Tree& controllers = summary.set("controllers", Tree::table());
   for (const ControllerResult& result : results.controllers) controllers.set(result.name, controller_entry(result));
   Tree& tests = summary.set("tests", Tree::table());
-  for (const TestResult& test : results.tests) {
-    Tree& scores = tests.set(test.name, Tree::table());
-    for (const ControllerResult& result : results.controllers) scores.set(result.name, score_entry(test, result.name));
-  }
+  for (const TestResult& test : results.tests) tests.set(test.name, scores_entry(plan.system(), results, test));
   const Recommendation& choice = results.recommendation;
   summary.set("recommended", choice.name.empty() ? Tree() : Tree(choice.name));
   if (!choice.explicit_law.empty()) summary.set("recommended_explicit", choice.explicit_law);
-  Tree& validation = summary.set("validation", Tree::table());
-  for (const ControllerResult& result : results.controllers)
-    validation.set(result.name, score_entry(choice.validation, result.name)).erase("versus");
+  if (!choice.advice.empty()) summary.set("advice", choice.advice);
+  if (plan.resolved.find("time")->find("unit") != nullptr) {
+    summary.set("too_slow", Tree::list_of(choice.too_slow));
+    summary.set("recommended_in_time", choice.in_time.empty() ? Tree() : Tree(choice.in_time));
+  }
+  for (Tree& score : summary.set("validation", scores_entry(plan.system(), results, choice.validation)).items) {
+    score.erase("versus");
+    if (Tree* const kept = score.find("kept")) kept->erase("versus");
+  }
+  summary.set("remarks", Tree::list_of(plan.remarks));
   summary.set("left_out", plan.left_out);
   summary.set("periods", Tree::list_of(plan.system().setup().periods));
   summary.set("steady_state", steady_entry(plan.system().steady()));

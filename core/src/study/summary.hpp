@@ -16,6 +16,8 @@ Tree summarise(const Plan& plan, const Results& results);
 Tree summary_heading(const Tree& experiment, const Workers& workers);
 /// Its entry tests.SET.NAME.
 Tree score_entry(const TestResult& test, const std::string& controller);
+/// The part of such an entry that tables show, in which a run that breaks a constraint has failed.
+const Tree& shown(const Tree& score);
 
 /// @throws InputError if the folder has no summary, or one that is damaged or too new.
 Tree read_summary(const std::filesystem::path& folder);

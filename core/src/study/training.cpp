@@ -72,6 +72,16 @@ void train(const Plan& plan, const WorkFolder& work, const Results& results, Con
 
 }  // namespace
 
+std::vector<const ControllerPlan*> parts_of(const Plan& plan, const Results& results, const std::string& name) {
+  const Tree* const chosen = results.find(name)->training.find("builds_on");
+  if (chosen == nullptr) return plan.training_order({name});
+  std::vector<std::string> names;
+  for (const Tree& each : chosen->items) names.push_back(each.text);
+  std::vector<const ControllerPlan*> parts = plan.training_order(names);
+  parts.push_back(plan.find(name));
+  return parts;
+}
+
 double attempt(const Plan& plan, ControllerResult& result, Task<> action) {
   const auto start = std::chrono::steady_clock::now();
   try {

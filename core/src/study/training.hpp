@@ -14,6 +14,10 @@ struct WorkFolder {
 /// Makes every controller of the plan. One that fails is recorded as such, and the others go on.
 Results train_controllers(const Plan& plan, const WorkFolder& work = {});
 
+/// A controller and all that it builds on, each after those that it needs. One that has chosen among its dependencies
+/// lists them in its training record, as `builds_on`.
+std::vector<const ControllerPlan*> parts_of(const Plan& plan, const Results& results, const std::string& name);
+
 /// Returns the time that the action takes. If it throws, the controller is marked as failed.
 double attempt(const Plan& plan, ControllerResult& result, Task<> action);
 

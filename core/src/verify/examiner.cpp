@@ -1,21 +1,18 @@
 #include "verify/examiner.hpp"
 
+#include <numeric>
 #include <tuple>
 
 #include "bellman/base/single_state.hpp"
 
 namespace bellman {
-namespace {
-
-bool is_solution(const Outcome& outcome) {
-  return (outcome.status == Status::ok || outcome.status == Status::not_converged) && outcome.keeps_constraints();
-}
-
-}  // namespace
 
 std::vector<Finding> Examiner::examine(const std::vector<Vector>& states) {
   if (states.empty()) return {};
-  const std::vector<Outcome> outcomes = loop_.run(batch_of(states), next_number_, workers_);
+  std::vector<int> numbers(states.size());
+  std::iota(numbers.begin(), numbers.end(), next_number_);
+  judging::Judge judge(terms_, batch_of(states), workers_, numbers);
+  const judging::Runs& outcomes = judge.runs(judge.enter(loop_.controller));
   std::vector<Finding> findings(states.size());
   std::vector<Finding*> all(states.size());
   for (std::size_t n = 0; n < states.size(); ++n) {
@@ -28,59 +25,40 @@ std::vector<Finding> Examiner::examine(const std::vector<Vector>& states) {
 }
 
 void Examiner::compare_with_optimum(const std::vector<Finding*>& findings) const {
-  std::vector<Finding*> open;
+  std::vector<Finding*> open = findings;
+  std::erase_if(open, [](const Finding* each) { return each->is_hopeless || !std::isnan(each->optimum); });
+  if (!has_optimum() || open.empty()) return;
+  solve_for(open, *optima_.usual);
+  std::erase_if(open, [](const Finding* each) { return !each->is_hopeless; });
+  if (!open.empty()) solve_for(open, optima_.last_resort());
+}
+
+void Examiner::solve_for(const std::vector<Finding*>& findings, const Controller& optimum) const {
   std::vector<Vector> states;
-  for (Finding* finding : findings) {
-    if (finding->is_hopeless || !std::isnan(finding->optimum)) continue;
-    open.push_back(finding);
+  std::vector<int> numbers;
+  judging::Runs runs;
+  for (const Finding* finding : findings) {
     states.push_back(finding->state);
+    numbers.push_back(finding->number);
+    runs.push_back(finding->outcome);
   }
-  if (optimum_ == nullptr || open.empty()) return;
-  const Batch batch = batch_of(states);
-  const int m = system().controls();
-  const auto unobserved = [](int /*k*/, ConstBlock /*x*/, ConstBlock /*u*/) {};
-  workers_.for_each(batch.blocks(), [&](int b) {
-    const auto finding = [&](int lane) -> Finding& {
-      return *open[b * kLanes + std::min(lane, batch.used_lanes(b) - 1)];
-    };
-    StateNumbers numbers{};
-    for (int lane = 0; lane < kLanes; ++lane) numbers[lane] = finding(lane).number;
-    ClosedLoop yardstick{system(), *optimum_, loop_.disturbance, true};
-    auto best = yardstick.run(batch.block(b), numbers, unobserved);
-    const auto beats_it = [&](const Outcome& other, int lane) {
-      return is_solution(other) && (!is_solution(best[lane]) || other.cost < best[lane].cost);
-    };
-    // Where its own search has lost, it starts again from the controller's run.
-    if (std::ranges::any_of(numbers_from(0), [&](int lane) { return beats_it(finding(lane).outcome, lane); })) {
-      Scratch scratch;
-      const Block controls = scratch.take(system().time().steps * m);
-      loop_.run(batch.block(b), numbers,
-                [&](int k, ConstBlock /*x*/, ConstBlock u) { controls.slice(k * m, u.size()).assign(u); });
-      yardstick.start = controls;
-      const auto again = yardstick.run(batch.block(b), numbers, unobserved);
-      for (int lane = 0; lane < kLanes; ++lane) {
-        for (const Outcome& other : {again[lane], finding(lane).outcome}) {
-          if (beats_it(other, lane)) best[lane] = other;
-        }
-      }
-    }
-    for (int lane = 0; lane < batch.used_lanes(b); ++lane) {
-      Finding& own = finding(lane);
-      own.is_hopeless = !is_solution(best[lane]);
-      if (own.is_hopeless) continue;
-      own.optimum = best[lane].cost;
-      own.gap = (own.outcome.cost - own.optimum) / std::max(std::abs(own.optimum), 1e-9 * system().scales().cost);
-      name_failure(own);
-    }
-  });
+  judging::Judge judge(terms_, batch_of(states), workers_, numbers);
+  judge.enter(loop_.controller, runs);
+  const judging::Runs& best = judge.runs(judge.enter_yardstick(optimum));
+  for (std::size_t n = 0; n < findings.size(); ++n) {
+    Finding& own = *findings[n];
+    own.is_hopeless = !best[n].is_attained();
+    if (own.is_hopeless) continue;
+    own.optimum = best[n].cost;
+    own.gap = judging::gap(own.outcome.cost, own.optimum, judging::negligible_cost(system()));
+    name_failure(own);
+  }
 }
 
 void Examiner::name_failure(Finding& finding) const {
   const Outcome& outcome = finding.outcome;
-  if (outcome.status != Status::ok && outcome.status != Status::infeasible) {
-    finding.failure = status_name(outcome.status);
-  } else if (!outcome.keeps_constraints()) {
-    finding.failure = "broken-constraint";
+  if (!outcome.is_success()) {
+    finding.failure = outcome.status == Status::infeasible ? "broken-constraint" : outcome.class_name();
   } else if (max_gap_ && finding.gap > *max_gap_) {
     finding.failure = "over-max-gap";
   }
@@ -89,7 +67,7 @@ void Examiner::name_failure(Finding& finding) const {
 bool is_worse(const Finding& a, const Finding& b) {
   const auto rank = [](const Finding& finding) {
     const Outcome& outcome = finding.outcome;
-    return std::tuple(finding.has_failed(), outcome.status == Status::blow_up,
+    return std::tuple(finding.has_failed(), outcome.status == Status::blow_up, outcome.status == Status::diverged,
                       outcome.keeps_constraints() ? 0 : outcome.excess,
                       std::isnan(finding.gap) ? -kInfinity : finding.gap, outcome.cost);
   };

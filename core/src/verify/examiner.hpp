@@ -3,7 +3,7 @@
 #include <optional>
 #include <string>
 
-#include "bellman/control/simulation.hpp"
+#include "bellman/control/judge.hpp"
 
 namespace bellman {
 
@@ -23,14 +23,24 @@ struct Finding {
 /// Runs a controller from given states, and says which runs fail.
 class Examiner {
  public:
-  /// @param optimum  may be null.
-  Examiner(ClosedLoop loop, const Controller* optimum, std::optional<double> max_gap, Workers& workers)
-      : loop_(std::move(loop)), optimum_(optimum), max_gap_(max_gap), workers_(workers) {}
+  struct Optima {
+    const Controller* usual = nullptr;  ///< Null if the problem has none.
+    /// A longer search, for the states from which that one fails.
+    std::function<const Controller&()> last_resort{};
+  };
+
+  Examiner(judging::Judge::Terms terms, const Controller& controller, Optima optima, std::optional<double> max_gap,
+           Workers& workers)
+      : terms_(std::move(terms)),
+        loop_(terms_.loop(controller)),
+        optima_(std::move(optima)),
+        max_gap_(max_gap),
+        workers_(workers) {}
 
   const ClosedLoop& loop() const { return loop_; }
   const System& system() const { return loop_.model; }
   Workers& workers() const { return workers_; }
-  bool has_optimum() const { return optimum_ != nullptr; }
+  bool has_optimum() const { return optima_.usual != nullptr; }
   /// Whether every run is compared with the optimum.
   bool limits_the_gap() const { return max_gap_.has_value(); }
 
@@ -41,9 +51,11 @@ class Examiner {
 
  private:
   void name_failure(Finding& finding) const;
+  void solve_for(const std::vector<Finding*>& findings, const Controller& optimum) const;
 
+  judging::Judge::Terms terms_;
   ClosedLoop loop_;
-  const Controller* optimum_;
+  Optima optima_;
   std::optional<double> max_gap_;
   Workers& workers_;
   int next_number_ = 0;

@@ -58,9 +58,12 @@ std::string count_text(const Tree& record) {
   std::vector<std::string> kinds;
   for (const Tree& kind : record.find("failures_by_kind")->items)
     kinds.push_back(fmt::format("{} {}", kind.integer, kind.key));
-  return fmt::format("{} failed from {} of {} random states{}.", record.find("controller")->text,
-                     record.find("failures")->integer, record.find("count")->integer,
-                     kinds.empty() ? "" : fmt::format(": {}", fmt::join(kinds, ", ")));
+  const bool may_rest_apart =
+      record.find("failures_by_kind")->find("not-settled") != nullptr && record.find("offset")->number == 0;
+  return fmt::format(
+      "{} failed from {} of {} random states{}.{}", record.find("controller")->text, record.find("failures")->integer,
+      record.find("count")->integer, kinds.empty() ? "" : fmt::format(": {}", fmt::join(kinds, ", ")),
+      may_rest_apart ? " If a loop may come to rest beside the steady state, say how far with --offset." : "");
 }
 
 std::string search_text(const Tree& search) {

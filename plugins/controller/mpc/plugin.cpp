@@ -6,7 +6,8 @@
 #include <cmath>
 
 #include "bellman/base/text.hpp"
-#include "predictive.hpp"
+#include "bellman/methods/regulator.hpp"
+#include "design.hpp"
 
 namespace bellman::mpc {
 namespace {
@@ -17,11 +18,12 @@ class Mpc final : public ControllerMethod {
       "Open-loop solves online, from another controller's feedback and perhaps with its value at their end";
 
   void options(Options& options) override {
-    options.add("value", value_,
-                "the controller whose value ends a plan; auto is the one before if its value can, and none takes the "
-                "terminal cost");
+    options.add(
+        "value", value_,
+        "the controller whose value ends a plan; none takes the terminal cost, and so does auto if there is a start");
     options.add("start", start_,
-                "the controller whose feedback starts a solve; auto is that of the value, or else the one before");
+                "the controller whose feedback starts a solve; auto is that of the value. With both auto, it races "
+                "those before it, or takes LQR");
     options
         .add(
             "horizon", horizon_,
@@ -32,50 +34,108 @@ class Mpc final : public ControllerMethod {
         .add("max_iterations", max_iterations_,
              "cap on the iterations of an update; auto is 10, or 50 if it plans to the horizon")
         .at_least(0);
-    options.add("tolerance", settings_.effort.tolerance, "share of the cost that may be left to gain").range(1e-15, 1);
-    settings_.optimiser.options(options);
+    options.add("tolerance", tolerance_, "share of the cost that may be left to gain").range(1e-15, 1);
+    optimiser_.options(options);
   }
 
   /// It plans without noise, which the value at the end and the next update account for.
   bool handles_noise() const override { return true; }
   bool handles_general_problems() const override { return true; }
   bool handles_infinite_horizon() const override { return true; }
-  MethodParts nested_plugins() const override { return {.optimiser = settings_.optimiser.get()}; }
+  MethodParts nested_plugins() const override { return {.optimiser = whole_.optimiser.get()}; }
 
   std::vector<Dependency> dependencies() const override {
     std::vector<Dependency> result;
+    for (std::size_t n = 0; is_open() && n < context().earlier_methods.size(); ++n) {
+      if (context().earlier_methods[n]->closes_the_loop())
+        result.push_back({"start", context().earlier_controllers[n], true});
+    }
+    if (is_open()) return result;
     if (value_ != "none") result.push_back({"value", value_});
     if (start_ != "none" && start_ != value_) result.push_back({"start", start_});
     return result;
   }
   std::shared_ptr<const Controller> make(const Controllers& dependencies) const override {
-    return std::make_shared<Predictive>(context().system, value_ == "none" ? nullptr : dependencies.front(),
-                                        start_ == "none" ? nullptr : dependencies.back(), settings_);
+    if (!is_open()) return as_given(dependencies);
+    const std::vector<Base> bases = bases_among(dependencies);
+    const auto build = [&](const Design& design) { return built_to(design); };
+    return built_to(choose_design(bases, horizon_.has_value(), context(), build));
   }
-  std::shared_ptr<const Controller> load(const Archive& /*archive*/, const Controllers& dependencies) const override {
-    return make(dependencies);
+
+  std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const override {
+    if (!is_open()) return as_given(dependencies);
+    const std::vector<Base> bases = bases_among(dependencies);
+    return built_to(Design::load(archive, bases));
   }
 
  private:
+  bool is_open() const { return value_ == "auto" && start_ == "auto"; }
+
   void prepare() override {
     system().require_dynamics("mpc");
-    const TimeGrid& time = system().time();
-    choose_controllers();
-    const bool plans_to_horizon = value_ == "none" ? start_ != "none" : !can_end_plans(value_);
-    const auto steps_of = [&](std::optional<double>& span, int fallback) {
-      const auto steps = static_cast<int>(
-          std::clamp<double>(std::round(span.value_or(time.time(fallback)) / time.step), 1, time.steps));
-      span = ascii::to_twelve_digits(time.time(steps));
-      return steps;
-    };
-    settings_.horizon = steps_of(horizon_, plans_to_horizon ? time.steps : 4 * time.stride);
-    settings_.period = steps_of(period_, std::min(time.stride, settings_.horizon));
-    if (settings_.period > settings_.horizon) {
-      throw OptionError("period", "period is longer than horizon, so a plan would run out. Shorten it.");
+    if (is_open()) {
+      short_ = settings_for(false);
+      whole_ = settings_for(true);
+      return;
     }
-    max_iterations_ = settings_.effort.max_iterations = max_iterations_.value_or(plans_to_horizon ? 50 : 10);
-    settings_.optimiser.prepare(context(), settings_.horizon == time.steps ? OptimiserChoice::Span::whole_horizon
-                                                                           : OptimiserChoice::Span::short_plan);
+    if (start_ == "auto") start_ = value_;
+    if (value_ == "auto") value_ = "none";
+    whole_ = settings_for(value_ == "none" ? start_ != "none" : !can_end_plans(value_));
+    horizon_ = ascii::to_twelve_digits(system().time().time(whole_.horizon));
+    period_ = ascii::to_twelve_digits(system().time().time(whole_.period));
+    max_iterations_ = whole_.effort.max_iterations;
+    optimiser_ = whole_.optimiser;
+  }
+
+  PlanSettings settings_for(bool plans_to_horizon) const {
+    const TimeGrid& time = system().time();
+    const auto steps_of = [&](std::optional<double> span, int fallback) {
+      return static_cast<int>(
+          std::clamp<double>(std::round(span.value_or(time.time(fallback)) / time.step), 1, time.steps));
+    };
+    PlanSettings settings{
+        steps_of(horizon_, plans_to_horizon ? time.steps : std::max(4 * time.stride, steps_of(period_, 1))),
+        0,
+        {tolerance_, max_iterations_.value_or(plans_to_horizon ? 50 : 10), 5},
+        optimiser_};
+    settings.period = steps_of(period_, std::min(time.stride, settings.horizon));
+    if (settings.period > settings.horizon)
+      throw OptionError("period", "period is longer than horizon, so a plan would run out. Shorten it.");
+    settings.optimiser.prepare(context(), settings.horizon == time.steps ? OptimiserChoice::Span::whole_horizon
+                                                                         : OptimiserChoice::Span::short_plan);
+    return settings;
+  }
+
+  std::shared_ptr<const Controller> as_given(const Controllers& dependencies) const {
+    const auto start = start_ == "none" ? nullptr : dependencies.back();
+    PlanSettings settings = whole_;
+    if (settings.horizon == system().time().steps && start && start->is_explicit_law() &&
+        start->has_met_several_optima())
+      settings.search =
+          context().saved_format == 3 ? PlanSettings::Search::detours : PlanSettings::Search::detours_and_rest;
+    return std::make_shared<Predictive>(context().system, value_ == "none" ? nullptr : dependencies.front(), start,
+                                        settings);
+  }
+
+  std::shared_ptr<const Controller> built_to(const Design& design) const {
+    PlanSettings settings = design.plans_to_horizon ? whole_ : short_;
+    if (design.searches) settings.search = PlanSettings::Search::detours_and_rest;
+    const auto law_of = [](const Base* base) { return base != nullptr ? base->law : nullptr; };
+    return std::make_shared<Predictive>(context().system, law_of(design.value), law_of(design.start), settings,
+                                        design.as_choice());
+  }
+
+  /// The explicit laws, or without any, LQR.
+  std::vector<Base> bases_among(const Controllers& controllers) const {
+    std::vector<Base> bases;
+    const std::vector<Dependency> names = dependencies();
+    for (std::size_t n = 0; n < std::min(names.size(), controllers.size()); ++n) {
+      if (controllers[n] && controllers[n]->is_explicit_law())
+        bases.push_back({names[n].name, controllers[n], can_end_plans(names[n].name)});
+    }
+    if (!bases.empty()) return bases;
+    if (auto regulator = regulator_if_any(context().system)) bases.push_back({"", std::move(regulator), true});
+    return bases;
   }
 
   bool can_end_plans(const std::string& name) const {
@@ -84,19 +144,15 @@ class Mpc final : public ControllerMethod {
     return index >= std::ssize(context().earlier_methods) || context().earlier_methods[index]->value_can_end_plans();
   }
 
-  void choose_controllers() {
-    const std::string before = context().earlier_controllers.empty() ? "none" : context().earlier_controllers.back();
-    const bool has_own_start = start_ != "auto";
-    if (!has_own_start) start_ = value_ == "auto" ? before : value_;
-    if (value_ == "auto") value_ = !has_own_start && can_end_plans(before) ? before : "none";
-  }
-
   std::string value_ = "auto";
   std::string start_ = "auto";
   std::optional<double> horizon_;
   std::optional<double> period_;
   std::optional<int> max_iterations_;
-  PlanSettings settings_;
+  double tolerance_ = 1e-6;
+  OptimiserChoice optimiser_;
+  PlanSettings whole_;  // or those of the file, if it names a start or a value
+  PlanSettings short_;
 };
 
 }  // namespace

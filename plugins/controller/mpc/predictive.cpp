@@ -17,6 +17,7 @@ struct Predictive::Plan {
 
   /// The rest of an optimal plan to the horizon is optimal, as long as the state goes exactly where the model says.
   Mask is_optimal{};
+  Mask is_infeasible{};
   std::vector<Lanes> expected;
   std::vector<Lanes> controls;
   int made_at = 0;
@@ -30,9 +31,11 @@ void Predictive::step(online::Memory& memory, ConstBlock x, const online::Inputs
     memory.prediction = {found.cost, {}, found.is_infeasible()};
   }
   for (int i = 0; i < x.size(); ++i) plan.is_optimal = plan.is_optimal & (x[i] == plan.expected[i]);
+  // Without an end, each plan is for a whole window from now on. So its later half must not be used.
+  if (system_->is_infinite() && k > plan.made_at && k % ((system_->time().steps + 1) / 2) == 0) plan.is_optimal = {};
   const bool is_due = k - plan.made_at >= settings_.period;
   if (is_due && (!any(plan.is_optimal) || any(is_finite(x) & !plan.is_optimal))) update(plan, k, x);
-  if (k < system_->time().steps) u.assign(plan.rest_from(k, u.size()));
+  if (system_->horizon().piece_at(k) < system_->time().steps) u.assign(plan.rest_from(k, u.size()));
   if (!any(plan.is_optimal)) return;
   Scratch scratch;
   const discrete::Stage stage(*system_, k, k + 1);
@@ -42,11 +45,16 @@ void Predictive::step(online::Memory& memory, ConstBlock x, const online::Inputs
 discrete::Solution Predictive::update(Plan& plan, int k, ConstBlock x) const {
   const ConstBlock rest = plan.rest_from(k, system_->controls());
   Scratch scratch;
-  const Block controls = scratch.take(plan_size(k));
+  const int first = system_->horizon().piece_at(k);
+  const Block controls = scratch.take(plan_size(first));
+  const Block costate = scratch.take(x.size());
   const Block open = scratch.take(x.size());
   for (int i = 0; i < x.size(); ++i) open[i] = select(plan.is_optimal, kNan, x[i]);
-  const discrete::Solution result = solve(k, open, rest, controls, scratch.take(x.size()));
-  if (any(plan.is_optimal)) assign_where(plan.is_optimal, rest, controls);
+  discrete::Solution result = solve(first, open, rest, controls, costate);
+  insist(first, open, !plan.is_infeasible, controls, costate, result);
+  plan.is_infeasible = (plan.is_infeasible & plan.is_optimal) | result.is_infeasible();
+  for (int i = 0; any(plan.is_optimal) && i < controls.size(); ++i)
+    controls[i] = select(plan.is_optimal, i < rest.size() ? rest[i] : kNan, controls[i]);
   if (settings_.horizon == system_->time().steps)
     plan.is_optimal = plan.is_optimal | result.converged | result.is_infeasible();
   plan.controls.assign(controls.begin(), controls.end());
@@ -55,10 +63,13 @@ discrete::Solution Predictive::update(Plan& plan, int k, ConstBlock x) const {
 }
 
 Prediction Predictive::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
-  const int k = system_->time().step_at(t);
+  const int k = system_->horizon().piece_at(system_->time().step_at(t));
   Scratch scratch;
   const Block plan = scratch.take(plan_size(k));
-  const discrete::Solution found = solve(k, x, {}, plan, gradient);
+  discrete::Solution found = solve(k, x, {}, plan, gradient);
+  insist(k, x, !Mask{}, plan, gradient, found);
+  found.cost *= system_->horizon().worth(t);
+  for (Lanes& each : gradient) each *= system_->horizon().worth(t);
   if (plan.empty()) {
     system_->feedback(t, x, gradient, u);
   } else {
@@ -68,16 +79,9 @@ Prediction Predictive::evaluate(double t, ConstBlock x, Block gradient, Block u)
 }
 
 discrete::Solution Predictive::solve(int k, ConstBlock x, ConstBlock earlier_plan, Block plan, Block costate) const {
-  if (earlier_plan.empty() && has_met_several_optima()) return search(k, x, plan, costate);
-  const discrete::FunctionOf final_cost([&](ConstBlock end, Block gradient) {
-    if (!value_ || plan_end(k) == system_->time().steps) return TerminalCost(system_->cost()).evaluate(end, gradient);
-    Scratch room;
-    return value_
-        ->evaluate(system_->time().time(plan_end(k)), end, gradient.empty() ? room.take(end.size()) : gradient,
-                   room.take(system_->controls()))
-        .cost;
-  });
-  const Shooting shooting(*system_, k, plan_end(k), final_cost);
+  if (earlier_plan.empty() && has_met_several_optima()) return search(k, x, plan, costate, settings_.effort);
+  const discrete::FunctionOf at_end([&](ConstBlock end, Block gradient) { return final_cost(k, end, gradient); });
+  const Shooting shooting(*system_, k, plan_end(k), at_end);
   const discrete::Solution best = guess(shooting, x, earlier_plan, plan);
   Scratch scratch;
   const Block start = scratch.copy(plan);
@@ -115,14 +119,49 @@ discrete::Solution Predictive::guess(const Shooting& shooting, ConstBlock x, Con
   return best;
 }
 
-/// The first plan decides which of several optima the run will take, so it also tries detours.
-discrete::Solution Predictive::search(int k, ConstBlock x, Block plan, Block costate) const {
+discrete::Solution Predictive::search(int k, ConstBlock x, Block plan, Block costate,
+                                      const OptimiserSettings& effort) const {
   constexpr int kDetours = 4;
   discrete::OpenLoopSearch search(*system_, *settings_.optimiser.get(), k, x, plan, costate);
   search.offer(start_.get());
-  search.solve(settings_.effort);
-  search.explore(kDetours, start_.get(), nullptr, Random(1), settings_.effort);
+  search.solve(effort);
+  if (settings_.search != PlanSettings::Search::detours) search.solve_from(nullptr, effort);
+  search.explore(kDetours, start_.get(), nullptr, Random(1), effort);
   return search.best();
+}
+
+void Predictive::insist(int k, ConstBlock x, const Mask& where, Block plan, Block costate,
+                        discrete::Solution& found) const {
+  constexpr int kManyIterations = 1000;
+  const OptimiserSettings effort{settings_.effort.tolerance, kManyIterations, 20};
+  const discrete::FunctionOf at_end([&](ConstBlock end, Block gradient) { return final_cost(k, end, gradient); });
+  for (const bool searches : {false, true}) {
+    const Mask is_open = where & found.is_infeasible();
+    if (!any(is_open) || settings_.effort.max_iterations == 0 || (searches && plan_end(k) < system_->time().steps))
+      return;
+    Scratch scratch;
+    const Block state = scratch.take(x.size());
+    const Block controls = scratch.copy(plan);
+    const Block slopes = scratch.take(x.size());
+    for (int i = 0; i < x.size(); ++i) state[i] = select(is_open, x[i], kNan);
+    const discrete::Solution other =
+        searches ? search(k, state, controls, slopes, effort)
+                 : discrete::solve_constrained(*settings_.optimiser.get(), {*system_, k, plan_end(k), at_end}, effort,
+                                               state, controls, slopes);
+    const Mask is_better = is_open & (other.rank(*system_) < found.rank(*system_));
+    assign_where(is_better, controls, plan);
+    assign_where(is_better, slopes, costate);
+    found.take(is_better, other);
+  }
+}
+
+Lanes Predictive::final_cost(int k, ConstBlock end, Block gradient) const {
+  if (!value_ || plan_end(k) == system_->time().steps) return TerminalCost(system_->cost()).evaluate(end, gradient);
+  Scratch room;
+  return value_
+      ->evaluate(system_->time().time(plan_end(k)), end, gradient.empty() ? room.take(end.size()) : gradient,
+                 room.take(system_->controls()))
+      .cost;
 }
 
 /// Outside the trained region, or where the value has turned negative.
@@ -143,13 +182,17 @@ discrete::Solution Predictive::follow(const Shooting& shooting, ConstBlock x, Co
   Scratch scratch;
   const Block state = scratch.take(x.size());
   const Block held = broadcast(system_->steady().control, scratch);
+  const Block own = scratch.take(m);
   std::optional<online::Loop> feedback;
   if (start_) feedback.emplace(*start_);
   state.assign(x);
   return discrete::try_policy(shooting, state, [&](int k, ConstBlock y, Block u) {
     const int at = (k - shooting.first()) * m;
     u.assign(at < start.size() ? start.slice(at, m) : ConstBlock(held));
-    if (at >= start.size() && feedback) feedback->step(y, {*system_, k}, u);
+    if (feedback && (at >= start.size() || any(is_finite(y) & !is_finite(u)))) {
+      feedback->step(y, {*system_, k}, own);
+      assign_where(at >= start.size() ? !Mask{} : !is_finite(u), own, u);
+    }
     assign_where(is_finite(u), u, held);
     discrete::keep_defined(*system_, system_->time().time(k), y, held);
     u.assign(held);

@@ -10,16 +10,25 @@ struct PlanSettings {
   int period = 0;
   OptimiserSettings effort{1e-6, 10, 5};
   OptimiserChoice optimiser;
+  /// Among several optima the first plan decides which the run will take. It then also tries so many other starts.
+  enum class Search { none, detours, detours_and_rest } search = Search::none;
+};
+
+/// What an mpc has chosen for itself, which it saves and reports.
+struct Choice {
+  Archive saved{};
+  Tree record = Tree::table();
 };
 
 class Predictive final : public online::Planner {
  public:
   Predictive(std::shared_ptr<const System> system, std::shared_ptr<const Controller> value,
-             std::shared_ptr<const Controller> start, PlanSettings settings)
+             std::shared_ptr<const Controller> start, PlanSettings settings, Choice choice = {})
       : system_(std::move(system)),
         value_(std::move(value)),
         start_(std::move(start)),
-        settings_(std::move(settings)) {}
+        settings_(std::move(settings)),
+        choice_(std::move(choice)) {}
 
   void step(online::Memory& memory, ConstBlock x, const online::Inputs& inputs, Block u) const override;
   /// Solves from the start of the step that holds t.
@@ -28,15 +37,13 @@ class Predictive final : public online::Planner {
   Mask is_outside(double t, ConstBlock x) const override {
     return start_ ? (value_ ? value_ : start_)->is_outside(t, x) : Mask{};
   }
-  bool has_met_several_optima() const override {
-    return settings_.horizon == system_->time().steps && start_ && start_->is_explicit_law() &&
-           start_->has_met_several_optima();
-  }
+  bool has_met_several_optima() const override { return settings_.search != PlanSettings::Search::none; }
   std::string write_c(CSource& /*source*/, const Slopes& /*needed*/) const override {
     throw InputError("it builds on another mpc, which is no function of the state alone. Give it a learned start.");
   }
   std::optional<PlannerInC> write_planner_c(CSource& source) const override;
-  void save(Archive& /*archive*/) const override {}
+  void save(Archive& archive) const override { archive = choice_.saved; }
+  Tree training_record() const override { return choice_.record; }
 
  private:
   struct Plan;
@@ -53,13 +60,17 @@ class Predictive final : public online::Planner {
   /// Writes the most promising mix of the earlier plan and the feedback.
   discrete::Solution guess(const Shooting& shooting, ConstBlock x, ConstBlock earlier_plan, Block plan) const;
   discrete::Solution follow(const Shooting& shooting, ConstBlock x, ConstBlock start, Block plan) const;
-  discrete::Solution search(int k, ConstBlock x, Block plan, Block costate) const;
+  discrete::Solution search(int k, ConstBlock x, Block plan, Block costate, const OptimiserSettings& effort) const;
+  /// Where a plan breaks a constraint, perhaps only the iterations ran out. So it goes on, and then tries other starts.
+  void insist(int k, ConstBlock x, const Mask& where, Block plan, Block costate, discrete::Solution& found) const;
+  Lanes final_cost(int k, ConstBlock end, Block gradient) const;
   Mask ends_in_a_hole(const Shooting& shooting, ConstBlock x, ConstBlock plan) const;
 
   std::shared_ptr<const System> system_;
   std::shared_ptr<const Controller> value_;  // null for the terminal cost
   std::shared_ptr<const Controller> start_;
   PlanSettings settings_;
+  Choice choice_;
 };
 
 }  // namespace bellman::mpc

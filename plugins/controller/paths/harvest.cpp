@@ -26,15 +26,6 @@ void add_over_ranks(Vector& numbers, Workers& workers) {
   workers.add_up({numbers.data(), static_cast<std::size_t>(numbers.size())});
 }
 
-discrete::Solution run_plainly(const System& system, ConstBlock initial, discrete::Policy policy) {
-  const TerminalCost terminal(system.cost());
-  Scratch scratch;
-  const Block x = scratch.copy(initial);
-  discrete::Solution run = discrete::try_policy(Shooting(system, 0, system.time().steps, terminal), x, policy);
-  run.cost = select(run.cost < system.setup().failure_cost, run.cost, kInfinity);
-  return run;
-}
-
 /// For each step of a path, its place among the points that are kept, or -1. Late points crowd around the goal, so
 /// fewer of them are kept.
 std::vector<int> kept_steps(int steps, int count, Random random) {
@@ -180,25 +171,9 @@ PathSolver::Harvest PathSolver::harvest(const Batch& states, const Guide& guide,
   return {std::move(points), states.count() - static_cast<int>(kept.sum()), regret};
 }
 
-PathSolver::Trial PathSolver::try_out(const Batch& states, const Controller& policy) const {
-  Trial trial{Vector::Zero(states.count()), Vector::Zero(states.count())};
-  const auto plain = system_.with_fixed_penalty(0, 0);
-  for_own_blocks(states, workers_, [&](int b) {
-    const discrete::Solution own = run_plainly(*plain, states.block(b), [&](int k, ConstBlock x, Block u) {
-      policy.control_at(system_.time().time(k), x, u);
-    });
-    for (int lane = 0; lane < states.used_lanes(b); ++lane) {
-      trial.cost[b * kLanes + lane] = own.cost[lane];
-      trial.excess[b * kLanes + lane] = own.excess[lane];
-    }
-  });
-  add_over_ranks(trial.cost, workers_);
-  add_over_ranks(trial.excess, workers_);
-  return trial;
-}
-
-Vector PathSolver::optimal_costs(const Batch& states, const Guide& guide, const Random& random) const {
+PathSolver::Solved PathSolver::solve_all(const Batch& states, const Guide& guide, const Random& random) const {
   Vector costs = Vector::Zero(states.count());
+  Vector excesses = Vector::Zero(states.count());
   const auto plain = system_.with_fixed_penalty(0, 0);
   const int m = system_.controls();
   for_own_blocks(states, workers_, [&](int b) {
@@ -206,13 +181,23 @@ Vector PathSolver::optimal_costs(const Batch& states, const Guide& guide, const 
     const Block controls = scratch.take(system_.time().steps * m);
     discrete::OpenLoopSearch search(system_, optimiser_, 0, states.block(b), controls, scratch.take(system_.states()));
     search_from(guide, random.fork(b), search);
-    const discrete::Solution best = run_plainly(
-        *plain, states.block(b), [&](int k, ConstBlock /*x*/, Block u) { u.assign(controls.slice(k * m, m)); });
-    for (int lane = 0; lane < states.used_lanes(b); ++lane)
-      costs[b * kLanes + lane] = best.excess[lane] > kFeasibleExcess ? kInfinity : best.cost[lane];
+    const TerminalCost terminal(plain->cost());
+    const discrete::Solution best =
+        discrete::try_policy(Shooting(*plain, 0, plain->time().steps, terminal), scratch.copy(states.block(b)),
+                             [&](int k, ConstBlock /*x*/, Block u) { u.assign(controls.slice(k * m, m)); });
+    for (int lane = 0; lane < states.used_lanes(b); ++lane) {
+      costs[b * kLanes + lane] = best.cost[lane] < system_.setup().failure_cost ? best.cost[lane] : kInfinity;
+      excesses[b * kLanes + lane] = best.excess[lane];
+    }
   });
   add_over_ranks(costs, workers_);
-  return costs;
+  add_over_ranks(excesses, workers_);
+  return {costs, excesses};
+}
+
+Vector PathSolver::optimal_costs(const Batch& states, const Guide& guide, const Random& random) const {
+  const auto [costs, excesses] = solve_all(states, guide, random);
+  return (excesses.array() > kFeasibleExcess).select(kInfinity, costs);
 }
 
 }  // namespace bellman::paths

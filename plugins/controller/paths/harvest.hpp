@@ -73,12 +73,11 @@ class PathSolver {
   /// A path that breaks the constraints despite their penalty gives none.
   Harvest harvest(const Batch& states, const Guide& guide, const Random& random) const;
 
-  /// The plain costs and the excesses of a policy. A failure has an infinite cost.
-  struct Trial {
-    Vector cost;
-    Vector excess;
+  struct Solved {
+    Vector costs;  ///< Without the penalty.
+    Vector excesses;
   };
-  Trial try_out(const Batch& states, const Controller& policy) const;
+  Solved solve_all(const Batch& states, const Guide& guide, const Random& random) const;
 
   /// The optimal costs that a guide leads to. They are infinite where a solve fails or finds no feasible path.
   Vector optimal_costs(const Batch& states, const Guide& guide, const Random& random) const;

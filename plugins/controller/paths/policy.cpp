@@ -49,6 +49,7 @@ void FittedLaw::control_at(double t, ConstBlock x, Block u) const {
 
 Prediction FittedLaw::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
   control_at(t, x, u);
+  if (!parts_.value) return {};
   if (system_->horizon().piece_at(system_->time().step_at(t)) == system_->time().steps)
     return {TerminalCost(system_->cost()).evaluate(x, gradient)};
   const Units& units = parts_.units;

@@ -21,7 +21,7 @@ class FittedLaw final : public online::Law {
   struct Parts {
     Units units;
     Fitted control;
-    Fitted value{};  ///< Null while it trains, when only `control_at` is called.
+    Fitted value{};  ///< Null while it trains.
     Region region{};
     bool has_several_optima = false;
     Tree record = Tree::table();

@@ -7,9 +7,10 @@
 
 #include "bellman/base/progress.hpp"
 #include "bellman/base/single_state.hpp"
+#include "bellman/control/judge.hpp"
 #include "bellman/methods/regulator.hpp"
 #include "bellman/methods/survey.hpp"
-#include "verdict.hpp"
+#include "tightening.hpp"
 
 namespace bellman::paths {
 namespace {
@@ -39,10 +40,12 @@ class Rounds {
         random_(Random(context.seed).fork("paths")),
         validation_(
             draw(random_.fork("validation"), std::clamp(settings.sampler->count() / 3, 8 * kLanes, 64 * kLanes))),
-        optimal_costs_(Vector::Constant(validation_.count(), kInfinity)) {}
+        judge_({.model = settings.solved, .stops_at_window = true}, validation_, *context.workers) {}
 
   std::shared_ptr<const Controller> run() {
     std::shared_ptr<const Controller> feedback = regulator_if_any(settings_.solved);
+    tightening_ = Tightening::suited_to(system_, *settings_.optimiser, {feedback.get()},
+                                        draw(random_.fork("tightening"), 2 * kLanes), *context_.workers);
     for (int round = 0; round < most_rounds() && !has_settled(); ++round) {
       look_for_several_optima(round, feedback.get());
       add_paths(round, {feedback.get(), round > 0, neighbours()});
@@ -57,8 +60,7 @@ class Rounds {
   std::shared_ptr<const Controller> best_law() {
     const int best = best_round(static_cast<int>(fits_.size()));
     Fitted value = learner_.fit(examples_->values(), nullptr, 3, random_.fork("value"));
-    context_.progress->advance(best + 1, best + 1,
-                               fmt::format("validation gap {:.3g} %", 100 * verdict(best).mean_gap));
+    context_.progress->advance(best + 1, best + 1, progress_text(best));
     return std::make_shared<FittedLaw>(
         context_.system, FittedLaw::Parts{examples_->units(), fits_[best], std::move(value), examples_->region(),
                                           neighbours_.has_value(), record(best)});
@@ -77,30 +79,32 @@ class Rounds {
                                           discrete::survey_states(system_, random), random, *context_.workers);
   }
 
-  /// The paths are those of a stiff penalty on tightened constraints. Their law is smoother than the exact one, and the
-  /// penalty shows in the price of an error. The first solves start far off, and are much quicker if its corner is
-  /// rounded.
   std::shared_ptr<const System> penalised() const {
-    constexpr double kSoftness = 0.01;
-    return system_.with_fixed_penalty(discrete::kScoutingWeight, margin_,
-                                      trials_.size() < 2 || neighbours_ ? kSoftness : 0);
+    return system_.with_fixed_penalty(
+        tightening_.weight, tightening_.margin,
+        validated_ < 2 || neighbours_ || tightening_.stays_soft ? tightening_.softness : 0);
   }
 
   /// The margin grows until the policy keeps the constraints.
   void validate(int round, const Controller& policy) {
     constexpr double kWidestMargin = 0.2;
-    constexpr double kNearlyExact = 1e5;
+    constexpr double kNearlyExact = 100;  // times the weight
     constexpr double kAffordableGap = 0.01;
-    const auto system = system_.with_fixed_penalty(kNearlyExact, 0, 1e-3);
+    const auto system = system_.with_fixed_penalty(kNearlyExact * tightening_.weight, 0, tightening_.softness / 10);
     const PathSolver solver(*system, *settings_.optimiser, *context_.workers);
-    trials_.push_back(solver.try_out(validation_, policy));
+    validated_ = 1 + judge_.enter(policy);
     if (round < 2 || round == 4)
-      optimal_costs_ = optimal_costs_.cwiseMin(
-          solver.optimal_costs(validation_, {&policy, true, neighbours()}, random_.fork("trial").fork(round)));
+      judge_.know(solver.optimal_costs(validation_, {&policy, true, neighbours()}, random_.fork("trial").fork(round)));
     if (round >= 2 && verdict(round).median_gap < kAffordableGap)
-      margin_ = std::min(kWidestMargin, margin_ + std::min(verdict(round).usual_excess, margin_));
-    context_.progress->advance(round + 1, most_rounds() + 1,
-                               fmt::format("validation gap {:.3g} %", 100 * verdict(round).mean_gap));
+      tightening_.margin =
+          std::min(kWidestMargin, tightening_.margin + std::min(verdict(round).usual_excess, tightening_.margin));
+    context_.progress->advance(round + 1, most_rounds() + 1, progress_text(round));
+  }
+
+  std::string progress_text(int round) const {
+    const judging::Verdict own = verdict(round);
+    return fmt::format("validation gap {:.3g} %{}", 100 * own.mean_gap,
+                       own.breaches > 0 ? fmt::format(", excess {:.2g}", own.max_excess) : "");
   }
 
   /// A fit is worst at the edge of its data, so some of the states are moved onto the faces of the domain.
@@ -193,12 +197,12 @@ class Rounds {
     return fit;
   }
 
-  Verdict verdict(int round) const { return {trials_[round], optimal_costs_}; }
+  judging::Verdict verdict(int round) const { return judge_.verdict(round); }
 
   int best_round(int count) const {
-    int best = 0;
-    for (int round = 1; round < count; ++round) best = verdict(round).loss <= verdict(best).loss ? round : best;
-    return best;
+    std::vector<int> rounds(count);
+    std::iota(rounds.rbegin(), rounds.rend(), 0);
+    return judge_.best(rounds);
   }
 
   /// The gap is small enough, or has stopped falling. The larger it is, the more patience it gets.
@@ -206,9 +210,9 @@ class Rounds {
     constexpr double kProgress = 0.75;
     constexpr double kSlightExcess = 2e-3;
     constexpr double kPriceOfMargin = 25;  // in tolerances
-    const auto done = static_cast<int>(trials_.size());
+    const int done = validated_;
     if (done < (is_hard() ? 4 : 2)) return false;
-    const Verdict best = verdict(best_round(done));
+    const judging::Verdict best = verdict(best_round(done));
     const bool keeps_constraints = best.max_excess <= kSlightExcess;
     const double tolerance = settings_.tolerance * (system_.constraints() > 0 ? kPriceOfMargin : 1);
     if (best.mean_gap <= tolerance && best.max_gap <= 10 * tolerance && keeps_constraints) return true;
@@ -223,10 +227,10 @@ class Rounds {
     table.set("samples", examples_->controls().count());
     table.set("chosen_round", best + 1);
     table.set("has_several_optima", neighbours_.has_value());
-    if (system_.constraints() > 0) table.set("margin", margin_);
+    if (system_.constraints() > 0) table.set("margin", tightening_.margin);
     Tree means = Tree::list();
     Tree maxima = Tree::list();
-    for (int round = 0; round < std::ssize(trials_); ++round) {
+    for (int round = 0; round < validated_; ++round) {
       means.items.emplace_back(verdict(round).mean_gap);
       maxima.items.emplace_back(verdict(round).max_gap);
     }
@@ -239,11 +243,8 @@ class Rounds {
     if (unsolved_ > paths_ / 50)
       concerns.items.emplace_back(
           "many of its paths were not solved, and it is blind where they lay. Shrink the domain, or widen the bounds.");
-    table.set("advice",
-              neighbours_
-                  ? "there are several optima, and from some states it heads for a worse one. Raise max_rounds or the "
-                    "number of samples, or use mpc."
-                  : "the optimal law is too sharp for its fit. Raise max_rounds, widen the network, or use mpc.");
+    table.set("advice", neighbours_ ? "there are several optima, and from some states it heads for a worse one."
+                                    : "the optimal law is too sharp for its fit.");
     if (const int failures = verdict(best).failures; failures > 0) {
       const std::string warning =
           fmt::format("it fails from {} of its {} validation states.", failures, validation_.count());
@@ -260,14 +261,14 @@ class Rounds {
   const System& system_;
   Random random_;
   Batch validation_;
-  Vector optimal_costs_;  // the lowest known from the validation states
+  judging::Judge judge_;  // whose entrants are the rounds
+  int validated_ = 0;
   std::optional<Examples> examples_;
   std::vector<Vector> hard_states_;  // the worst first
   std::vector<Fitted> fits_;         // of each round
 
-  std::vector<PathSolver::Trial> trials_;
   std::optional<discrete::KeptPaths> neighbours_;
-  double margin_ = 0.015;
+  Tightening tightening_;
   int paths_ = 0;
   int unsolved_ = 0;
 };

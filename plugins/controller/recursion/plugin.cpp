@@ -9,6 +9,7 @@
 #include "bellman/methods/near_rest.hpp"
 #include "bellman/methods/wrapped.hpp"
 #include "bellman/model/greedy.hpp"
+#include "bellman/model/traits.hpp"
 #include "recipe.hpp"
 #include "recursion.hpp"
 
@@ -100,78 +101,65 @@ class RecursionMethod final : public ControllerMethod {
     const bool is_saved = context().saved_format > 0;
     if (parts_.noise == "ignore" && !is_saved) trained_on_.system = system().without_noise();
     if (system().constraints() > 0) trained_on_.system = trained_on_.system->with_fixed_penalty(penalty_, 0);
-    Tree defaults = context().host->defaults(*trained_on_.system);
+    const Tree defaults = context().host->defaults(*trained_on_.system);
     if (!is_saved) choose_feedback();
-    const bool are_retries_ours = retries_.text == "auto";
-    if (are_retries_ours) retries_ = is_saved ? Tree::list() : take_recipes(defaults);
-    if (!retries_.is(Tree::Type::list)) throw OptionError("retries", "retries must be a list of tables, or \"auto\".");
-    parts_.pilot_share = pilot_share_.value_or(defaults.at("pilot_share", Tree::Type::number).number);
-    pilot_share_ = parts_.pilot_share;
+    if (retries_.text != "auto" && !retries_.is(Tree::Type::list))
+      throw OptionError("retries", "retries must be a list of tables, or \"auto\".");
+    if (guard_.text != "auto" && !guard_.is(Tree::Type::boolean))
+      throw OptionError("guard", "guard must be true, false or \"auto\".");
 
-    // Along its rays, a set-point or a previous control would move too.
-    const bool suits_guard = !system().setup().smooth_states && system().space().own().size() == system().states();
-    if (guard_.text == "auto") guard_ = are_retries_ours && !retries_.items.empty() && suits_guard;
-    if (!guard_.is(Tree::Type::boolean)) throw OptionError("guard", "guard must be true, false or \"auto\".");
-    parts_.guard = guard_.boolean;
-
-    attempts_.recipes.push_back(parts_ = recipe_.attach(parts_, defaults, trained_on_));
-    for (auto changes = retries_.items.begin(); changes != retries_.items.end();) {
+    // A candidate that does not go with the file's options is passed over. The last resort says what is wrong with
+    // them.
+    const std::vector<Tree> candidates =
+        is_saved || !recipe_.is_open() ? std::vector<Tree>() : candidate_recipes(*trained_on_.system, defaults);
+    for (std::size_t n = 0; attempts_.recipes.empty(); ++n) {
       try {
-        attempts_.recipes.push_back(recipe_.changed_by(*changes).attach(parts_, defaults, trained_on_));
-        ++changes;
+        line_up(std::span(candidates).subspan(n), defaults);
       } catch (const InputError&) {
-        if (!are_retries_ours) throw;
-        changes = retries_.items.erase(changes);  // it does not go with the file's options, such as its many samples
+        if (n == candidates.size()) throw;
       }
     }
     if (is_saved || retries_.items.empty()) return;
-    Tree judge;
-    attempts_.judge =
-        NestedPlugin<ControllerMethod>(judge, defaults.at("judge", Tree::Type::table), trained_on_).attach();
+    Context plain = trained_on_;
+    plain.system = plain.system->with_fixed_penalty(0, 0);
+    Tree optimum;
+    attempts_.optimum =
+        NestedPlugin<ControllerMethod>(optimum, defaults.at("judge", Tree::Type::table), plain).attach();
   }
 
-  /// Where the file leaves the parts open, the first of the default recipes stands in for them. Returns the others.
-  Tree take_recipes(Tree& defaults) const {
-    constexpr std::int64_t kFewestPaths = 600;
-    const bool has_pilot_options = pilot_share_ || parts_.pilot_until != "random" || parts_.adaptive_rounds > 0;
-    Tree recipes = Tree::list();
-    if (!recipe_.is_open() || has_pilot_options || parts_.validation == 0) return recipes;
-    for (const Tree& name : defaults.at("recipes", Tree::Type::list).items) {
-      Tree& recipe =
-          recipes.items.emplace_back(defaults.at("recipe", Tree::Type::table).at(name.text, Tree::Type::table));
-      if (system().setup().smooth_states) continue;
-      Tree& samples = *recipe.find("samples");
-      samples.set("count", std::clamp<std::int64_t>(affordable_paths(), kFewestPaths,
-                                                    samples.at("count", Tree::Type::integer).integer));
-      if (affordable_paths() < 2 * kFewestPaths) break;
+  /// The first candidate stands in for the parts that the file leaves open, and the others are the retries, unless the
+  /// file has its own. If it throws, nothing has changed.
+  void line_up(std::span<const Tree> candidates, Tree defaults) {
+    for (const Tree& part : candidates.empty() ? std::vector<Tree>() : candidates[0].items) {
+      defaults.set(part.key, part);
+      if (part.key == "regressor") defaults.find("regressors")->items = {part};
     }
-    // Short local solves are quickest where the control has a closed form. They are the parts' own defaults.
-    const bool begins_locally = recipes.items.empty() || (has_short_steps() && !system().setup().smooth_states);
-    if (!begins_locally) {
-      for (const Tree& part : recipes.items[0].items) defaults.set(part.key, part);
-      defaults.find("regressors")->items = {*defaults.find("regressor")};
-      recipes.items.erase(recipes.items.begin());
+    RecursionParts parts = parts_;
+    parts.pilot_share = pilot_share_.value_or(defaults.at("pilot_share", Tree::Type::number).number);
+    // Along its rays, a set-point or a previous control would move too.
+    const bool suits_guard = !system().setup().smooth_states && system().space().own().size() == system().states();
+    parts.guard = guard_.text == "auto" ? candidates.size() > 1 && suits_guard : guard_.boolean;
+
+    Recipe first = recipe_;
+    std::vector<RecursionParts> recipes{parts = first.attach(parts, defaults, trained_on_)};
+    for (const Tree& changes : retries_.items)
+      recipes.push_back(first.changed_by(changes).attach(parts, defaults, trained_on_));
+    Tree retries = retries_.is(Tree::Type::list) ? retries_ : Tree::list();
+    for (std::size_t n = 1; retries_.text == "auto" && n < candidates.size(); ++n) {
+      try {
+        const Tree changes = recipe_.on_top_of(candidates[n]);
+        recipes.push_back(first.changed_by(changes).attach(parts, defaults, trained_on_));
+        retries.items.push_back(changes);
+      } catch (const InputError&) {
+        // It does not go with the file's options, such as its many samples.
+      }
     }
-
-    for (Tree& recipe : recipes.items) recipe = recipe_.on_top_of(recipe);
-    return recipes;
-  }
-
-  /// From a count of operations, so that no clock enters. Solves among constraints are slow, and no number of them
-  /// would make a penalty exact.
-  std::int64_t affordable_paths() const {
-    constexpr double kMostWork = 2.5e9;
-    if (system().constraints() > 0) return 0;
-    // Long dynamics, as those of a robot, cost more to differentiate than the sweep's matrices do to multiply.
-    const double derivatives = 2.0 * system().setup().operations * (system().states() + system().controls()) *
-                               system().time().steps * system().time().substeps;
-    return static_cast<std::int64_t>(kMostWork / std::max(system().sweep_work(), derivatives));
-  }
-
-  bool has_short_steps() const {
-    constexpr double kShortRatio = 0.11;
-    constexpr int kManySteps = 200;
-    return system().time().steps >= kManySteps && discrete::Greedy(system()).step_ratio() <= kShortRatio;
+    recipe_ = std::move(first);
+    retries_ = std::move(retries);
+    pilot_share_ = parts.pilot_share;
+    guard_ = parts.guard;
+    parts_ = std::move(parts);
+    attempts_.recipes = std::move(recipes);
   }
 
   void choose_feedback() {
@@ -180,8 +168,8 @@ class RecursionMethod final : public ControllerMethod {
     const double ratio = discrete::Greedy(system()).step_ratio();
     if (parts_.feedback == "auto") {
       // The formula is quicker, and exports for any problem.
-      const bool is_worth_it =
-          !has_short_steps() && system().noises() == 0 && discrete::Greedy(system()).can_write_search();
+      const bool is_worth_it = !discrete::has_trait(system(), "short_steps") && system().noises() == 0 &&
+                               discrete::Greedy(system()).can_write_search();
       parts_.feedback = ratio > kDiverging || is_worth_it ? "minimum" : "gradient";
     }
     if (parts_.feedback == "minimum") system().require_dynamics("feedback = \"minimum\"");

@@ -6,6 +6,7 @@
 #include "bellman/base/machine.hpp"
 #include "bellman/control/fitting_pair.hpp"
 #include "bellman/model/drawing.hpp"
+#include "bellman/model/traits.hpp"
 
 namespace bellman {
 namespace {
@@ -136,9 +137,33 @@ std::string or_the_problem(const Context& context) {
   return fmt::format(", or the problem '{}' under it,", context.problem_name);
 }
 
+std::vector<Tree> candidate_recipes(const System& system, const Tree& defaults) {
+  constexpr double kLargestShare = 1.0 / 3;  // of the budget, for one recipe
+  constexpr double kFewestPaths = 600;
+  // Long dynamics, as those of a robot, cost more to differentiate than the sweep's matrices do to multiply.
+  const double derivatives = 2.0 * system.setup().operations * (system.states() + system.controls()) *
+                             system.time().steps * system.time().substeps;
+  // Solves among constraints are slow, and no number of them would make a penalty exact.
+  const double affordable = system.constraints() > 0
+                                ? 0
+                                : kLargestShare * defaults.at("recipe_budget", Tree::Type::number).number /
+                                      std::max(system.sweep_work(), derivatives);
+  std::vector<Tree> candidates;
+  for (const Tree& recipe : defaults.at("recipe", Tree::Type::list).items) {
+    if (!discrete::is_suited_by(system, recipe)) continue;
+    Tree& own = candidates.emplace_back(recipe);
+    own.erase("when");
+    if (own.find("samples") == nullptr || system.setup().smooth_states) continue;  // its solves are local
+    Tree& samples = *own.find("samples");
+    samples.set("count",
+                static_cast<int>(std::clamp(affordable, kFewestPaths, samples.at("count", Tree::Type::number).number)));
+    if (affordable < 2 * kFewestPaths) break;
+  }
+  return candidates;
+}
+
 bool Recipe::is_open() const {
-  return !names_plugin(samples) && !names_plugin(ansatz) && !names_plugin(regressor) && solver.is(Tree::Type::null) &&
-         pilot.is(Tree::Type::null);
+  return std::ranges::none_of(kParts, [&](const auto& part) { return names_plugin(this->*part.second); });
 }
 
 Recipe Recipe::changed_by(const Tree& changes) const {
@@ -164,7 +189,9 @@ Recipe Recipe::changed_by(const Tree& changes) const {
 
 Tree Recipe::on_top_of(Tree parts) const {
   for (const auto& [key, member] : kParts) {
-    for (const Tree& option : (this->*member).items) parts.find(key)->set(option.key, option);
+    for (const Tree& option : (this->*member).items) {
+      if (parts.find(key)->is(Tree::Type::table)) parts.find(key)->set(option.key, option);
+    }
   }
   return parts;
 }

@@ -25,6 +25,9 @@ struct Recipe {
   RecursionParts attach(RecursionParts parts, const Tree& defaults, const Context& context);
 };
 
+/// Those of the default recipes that suit the problem and fit into the budget, as tables of parts, in their order.
+std::vector<Tree> candidate_recipes(const System& system, const Tree& defaults);
+
 /// Follows the name of a plugin that throws, since it may have called the problem.
 std::string or_the_problem(const Context& context);
 

@@ -64,7 +64,7 @@ class Recursion {
 /// Recipes that are trained in turn, until one is close enough to the optimum in the closed loop.
 struct Attempts {
   std::vector<RecursionParts> recipes;
-  std::shared_ptr<const ControllerMethod> judge;  ///< Gives the optimum. Null if there is only one recipe.
+  std::shared_ptr<const ControllerMethod> optimum;  ///< Null if there is only one recipe.
   double tolerance = 5e-3;
 
   /// The best of those that were needed. A recipe that breaks down is passed over, unless all do.

@@ -83,11 +83,10 @@ std::string TrainingLog::advice() const {
   Statistics errors;
   for (const Step& step : steps_) errors.add(step.held_back.combined());
   if (!(errors.quantile(0.75) > kPoorFit))
-    return "small errors of the fits have grown from step to step, or the control hangs on fine details of the value. "
-           "Raise the solver's lookahead, set feedback = \"minimum\", or use the controller paths.";
+    return "small errors of the fits have grown from step to step, or the control hangs on fine details of the value.";
   return fmt::format(
       "the value is too rough for the ansatz, whose error on held-back samples is {:.0f} %. Bounds, constraints and "
-      "several optima all put kinks into it. Make the ansatz larger, or use the controller paths.",
+      "several optima all put kinks into it.",
       100 * errors.quantile(0.75));
 }
 

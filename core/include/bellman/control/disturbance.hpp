@@ -18,6 +18,10 @@ struct Disturbance {
   std::shared_ptr<const System> plant{};  ///< Null if it is the model.
   Random stream{0};                       ///< Of all its draws, so that every controller meets the same.
   int delay = 0;  ///< Steps until a control acts. Until the first does, the plant gets the steady control.
+
+  bool is_none() const {
+    return process_noise.empty() && measurement_noise.empty() && kick.empty() && hold == 1 && !plant && delay == 0;
+  }
 };
 
 /// The system that one block of states really follows. It is deterministic: its noise is fixed by the stream.

@@ -12,7 +12,7 @@
 
 namespace bellman {
 
-enum class Status { ok, blow_up, over_cost_limit, not_converged, infeasible, not_settled };
+enum class Status { ok, blow_up, over_cost_limit, not_converged, infeasible, not_settled, diverged };
 
 const char* status_name(Status status);
 std::optional<Status> status_named(std::string_view name);
@@ -26,7 +26,16 @@ struct Outcome {
   double excess = 0;  ///< The largest violation of a constraint, in standard deviations of its formula over the domain.
   bool has_rivals = false;  ///< The controller's solves ended in different optima.
 
+  int constraint = 0;  ///< That the excess belongs to.
+
   bool keeps_constraints() const { return excess <= discrete::kKeptExcess; }
+  bool is_success() const { return status == Status::ok && keeps_constraints(); }
+  /// Whether its cost can be had, though perhaps it is not the least.
+  bool is_attained() const { return (status == Status::ok || status == Status::not_converged) && keeps_constraints(); }
+  /// The name of its status, or "broken-constraint" where that alone is wrong with it.
+  const char* class_name() const {
+    return status == Status::ok && !is_success() ? "broken-constraint" : status_name(status);
+  }
 };
 
 /// A controller in the loop with the plant. Over an infinite horizon it runs one window after another, until one no
@@ -41,6 +50,8 @@ struct ClosedLoop {
   bool is_yardstick = false;     ///< It knows the plant and all disturbances, sees the true state, and is never held.
   ConstBlock start{};            ///< For a yardstick: controls to improve on, in place of its own search.
   bool stops_at_window = false;  ///< Takes the value of LQR for all that follows the first window.
+  /// A loop has also settled if it stays this near a steady state, in radii of the domain, though that keeps costing.
+  double allowed_offset = 0;
 
   /// From one block of states at t = 0.
   std::array<Outcome, kLanes> run(ConstBlock initial, const StateNumbers& numbers, Observer observe) const;

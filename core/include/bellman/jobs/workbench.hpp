@@ -48,6 +48,7 @@ struct VerifySettings {
   double delay = 0;
   std::vector<std::string> overrides{};  ///< KEY=VALUE for the test table that draws the states.
   Resources resources{};
+  double offset = 0;  ///< How far from the steady state a loop may come to rest and pass, in radii of the domain.
 };
 
 /// Does what `bellman verify` does, and returns the content of verification.json.

@@ -39,8 +39,11 @@ class ExcessMeter {
     const ConstBlock values =
         has_begun_ ? scaled_constraints(system_, k - 1, still_remembering(system_, before_, x, scratch), held_, scratch)
                    : Block();
-    for (int c = 0; c < values.size(); ++c)
-      largest_ = max(largest_, system_.is_equality(c) ? abs(values[c]) : values[c]);
+    for (int c = 0; c < values.size(); ++c) {
+      const Lanes excess = system_.is_equality(c) ? abs(values[c]) : values[c];
+      worst_ = select(excess > largest_, c, worst_);
+      largest_ = max(largest_, excess);
+    }
     has_begun_ = !u.empty();
     if (has_begun_) held_.assign(u);
     before_.assign(x);
@@ -48,9 +51,12 @@ class ExcessMeter {
 
   /// Infinite where a constraint was not a number.
   Lanes largest() const { return select(is_nan(largest_), kInfinity, largest_); }
+  /// The number of the constraint that it belongs to.
+  const Lanes& worst() const { return worst_; }
 
  private:
   Lanes largest_ = 0.0;
+  Lanes worst_ = 0.0;
   const System& system_;
   Block held_;
   Block before_;

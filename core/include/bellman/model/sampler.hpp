@@ -18,7 +18,7 @@ class Sampler : public Method {
   /// Fills a batch with the states from number `first` on. A state depends on its number and the stream alone.
   virtual void fill(const Random& stream, int first, Batch& states) const = 0;
 
-  /// Whether a test keeps the previous controls among its states. If not, it starts with those of the problem.
+  /// Whether a test keeps the previous controls among its states. If not, they are moved to around the steady control.
   virtual bool gives_previous_controls() const { return false; }
 
   /// All the states, or the first so many, padded.

@@ -116,8 +116,12 @@ class Model {
   /// The same with another window.
   Model with_window(double window) const;
   /// The steady state at each node of the schedule of the tunable parameters. Without those, there is one.
-  const std::vector<discrete::SteadyState>& rests() const { return rests_; }
-  /// The values with which the previous controls start.
+  /// @param branch  from 1 on, other steady states that cost as little. Only an infinite horizon has any.
+  const std::vector<discrete::SteadyState>& rests(int branch = 0) const { return rests_[branch]; }
+  int rest_branches() const { return static_cast<int>(rests_.size()); }
+  /// Writes the steady state for the tunable parameters in x, and after it its control.
+  void rest_at(ConstBlock x, Block rest, int branch = 0) const;
+  /// The values with which the previous controls start, where a file of states has none.
   std::vector<double> first_previous_controls() const;
   Vector reference(double t) const;
   const discrete::Scales& scales() const { return scales_; }
@@ -152,7 +156,7 @@ class Model {
   Setup setup_;
   discrete::Scales scales_;
   discrete::SteadyState steady_;
-  std::vector<discrete::SteadyState> rests_;
+  std::vector<std::vector<discrete::SteadyState>> rests_;
   bool is_infinite_ = false;
   bool is_affine_quadratic_ = true;
   bool is_bounded_ = false;
@@ -172,7 +176,7 @@ class System : public Model {
         flow_(std::move(flow)),
         substep_flow_(time_.substeps > 1 || !setup().previous.empty() ? base.substep_flow_ : flow_),
         weights_(base.weights_),
-        stationary_law_(base.stationary_law_),
+        stationary_laws_(base.stationary_laws_),
         penalty_(base.penalty_) {}
 
   std::shared_ptr<const System> without_noise() const {
@@ -186,7 +190,11 @@ class System : public Model {
   /// How far inside a step its two ends are evaluated, so that a jump at either does not count.
   double inset() const { return setup().jumps_in_time && !setup().is_discrete() ? 1e-8 * time_.substep() : 0; }
   /// For an infinite horizon: LQR, from the algebraic Riccati equation. Else null.
-  const std::shared_ptr<const discrete::ScheduledLaw>& stationary_law() const { return stationary_law_; }
+  const std::shared_ptr<const discrete::ScheduledLaw>& stationary_law() const { return stationary_laws_[0]; }
+  /// That one, and those that hold the other branches of steady states.
+  const std::vector<std::shared_ptr<const discrete::ScheduledLaw>>& stationary_laws() const { return stationary_laws_; }
+  /// The least of those laws' values, before the discount. It stands for all that follows the window.
+  Lanes value_after_window(ConstBlock x, Block gradient) const;
   /// The same, to be linearised about another steady state.
   System about(const discrete::SteadyState& steady) const {
     System moved = *this;
@@ -275,7 +283,7 @@ class System : public Model {
   std::shared_ptr<const Flow> flow_;
   std::shared_ptr<const Flow> substep_flow_;
   std::shared_ptr<const std::vector<Weights>> weights_;  // one for each time point, or one for all if R is constant
-  std::shared_ptr<const discrete::ScheduledLaw> stationary_law_;
+  std::vector<std::shared_ptr<const discrete::ScheduledLaw>> stationary_laws_{nullptr};
   bool can_fuse_ = false;
   struct {
     double weight = 0;

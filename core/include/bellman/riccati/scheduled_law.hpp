@@ -90,7 +90,9 @@ class ScheduledLaw {
 /// Solves the algebraic Riccati equation of the discrete problem at each node. Where it has no solution, as for a mode
 /// that costs and cannot be steered, the value over the window stands in.
 /// @throws NumericalError
-ScheduledLaw stationary_lqr(const System& system);
+ScheduledLaw stationary_lqr(const System& system, int branch = 0);
+/// Whether that equation has another solution that costs less, since it lets a mode grow that costs nothing.
+bool has_cheaper_unstable_law(const System& system);
 /// The same over a finite horizon, for every time point.
 ScheduledLaw finite_lqr(const System& system);
 

@@ -89,36 +89,60 @@ class FeasibleSampler final : public Sampler {
   mutable std::shared_ptr<const Controller> regulator_;
 };
 
-class StartingSampler final : public Sampler {
+/// As many states as a validation needs, of the kind that a test has.
+class LikeSampler final : public Sampler {
  public:
-  StartingSampler(std::shared_ptr<const Sampler> inner, std::vector<double> previous)
-      : inner_(std::move(inner)), previous_(std::move(previous)) {}
+  LikeSampler(std::shared_ptr<const Sampler> inner, bool is_random) : inner_(std::move(inner)), is_random_(is_random) {}
 
-  int count() const override { return inner_->count(); }
+  int count() const override { return kValidationStates; }
+  bool gives_previous_controls() const override { return true; }
+
   void fill(const Random& stream, int first, Batch& states) const override {
-    inner_->fill(stream, first, states);
-    const auto count = static_cast<int>(previous_.size());
-    for (int b = 0; b < states.blocks(); ++b) std::ranges::copy(previous_, states.block(b).end() - count);
+    if (!is_random_) return mix(stream, first, states);
+    Batch part(inner_->count(), states.width());
+    for (int sample = 0; sample < states.count(); ++sample) {
+      const auto [round, place] = std::div(first + sample, inner_->count());
+      if (sample == 0 || place == 0) inner_->fill(stream.fork("like").fork(round), 0, part);
+      for (int i = 0; i < states.width(); ++i) states.at(sample, i) = part.at(place, i);
+    }
   }
 
  private:
+  /// A fixed set has no other states. So each is moved a little towards another, which keeps a smooth state smooth.
+  void mix(const Random& stream, int first, Batch& states) const {
+    constexpr double kReach = 0.2;
+    Batch one(1, states.width());
+    Batch other(1, states.width());
+    for (int sample = 0; sample < states.count(); ++sample) {
+      Random random = stream.fork("like").fork(first + sample);
+      const auto any_state = [&] { return random.integer(0, inner_->count() - 1); };
+      inner_->fill(stream, inner_->count() > count() ? any_state() : (first + sample) % inner_->count(), one);
+      inner_->fill(stream, any_state(), other);
+      const double share = random.uniform(0, kReach);
+      for (int i = 0; i < states.width(); ++i) states.at(sample, i) = std::lerp(one.at(0, i), other.at(0, i), share);
+    }
+  }
+
   std::shared_ptr<const Sampler> inner_;
-  std::vector<double> previous_;
+  bool is_random_;
 };
 
 }  // namespace
 
 std::shared_ptr<const Sampler> as_initial_states(std::shared_ptr<const Sampler> sampler, const Context& context) {
-  if (!context.system->setup().previous.empty() && !sampler->gives_previous_controls()) {
-    const auto starting =
-        std::make_shared<StartingSampler>(std::move(sampler), context.system->first_previous_controls());
-    starting->attach(context);
-    sampler = starting;
-  }
+  sampler = around_steady_control(std::move(sampler), 0, context);
   if (context.system->constraints() == 0 || !is_random(*sampler, context.system->states())) return sampler;
   const auto feasible = std::make_shared<FeasibleSampler>(std::move(sampler));
   feasible->attach(context);
   return feasible;
+}
+
+std::shared_ptr<const Sampler> states_like(std::shared_ptr<const Sampler> test, bool is_random,
+                                           const Context& context) {
+  if (is_random && test->count() >= kValidationStates) return test;
+  const auto like = std::make_shared<LikeSampler>(std::move(test), is_random);
+  like->attach(context);
+  return like;
 }
 
 }  // namespace bellman

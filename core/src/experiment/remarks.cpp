@@ -1,0 +1,77 @@
+// What a run says of its problem, beside the results.
+
+#include <fmt/format.h>
+
+#include "analysis/measures.hpp"
+#include "bellman/base/progress.hpp"
+#include "bellman/riccati/scheduled_law.hpp"
+#include "experiment/tables.hpp"
+#include "host/plugin_table.hpp"
+
+namespace bellman {
+namespace {
+
+/// "y" also stands for y1, y[2] and the like.
+bool is_called(std::string_view name, std::string_view key) {
+  return name.starts_with(key) && name.find_first_not_of("0123456789[], ", key.size()) == std::string_view::npos;
+}
+
+std::string text_of(const Jump& jump, const Setup& setup) {
+  const auto d = static_cast<int>(setup.states.size());
+  const std::string what = jump.output == d      ? "the running cost"
+                           : setup.is_discrete() ? "the update of " + setup.states[jump.output]
+                                                 : "the rate of " + setup.states[jump.output];
+  return fmt::format(
+      "{} has a jump where {} passes {:.6g}. No solve can see a jump, so even the optimum may be far off", what,
+      jump.variable < d ? setup.states[jump.variable] : setup.controls[jump.variable - d], jump.at);
+}
+
+}  // namespace
+
+Tree read_units(const Tree& given, const Setup& setup) {
+  Tree units = Tree::table();
+  if (given.is(Tree::Type::null)) return units;
+  require_table(given);
+  std::vector<std::string> names = setup.states;
+  names.insert(names.end(), setup.controls.begin(), setup.controls.end());
+  for (const Tree& unit : given.items) {
+    if (!unit.is(Tree::Type::text))
+      throw InputError(unit.place,
+                       fmt::format("a unit cannot be {}. Give it in quotes, as in \"rad/s\".", unit.describe()));
+    const bool is_exact = std::ranges::count(names, unit.key) > 0;
+    const auto is_meant = [&](const std::string& name) {
+      return is_exact ? name == unit.key : is_called(name, unit.key);
+    };
+    if (std::ranges::none_of(names, is_meant))
+      throw InputError(unit.key_place,
+                       fmt::format("there is no state or control '{}'.{}", unit.key, suggest(unit.key, names)));
+    for (const std::string& name : names) {
+      if (is_meant(name) && (is_exact || units.find(name) == nullptr)) units.set(name, unit);
+    }
+  }
+  return units;
+}
+
+void add_remarks(Plan& plan) {
+  constexpr int kMostForRoots = 200;  // states
+  const System& system = plan.system();
+  Progress& progress = *plan.context.progress;
+  if (const std::optional<Jump> jump = find_jump(system)) {
+    const std::string text = text_of(*jump, system.setup());
+    plan.remarks.push_back(text + ". Round it off, as with tanh.");
+    if (jump->variable >= system.states()) plan.blind_spot = text + ".";
+    plan.blind_spot.empty() ? progress.note(plan.remarks.back()) : progress.warn(plan.remarks.back());
+  }
+  try {
+    if (!system.is_infinite() || system.states() > kMostForRoots || !discrete::has_cheaper_unstable_law(system)) return;
+  } catch (const NumericalError&) {
+    return;
+  }
+  plan.remarks.emplace_back(
+      "the Riccati equation has two roots, and Bellman takes the stabilising one. The other costs less, since it lets "
+      "a "
+      "mode grow that costs nothing. So the optimum here is the least cost of a loop that is stable.");
+  progress.note(plan.remarks.back());
+}
+
+}  // namespace bellman

@@ -1,0 +1,26 @@
+#include "bellman/model/traits.hpp"
+
+#include <fmt/format.h>
+
+#include "bellman/model/greedy.hpp"
+
+namespace bellman::discrete {
+
+bool has_trait(const System& system, const Tree& name) {
+  constexpr double kShortRatio = 0.11;
+  constexpr int kManySteps = 200;
+  const std::string& trait = name.text;
+  const int size = system.states() + system.controls();
+  if (trait.starts_with('!')) return !has_trait(system, trait.substr(1));
+  if (trait == "few_states") return system.states() <= 3;
+  if (trait == "large") return system.is_affine_quadratic() ? system.setup().smooth_states || size > 48 : size > 96;
+  if (trait == "smooth") return system.setup().smooth_states;
+  if (trait == "general") return !system.is_affine_quadratic();
+  if (trait == "discrete") return system.setup().is_discrete();
+  if (trait == "noise") return system.noises() > 0;
+  if (trait == "black_box") return !system.dynamics().has_dynamics();
+  if (trait == "short_steps") return system.time().steps >= kManySteps && Greedy(system).step_ratio() <= kShortRatio;
+  throw InputError(name.place, fmt::format("no problem has the trait '{}'. Use one that this file explains.", trait));
+}
+
+}  // namespace bellman::discrete
