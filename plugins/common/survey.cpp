@@ -15,10 +15,11 @@ class Survey {
         states_(states),
         workers_(workers),
         controls_(states.count(), system->time().steps * system->controls()),
-        gains_(states.count(), 1) {}
+        gains_(states.count(), 2) {}
 
   /// Solves some blocks again, and returns the number of states at which exploring has helped.
   double improve(int first, int last, const KeptPaths* neighbours, const Random& random) {
+    constexpr double kSlight = 2e-4;
     constexpr double kNoticeable = 5e-3;
     constexpr double kLarge = 0.1;  // a solve that has not converged may still be on its way
     workers_.for_each(last - first, [&](int offset) {
@@ -34,20 +35,33 @@ class Survey {
         search.offer(nullptr);
       }
       search.solve(kSurveyEffort);
+      // A solve that is still on its way is no evidence of another optimum.
+      if (neighbours == nullptr &&
+          any((!search.best().converged) | (search.best().residual > 10 * kSurveyEffort.tolerance)))
+        search.solve({kSurveyEffort.tolerance, kThorough, kSurveyEffort.memory});
       const Solution guided = search.best();
       // A detour hands over to the feedback, and so misses any optimum with another goal.
       if (neighbours == nullptr) search.solve_from(nullptr, kSurveyEffort);
       search.explore(neighbours != nullptr ? 3 : 4, feedback_, neighbours, random.fork(b), kSurveyEffort);
       const Lanes gain = guided.rank(*system_) - search.best().rank(*system_);
       gains_.block(b)[0] =
-          select(gain > select(guided.converged, kNoticeable, select(search.best().converged, kLarge, kInfinity)) *
+          select(gain > select(guided.converged, kNoticeable,
+                               select(neighbours != nullptr ? search.best().converged : Mask{}, kLarge, kInfinity)) *
                             abs(search.best().cost),
                  1.0, 0.0);
+      gains_.block(b)[1] = select(gain > kSlight * abs(search.best().cost), 1.0, 0.0);
       controls_.block(b).assign(controls);
     });
     double count = 0;
     for (int b = first; b < last; ++b) count += sum_of_lanes(gains_.block(b)[0]);
     return count;
+  }
+
+  bool has_gained() const {
+    for (int b = 0; b < gains_.blocks(); ++b) {
+      if (any(gains_.block(b)[1] > 0.0)) return true;
+    }
+    return false;
   }
 
   KeptPaths paths() const {
@@ -79,11 +93,12 @@ Batch survey_states(const System& system, Random random) {
 
 std::optional<KeptPaths> survey_optima(const std::shared_ptr<const System>& system, const PathOptimiser& optimiser,
                                        const Controller* feedback, const Batch& states, const Random& random,
-                                       Workers& workers) {
+                                       Workers& workers, bool* has_gained) {
   constexpr int kMostRounds = 6;
   const int tried = std::min(states.blocks(), 8);
   Survey survey(system, optimiser, feedback, states, workers);
   const double hits = survey.improve(0, tried, nullptr, random);
+  if (has_gained != nullptr) *has_gained = survey.has_gained();
   if (hits < 2) return std::nullopt;
   survey.improve(tried, states.blocks(), nullptr, random);
   KeptPaths paths = survey.paths();

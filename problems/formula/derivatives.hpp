@@ -32,6 +32,25 @@ class Derivatives {
   Program hessian_;
 };
 
+/// ConstraintPart::add_curvature for the first so many constraints. It is made when it is first needed.
+class ConstraintCurvature {
+ public:
+  ConstraintCurvature(const Equations& equations, int count) : equations_(equations), count_(count) {}
+
+  /// An entry that is not finite is left out.
+  void add(const Lanes& t, ConstBlock x, ConstBlock u, ConstBlock stiffness, ConstBlock multipliers,
+           Block hessian) const;
+
+ private:
+  void make() const;
+
+  const Equations& equations_;
+  int count_;
+  mutable std::once_flag is_made_;
+  mutable std::vector<std::pair<int, int>> places_;  // in the lower triangle
+  mutable Program entries_;
+};
+
 /// Made when first asked for, since a problem with many states never needs them.
 class LazyDerivatives {
  public:

@@ -146,14 +146,16 @@ class FormulaCost final : public CostPart {
 
 class FormulaConstraints final : public ConstraintPart {
  public:
-  explicit FormulaConstraints(Equations& e) {
+  /// @param lasting  the same equations, which outlive it.
+  FormulaConstraints(Equations& e, const Equations& lasting) {
     for (const auto count : {std::ssize(e.setup.constraints), std::ssize(e.constraints)}) {
       if (count == 0) continue;
       const Ids values(e.constraints.begin(), e.constraints.begin() + count);
       const Ids seeds = e.graph.inputs(static_cast<int>(count), Graph::Role::other);
       const Ids slopes = gradient(e.graph, values, seeds, joined(e.x, e.u));
       first_[count] = {Program(e.graph, {{e.time}, e.x, e.u}, {values}),
-                       Program(e.graph, {{e.time}, e.x, e.u, seeds}, {slopes})};
+                       Program(e.graph, {{e.time}, e.x, e.u, seeds}, {slopes}),
+                       std::make_unique<ConstraintCurvature>(lasting, static_cast<int>(count))};
     }
   }
 
@@ -172,10 +174,17 @@ class FormulaConstraints final : public ConstraintPart {
     for (int j = 0; j < u.size(); ++j) control_gradient[j] += results[x.size() + j];
   }
 
+  bool add_curvature(double t, ConstBlock x, ConstBlock u, ConstBlock stiffness, ConstBlock multipliers,
+                     Block hessian) const override {
+    if (!stiffness.empty()) first_.at(stiffness.size()).curvature->add(t, x, u, stiffness, multipliers, hessian);
+    return true;
+  }
+
  private:
   struct Programs {
     Program values;
     Program adjoint;
+    std::unique_ptr<ConstraintCurvature> curvature;
   };
   std::map<std::ptrdiff_t, Programs> first_;  // for so many of the constraints
 };

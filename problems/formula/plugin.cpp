@@ -53,7 +53,7 @@ class Formula final : public ProblemDefinition {
     setup_ = e.setup;
     dynamics_ = std::make_unique<FormulaDynamics>(e, *this, setup_, derivatives_);
     cost_ = std::make_unique<FormulaCost>(e, derivatives_);
-    constraints_ = std::make_unique<FormulaConstraints>(e);
+    constraints_ = std::make_unique<FormulaConstraints>(e, equations_);
     noise_ = std::make_unique<FormulaNoise>(e);
     reference_ = Program(e.graph, {{e.time}}, {e.reference});
     kink_distances_ = Program(e.graph, {{e.time}, e.x, e.u}, {e.kink_distances});

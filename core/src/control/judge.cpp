@@ -49,15 +49,16 @@ Runs Judge::gather(Task<int, std::array<Outcome, kLanes>&> visit) const {
   });
   if (workers_.cluster().size() == 1) return runs;
 
-  Matrix table = Matrix::Zero(7, lowest_.size());
+  Matrix table = Matrix::Zero(8, lowest_.size());
   for (int n = states_.first(); n < states_.first() + states_.count(); ++n) {
     table.col(n) << runs[n].cost, runs[n].predicted, static_cast<int>(runs[n].status), runs[n].left_region_at,
-        runs[n].excess, runs[n].has_rivals ? 1 : 0, runs[n].constraint;
+        runs[n].excess, runs[n].has_rivals ? 1 : 0, runs[n].constraint, runs[n].residual;
   }
   workers_.cluster().combine({table.data(), static_cast<std::size_t>(table.size())}, Cluster::Operation::sum);
   for (int n = 0; n < table.cols(); ++n) {
     const auto whole = [&](int row) { return static_cast<int>(table(row, n)); };
-    runs[n] = {table(0, n), table(1, n), static_cast<Status>(whole(2)), whole(3), table(4, n), whole(5) > 0, whole(6)};
+    runs[n] = {table(0, n), table(1, n), static_cast<Status>(whole(2)), whole(3), table(4, n), whole(5) > 0,
+               whole(6),    table(7, n)};
   }
   return runs;
 }
@@ -119,8 +120,14 @@ void Judge::catch_up(const Controller& optimum, const Entrant& other, int b, std
     if (!own.is_success() || (improved[lane].is_success() && improved[lane].cost < own.cost)) own = improved[lane];
     // Rounding, the tolerance on the constraints, or the end of a window may still leave it above.
     if (beats(winner, own))
-      own = {winner.cost, own.predicted, own.status == Status::not_converged ? own.status : winner.status, -1,
-             winner.excess};
+      own = {winner.cost,
+             own.predicted,
+             own.status == Status::not_converged ? own.status : winner.status,
+             -1,
+             winner.excess,
+             false,
+             winner.constraint,
+             own.residual};
     own.has_rivals = has_rivals;
   }
 }

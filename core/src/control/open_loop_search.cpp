@@ -10,7 +10,7 @@ OpenLoopSearch::OpenLoopSearch(const System& system, const PathOptimiser& optimi
       optimiser_(optimiser),
       terminal_(system.cost()),
       shooting_(system, first, system.time().steps, terminal_),
-      x_(x),
+      x_(scratch_.copy(x)),
       controls_(controls),
       costate_(costate) {
   hold_steady(controls_);
@@ -120,30 +120,46 @@ void OpenLoopSearch::explore(int solves, const Controller* feedback, const KeptP
   }
 }
 
+void OpenLoopSearch::shift_switches(int solves, const Random& random, const OptimiserSettings& settings) {
+  const int m = system_.controls();
+  const int steps = shooting_.steps();
+  for (int n = 0; n < solves && steps > 0; ++n) {
+    Random own = random.fork(n);
+    const auto from = static_cast<int>(steps * square(own.uniform()));
+    const int shift = (n % 2 == 0 ? 1 : -1) * own.integer(1, 2);
+    for (int k = 0; k < steps; ++k)
+      trial_.slice(k * m, m).assign(controls_.slice((k < from ? k : std::clamp(k + shift, 0, steps - 1)) * m, m));
+    scout_trial(settings);
+  }
+}
+
 /// A rough solve shows whether a thorough one is worth while.
 void OpenLoopSearch::scout_trial(const OptimiserSettings& settings) {
   constexpr int kScoutingIterations = 30;
   constexpr double kDistinct = 5e-3;
+  constexpr double kSlight = 1e-4;
   const OptimiserSettings rough{std::max(settings.tolerance, 1e-5),
                                 std::min(settings.max_iterations, kScoutingIterations), settings.memory};
-  const Solution found = scout_constrained(optimiser_, shooting_, rough, x_, trial_, trial_costate_);
+  Duals duals;
+  const Solution found = scout_constrained(optimiser_, shooting_, rough, x_, trial_, trial_costate_, &duals);
   const Lanes size = abs(best_.cost) + 1e-9 * system_.scales().cost;
-  has_rivals_ = has_rivals_ | (found.converged & best_.converged & (found.excess == 0.0) &
-                               (abs(found.cost - best_.cost) > kDistinct * size));
-  const Lanes to_beat =
-      best_.rank(system_) - (system_.has_hard_constraints() ? 1e-3 : 0) * size;  // a scout's cost is an estimate
+  has_differed_ = has_differed_ | (found.converged & best_.converged & (abs(found.cost - best_.cost) > kSlight * size));
+  has_rivals_ = has_rivals_ | (found.is_minimum & best_.is_minimum & (abs(found.cost - best_.cost) > kDistinct * size));
+  const bool is_estimate = system_.has_hard_constraints() && !optimiser_.has_interior_point();
+  const Lanes to_beat = best_.rank(system_) - (is_estimate ? 1e-3 : 0) * size;
   solve_trial(is_finite(found.cost) & !((best_.converged | best_.is_infeasible()) & (to_beat <= found.rank(system_))),
-              settings);
+              settings, &duals);
 }
 
 /// A solve that has converged wins over one that is slightly cheaper and has not.
-void OpenLoopSearch::solve_trial(const Mask& where, const OptimiserSettings& settings) {
+void OpenLoopSearch::solve_trial(const Mask& where, const OptimiserSettings& settings, Duals* duals) {
   if (!any(where)) return;
-  const Solution found = solve_constrained(optimiser_, shooting_, settings, only(where), trial_, trial_costate_);
+  const Solution found = solve_constrained(optimiser_, shooting_, settings, only(where), trial_, trial_costate_, duals);
   const Lanes margin = 1e-6 * abs(found.cost);
   const Lanes handicap = select(best_.converged, select(found.converged, 0.0, margin), -margin);
   const Mask wins = where & is_finite(found.cost) & !(best_.rank(system_) < found.rank(system_) + handicap);
-  has_rivals_ = has_rivals_ | (wins & found.converged & best_.converged & (best_.cost - found.cost > 5e3 * margin));
+  has_rivals_ = has_rivals_ | (wins & found.converged & best_.converged & !best_.is_infeasible() &
+                               (best_.cost - found.cost > 5e3 * margin));
   assign_where(wins, trial_, controls_);
   assign_where(wins, trial_costate_, costate_);
   best_.take(wins, found);

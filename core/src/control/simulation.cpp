@@ -162,6 +162,7 @@ std::array<Outcome, kLanes> ClosedLoop::run_once(Block x, Block delayed, const S
     outcome.predicted = prediction.value().cost[lane];
     outcome.excess = meter.largest()[lane];
     outcome.constraint = static_cast<int>(meter.worst()[lane]);
+    outcome.residual = prediction.value().residual[lane];
     outcome.has_rivals = prediction.value().has_rivals[lane];
     if (!finite[lane]) continue;
     outcome.cost = cost[lane];

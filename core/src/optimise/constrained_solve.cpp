@@ -32,6 +32,7 @@ class Multipliers {
       assign_where(open, new_costate_, costate);
       Lanes residual = 0.0;
       Solution found = measure(controls, residual);
+      found.residual = max(inner.residual, residual);
       found.converged = is_rough ? Mask{} : inner.converged & (residual <= kAllowed);
       rounds_in_vain = select(found.excess > max(0.98 * solution.excess, kAllowed), rounds_in_vain + 1, 0.0);
       solution.take(open, found);
@@ -94,6 +95,10 @@ class Multipliers {
   Block new_costate_ = scratch_.take(system_.states());
 };
 
+Solution solution_of(const OptimalControls& found) {
+  return {found.cost, found.excess, found.converged, found.residual, found.is_minimum};
+}
+
 /// A stiff penalty makes a solve crawl if it starts far inside what is forbidden, so such a start meets gentler ones
 /// first.
 Solution solve_penalised(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
@@ -120,29 +125,55 @@ Solution solve_penalised(const PathOptimiser& optimiser, const Shooting& shootin
     }
   }
   const OptimalControls result = optimiser.improve(shooting, settings, x, controls, costate);
-  return {result.cost, 0.0, result.converged};
+  return solution_of(result);
 }
 
-}  // namespace
-
-Solution scout_constrained(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
-                           ConstBlock x, Block controls, Block costate) {
-  constexpr double kCutCorner = 0.1;
-  const System& system = shooting.system();
-  if (!system.has_hard_constraints()) return solve_penalised(optimiser, shooting, settings, x, controls, costate);
-  const auto penalised = system.with_fixed_penalty(kScoutingWeight, 0);
-  const Solution soft =
-      solve_penalised(optimiser, shooting.on(*penalised, shooting.final_cost()), settings, x, controls, costate);
-  const Solution plain = Multipliers(optimiser, shooting, settings).evaluate(x, controls);
-  // To first order, keeping the constraints costs twice their penalty.
-  return {2 * soft.cost - plain.cost, select(plain.excess > kCutCorner, plain.excess, 0.0), soft.converged};
+Block only(const Mask& where, ConstBlock x, Scratch& scratch) {
+  const Block state = scratch.take(x.size());
+  for (int i = 0; i < x.size(); ++i) state[i] = select(where, x[i], kNan);
+  return state;
 }
 
-Solution solve_constrained(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
-                           ConstBlock x, Block controls, Block costate) {
+/// Runs solve(x, controls, costate) on copies for some lanes, and takes over what is_better(found) approves of.
+void try_for(const Mask& where, ConstBlock x, Block controls, Block costate, Solution& best, const auto& solve,
+             const auto& is_better) {
+  if (!any(where)) return;
+  Scratch scratch;
+  const Block own = scratch.copy(controls);
+  const Block slopes = scratch.take(costate.size());
+  const Solution found = solve(only(where, x, scratch), own, slopes);
+  const Mask wins = where & is_better(found);
+  best.take(wins, found);
+  assign_where(wins, own, controls);
+  assign_where(wins, slopes, costate);
+}
+
+/// Projecting onto the bounds is quickest, but crawls where many controls have to leave theirs, and needs a start that
+/// does not blow up. So a thorough solve hands such lanes over to the optimiser's interior point.
+Solution solve_bounded(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
+                       ConstBlock x, Block controls, Block costate) {
+  constexpr int kPatience = 40;
+  if (settings.max_iterations < kThorough || !optimiser.has_interior_point())
+    return solve_penalised(optimiser, shooting, settings, x, controls, costate);
+  Solution best =
+      solve_penalised(optimiser, shooting, {settings.tolerance, kPatience, settings.memory}, x, controls, costate);
+  const auto is_no_worse = [&](const Solution& found) {
+    return is_finite(found.cost) & !(best.cost < found.cost - 1e-7 * abs(found.cost));
+  };
+  try_for(
+      is_finite(x) & ((!best.converged) | (best.residual > 10 * settings.tolerance)), x, controls, costate, best,
+      [&](auto... own) { return solution_of(optimiser.improve_within(shooting, settings, own..., nullptr)); },
+      [&](const Solution& found) { return found.converged & is_no_worse(found); });
+  try_for(
+      is_finite(best.cost) & !best.converged, x, controls, costate, best,
+      [&](auto... own) { return solve_penalised(optimiser, shooting, settings, own...); }, is_no_worse);
+  return best;
+}
+
+Solution solve_by_multipliers(const PathOptimiser& optimiser, const Shooting& shooting,
+                              const OptimiserSettings& settings, ConstBlock x, Block controls, Block costate) {
   constexpr double kFirmWeight = 1e6;
   const System& system = shooting.system();
-  if (!system.has_hard_constraints()) return solve_penalised(optimiser, shooting, settings, x, controls, costate);
   Scratch scratch;
   const Block start = scratch.copy(controls);
   Multipliers multipliers(optimiser, shooting, settings);
@@ -167,6 +198,40 @@ Solution solve_constrained(const PathOptimiser& optimiser, const Shooting& shoot
   solution.take(start_stands, initial);
   assign_where(start_stands, start, controls);
   return solution;
+}
+
+}  // namespace
+
+Solution scout_constrained(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
+                           ConstBlock x, Block controls, Block costate, Duals* duals) {
+  constexpr double kCutCorner = 0.1;
+  const System& system = shooting.system();
+  if (!system.has_hard_constraints()) return solve_penalised(optimiser, shooting, settings, x, controls, costate);
+  if (optimiser.has_interior_point())
+    return solution_of(optimiser.improve_within(shooting, settings, x, controls, costate, duals));
+  const auto penalised = system.with_fixed_penalty(kScoutingWeight, 0);
+  const Solution soft =
+      solve_penalised(optimiser, shooting.on(*penalised, shooting.final_cost()), settings, x, controls, costate);
+  const Solution plain = Multipliers(optimiser, shooting, settings).evaluate(x, controls);
+  // To first order, keeping the constraints costs twice their penalty.
+  return {2 * soft.cost - plain.cost, select(plain.excess > kCutCorner, plain.excess, 0.0), soft.converged};
+}
+
+Solution solve_constrained(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
+                           ConstBlock x, Block controls, Block costate, Duals* duals) {
+  if (!shooting.system().has_hard_constraints())
+    return solve_bounded(optimiser, shooting, settings, x, controls, costate);
+  constexpr int kFewIterations = 60;
+  if (!optimiser.has_interior_point()) return solve_by_multipliers(optimiser, shooting, settings, x, controls, costate);
+  Solution best = solution_of(optimiser.improve_within(shooting, settings, x, controls, costate, duals));
+  const Mask is_left = is_finite(x) & !best.converged;
+  // What an interior point leaves is infeasible or lies on a kink, and long solves help with neither.
+  const OptimiserSettings rest{settings.tolerance, std::min(settings.max_iterations, kFewIterations), settings.memory};
+  try_for(
+      is_left, x, controls, costate, best,
+      [&](auto... own) { return solve_by_multipliers(optimiser, shooting, rest, own...); },
+      [](const Solution& /*found*/) { return !Mask{}; });
+  return best;
 }
 
 }  // namespace bellman::discrete

@@ -42,6 +42,7 @@ Score TestResult::score(const std::string& controller, bool is_common, Breach br
       ++score.failures[outcome.class_name()];
       continue;
     }
+    score.max_residual = std::fmax(score.max_residual, outcome.residual);
     costs.add(outcome.cost);
     value_errors.add(square(outcome.predicted - outcome.cost));
     gaps.add(gap(controller, state, breach));

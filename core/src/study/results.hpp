@@ -36,6 +36,7 @@ struct Score {
   double max_excess = 0;
   int worst_constraint = 0;
   int with_rivals = 0;
+  double max_residual = kNan;
   std::map<std::string, int> failures;  ///< By Outcome::class_name.
   double mean_cost = kNan;
   double standard_error = kNan;  ///< Of the mean cost.

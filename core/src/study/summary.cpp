@@ -145,6 +145,7 @@ Tree score_entry(const TestResult& test, const std::string& controller) {
                            : kNan);
   table.set("left_region", score.left_region);
   if (controller == test.optimum) table.set("starts_disagreed", score.with_rivals);
+  if (!std::isnan(score.max_residual)) table.set("max_residual", score.max_residual);
   table.set("is_optimum", controller == test.optimum);
   if (!test.is_constrained) return table;
   table.set("max_excess", score.max_excess);

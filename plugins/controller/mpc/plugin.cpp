@@ -119,6 +119,8 @@ class Mpc final : public ControllerMethod {
 
   std::shared_ptr<const Controller> built_to(const Design& design) const {
     PlanSettings settings = design.plans_to_horizon ? whole_ : short_;
+    settings.finishes_first_plan = design.plans_to_horizon && !max_iterations_;
+    settings.trusts_its_plan = design.plans_to_horizon;
     if (design.searches) settings.search = PlanSettings::Search::detours_and_rest;
     const auto law_of = [](const Base* base) { return base != nullptr ? base->law : nullptr; };
     return std::make_shared<Predictive>(context().system, law_of(design.value), law_of(design.start), settings,

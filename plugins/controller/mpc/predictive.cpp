@@ -6,6 +6,8 @@
 
 namespace bellman::mpc {
 
+constexpr int kDetours = 4;
+
 struct Predictive::Plan {
   explicit Plan(ConstBlock x) : expected(x.begin(), x.end()) {}
 
@@ -18,8 +20,10 @@ struct Predictive::Plan {
   /// The rest of an optimal plan to the horizon is optimal, as long as the state goes exactly where the model says.
   Mask is_optimal{};
   Mask is_infeasible{};
+  Lanes cost_left = kNan;  ///< What the rest of a converged plan should cost, if it is to be trusted.
   std::vector<Lanes> expected;
   std::vector<Lanes> controls;
+  discrete::Duals duals;
   int made_at = 0;
 };
 
@@ -28,7 +32,7 @@ void Predictive::step(online::Memory& memory, ConstBlock x, const online::Inputs
   Plan& plan = memory.kept<Plan>(x);
   if (!memory.prediction) {
     const discrete::Solution found = update(plan, k, x);
-    memory.prediction = {found.cost, {}, found.is_infeasible()};
+    memory.prediction = {found.cost, {}, found.is_infeasible(), {}, found.residual};
   }
   for (int i = 0; i < x.size(); ++i) plan.is_optimal = plan.is_optimal & (x[i] == plan.expected[i]);
   // Without an end, each plan is for a whole window from now on. So its later half must not be used.
@@ -36,13 +40,18 @@ void Predictive::step(online::Memory& memory, ConstBlock x, const online::Inputs
   const bool is_due = k - plan.made_at >= settings_.period;
   if (is_due && (!any(plan.is_optimal) || any(is_finite(x) & !plan.is_optimal))) update(plan, k, x);
   if (system_->horizon().piece_at(k) < system_->time().steps) u.assign(plan.rest_from(k, u.size()));
-  if (!any(plan.is_optimal)) return;
+  if (!any(plan.is_optimal | is_finite(plan.cost_left))) return;
   Scratch scratch;
-  const discrete::Stage stage(*system_, k, k + 1);
-  stage.advance(k, x, u, {plan.expected.data(), x.size()}, scratch.take(stage.record_size()));
+  const int now = system_->horizon().piece_at(k);
+  if (now == system_->time().steps) return;
+  const discrete::Stage stage(*system_, now, now + 1);
+  Lanes cost = 0.0;
+  stage.take(now, x, u, {plan.expected.data(), x.size()}, scratch.take(stage.record_size()), cost);
+  plan.cost_left = (plan.cost_left - cost) / system_->horizon().worth(system_->time().step);
 }
 
 discrete::Solution Predictive::update(Plan& plan, int k, ConstBlock x) const {
+  constexpr double kSlight = 1e-3;
   const ConstBlock rest = plan.rest_from(k, system_->controls());
   Scratch scratch;
   const int first = system_->horizon().piece_at(k);
@@ -50,13 +59,17 @@ discrete::Solution Predictive::update(Plan& plan, int k, ConstBlock x) const {
   const Block costate = scratch.take(x.size());
   const Block open = scratch.take(x.size());
   for (int i = 0; i < x.size(); ++i) open[i] = select(plan.is_optimal, kNan, x[i]);
-  discrete::Solution result = solve(first, open, rest, controls, costate);
-  insist(first, open, !plan.is_infeasible, controls, costate, result);
+  plan.duals.drop_steps(k - plan.made_at);
+  discrete::Solution result =
+      solve(first, open, rest, plan.cost_left + kSlight * abs(plan.cost_left), controls, costate, &plan.duals);
+  insist(first, open, !plan.is_infeasible, plan.controls.empty(), controls, costate, result);
   plan.is_infeasible = (plan.is_infeasible & plan.is_optimal) | result.is_infeasible();
   for (int i = 0; any(plan.is_optimal) && i < controls.size(); ++i)
     controls[i] = select(plan.is_optimal, i < rest.size() ? rest[i] : kNan, controls[i]);
   if (settings_.horizon == system_->time().steps)
     plan.is_optimal = plan.is_optimal | result.converged | result.is_infeasible();
+  if (settings_.trusts_its_plan)
+    plan.cost_left = select(result.converged, result.cost, select(is_finite(open), kNan, plan.cost_left));
   plan.controls.assign(controls.begin(), controls.end());
   plan.made_at = k;
   return result;
@@ -66,8 +79,8 @@ Prediction Predictive::evaluate(double t, ConstBlock x, Block gradient, Block u)
   const int k = system_->horizon().piece_at(system_->time().step_at(t));
   Scratch scratch;
   const Block plan = scratch.take(plan_size(k));
-  discrete::Solution found = solve(k, x, {}, plan, gradient);
-  insist(k, x, !Mask{}, plan, gradient, found);
+  discrete::Solution found = solve(k, x, {}, kNan, plan, gradient, nullptr);
+  insist(k, x, !Mask{}, true, plan, gradient, found);
   found.cost *= system_->horizon().worth(t);
   for (Lanes& each : gradient) each *= system_->horizon().worth(t);
   if (plan.empty()) {
@@ -75,18 +88,19 @@ Prediction Predictive::evaluate(double t, ConstBlock x, Block gradient, Block u)
   } else {
     u.assign(plan);
   }
-  return {found.cost, {}, found.is_infeasible()};
+  return {found.cost, {}, found.is_infeasible(), {}, found.residual};
 }
 
-discrete::Solution Predictive::solve(int k, ConstBlock x, ConstBlock earlier_plan, Block plan, Block costate) const {
-  if (earlier_plan.empty() && has_met_several_optima()) return search(k, x, plan, costate, settings_.effort);
+discrete::Solution Predictive::solve(int k, ConstBlock x, ConstBlock earlier_plan, const Lanes& trusted_cost,
+                                     Block plan, Block costate, discrete::Duals* duals) const {
+  if (earlier_plan.empty() && has_met_several_optima()) return search(k, x, plan, costate);
   const discrete::FunctionOf at_end([&](ConstBlock end, Block gradient) { return final_cost(k, end, gradient); });
   const Shooting shooting(*system_, k, plan_end(k), at_end);
-  const discrete::Solution best = guess(shooting, x, earlier_plan, plan);
+  const discrete::Solution best = guess(shooting, x, earlier_plan, trusted_cost, plan);
   Scratch scratch;
   const Block start = scratch.copy(plan);
   discrete::Solution result =
-      discrete::solve_constrained(*settings_.optimiser.get(), shooting, settings_.effort, x, plan, costate);
+      discrete::solve_constrained(*settings_.optimiser.get(), shooting, settings_.effort, x, plan, costate, duals);
 
   // A solve seeks out any hole in a fitted value. So a large gain that ends in one is not believed.
   constexpr double kLargeGain = 0.05;
@@ -100,13 +114,15 @@ discrete::Solution Predictive::solve(int k, ConstBlock x, ConstBlock earlier_pla
 }
 
 discrete::Solution Predictive::guess(const Shooting& shooting, ConstBlock x, ConstBlock earlier_plan,
-                                     Block plan) const {
+                                     const Lanes& trusted_cost, Block plan) const {
   discrete::Solution best = follow(shooting, x, earlier_plan, plan);
+  const Mask is_trusted = best.promise(*system_) <= trusted_cost;
+  if (!any(is_finite(x) & !is_trusted)) return best;
   const auto try_handover = [&](int steps) {
     Scratch scratch;
     const Block mixed = scratch.take(plan.size());
     const discrete::Solution other = follow(shooting, x, earlier_plan.slice(0, steps * system_->controls()), mixed);
-    const Mask is_cheaper = (other.promise(*system_) < best.promise(*system_)) | is_nan(best.cost);
+    const Mask is_cheaper = ((other.promise(*system_) < best.promise(*system_)) & !is_trusted) | is_nan(best.cost);
     assign_where(is_cheaper, mixed, plan);
     best.take(is_cheaper, other);
   };
@@ -119,9 +135,8 @@ discrete::Solution Predictive::guess(const Shooting& shooting, ConstBlock x, Con
   return best;
 }
 
-discrete::Solution Predictive::search(int k, ConstBlock x, Block plan, Block costate,
-                                      const OptimiserSettings& effort) const {
-  constexpr int kDetours = 4;
+discrete::Solution Predictive::search(int k, ConstBlock x, Block plan, Block costate) const {
+  const OptimiserSettings& effort = settings_.effort;
   discrete::OpenLoopSearch search(*system_, *settings_.optimiser.get(), k, x, plan, costate);
   search.offer(start_.get());
   search.solve(effort);
@@ -130,25 +145,35 @@ discrete::Solution Predictive::search(int k, ConstBlock x, Block plan, Block cos
   return search.best();
 }
 
-void Predictive::insist(int k, ConstBlock x, const Mask& where, Block plan, Block costate,
+discrete::Solution Predictive::try_other_starts(int k, ConstBlock x, Block plan, Block costate) const {
+  Scratch scratch;
+  const Block own = scratch.copy(plan);
+  discrete::OpenLoopSearch search(*system_, *settings_.optimiser.get(), k, x, plan, costate);
+  search.offer([&](int step, ConstBlock /*x*/, Block u) { u.assign(own.slice((step - k) * u.size(), u.size())); });
+  search.explore(kDetours, start_.get(), nullptr, Random(2), settings_.effort);
+  return search.best();
+}
+
+void Predictive::insist(int k, ConstBlock x, const Mask& where, bool is_first, Block plan, Block costate,
                         discrete::Solution& found) const {
-  constexpr int kManyIterations = 1000;
-  const OptimiserSettings effort{settings_.effort.tolerance, kManyIterations, 20};
+  const OptimiserSettings effort{settings_.effort.tolerance, discrete::kThorough, 20};
   const discrete::FunctionOf at_end([&](ConstBlock end, Block gradient) { return final_cost(k, end, gradient); });
   for (const bool searches : {false, true}) {
-    const Mask is_open = where & found.is_infeasible();
+    const Mask is_unfinished = is_finite(found.cost) & ((!found.converged) | (found.residual > 10 * effort.tolerance));
+    const Mask is_open = (where & found.is_infeasible()) |
+                         (is_first && settings_.finishes_first_plan && !searches ? is_unfinished : Mask{});
     if (!any(is_open) || settings_.effort.max_iterations == 0 || (searches && plan_end(k) < system_->time().steps))
       return;
     Scratch scratch;
     const Block state = scratch.take(x.size());
     const Block controls = scratch.copy(plan);
-    const Block slopes = scratch.take(x.size());
+    const Block slopes = scratch.copy(costate);
     for (int i = 0; i < x.size(); ++i) state[i] = select(is_open, x[i], kNan);
     const discrete::Solution other =
-        searches ? search(k, state, controls, slopes, effort)
+        searches ? try_other_starts(k, state, controls, slopes)
                  : discrete::solve_constrained(*settings_.optimiser.get(), {*system_, k, plan_end(k), at_end}, effort,
                                                state, controls, slopes);
-    const Mask is_better = is_open & (other.rank(*system_) < found.rank(*system_));
+    const Mask is_better = is_open & is_finite(slopes) & (other.rank(*system_) <= found.rank(*system_));
     assign_where(is_better, controls, plan);
     assign_where(is_better, slopes, costate);
     found.take(is_better, other);

@@ -12,6 +12,9 @@ struct PlanSettings {
   OptimiserChoice optimiser;
   /// Among several optima the first plan decides which the run will take. It then also tries so many other starts.
   enum class Search { none, detours, detours_and_rest } search = Search::none;
+  /// Whether the rest of a whole plan starts the next solve unchallenged, as long as it costs what it should.
+  bool trusts_its_plan = false;
+  bool finishes_first_plan = false;  ///< However many iterations that takes.
 };
 
 /// What an mpc has chosen for itself, which it saves and reports.
@@ -56,13 +59,18 @@ class Predictive final : public online::Planner {
   int plan_size(int k) const { return (plan_end(k) - k) * system_->controls(); }
 
   discrete::Solution update(Plan& plan, int k, ConstBlock x) const;
-  discrete::Solution solve(int k, ConstBlock x, ConstBlock earlier_plan, Block plan, Block costate) const;
+  /// @param trusted_cost  up to which the earlier plan needs no rival.
+  discrete::Solution solve(int k, ConstBlock x, ConstBlock earlier_plan, const Lanes& trusted_cost, Block plan,
+                           Block costate, discrete::Duals* duals) const;
   /// Writes the most promising mix of the earlier plan and the feedback.
-  discrete::Solution guess(const Shooting& shooting, ConstBlock x, ConstBlock earlier_plan, Block plan) const;
+  discrete::Solution guess(const Shooting& shooting, ConstBlock x, ConstBlock earlier_plan, const Lanes& trusted_cost,
+                           Block plan) const;
   discrete::Solution follow(const Shooting& shooting, ConstBlock x, ConstBlock start, Block plan) const;
-  discrete::Solution search(int k, ConstBlock x, Block plan, Block costate, const OptimiserSettings& effort) const;
+  discrete::Solution search(int k, ConstBlock x, Block plan, Block costate) const;
+  discrete::Solution try_other_starts(int k, ConstBlock x, Block plan, Block costate) const;
   /// Where a plan breaks a constraint, perhaps only the iterations ran out. So it goes on, and then tries other starts.
-  void insist(int k, ConstBlock x, const Mask& where, Block plan, Block costate, discrete::Solution& found) const;
+  void insist(int k, ConstBlock x, const Mask& where, bool is_first, Block plan, Block costate,
+              discrete::Solution& found) const;
   Lanes final_cost(int k, ConstBlock end, Block gradient) const;
   Mask ends_in_a_hole(const Shooting& shooting, ConstBlock x, ConstBlock plan) const;
 

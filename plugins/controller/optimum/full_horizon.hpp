@@ -1,5 +1,6 @@
 #pragma once
 
+#include "bellman/control/box_rule.hpp"
 #include "bellman/control/optimiser_choice.hpp"
 #include "bellman/methods/regulator.hpp"
 #include "bellman/methods/survey.hpp"
@@ -12,15 +13,20 @@ namespace bellman {
 /// reference.
 class FullHorizon final : public online::Planner {
  public:
+  static constexpr int kMoreWithSeveralOptima = 4;
+
   struct Search {
     std::shared_ptr<const PathOptimiser> optimiser;
     int solves;
     bool walks_out;
     std::optional<discrete::KeptPaths> neighbours;
+    /// What further starts have gained in the domain. If nothing, a minimum from there gets none. If a little, a state
+    /// whose solves differ gets more.
+    enum class Gains { unknown, none, slight } gains;
   };
 
   FullHorizon(std::shared_ptr<const System> system, Controllers starts, OptimiserSettings settings,
-              Search search = {std::make_shared<QuasiNewtonOptimiser>(), 1, true, {}})
+              Search search = {std::make_shared<QuasiNewtonOptimiser>(), 1, true, {}, Search::Gains::unknown})
       : system_(std::move(system)), starts_(std::move(starts)), settings_(settings), search_(std::move(search)) {
     std::erase(starts_, nullptr);
     if (starts_.empty() || search_.solves > 2) feedback_ = feedback_among(starts_, system_);
@@ -68,6 +74,7 @@ class FullHorizon final : public online::Planner {
   }
   void save(Archive& archive) const override {
     if (search_.neighbours) archive.put("neighbours", search_.neighbours->array());
+    if (search_.gains != Search::Gains::unknown) archive.put_integers("gains", {static_cast<int>(search_.gains)});
   }
 
  private:
@@ -78,10 +85,19 @@ class FullHorizon final : public online::Planner {
       search.offer([&](int k, ConstBlock state, Block u) { loop.step(state, {*system_, k}, u); });
     }
     search.solve(settings_);
+    if (search_.gains == Search::Gains::none) {
+      const Mask is_in_doubt = is_finite(x) & ((!search.best().is_minimum) | BoxRule::is_outside(system, x));
+      if (!any(is_in_doubt)) return prediction_of(search);
+      search.narrow_to(is_in_doubt);
+    }
     if (search_.solves > 1) search.solve_from(nullptr, settings_);
     if (search_.solves > 2)
       search.explore(search_.solves - 2, feedback_.get(), search_.neighbours ? &*search_.neighbours : nullptr,
                      Random(0), settings_);
+    if (search_.gains == Search::Gains::slight && any(search.has_differed())) {
+      search.narrow_to(search.has_differed() | !(search.best().converged | search.best().is_infeasible()));
+      search.shift_switches((kMoreWithSeveralOptima - 1) * search_.solves, Random(1), settings_);
+    }
     if (search_.walks_out) search.walk_out(settings_);
     return prediction_of(search);
   }
@@ -95,7 +111,8 @@ class FullHorizon final : public online::Planner {
 
   static Prediction prediction_of(const discrete::OpenLoopSearch& search) {
     const discrete::Solution& best = search.best();
-    return {best.cost, !(best.converged | best.is_infeasible()), best.is_infeasible(), search.has_rivals()};
+    return {best.cost, !(best.converged | best.is_infeasible()), best.is_infeasible(), search.has_rivals(),
+            best.residual};
   }
 
   std::shared_ptr<const System> system_;
@@ -117,7 +134,7 @@ class FullHorizonMethod : public ControllerMethod {
     options.add("memory", settings_.memory, "curvature pairs that L-BFGS keeps").range(1, 200);
     options
         .add("starts", solves_,
-             "solves from different starts; auto is 4, 16 if there are several optima, and 1 for many states")
+             "solves from different starts; auto is from 1 to 16, by what a survey finds that they gain")
         .range(1, 1000);
     optimiser_.options(options);
   }
@@ -134,10 +151,15 @@ class FullHorizonMethod : public ControllerMethod {
   }
 
   std::shared_ptr<const Controller> make(const Controllers& dependencies) const override {
-    return solves_.value_or(usual_solves_) > 2 ? with_neighbours(dependencies, survey())
-                                               : with_neighbours(dependencies, {});
+    if (solves_.value_or(usual_solves_) <= 2) return with_neighbours(dependencies, {});
+    bool has_gained = false;
+    std::optional<discrete::KeptPaths> neighbours = survey(has_gained);
+    const Gains gains = solves_ || neighbours ? Gains::unknown : has_gained ? Gains::slight : Gains::none;
+    return with_neighbours(dependencies, std::move(neighbours), gains);
   }
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const override {
+    if (archive.has("gains"))
+      return with_neighbours(dependencies, {}, static_cast<Gains>(archive.get_integers("gains", 1, 1, 2)[0]));
     if (!archive.has("neighbours")) return with_neighbours(dependencies, {});
     return with_neighbours(dependencies, discrete::KeptPaths(context().system, archive, "neighbours"));
   }
@@ -146,21 +168,23 @@ class FullHorizonMethod : public ControllerMethod {
   explicit FullHorizonMethod(std::string name) : name_(std::move(name)) {}
 
  private:
+  using Gains = FullHorizon::Search::Gains;
+
   std::shared_ptr<const Controller> with_neighbours(const Controllers& starts,
-                                                    std::optional<discrete::KeptPaths> neighbours) const {
-    constexpr int kMoreWithSeveralOptima = 4;
-    const int solves = solves_.value_or(usual_solves_ * (neighbours ? kMoreWithSeveralOptima : 1));
+                                                    std::optional<discrete::KeptPaths> neighbours,
+                                                    Gains gains = Gains::unknown) const {
+    const int solves = solves_.value_or(usual_solves_ * (neighbours ? FullHorizon::kMoreWithSeveralOptima : 1));
     return std::make_shared<FullHorizon>(
         context().system, starts, settings_,
-        FullHorizon::Search{optimiser_.get(), solves, solves_ != 1, std::move(neighbours)});
+        FullHorizon::Search{optimiser_.get(), solves, solves_ != 1, std::move(neighbours), gains});
   }
 
   /// From LQR, since a start that has learned the best optima would hide that there are others.
-  std::optional<discrete::KeptPaths> survey() const {
+  std::optional<discrete::KeptPaths> survey(bool& has_gained) const {
     const Random random = Random(context().seed).fork("survey");
     return discrete::survey_optima(system().with_fixed_penalty(discrete::kScoutingWeight, 0), *optimiser_.get(),
                                    regulator_if_any(context().system).get(), discrete::survey_states(system(), random),
-                                   random, workers());
+                                   random, workers(), &has_gained);
   }
 
   void prepare() override {

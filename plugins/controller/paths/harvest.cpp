@@ -115,6 +115,8 @@ discrete::Solution PathSolver::search_from(const Guide& guide, const Random& ran
   const discrete::Solution guided = search.offer(guide.feedback);
   if (any(!is_finite(guided.cost)) || !guide.is_learned) search.offer(nullptr);
   search.solve(effort);
+  if (is_smooth(guide) && any(is_finite(search.best().cost) & !search.best().converged))
+    search.solve({effort.tolerance, discrete::kThorough, effort.memory});
   if (guide.neighbours != nullptr)
     search.explore(guide.corrects ? 1 : kExploringSolves * (guide.is_learned ? 1 : 2), guide.feedback, guide.neighbours,
                    random, effort);

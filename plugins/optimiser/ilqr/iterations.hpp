@@ -43,16 +43,25 @@ class Iterations {
     Result result{{cost_, {}}, {}, {}};
     for (Lanes& each : costate) each = select(where, kNan, each);
     for (int iteration = 0; any(active); ++iteration) {
+      Lanes first_order = 0.0;
       const discrete::RiccatiSweep::Result model =
           sweep.run(states_, controls_, is_newton_, damping_, new_costate_, [&](int n, const discrete::LocalLaw& law) {
             assign_where(active, law.change, changes_.slice(n * m_, m_));
             assign_where(active, law.gain, gains_.slice(n * m_ * d_, m_ * d_));
+            first_order += gain_within_bounds(n, law.slope);
           });
       assign_where(active & (model.is_convex | !is_finite(costate)), new_costate_, costate);
       // Damping shortens the step, and so hides gain.
       const Lanes left_to_gain = -(model.slope + model.bend / 2) * max(damping_ / kSlightDamping, 1.0);
       const Lanes allowed = settings.tolerance * abs(cost_) + kNegligible * system_.scales().cost;
+      // Controls that are held at their bounds make the model of an unstable system far too steep, which hides gain
+      // too.
+      const Lanes size = allowed / settings.tolerance;
+      result.residual = select(active & model.is_convex,
+                               max(abs(left_to_gain), square(first_order / kSlack) / size) / size, result.residual);
       result.converged = result.converged | (active & model.is_convex & (left_to_gain <= allowed));
+      result.is_minimum = result.is_minimum | (active & result.converged & is_newton_ & (damping_ <= kSlightDamping) &
+                                               (result.residual <= 10 * settings.tolerance));
       active = active & !result.converged;
       if (iteration == settings.max_iterations) break;
 
@@ -81,6 +90,19 @@ class Iterations {
   static constexpr double kLeastDamping = 1e-12;
   static constexpr double kSlightDamping = 1e-6;
   static constexpr double kNegligible = 1e-18;
+
+  static constexpr double kSlack = 30;  // between a first-order gain and the root of a second-order one
+
+  /// To first order, by moving the controls of step n that have bounds, each up to its scale.
+  Lanes gain_within_bounds(int n, ConstBlock slope) const {
+    Lanes gain = 0.0;
+    for (int j = 0; system_.is_bounded() && j < m_; ++j) {
+      const Interval& range = system_.setup().bounds[j];
+      const Lanes& u = controls_[n * m_ + j];
+      gain += abs(slope[j]) * min(select(slope[j] > 0.0, u - range.low, range.high - u), system_.scales().controls[j]);
+    }
+    return gain;
+  }
 
   /// Fills the trial path, and returns its cost.
   Lanes follow(const auto& control) {

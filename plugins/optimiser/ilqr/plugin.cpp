@@ -2,6 +2,8 @@
 // forwards with a line search. Far from the optimum it leaves out the curvature of the dynamics (Gauss-Newton), and
 // near it, it takes Newton steps. The damping is a share of the typical cost, so no setting has a unit.
 //
+// Constraints are kept by a primal-dual interior point in the same sweep.
+//
 // An optimum often lies on a kink of abs, min, max or a norm, where such steps stall. It is then approached through the
 // same problem with its kinks rounded off, ever less. A path that keeps clear of them is spared that.
 
@@ -11,6 +13,7 @@
 
 #include "bellman/base/machine.hpp"
 #include "bellman/base/workers.hpp"
+#include "interior_point.hpp"
 #include "iterations.hpp"
 
 namespace bellman {
@@ -18,7 +21,7 @@ namespace {
 
 class Ilqr final : public PathOptimiser {
  public:
-  static constexpr auto help = "Iterative LQR with bounds, for up to some dozens of states";
+  static constexpr auto help = "Iterative LQR with bounds and constraints, for up to some dozens of states";
 
   bool handles_general_problems() const override { return true; }
 
@@ -41,6 +44,8 @@ class Ilqr final : public PathOptimiser {
       is_unsolved = is_unsolved | is_held;
       result.converged = result.converged | part.converged | (part.has_stalled & !is_held);
       result.cost = part.cost;
+      result.is_minimum = result.is_minimum | part.is_minimum;
+      result.residual = select(open, part.residual, result.residual);
       left -= own.max_iterations;
       open = left > 0 ? part.is_under_way & !is_held : Mask{};
     }
@@ -55,7 +60,34 @@ class Ilqr final : public PathOptimiser {
     const Mask is_better = is_unsolved & (cost < result.cost);
     assign_where(!is_better, sharp, controls);
     assign_where(is_better, trial_costate, costate);
-    return {select(is_better, cost, result.cost), result.converged | (is_unsolved & is_solved)};
+    return {select(is_better, cost, result.cost), result.converged | (is_unsolved & is_solved),
+            select(is_unsolved, kNan, result.residual), 0.0, result.is_minimum};
+  }
+
+  /// Files before format 4 keep the law that they had without it.
+  bool has_interior_point() const override {
+    const auto has_room = [](const Interval& range) { return range.low < range.high; };
+    return (context().saved_format == 0 || context().saved_format >= 4) &&
+           std::ranges::all_of(system().setup().bounds, has_room);
+  }
+
+  OptimalControls improve_within(const Shooting& shooting, const OptimiserSettings& settings, ConstBlock x,
+                                 Block controls, Block costate, discrete::Duals* duals) const override {
+    if (shooting.steps() == 0 || settings.max_iterations == 0) return {kNan, {}};
+    const OptimalControls first =
+        InteriorPoint(shooting, settings).solve(InteriorPoint::Try::first, x, controls, costate, duals);
+    if (!any(is_finite(x) & !first.converged)) return first;
+
+    Scratch scratch;
+    const Block open = scratch.take(x.size());
+    for (int i = 0; i < x.size(); ++i) open[i] = select(first.converged, kNan, x[i]);
+    const OptimalControls second =
+        InteriorPoint(shooting, settings).solve(InteriorPoint::Try::second, open, controls, costate, nullptr);
+    const auto either = [&](Lanes OptimalControls::*field) {
+      return select(first.converged, first.*field, second.*field);
+    };
+    return {either(&OptimalControls::cost), first.converged | second.converged, either(&OptimalControls::residual),
+            either(&OptimalControls::excess), first.is_minimum | second.is_minimum};
   }
 
  private:

@@ -22,6 +22,8 @@ class OpenLoopSearch {
   const Solution& best() const { return best_; }
   /// Where two solves have converged to different costs.
   const Mask& has_rivals() const { return has_rivals_; }
+  /// The same for costs that differ at all.
+  const Mask& has_differed() const { return has_differed_; }
 
   /// Each takes the controls of a policy where they promise more, without solving, and returns how the policy did.
   Solution offer(Policy policy);
@@ -30,6 +32,10 @@ class OpenLoopSearch {
 
   /// From what has been offered.
   void solve(const OptimiserSettings& settings);
+  /// Further starts leave the other lanes alone.
+  void narrow_to(const Mask& where) {
+    for (int i = 0; i < x_.size(); ++i) x_[i] = select(where, x_[i], kNan);
+  }
   /// From the controls of a feedback, or of the steady control. It keeps the result where that is better.
   void solve_from(const Controller* feedback, const OptimiserSettings& settings);
 
@@ -39,6 +45,9 @@ class OpenLoopSearch {
   void explore(int solves, const Controller* feedback, const KeptPaths* neighbours, const Random& random,
                const OptimiserSettings& settings);
 
+  /// So many more solves, each from the best controls with a stretch of them moved by a few steps. Where a control
+  /// switches, the grid gives each choice of the steps an optimum of its own.
+  void shift_switches(int solves, const Random& random, const OptimiserSettings& settings);
   /// Where nothing has converged, it solves from  reference + reach (x - reference)  as reach grows to 1, in steps that
   /// shrink on failure.
   void walk_out(const OptimiserSettings& settings);
@@ -51,16 +60,17 @@ class OpenLoopSearch {
   /// The initial states, with NaN in the lanes that need no work.
   ConstBlock only(const Mask& where);
   void scout_trial(const OptimiserSettings& settings);
-  void solve_trial(const Mask& where, const OptimiserSettings& settings);
+  void solve_trial(const Mask& where, const OptimiserSettings& settings, Duals* duals = nullptr);
 
   Solution best_;
   Mask has_rivals_{};
+  Mask has_differed_{};
   Scratch scratch_;
   const System& system_;
   const PathOptimiser& optimiser_;
   TerminalCost terminal_;
   Shooting shooting_;
-  ConstBlock x_;
+  Block x_;
   Block controls_;
   Block costate_;
   Block state_ = scratch_.take(x_.size());

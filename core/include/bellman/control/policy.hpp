@@ -10,9 +10,10 @@ namespace bellman {
 /// What a controller expects from a state on.
 struct Prediction {
   Lanes cost = kNan;
-  Mask unsolved{};    ///< Where it had to solve something, and that did not converge.
-  Mask infeasible{};  ///< Where it found no path that keeps the constraints. Its control violates them least.
-  Mask has_rivals{};  ///< Where its solves ended in different optima.
+  Mask unsolved{};        ///< Where it had to solve something, and that did not converge.
+  Mask infeasible{};      ///< Where it found no path that keeps the constraints. Its control violates them least.
+  Mask has_rivals{};      ///< Where its solves ended in different optima.
+  Lanes residual = kNan;  ///< Of the first-order conditions of its solve.
 };
 
 namespace online {

@@ -26,7 +26,8 @@ struct Outcome {
   double excess = 0;  ///< The largest violation of a constraint, in standard deviations of its formula over the domain.
   bool has_rivals = false;  ///< The controller's solves ended in different optima.
 
-  int constraint = 0;  ///< That the excess belongs to.
+  int constraint = 0;      ///< That the excess belongs to.
+  double residual = kNan;  ///< Of the first-order conditions of the controller's first solve.
 
   bool keeps_constraints() const { return excess <= discrete::kKeptExcess; }
   bool is_success() const { return status == Status::ok && keeps_constraints(); }

@@ -87,6 +87,12 @@ class ConstraintPart {
   /// Adds the gradients of  seeds' h.  The seeds have one of the same two sizes.
   virtual void constraints_adjoint(double /*t*/, ConstBlock /*x*/, ConstBlock /*u*/, ConstBlock /*seeds*/,
                                    Block /*state_gradient*/, Block /*control_gradient*/) const {}
+  /// Adds  sum of  stiffness_c grad h_c grad h_c' + multiplier_c Hessian of h_c  to a square matrix over (x, u), if it
+  /// knows that. If it returns false, the adjoint and its differences stand in.
+  virtual bool add_curvature(double /*t*/, ConstBlock /*x*/, ConstBlock /*u*/, ConstBlock /*stiffness*/,
+                             ConstBlock /*multipliers*/, Block /*hessian*/) const {
+    return false;
+  }
 };
 
 /// sigma(t, x) dW, or what random draws add to an update. This base class adds nothing.

@@ -9,6 +9,8 @@ struct Solution {
   Lanes cost = kInfinity;
   Lanes excess = 0.0;
   Mask converged{};
+  Lanes residual = kNan;  ///< Both as in OptimalControls.
+  Mask is_minimum{};
 
   Mask is_infeasible() const { return is_finite(cost) & (excess > kKeptExcess); }
   /// What solutions are ranked by. Any that keeps the constraints comes before any that does not.
@@ -21,6 +23,8 @@ struct Solution {
   void take(const Mask& where, const Solution& other) {
     cost = select(where, other.cost, cost);
     excess = select(where, other.excess, excess);
+    residual = select(where, other.residual, residual);
+    is_minimum = (where & other.is_minimum) | (is_minimum & !where);
     converged = (where & other.converged) | (converged & !where);
   }
 };
@@ -39,16 +43,20 @@ Solution try_policy(const Shooting& shooting, Block x, const auto& policy) {
   return {cost + shooting.final_cost().evaluate(x, {}), meter.largest()};
 }
 
-/// PathOptimiser::improve, with the constraints kept by an augmented Lagrangian. Where no feasible path is found, the
-/// controls are those that violate least. A feasible start is never made worse.
+/// A solve that may take so many iterations tries all that there is.
+inline constexpr int kThorough = 200;
+
+/// PathOptimiser::improve, with the constraints kept by the optimiser itself, or else by an augmented Lagrangian. Where
+/// no feasible path is found, the controls are those that violate least. A feasible start is never made worse.
 Solution solve_constrained(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
-                           ConstBlock x, Block controls, Block costate);
+                           ConstBlock x, Block controls, Block costate, Duals* duals = nullptr);
 
 /// A fixed penalty under which paths are nearly those of the constraints, and still quick to find.
 inline constexpr double kScoutingWeight = 1e3;
 
-/// An estimate of what solve_constrained would return, from one solve under that penalty.
+/// An estimate of what solve_constrained would return, from one solve within the constraints, or else under that
+/// penalty.
 Solution scout_constrained(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
-                           ConstBlock x, Block controls, Block costate);
+                           ConstBlock x, Block controls, Block costate, Duals* duals = nullptr);
 
 }  // namespace bellman::discrete

@@ -15,6 +15,11 @@ struct OptimiserSettings {
 struct OptimalControls {
   Lanes cost;
   Mask converged;
+  /// How far the first-order conditions are from holding: the largest of the share of the cost that a Newton step would
+  /// gain, the share that the multipliers leave open, and the excess. NaN if the optimiser does not tell.
+  Lanes residual = kNan;
+  Lanes excess = 0.0;
+  Mask is_minimum{};  ///< Where it has converged with a convex second-order model, and so at no saddle point.
 };
 
 /// Projected L-BFGS for eight open-loop problems at once. Each lane has its own step length and stops on its own,

@@ -5,6 +5,22 @@
 
 namespace bellman {
 
+namespace discrete {
+
+/// The multipliers of a plan, which carry over to the next solve. Where the first is NaN, a lane has none.
+struct Duals {
+  std::vector<Lanes> multipliers;  ///< Step after step.
+  int per_step = 0;
+
+  void drop_steps(int steps) {
+    multipliers.erase(
+        multipliers.begin(),
+        multipliers.begin() + std::min<std::ptrdiff_t>(std::ptrdiff_t{steps} * per_step, std::ssize(multipliers)));
+  }
+};
+
+}  // namespace discrete
+
 /// Improves the controls of eight open-loop problems at once.
 class PathOptimiser : public Method {
  public:
@@ -16,6 +32,17 @@ class PathOptimiser : public Method {
   /// @param costate  receives the gradient of the cost in x.
   virtual OptimalControls improve(const Shooting& shooting, const OptimiserSettings& settings, ConstBlock x,
                                   Block controls, Block costate) const = 0;
+
+  virtual bool has_interior_point() const { return false; }
+  /// For an optimiser that has one: the same with the bounds and any hard constraints kept inside its own iterations.
+  /// Where the controls blow up, it may start from a path that is no rollout. Only the lanes that converge get new
+  /// controls and a cost, and the rest are left to `improve` under an augmented Lagrangian.
+  /// @param duals  may be null.
+  virtual OptimalControls improve_within(const Shooting& /*shooting*/, const OptimiserSettings& /*settings*/,
+                                         ConstBlock /*x*/, Block /*controls*/, Block /*costate*/,
+                                         discrete::Duals* /*duals*/) const {
+    return {kNan, {}};
+  }
 
   /// RiccatiSweep::run_on_optimum, which is compiled into each optimiser at its instruction level.
   virtual Mask laws_along(const Shooting& shooting, ConstBlock states, ConstBlock controls, const Mask& where,

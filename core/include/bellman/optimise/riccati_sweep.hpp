@@ -39,19 +39,21 @@ class RiccatiSweep {
   /// @param is_newton  where the curvature of the dynamics counts.
   /// @param damping  the cost of moving every state and control by its scale, as a share of the typical cost.
   /// @param costate  receives the gradient of the cost in the first state.
+  /// @param barrier  further terms at the end of each step, which then stand for the bounds too.
   Result run(ConstBlock states, ConstBlock controls, const Mask& is_newton, const Lanes& damping, Block costate,
-             Task<int, const LocalLaw&> visit) const {
+             Task<int, const LocalLaw&> visit, const CostToGo::AtEnd* barrier = nullptr) const {
     Result result{0.0, 0.0, !Mask{}};
     with_constant<4>(system_.controls(), [&](auto m) {
       Scratch scratch;
-      CostToGo to_go(shooting_.stage(), shooting_.final_cost(), scratch);
+      CostToGo to_go(shooting_.stage(), shooting_.final_cost(), scratch, barrier != nullptr);
       Minimiser minimiser(system_, m, damping, scratch);
+      if (barrier != nullptr) minimiser.bounds = nullptr;
       LocalLaw law{minimiser.change, minimiser.gain, {}, minimiser.curvature, {}, 0.0, {}};
       law.cost = to_go.begin(states.slice(shooting_.steps() * d_, d_));
       for (int n = shooting_.steps() - 1; n >= 0; --n) {
         const ConstBlock u = controls.slice(n * m, m);
         to_go.step_back(shooting_.first() + n, states.slice(n * d_, d_), u, states.slice((n + 1) * d_, d_), is_newton,
-                        law.cost);
+                        law.cost, barrier);
         minimiser.run(u, to_go.gradient(), to_go.hessian(), result);
         law.costate = to_go.gradient().slice(0, d_);
         law.slope = to_go.gradient().slice(d_, m);
@@ -101,8 +103,8 @@ class RiccatiSweep {
       for (int i = 0; i < n; ++i) hessian[i * n + i] += prices[i];
       for (int j = 0; j < m; ++j) {
         for (int c = 0; c < m; ++c) curvature[j * m + c] = hessian[(d + j) * n + d + c];
-        low[j] = bounds[j].low - u[j];
-        high[j] = bounds[j].high - u[j];
+        low[j] = bounds != nullptr ? bounds[j].low - u[j] : -kInfinity;
+        high[j] = bounds != nullptr ? bounds[j].high - u[j] : kInfinity;
       }
       result.is_convex = result.is_convex & box.minimise(curvature, slope, low, high, change);
       for (int j = 0; j < m; ++j) {
@@ -128,7 +130,7 @@ class RiccatiSweep {
 
     Size m;
     int d;
-    const Interval* bounds;
+    const Interval* bounds;  // or null
     BoxQuadratic<Size> box;
     Block prices;  // of the damping
     Block curvature;

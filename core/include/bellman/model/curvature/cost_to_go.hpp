@@ -1,5 +1,6 @@
 #pragma once
 
+#include "bellman/base/workers.hpp"
 #include "bellman/model/curvature/penalty_curvature.hpp"
 #include "bellman/model/curvature/stage_curvature.hpp"
 #include "bellman/model/function.hpp"
@@ -9,13 +10,14 @@ namespace bellman::discrete {
 /// The gradient and the Hessian of the cost to go in (x, u), on their way backwards along a path.
 class CostToGo {
  public:
-  CostToGo(const Stage& stage, const Function& final_cost, Scratch& scratch)
+  CostToGo(const Stage& stage, const Function& final_cost, Scratch& scratch, bool has_end_terms = false)
       : stage_(stage),
         final_cost_(final_cost),
         system_(stage.system()),
         d_(system_.states()),
         n_(d_ + system_.controls()),
-        has_control_terms_(stage_.has_penalty() || stage_.substeps() > 1 || !system_.space().previous().empty()),
+        has_control_terms_(has_end_terms || stage_.has_penalty() || stage_.substeps() > 1 ||
+                           !system_.space().previous().empty()),
         fused_(system_.fused_step()),
         curvature_(system_, scratch),
         own_{scratch.take(n_), scratch.take(n_ * n_)},
@@ -50,13 +52,20 @@ class CostToGo {
     return cost;
   }
 
+  /// Adds terms in (next, u) to a gradient and a Hessian, which hold all later cost.
+  using AtEnd = Task<int, Block, Block>;
+
   /// Takes in the step from x to `next`, and adds its cost.
-  void step_back(int k, ConstBlock x, ConstBlock u, ConstBlock next, const Mask& is_newton, Lanes& cost) {
+  /// @param at_end  needs `has_end_terms`.
+  void step_back(int k, ConstBlock x, ConstBlock u, ConstBlock next, const Mask& is_newton, Lanes& cost,
+                 const AtEnd* at_end = nullptr) {
     if (fused_ == nullptr || has_control_terms_) {
       own_.gradient.slice(d_, n_ - d_).fill(0.0);
       for (int i = 0; i < n_; ++i) own_.hessian.slice(i * n_ + (i < d_ ? d_ : 0), i < d_ ? n_ - d_ : n_).fill(0.0);
       curvature_.forget_previous(own_.hessian);
     }
+    system_.space().forget(own_.gradient.slice(0, d_), own_.gradient.slice(d_, n_ - d_));
+    if (at_end != nullptr) (*at_end)(k, own_.gradient, own_.hessian);
     fused_ != nullptr ? step_back_at_once({k, x, u, next, record_}, is_newton, cost)
                       : step_back_in_parts(k, x, u, is_newton, cost);
   }
@@ -69,14 +78,19 @@ class CostToGo {
     const Block later = spare_.gradient.slice(0, d_);
     const Block earlier = spare_.hessian.slice(0, d_);
     for (int i = 0; i < d_; ++i) later[i] = select(is_newton, costate[i], 0.0);
+    // The step leaves the previous controls and the control as they are, and `pull_back` starts those anew.
+    const Block passing = own_.gradient.slice(system_.space().previous().first, n_ - system_.space().previous().first);
+    Scratch scratch;
+    const Block kept = scratch.copy(passing);
+    passing.fill(0.0);
     stage.pull_back(step, costate, own_.gradient.slice(d_, n_ - d_), cost);
+    for (int i = 0; i < kept.size(); ++i) passing[i] += kept[i];
     for (int i = 0; i < d_; ++i) earlier[i] = select(is_newton, costate[i], 0.0);
     if (stage.has_penalty()) add_penalty_curvature(stage, system_, step, is_newton, own_.hessian);
     curvature_.pull_back(step, later, earlier, own_.hessian);
   }
 
   void step_back_at_once(const Step& step, const Mask& is_newton, Lanes& cost) {
-    system_.space().forget(own_.gradient.slice(0, d_), own_.gradient.slice(d_, n_ - d_));
     if (stage_.has_penalty()) {
       stage_.add_penalty(step, own_.gradient.slice(0, d_), own_.gradient.slice(d_, n_ - d_), cost);
       add_penalty_curvature(stage_, system_, step, is_newton, own_.hessian);
