@@ -23,9 +23,15 @@ def percent(share: float | None) -> str:
     return f"{100 * share:.0f} %" if abs(share) >= 0.1 else f"{100 * share:.{1 if abs(share) >= 0.01 else 3}f} %"
 
 
+def shown(score: dict[str, Any]) -> Any:
+    """The figures over the runs that keep the constraints."""
+    return score.get("kept", score)
+
+
 def mean_gap(score: dict[str, Any]) -> str:
-    counts = {"fail": score["count"] - score["succeeded"], "exceed": score.get("runs_with_excess")}
-    return ", ".join([percent(score["mean_gap"]), *(f"{count} {what}" for what, count in counts.items() if count)])
+    kept = shown(score)
+    counts = {"fail": score["count"] - score["succeeded"], "exceed": score["succeeded"] - kept["succeeded"]}
+    return ", ".join([percent(kept["mean_gap"]), *(f"{count} {what}" for what, count in counts.items() if count)])
 
 
 def row(name: str, summary: dict[str, Any]) -> list[str]:
@@ -36,9 +42,12 @@ def row(name: str, summary: dict[str, Any]) -> list[str]:
         return f"{summary['controllers'][controller]['train_seconds']:.1f} s" if controller in scores else "-"
 
     return [f"`{name}`", f"{len(steady['state'])}, {len(steady['control'])}", mean_gap(scores["lqr"]),
-            mean_gap(scores["tt"]), seconds("tt"), percent(paths.get("median_gap")), mean_gap(paths) if paths else "-",
-            percent(paths.get("max_gap")), "-" if paths.get("max_excess") is None else f"{paths['max_excess']:.2g}",
-            seconds("paths"), mean_gap(scores["mpc"]), percent(scores["mpc"]["max_gap"]), f"`{summary['recommended']}`"]
+            mean_gap(scores["tt"]), seconds("tt"), percent(shown(paths).get("median_gap")),
+            mean_gap(paths) if paths else "-",
+            percent(shown(paths).get("max_gap")),
+            "-" if paths.get("max_excess") is None else f"{paths['max_excess']:.2g}",
+            seconds("paths"), mean_gap(scores["mpc"]), percent(shown(scores["mpc"])["max_gap"]),
+            f"`{summary['recommended']}`" if summary["recommended"] else "none"]
 
 
 def main() -> int:
@@ -59,7 +68,7 @@ def main() -> int:
         out = arguments.out / name
         words = [arguments.program, "run", HERE / f"{name}.toml", "--out", out]
         done = subprocess.run(words, capture_output=True, text=True)
-        if done.returncode == 0:
+        if done.returncode == 0 or " failed: " in done.stdout:  # a controller that fails to train shows in its row
             print(f"| {' | '.join(row(name, json.loads((out / 'summary.json').read_text())))} |", flush=True)
         else:
             print(f"{name} failed:\n{done.stdout}{done.stderr}", file=sys.stderr)

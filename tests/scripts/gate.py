@@ -20,8 +20,12 @@ EXPERIMENTS = Path(__file__).resolve().parents[2] / "experiments"
 STATES = 48
 
 
+def name_of(file: Path) -> str:
+    return f"gallery-{file.stem}" if file.parent != EXPERIMENTS and (EXPERIMENTS / file.name).exists() else file.stem
+
+
 def experiments(names: list[str]) -> list[Path]:
-    files = {file.stem: file for folder in (EXPERIMENTS / "gallery", EXPERIMENTS)
+    files = {name_of(file): file for folder in (EXPERIMENTS / "gallery", EXPERIMENTS)
              for file in sorted(folder.glob("*.toml"))}
     return [files[name] for name in names or files]
 
@@ -30,8 +34,9 @@ def record(program: str, folder: Path, file: Path) -> None:
     tests = tomllib.loads(file.read_text()).get("test", {"random": {}})
     fewer = [f"--set=test.{name}.count={STATES}" for name, test in tests.items()
              if test.get("count", math.inf) > STATES and test.get("plugin") != "file"]
-    done = subprocess.run([program, "run", file, "--fresh", "--out", folder / file.stem, *fewer], capture_output=True)
-    print(f"{file.stem}: status {done.returncode}", flush=True)
+    done = subprocess.run([program, "run", file, "--fresh", "--out", folder / name_of(file), *fewer],
+                          capture_output=True)
+    print(f"{name_of(file)}: status {done.returncode}", flush=True)
 
 
 def costs(run: Path) -> Iterator[tuple[tuple[str, str, str], float]]:
@@ -64,13 +69,13 @@ def compare(before: Path, after: Path) -> None:
 
 def main(command: str, first: str, second: str, *names: str) -> None:
     for file in experiments(list(names)):
-        run = Path(second) / file.stem
+        run = Path(second) / name_of(file)
         if command == "record":
             record(first, Path(second), file)
         elif command == "reopen" and (run / "controllers").exists():
             reopen(first, run)
         elif command == "compare" and (run / "summary.json").exists():
-            compare(Path(first) / file.stem, run)
+            compare(Path(first) / name_of(file), run)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 // Model predictive control. Each update solves the open-loop problem and applies the first controls. It looks a short
 // way ahead, with another controller's value at the end, or without such a value, to the horizon. The solve starts from
 // a controller's feedback, or from the rest of the last plan if that is cheaper. So an update that runs out of
-// iterations is still no worse than either.
+// iterations is still no worse than either. Where the file names no start and no value, a race chooses them.
 
 #include <cmath>
 

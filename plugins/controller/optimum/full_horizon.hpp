@@ -74,7 +74,7 @@ class FullHorizon final : public online::Planner {
   }
   void save(Archive& archive) const override {
     if (search_.neighbours) archive.put("neighbours", search_.neighbours->array());
-    if (search_.gains != Search::Gains::unknown) archive.put_integers("gains", {static_cast<int>(search_.gains)});
+    if (search_.gains != Search::Gains::unknown) archive.put_integers("further_starts", {static_cast<int>(search_.gains)});
   }
 
  private:
@@ -158,8 +158,8 @@ class FullHorizonMethod : public ControllerMethod {
     return with_neighbours(dependencies, std::move(neighbours), gains);
   }
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const override {
-    if (archive.has("gains"))
-      return with_neighbours(dependencies, {}, static_cast<Gains>(archive.get_integers("gains", 1, 1, 2)[0]));
+    if (archive.has("further_starts"))
+      return with_neighbours(dependencies, {}, static_cast<Gains>(archive.get_integers("further_starts", 1, 1, 2)[0]));
     if (!archive.has("neighbours")) return with_neighbours(dependencies, {});
     return with_neighbours(dependencies, discrete::KeptPaths(context().system, archive, "neighbours"));
   }
