@@ -111,7 +111,7 @@ class Signals(LastingTest):
     def test_a_faulty_signal_is_refused(self):
         (self.folder / "data.csv").write_text("t,cost\n0,1\n0,2\n")
         for signal, message in [
-            ('file = "data.csv"', "data.csv: no header has the columns 'price', 't'"),
+            ('file = "data.csv"', "data.csv: no header has the columns 't', 'price'"),
             ('file = "data.csv", column = "cost"', "They must increase"),
             ('values = [1, 2], every = 1, between = "cubic"', 'between cannot be "cubic"'),
             ("values = [1, 2], times = [0]", "has 1 times and 2 values"),

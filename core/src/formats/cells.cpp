@@ -43,6 +43,14 @@ bool is_date_or_word(std::string_view text) {
   return rest[0] == ':' || (has_three_parts && (rest[0] == '-' || rest[0] == '/' || (rest[0] == '.' && next <= 3)));
 }
 
+/// Whether the place between these two texts is.
+bool is_in_brackets(std::string_view before, std::string_view after) {
+  const std::size_t last = before.find_last_of("([)]");
+  if (last == std::string_view::npos || before[last] == ')' || before[last] == ']') return false;
+  const std::size_t next = after.find_first_of("([)]");
+  return next != std::string_view::npos && (after[next] == ')' || after[next] == ']');
+}
+
 }  // namespace
 
 std::string_view trim(std::string_view text, std::string_view unwanted) {
@@ -77,7 +85,9 @@ Cells split(std::string_view line, char separator, std::size_t least) {
   for (std::size_t at = 0; at <= line.size(); ++at) {
     if (at < line.size() && line[at] == '"') in_quotes = !in_quotes;
     if (at == line.size() || (!in_quotes && (line[at] == separator || (separator == ' ' && line[at] == '\t')))) {
-      const std::string_view cell = trim(line.substr(start, at - start), " \t\"'");
+      std::string_view cell = trim(line.substr(start, at - start), " \t\"'");
+      // A comma that no digit follows ends the cell, and is no decimal mark.
+      if (cell.size() > 1 && cell.back() == ',') cell = trim(cell.substr(0, cell.find_last_not_of(", ") + 1), " \t\"'");
       if (separator != ' ' || !cell.empty()) cells.push_back(cell);
       start = at + 1;
     }
@@ -106,10 +116,11 @@ Cells split_names(std::string_view line, char separator) {
     const bool is_unit = separator == ' ' && !names.empty() && cell.find_first_of("([") == 0 && !cell.starts_with("[,");
     if (is_unit || is_in_unit) {
       names.back() = {names.back().data(), cell.data() + cell.size()};
-      is_in_unit = cell.find_first_of(")]") == std::string_view::npos;
     } else {
       names.push_back(cell);
     }
+    if (!is_unit && !is_in_unit && (separator != ',' || cell.empty())) continue;
+    is_in_unit = is_in_brackets(names.back(), line.substr(cell.data() + cell.size() - line.data()));
   }
   return names;
 }
@@ -158,6 +169,14 @@ bool holds_value(std::string_view cell) {
   if (text == "pi" || text.starts_with("\xE2\x85")) return true;  // the second are fractions such as a third
   return std::ranges::any_of(std::array{"pi/", "pi*", "π", "√", "½", "¼", "¾", "sqrt(", "exp(", "np.", "math."},
                              [&](const char* start) { return text.starts_with(start); });
+}
+
+bool starts_like_data(std::string_view cell) {
+  if (holds_value(cell) || cell.starts_with('#')) return true;
+  if (cell.size() > 2 && ascii::is_digit(cell[0]) && !(cell.starts_with("1/") && !ascii::is_digit(cell[2])))
+    return true;
+  return is_one_of(ascii::lower_case(cell),
+                   {"-", "--", "---", "–", "—", ".", "..", "na", "n/a", "n.a.", "missing", "error"});
 }
 
 bool is_row_number(std::string_view cell) { return cell.starts_with('[') && cell.ends_with(",]"); }

@@ -8,9 +8,11 @@
 #include <cstring>
 #include <limits>
 #include <map>
+#include <utility>
 
 #include "bellman/base/errors.hpp"
 #include "bellman/base/matrix.hpp"
+#include "formats/octave_text.hpp"
 
 namespace bellman {
 namespace {
@@ -50,30 +52,22 @@ double mat_number(const matvar_t& variable, const void* data, std::size_t index)
 
 class MatTable final : public TableRows {
  public:
-  MatTable(const InputFile& file, const std::string& wanted, const std::vector<std::string>& states)
+  MatTable(const InputFile& file, const std::string& wanted, const std::vector<std::string>& states,
+           const StandInRule& may_stand_in)
       : name_(file.name()) {
-    if (!std::filesystem::is_regular_file(name_)) refuse("a .mat file cannot come through a pipe. Name the file.");
-    has_matio_complained = false;
-    require_whole(file);
-    Mat_LogInitFunc("bellman", [](int /*level*/, auto* /*message*/) { has_matio_complained = true; });
-    mat_.reset(Mat_Open(name_.c_str(), MAT_ACC_RDONLY));
-    require_sound(mat_ != nullptr);
-    const std::vector<std::string> names = list_variables();
+    is_octave_text(file) ? list_text(file) : list_binary(file);
     const auto is_there = [&](const std::string& name) { return sizes_.contains(name); };
     if (is_there(wanted)) {
       numbers_ = read(wanted);
     } else if (!states.empty() && std::ranges::all_of(states, is_there)) {
       read_columns(states);
-    } else if (names.size() == 1) {
-      numbers_ = read(names[0]);
+    } else {
+      const std::string missing =
+          wanted.empty() && !states.empty() ? *std::ranges::find_if_not(states, is_there) : wanted;
+      read_stand_in(missing, may_stand_in);
       if (states.empty() && !wanted.empty())
         remarks.push_back(
-            fmt::format("it has no variable '{}', so its only one, '{:.40}', is read.", wanted, names[0]));
-    } else if (names.empty()) {
-      refuse("it holds no numeric matrix. Take the matrix out of any struct, cell or model, and save it by itself.");
-    } else {
-      refuse(fmt::format("it holds the matrices {:.200}. Call the one to read '{}', or save it alone.",
-                         fmt::format("{}", fmt::join(names, ", ")), wanted));
+            fmt::format("it has no variable '{}', so its only one, '{:.40}', is read.", wanted, names_[0]));
     }
     // MATLAB's habit is a column for one state, and a row for many values of one.
     if (!states.empty() && numbers_.rows() == std::ssize(states) && (numbers_.cols() == 1 || numbers_.rows() == 1))
@@ -94,6 +88,28 @@ class MatTable final : public TableRows {
     if (!holds || has_matio_complained) refuse("this .mat file is damaged or cut short. Save it again.");
   }
 
+  void read_stand_in(const std::string& missing, const StandInRule& may_stand_in) {
+    if (names_.empty())
+      refuse("it holds no numeric matrix. Take the matrix out of any struct, cell or model, and save it by itself.");
+    if (names_.size() > 1) {
+      refuse(fmt::format("it holds the matrices {:.200}. Call the one to read '{}', or save it alone.",
+                         fmt::format("{}", fmt::join(names_, ", ")), missing));
+    }
+    numbers_ = read(names_[0]);
+    if (has_container_) {
+      refuse(
+          fmt::format("it has no variable '{0}', but '{1:.40}' and a struct, a cell or a model. Take the matrix out of "
+                      "that, and save it as '{0}'.",
+                      missing, names_[0]));
+    }
+    if (may_stand_in && !may_stand_in(names_[0])) {
+      refuse(
+          fmt::format("it has no variable '{0}', and its only one, '{1:.40}', is meant for something else. Save '{0}' "
+                      "under that name.",
+                      missing, names_[0]));
+    }
+  }
+
   /// matio fills what a file of version 5 to 7 lacks with zeros. Each variable there starts with its type and length.
   void require_whole(const InputFile& file) const {
     constexpr std::size_t kVersionAt = 124;
@@ -106,20 +122,41 @@ class MatTable final : public TableRows {
     }
   }
 
-  std::vector<std::string> list_variables() {
-    std::vector<std::string> names;
+  void list_text(const InputFile& file) {
+    for (OctaveMatrix& variable : read_octave_text(file)) {
+      sizes_[names_.emplace_back(variable.name)] = static_cast<double>(variable.numbers.size());
+      from_text_[variable.name] = std::move(variable.numbers);
+    }
+  }
+
+  void list_binary(const InputFile& file) {
+    if (!std::filesystem::is_regular_file(name_)) refuse("a .mat file cannot come through a pipe. Name the file.");
+    has_matio_complained = false;
+    require_whole(file);
+    Mat_LogInitFunc("bellman", [](int /*level*/, auto* /*message*/) { has_matio_complained = true; });
+    mat_.reset(Mat_Open(name_.c_str(), MAT_ACC_RDONLY));
+    require_sound(mat_ != nullptr);
     while (const MatVariable variable{Mat_VarReadNextInfo(mat_.get()), Mat_VarFree}) {
       if (variable->name == nullptr || *variable->name == 0 || variable->dims == nullptr ||
-          variable->class_type < MAT_C_SPARSE || variable->class_type > MAT_C_UINT64)
+          variable->class_type < MAT_C_SPARSE || variable->class_type > MAT_C_UINT64) {
+        has_container_ = has_container_ || variable->class_type != MAT_C_CHAR;
         continue;
-      double& size = sizes_[names.emplace_back(variable->name)] = 1;
+      }
+      double& size = sizes_[names_.emplace_back(variable->name)] = 1;
       for (int axis = 0; axis < variable->rank; ++axis) size *= static_cast<double>(variable->dims[axis]);
     }
-    has_matio_complained = false;  // of an object beside the matrices, which it cannot read
-    return names;
+    // It complains of an object, which it cannot read.
+    has_container_ = std::exchange(has_matio_complained, false) || has_container_;
   }
 
   RowMatrix read(const std::string& name) {
+    RowMatrix matrix = mat_ ? read_binary(name) : from_text_[name];
+    if (matrix.size() == 0) refuse(fmt::format("'{:.40}' is empty. Save a real matrix.", name));
+    if (!matrix.allFinite()) refuse(fmt::format("'{:.40}' holds a number that is not finite. Correct it.", name));
+    return matrix;
+  }
+
+  RowMatrix read_binary(const std::string& name) {
     require_room_for(name_, sizes_[name]);
     const MatVariable variable(Mat_VarRead(mat_.get(), name.c_str()), Mat_VarFree);
     require_sound(variable != nullptr);
@@ -133,7 +170,6 @@ class MatTable final : public TableRows {
       for (Eigen::Index n = 0; n < matrix.size(); ++n)
         matrix(n % matrix.rows(), n / matrix.rows()) = mat_number(*variable, variable->data, n);
     }
-    if (!matrix.allFinite()) refuse(fmt::format("'{:.40}' holds a number that is not finite. Correct it.", name));
     return matrix;
   }
 
@@ -143,7 +179,7 @@ class MatTable final : public TableRows {
     for (Eigen::Index column = 0; column < matrix.cols(); ++column) {
       for (auto n = sparse.jc[column]; n < sparse.jc[column + 1]; ++n) {
         require_sound(n < sparse.nir && n < sparse.ndata && sparse.ir[n] < matrix.rows());
-        matrix(sparse.ir[n], column) = mat_number(variable, sparse.data, n);
+        matrix(sparse.ir[n], column) += mat_number(variable, sparse.data, n);
       }
     }
   }
@@ -154,14 +190,17 @@ class MatTable final : public TableRows {
     for (Eigen::Index i = 0; i < numbers_.cols(); ++i) {
       const RowMatrix values = read(states[i]);
       if (values.size() != numbers_.rows() || std::min(values.rows(), values.cols()) != 1)
-        refuse(fmt::format("'{}' is no vector of {} numbers. Give every state as many.", states[i], numbers_.rows()));
+        refuse(fmt::format("'{}' is no vector of {} numbers. Give every vector as many.", states[i], numbers_.rows()));
       numbers_.col(i) = values.reshaped();
     }
   }
 
   std::string name_;
   std::unique_ptr<mat_t, decltype(&Mat_Close)> mat_{nullptr, Mat_Close};
+  std::map<std::string, RowMatrix> from_text_;
+  std::vector<std::string> names_;  // of the numeric variables
   std::map<std::string, double> sizes_;
+  bool has_container_ = false;
   RowMatrix numbers_;
   std::int64_t done_ = 0;
 };
@@ -169,6 +208,7 @@ class MatTable final : public TableRows {
 }  // namespace
 
 bool is_mat_file(const InputFile& file) {
+  if (is_octave_text(file)) return true;
   const std::string mark = file.read(124, 4);  // the version and the byte order
   if (mark.size() == 4 && ((mark.ends_with("IM") && mark[0] == 0) || (mark.ends_with("MI") && mark[1] == 0)))
     return true;
@@ -176,8 +216,8 @@ bool is_mat_file(const InputFile& file) {
 }
 
 std::unique_ptr<TableRows> open_mat_table(const InputFile& file, const std::string& wanted,
-                                          const std::vector<std::string>& states) {
-  return std::make_unique<MatTable>(file, wanted, states);
+                                          const std::vector<std::string>& states, const StandInRule& may_stand_in) {
+  return std::make_unique<MatTable>(file, wanted, states, may_stand_in);
 }
 
 }  // namespace bellman

@@ -4,17 +4,19 @@
 #include <string>
 #include <vector>
 
+#include "bellman/formats/table_file.hpp"
 #include "formats/input_file.hpp"
 #include "formats/table_rows.hpp"
 
 namespace bellman {
 
-/// Whether it is a binary file of MATLAB. Those of version 4 show that only by their ending.
+/// Whether it is a binary file of MATLAB, or a text file of Octave. Those of version 4 show that only by their ending.
 bool is_mat_file(const InputFile& file);
 
-/// Reads the variable called `wanted`, else a vector for each of the `states`, else the only numeric variable.
+/// Reads the variable called `wanted`, else a vector for each of the `states`, else the only numeric variable, unless a
+/// struct, a cell or a model beside it may hold what is meant.
 /// @throws InputError with the cause.
 std::unique_ptr<TableRows> open_mat_table(const InputFile& file, const std::string& wanted,
-                                          const std::vector<std::string>& states);
+                                          const std::vector<std::string>& states, const StandInRule& may_stand_in);
 
 }  // namespace bellman

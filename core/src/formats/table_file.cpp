@@ -80,10 +80,10 @@ class ArrayTable final : public TableRows {
 };
 
 std::unique_ptr<TableRows> open_table(InputFile file, const std::string& variable,
-                                      const std::vector<std::string>& states) {
+                                      const std::vector<std::string>& states, const StandInRule& may_stand_in = {}) {
   const std::string start = file.read(0, 8);
   if (is_npy(start)) return std::make_unique<ArrayTable>(std::move(file), states.size() == 1);
-  if (is_mat_file(file)) return open_mat_table(file, variable, states);
+  if (is_mat_file(file)) return open_mat_table(file, variable, states, may_stand_in);
   if (start.starts_with("PK\x03\x04") || start.starts_with("\xD0\xCF\x11\xE0")) {
     throw InputError({file.name()},
                      "this is a workbook or an archive, not a text file. Save the table as CSV or .npy.");
@@ -128,20 +128,27 @@ Matrix read_matrix(const std::filesystem::path& file) {
   return read_matrix(file, "", remark);
 }
 
-Matrix read_matrix(const std::filesystem::path& file, const std::string& name, std::string& remark) {
-  const std::unique_ptr<TableRows> table = open_table({file, kSizeLimit}, name, {});
+Matrix read_matrix(const std::filesystem::path& file, const std::string& name, std::string& remark,
+                   const StandInRule& may_stand_in) {
+  const std::unique_ptr<TableRows> table = open_table({file, kSizeLimit}, name, {}, may_stand_in);
   require_room_for(file, static_cast<double>(table->rows * table->columns));
   remark = remarks_of(*table, file);
   const std::vector<double> numbers = table->next(table->rows);
   return Eigen::Map<const RowMatrix>(numbers.data(), table->rows, table->columns);
 }
 
-Matrix read_columns(const std::filesystem::path& file, const std::vector<std::string>& names) {
+Matrix read_columns(const std::filesystem::path& file, const std::vector<std::string>& names,
+                    const StandInRule& may_stand_in) {
   InputFile input(file, kSizeLimit);
+  const bool is_mat = is_mat_file(input);
   const std::unique_ptr<TableRows> table =
-      is_mat_file(input) ? open_mat_table(input, "", names) : open_text_columns(std::move(input), names);
-  if (table->columns != std::ssize(names))
-    throw InputError({file.string()}, fmt::format("it needs a vector for each of: {}.", fmt::join(names, ", ")));
+      is_mat ? open_mat_table(input, "", names, may_stand_in) : open_text_columns(std::move(input), names);
+  // A single row would be a vector that lacks its fellows.
+  if (table->columns != std::ssize(names) || (is_mat && table->rows == 1 && names.size() > 1)) {
+    throw InputError({file.string()}, fmt::format("it holds {} x {} numbers. Save a vector for each of '{}', or one "
+                                                  "matrix with those columns.",
+                                                  table->rows, table->columns, fmt::join(names, "', '")));
+  }
   require_room_for(file, static_cast<double>(table->rows * table->columns));
   const std::vector<double> numbers = table->next(table->rows);
   return Eigen::Map<const RowMatrix>(numbers.data(), table->rows, table->columns);

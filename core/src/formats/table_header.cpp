@@ -4,6 +4,7 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
+#include <map>
 #include <set>
 #include <utility>
 
@@ -69,6 +70,25 @@ std::optional<std::vector<std::size_t>> TableHeader::columns_of(const Names& sta
       column_names::locate(names, states, names.size() == states.size() + (is_index(0) ? 1 : 0));
   if (std::ranges::count(columns, kNoColumn) > 0) return std::nullopt;
   return columns;
+}
+
+void TableHeader::require_no_rival(const std::vector<std::size_t>& columns, const Names& states) const {
+  const std::set<std::size_t> taken(columns.begin(), columns.end());
+  std::multimap<std::string, std::size_t> others;
+  for (std::size_t column = 0; column < names.size(); ++column) {
+    if (!taken.contains(column)) others.emplace(column_names::squeezed(names[column]), column);
+  }
+  for (std::size_t i = 0; i < states.size(); ++i) {
+    const std::string& own = names[columns[i]];
+    for (auto [other, end] = others.equal_range(column_names::squeezed(own)); other != end; ++other) {
+      if (own == states[i] && names[other->second] != own) continue;
+      const auto [first, second] = std::minmax(columns[i], other->second);
+      throw InputError(place,
+                       fmt::format("column {}, '{:.40}', and column {}, '{:.40}', both match '{}'. Use the whole "
+                                   "name of one, or rename the other.",
+                                   first + 1, names[first], second + 1, names[second], states[i]));
+    }
+  }
 }
 
 std::vector<std::string> TableHeader::names_beside(const std::vector<std::size_t>& columns) const {

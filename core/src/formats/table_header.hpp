@@ -18,6 +18,9 @@ struct TableHeader {
   /// The column of each state, in any letter case and with any unit, if all have one.
   std::optional<std::vector<std::size_t>> columns_of(const std::vector<std::string>& states) const;
 
+  /// @throws InputError if another column has as good a claim as one of these, which columns_of has given.
+  void require_no_rival(const std::vector<std::size_t>& columns, const std::vector<std::string>& states) const;
+
   /// The names of the other columns, except for an index.
   /// @throws InputError if one repeats a state, or looks like a state of a larger problem.
   std::vector<std::string> names_beside(const std::vector<std::size_t>& columns) const;

@@ -122,6 +122,7 @@ class LayoutFinder {
 
   TableLayout find() && {
     find_named_header();
+    if (wanted_ == Wanted::columns && !is_named()) find_header_of_other_width();
     if (wanted_ == Wanted::columns && !is_named())
       refuse(0, fmt::format("no header has the columns '{}'. Correct the names, or head the columns with them.",
                             fmt::join(states_, "', '")));
@@ -132,8 +133,8 @@ class LayoutFinder {
       refuse_other_form(*line);
       ++seen;
       const bool counts = std::exchange(is_below_header, is_below_header || line->number == layout_.header_line);
-      if (!counts || cells::is_blank(line->text)) continue;
-      if (is_named() ? starts_named_rows(*line) : starts_rows(*line)) {
+      if (!counts || (cells::is_blank(line->text) && !is_missing_first_row(*line))) continue;
+      if (is_named() ? cells::is_blank(line->text) || starts_named_rows(*line) : starts_rows(*line)) {
         layout_.first_line = line->number;
         layout_.lines_above = seen;
         return std::move(layout_);
@@ -151,7 +152,7 @@ class LayoutFinder {
 
   /// Some lines that would pass for a title or a comment change what the numbers below mean.
   void refuse_other_form(const Line& line) const {
-    if (line.text.starts_with("%%MatrixMarket") || line.text.starts_with("# type: sparse")) {
+    if (line.text.starts_with("%%MatrixMarket")) {
       refuse(line.number,
              "the numbers below list a matrix entry by entry. Save it as rows, as .npy or as a binary .mat file.");
     }
@@ -177,28 +178,80 @@ class LayoutFinder {
     }
   }
 
+  /// The rows that do not fit it are then refused with their line.
+  void find_header_of_other_width() {
+    for (const KeptLine& line : survey_.head) {
+      for (const char separator : cells::kSeparators) {
+        const Cells names = cells::split_names(uncommented(line.text), separator);
+        if (names.size() > 1 && take_names(line, names, separator)) return;
+      }
+    }
+  }
+
+  /// Whether a line that this separator leaves whole is one name. If not, 10,3 below it would become 10.3.
+  bool is_one_name(const KeptLine& line) const {
+    const std::string_view text = uncommented(line.text);
+    if (std::ranges::count(states_, cells::trim(text, " \t\"")) > 0) return true;
+    for (const char separator : cells::kSeparators) {
+      const std::size_t words = cells::split_names(text, separator).size();
+      if (words > 1 && (separator != ' ' || words == layout_.width)) return false;
+    }
+    return true;
+  }
+
   bool take_named_header(const KeptLine& line, char separator, char row_separator) {
     Cells names = cells::split_names(uncommented(line.text), separator);
+    if (names.size() == 1 && !is_one_name(line)) return false;
+    // Below such a header, 10,3 may as well be a row that lacks its second cell.
+    if (wanted_ == Wanted::columns && row_separator == ',' && separator != ',' && !cells::is_comment(line.text))
+      return false;
     const std::size_t width = cells::split(survey_.model, row_separator, names.size()).size();
     const RowName row_name = width == names.size() + 1 ? row_name_in(survey_.model, row_separator) : RowName::none;
+    if (row_name != RowName::none && row_separator == ',' && has_label_column(names)) return false;
     if (row_name != RowName::none) names.insert(names.begin(), "");
-    if (width != names.size()) return false;
-    TableHeader header{{names.begin(), names.end()}, {file_.name(), line.number}};
+    if (width != names.size() || !take_names(line, names, row_separator)) return false;
+    layout_.counts_rows = row_name == RowName::counted;
+    return true;
+  }
+
+  /// Then a cell too many is no row name, but a number with a comma in it, as in  May,1,234.
+  bool has_label_column(const Cells& names) const {
+    const auto columns = TableHeader{{names.begin(), names.end()}, {}}.columns_of(states_);
+    return columns && std::ranges::count(*columns, 0) == 0 && !survey_.model.starts_with('"');
+  }
+
+  bool take_names(const KeptLine& line, const Cells& names, char row_separator) {
+    const TableHeader header{{names.begin(), names.end()}, {file_.name(), line.number}};
     const auto columns = header.columns_of(states_);
     if (!columns) return false;
     layout_.passed_over = wanted_ == Wanted::states ? header.names_beside(*columns) : header.names;
+    header.require_no_rival(*columns, states_);
     layout_.starts_with_label = std::ranges::count(*columns, 0) == 0 && !header.is_index(0);
     layout_.columns = *columns;
     layout_.separator = row_separator;
     layout_.width = names.size();
-    layout_.counts_rows = row_name == RowName::counted;
     layout_.header_line = line.number;
     return true;
+  }
+
+  /// An empty line is a row only where a row has one cell.
+  bool is_missing_first_row(const Line& line) const {
+    return wanted_ == Wanted::columns && (layout_.width == 1 || !cells::trim(line.text).empty());
+  }
+
+  /// A signal whose first value is missing would start a row late. A dash may also be a unit.
+  bool starts_signal(const Cells& row) const {
+    for (std::size_t column = 0; column < row.size(); ++column) {
+      const bool is_only_one_read = layout_.columns.size() == 1 && layout_.columns[0] == column;
+      if (cells::starts_like_data(row[column]) && (row[column] != "-" || is_only_one_read)) return true;
+    }
+    return false;
   }
 
   /// Passes over units and remarks below the header. Beside labels, few numbers are no sign of a remark.
   bool starts_named_rows(const Line& line) const {
     if (cells::is_comment(line.text)) return layout_.starts_with_label;
+    if (wanted_ == Wanted::columns && starts_signal(cells::split(line.text, layout_.separator))) return true;
     if (layout_.passed_over.empty()) return is_data(line.text, layout_.separator, layout_.width);
     const Cells row = cells::split(line.text, layout_.separator, layout_.width);
     return row.size() != layout_.width || std::ranges::any_of(layout_.columns, [&](std::size_t column) {
@@ -235,7 +288,9 @@ class LayoutFinder {
     if (header_.names.size() != width) width = row.size();
     const bool has_row_names = row_name_in(first_row.text, layout_.separator) == RowName::sure &&
                                row_name_in(survey_.model, layout_.separator) == RowName::sure;
-    if (has_row_names && header_.names.size() + 1 == width) header_.names.insert(header_.names.begin(), "");
+    if (has_row_names && header_.names.size() + 1 == width &&
+        !(layout_.separator == ',' && has_label_column({header_.names.begin(), header_.names.end()})))
+      header_.names.insert(header_.names.begin(), "");
     if (header_.names.size() != width && comment_) consider_header(*comment_);
     if (header_.names.size() != width) header_.names.clear();
     const bool has_header = !header_.names.empty();
@@ -245,6 +300,7 @@ class LayoutFinder {
     layout_.may_start_with_column_numbers = !has_header && !layout_.has_literal && counts_from_zero(row, 0);
     if (const auto columns = header_.columns_of(states_)) {  // below a very long title
       layout_.passed_over = header_.names_beside(*columns);
+      header_.require_no_rival(*columns, states_);
       layout_.columns = *columns;
       layout_.header_line = header_.place.line;
       return;

@@ -9,6 +9,7 @@
 
 #include "bellman/base/text.hpp"
 #include "formats/cells.hpp"
+#include "formats/row_checks.hpp"
 #include "formats/table_layout.hpp"
 #include "formats/table_lines.hpp"
 
@@ -56,12 +57,21 @@ std::string first_few(const std::vector<std::string>& names) {
 class TextTable final : public TableRows {
  public:
   TextTable(InputFile file, const std::vector<std::string>& states, Wanted wanted = Wanted::states)
-      : file_(std::move(file)), layout_(find_layout(file_, states, wanted)) {
+      : file_(std::move(file)), layout_(find_layout(file_, states, wanted)), wanted_(wanted) {
     columns = std::ssize(layout_.columns);
     first_line = layout_.first_line;
 
     rewind();
-    for (std::vector<double> row; append_row(row); row.clear()) ++rows;
+    DecimalMarks marks(layout_);
+    TotalsCheck totals(layout_, wanted);
+    Place place{file_.name()};
+    for (std::vector<double> numbers; const std::optional<Row> row = append_row(numbers); numbers.clear()) {
+      place.line = row->line;
+      marks.see(row->cells, place);
+      totals.see(row->cells, numbers, place);
+      ++rows;
+    }
+    marks.require_settled(file_.name());
     if (rows == 0) refuse(0, "it holds no row of numbers. Write one row per line.");
     make_remarks(states);
     rewind();
@@ -77,6 +87,11 @@ class TextTable final : public TableRows {
   }
 
  private:
+  struct Row {
+    cells::Cells cells;  ///< They last until the next is read.
+    int line;
+  };
+
   [[noreturn]] void refuse(int line, const std::string& message) const {
     throw InputError({file_.name(), line}, message);
   }
@@ -106,16 +121,23 @@ class TextTable final : public TableRows {
     }
   }
 
-  bool append_row(std::vector<double>& numbers) {
+  std::optional<Row> append_row(std::vector<double>& numbers) {
+    int first_blank = 0;
     while (const std::optional<Line> line = lines_->next()) {
-      if (cells::is_blank(line->text)) continue;
-      const cells::Cells row = cells::split(line->text, layout_.separator, layout_.width);
+      if (cells::is_blank(line->text)) {
+        if (first_blank == 0) first_blank = line->number;
+        continue;
+      }
+      cells::Cells row = cells::split(line->text, layout_.separator, layout_.width);
       if (cells::is_comment(line->text)) {
         refuse_marked_label(row, line->number);
         if (line->text.starts_with("# name: ")) refuse(line->number, "a second variable starts here. Save one alone.");
         skipped_.add(line->number);
         continue;
       }
+      if (first_blank > 0 && wanted_ == Wanted::columns)
+        refuse(first_blank,
+               "this row of the signal is empty. Fill in its value, or delete the line if none is missing.");
       if (row.size() != layout_.width) {
         refuse(line->number,
                fmt::format("this row has {} cells, and the table has {} columns. Give every row the same number.",
@@ -123,9 +145,9 @@ class TextTable final : public TableRows {
       }
       if (layout_.counts_rows) require_row_number(row[0], line->number);
       for (const std::size_t column : layout_.columns) numbers.push_back(number_in(row[column], line->number, column));
-      return true;
+      return Row{std::move(row), line->number};
     }
-    return false;
+    return std::nullopt;
   }
 
   void require_row_number(std::string_view cell, int line) {
@@ -146,7 +168,7 @@ class TextTable final : public TableRows {
     }
   }
 
-  double number_in(std::string_view cell, int line, std::size_t column) {
+  double number_in(std::string_view cell, int line, std::size_t column) const {
     if (cell.empty()) refuse(line, fmt::format("column {} is empty. Fill in a number.", column + 1));
     const std::optional<double> value = cells::parse_number(cell);
     if (!value || !std::isfinite(*value)) {
@@ -155,24 +177,15 @@ class TextTable final : public TableRows {
                          !value && cells::holds_value(cell) ? "Write a plain decimal number, with no unit or fraction."
                                                             : "Correct it, or delete the row."));
     }
-    const auto* const mark = std::ranges::find_if(cell, [](char letter) { return letter == '.' || letter == ','; });
-    if (mark != cell.end()) {
-      if (decimal_mark_ != 0 && decimal_mark_ != *mark) {
-        refuse(line, fmt::format("column {} holds '{:.40}', but earlier numbers have the decimal mark '{}'. Use one "
-                                 "mark, and no thousands separator.",
-                                 column + 1, cell, decimal_mark_));
-      }
-      decimal_mark_ = *mark;
-    }
     return *value;
   }
 
   InputFile file_;
   TableLayout layout_;
+  Wanted wanted_;
   std::unique_ptr<TableLines> lines_;
   LineList skipped_;
   std::optional<double> row_number_;
-  char decimal_mark_ = 0;
 };
 
 }  // namespace

@@ -8,6 +8,7 @@
 #include <limits>
 
 #include "bellman/base/matrix.hpp"
+#include "bellman/base/text.hpp"
 #include "bellman/formats/table_file.hpp"
 
 namespace bellman {
@@ -51,8 +52,8 @@ struct Rule {
 
 class Reader {
  public:
-  Reader(const Option& option, const Path& folder, std::vector<std::string>& remarks)
-      : option_(option), folder_(folder), remarks_(remarks) {}
+  Reader(const Option& option, const Path& folder, std::vector<std::string>& remarks, StandInRule may_stand_in)
+      : option_(option), folder_(folder), remarks_(remarks), may_stand_in_(std::move(may_stand_in)) {}
 
   void read(const Tree& value, bool& variable) const {
     require(value, value.is(Type::boolean));
@@ -96,7 +97,7 @@ class Reader {
       Path file;
       read(value, file);
       std::string remark;
-      variable = read_matrix(file, option_.name, remark);
+      variable = read_matrix(file, option_.name, remark, may_stand_in_);
       if (!remark.empty()) remarks_.push_back(remark);
       return;
     }
@@ -158,7 +159,18 @@ class Reader {
   const Option& option_;
   const Path& folder_;
   std::vector<std::string>& remarks_;
+  StandInRule may_stand_in_;
 };
+
+/// The only variable of a file is another option's if it has that one's name, or if that one names the same file.
+bool may_stand_for(const Tree& entry, const std::string& variable, const Options& options, const Tree& table) {
+  if (ascii::lower_case(variable) == ascii::lower_case(entry.key)) return true;
+  return std::ranges::none_of(options.entries(), [&](const Option& other) {
+    if (other.name == entry.key || !std::holds_alternative<Matrix*>(other.variable)) return false;
+    const Tree* const given = table.find(other.name);
+    return other.name == variable || (given != nullptr && given->text == entry.text);
+  });
+}
 
 struct Writer {
   template <class T> Tree operator()(const T* variable) const { return Tree(*variable); }
@@ -197,7 +209,9 @@ std::vector<std::string> read_options(const Options& options, const Tree& table,
       throw InputError(entry.key_place,
                        fmt::format("{} has no option '{}'.{}", owner, entry.key, suggest(entry.key, names)));
     }
-    std::visit([&](auto* variable) { Reader(*option, folder, remarks).read(entry, *variable); }, option->variable);
+    const Reader reader(*option, folder, remarks,
+                        [&](const std::string& name) { return may_stand_for(entry, name, options, table); });
+    std::visit([&](auto* variable) { reader.read(entry, *variable); }, option->variable);
   }
   for (const Option& option : options.entries()) {
     if (option.is_required && table.find(option.name) == nullptr) {
