@@ -5,11 +5,6 @@
 namespace bellman::formula {
 namespace {
 
-bool is_comparison(const Syntax& syntax) {
-  static const std::set<std::string> symbols{"<", "<=", ">", ">=", "=="};
-  return syntax.form == Syntax::Form::operation && symbols.contains(syntax.text);
-}
-
 class ConditionReader {
  public:
   ConditionReader(Scope& scope, Graph& graph) : scope_(scope), graph_(graph) {}
@@ -57,20 +52,29 @@ class ConditionReader {
   }
 
   void add(const Syntax& syntax, const Scope::Bindings& bindings) {
-    constexpr std::size_t kMostConditions = 16384;
     if (syntax.form == Syntax::Form::operation && syntax.text == "&&") {
       for (const Syntax& part : syntax.parts) add(part, bindings);
       return;
     }
-    if (!is_comparison(syntax))
-      syntax.refuse(
-          "a constraint must be a comparison, as in \"x <= 1\". For one of two regions, compare their min or max.");
+    if (syntax.form != Syntax::Form::chain) refuse_form(syntax);
+    Id left = scope_.build(syntax.parts[0], bindings);
+    for (std::size_t n = 1; n < syntax.parts.size(); ++n) {
+      const Id right = scope_.build(syntax.parts[n].parts[0], bindings);
+      add_link(syntax.parts[n], left, right, bindings);
+      left = right;
+    }
+  }
+
+  [[noreturn]] static void refuse_form(const Syntax& syntax) {
+    syntax.refuse(
+        "a constraint must be a comparison, as in \"x <= 1\". For one of two regions, compare their min or max.");
+  }
+
+  void add_link(const Syntax& syntax, Id left, Id right, const Scope::Bindings& bindings) {
+    constexpr std::size_t kMostConditions = 16384;
+    if (syntax.text == "!=") refuse_form(syntax);
     if (conditions_.size() >= kMostConditions)
       syntax.refuse(fmt::format("this makes more than {} constraints. Shorten its ranges.", kMostConditions));
-    const bool is_chain = is_comparison(syntax.parts[0]);
-    if (is_chain) add(syntax.parts[0], bindings);
-    const Id left = scope_.build(is_chain ? syntax.parts[0].parts[1] : syntax.parts[0], bindings);
-    const Id right = scope_.build(syntax.parts[1], bindings);
     const Id value = syntax.text[0] == '>' ? graph_.subtract(right, left) : graph_.subtract(left, right);
     if (!graph_[value].uses_state && graph_[value].degree == Degree::free)
       syntax.refuse("this constraint holds no state and no control. Remove it.");

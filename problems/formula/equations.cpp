@@ -70,6 +70,7 @@ class EquationReader {
     const double end = has_update ? setup.steps : setup.horizon;
     result_.last_time = std::isfinite(end) ? end : 1;
     result_.time = scope_.time();
+    if (has_update) scope_.count_steps();
   }
 
   void read_names() {
@@ -126,7 +127,7 @@ class EquationReader {
     for (int j = 0; j < std::ssize(result_.u); ++j) {
       const std::optional<Id> state = scope_.previous_of(result_.u[j]);
       if (!state) continue;
-      if (depends_on(joined(result_.velocity, result_.noise), {*state}))
+      if (result_.graph.depends_on(joined(result_.velocity, result_.noise), {*state}))
         throw InputError(rates().place,
                          "a previous control may stand in costs and constraints. For a delay here, add a state that "
                          "holds the control.");
@@ -138,16 +139,6 @@ class EquationReader {
     if (!setup.periods.empty()) setup.periods.resize(result_.x.size());
   }
 
-  bool depends_on(const Ids& outputs, const Ids& inputs) const {
-    std::vector<bool> depends(result_.graph.size());
-    for (const Id input : inputs) depends[input] = true;
-    for (Id id = 0; id < result_.graph.size(); ++id) {
-      for (const Id operand : result_.graph[id].operands)
-        depends[id] = depends[id] || (operand != kNone && depends[operand]);
-    }
-    return std::ranges::any_of(outputs, [&](Id id) { return depends[id]; });
-  }
-
   const Tree& rates() const { return is_given(given_.update) ? given_.update : given_.dynamics; }
 
   void declare_noises() {
@@ -157,9 +148,10 @@ class EquationReader {
 
   /// The horizon itself begins no step, and there an index takes the nearest entry.
   void check_times() const {
-    constexpr double kMostTimes = 200;
+    constexpr double kMostSteps = 1e6;
+    constexpr double kContinuousTimes = 8000;
     const bool is_discrete = result_.setup.is_discrete();
-    const double count = is_discrete ? std::min(kMostTimes, result_.last_time) : kMostTimes;
+    const double count = is_discrete ? std::min(kMostSteps, result_.last_time) : kContinuousTimes;
     const double last = is_discrete ? result_.last_time - 1 : result_.last_time * (1 - 1e-9);
     std::vector<double> times;
     for (int n = 0; n < count; ++n) {
@@ -237,7 +229,7 @@ class EquationReader {
     Graph& graph = result_.graph;
     const bool has_named_noises = is_given(given_.noises);
     if (!is_given(given_.update)) declare_noises();
-    if (depends_on(joined({result_.running_cost}, result_.constraints), result_.increments))
+    if (result_.graph.depends_on(joined({result_.running_cost}, result_.constraints), result_.increments))
       throw InputError(
           given_.noises.place,
           "a noise may stand in the update, and not in a cost or a constraint. Add a state that holds it.");
@@ -279,7 +271,8 @@ class EquationReader {
     result_.state_cost = result_.graph.at_zero({result_.running_cost}, result_.u)[0];
     const auto is_affine = [&](Id rate) { return result_.graph[rate].degree <= Degree::affine; };
     // Neighbouring steps of the quadratic form share the cost at their border, where a jump would count for both.
-    if (std::ranges::all_of(result_.velocity, is_affine) && !depends_on({result_.running_cost}, scope_.jumps()))
+    if (std::ranges::all_of(result_.velocity, is_affine) &&
+        !result_.graph.depends_on({result_.running_cost}, scope_.jumps()))
       result_.control_weight = control_weight();
   }
 
@@ -361,16 +354,20 @@ class EquationReader {
 
   void read_periods() {
     if (given_.periods.is(Tree::Type::null)) return;
+    const auto add = [&](std::optional<Id> period) {
+      if (period && !result_.graph.is_constant(*period))
+        throw InputError(given_.periods.place, "a period must be a constant. Use numbers and parameters.");
+      result_.setup.periods.push_back(period ? result_.graph[*period].value : kNan);
+    };
+    if (given_.periods.is(Tree::Type::list) && given_.periods.items.size() == declared_) {
+      for (const Tree& item : given_.periods.items) add(scope_.build(item));
+      return;
+    }
     const Rules rules = read_rules(given_.periods);
     for (const Rule& rule : rules) check_target(rule.target);
     for (const Variable& state : states_) {
-      for (int index = 1; index <= std::ssize(state.ids); ++index) {
-        const std::optional<Id> period =
-            scope_.apply_rules(rules, state.name, state.is_indexed ? std::vector{index} : std::vector<int>());
-        if (period && !result_.graph.is_constant(*period))
-          throw InputError(given_.periods.place, "a period must be a constant. Use numbers and parameters.");
-        result_.setup.periods.push_back(period ? result_.graph[*period].value : kNan);
-      }
+      for (int index = 1; index <= std::ssize(state.ids); ++index)
+        add(scope_.apply_rules(rules, state.name, state.is_indexed ? std::vector{index} : std::vector<int>()));
     }
   }
 
@@ -379,7 +376,8 @@ class EquationReader {
     for (const Tree& item : per_entry(as_list(given_.reference), states_)) {
       const Id id = result_.reference.emplace_back(scope_.build(item));
       const Ids declared(result_.x.begin(), result_.x.begin() + static_cast<std::ptrdiff_t>(declared_));
-      if (result_.graph[id].degree != Degree::free || (result_.graph[id].uses_state && depends_on({id}, declared))) {
+      if (result_.graph[id].degree != Degree::free ||
+          (result_.graph[id].uses_state && result_.graph.depends_on({id}, declared))) {
         throw InputError(item.place, "the reference cannot depend on states or controls. Use t and parameters.");
       }
     }

@@ -31,6 +31,14 @@ Id apply_operator(Graph& graph, const std::string& symbol, Id a, Id b) {
   return graph.apply(operators.at(symbol), a, b);
 }
 
+Id modulo(Graph& graph, Id a, Id b) {
+  const Id rest = graph.subtract(a, graph.multiply(b, graph.apply(Op::floor, graph.apply(Op::divide, a, b))));
+  // A fused product leaves mod(1, 0.1) just below 0. In a state or a control, the maximum would count as a kink.
+  const bool is_of_time = !graph[a].uses_state && graph[a].degree == Degree::free;
+  return is_of_time && graph.is_constant(b) && graph[b].value > 0 ? graph.apply(Op::max, graph.constant(0), rest)
+                                                                  : rest;
+}
+
 }  // namespace
 
 const std::map<std::string, int>& function_arities() {
@@ -50,8 +58,14 @@ Id apply_named(Graph& graph, const std::string& name, const Ids& arguments) {
     return graph.apply(direct->second.op, a, b, c);
   if (name == "square") return graph.multiply(a, a);
   if (name == "clamp") return graph.apply(Op::min, graph.apply(Op::max, a, b), c);
-  if (name == "mod") return graph.subtract(a, graph.multiply(b, graph.apply(Op::floor, graph.apply(Op::divide, a, b))));
+  if (name == "mod") return modulo(graph, a, b);
   return apply_operator(graph, name, a, b);
+}
+
+bool needs_exact_argument(const std::string& name, int n) {
+  const auto direct = direct_functions().find(name == "^" ? "pow" : name);
+  if (direct != direct_functions().end()) return needs_exact_operand(direct->second.op, n);
+  return name == "mod" || name == "&&" || name == "||";
 }
 
 }  // namespace bellman::formula

@@ -14,5 +14,7 @@ const std::map<std::string, int>& function_arities();
 
 /// The node for one of those, or for an operator.
 Id apply_named(Graph& graph, const std::string& name, const Ids& arguments);
+/// See expr::needs_exact_operand.
+bool needs_exact_argument(const std::string& name, int n);
 
 }  // namespace bellman::formula

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <numbers>
+#include <utility>
 
 #include "functions.hpp"
 
@@ -152,9 +153,23 @@ Id Scope::build(const Syntax& syntax, const Bindings& bindings) {
   return id;
 }
 
+Id Scope::build(const Syntax& syntax, const Bindings& bindings, Precision precision) {
+  const Precision outer = std::exchange(precision_, std::max(precision_, precision));
+  const Id id = build(syntax, bindings);
+  precision_ = outer;
+  return id;
+}
+
+Scope::Precision Scope::precision_of_next(const std::string& function, const Ids& arguments) const {
+  if (!needs_exact_argument(function, static_cast<int>(arguments.size()))) return Precision::quick;
+  if (!is_discrete_ || (function != "^" && function != "pow")) return Precision::exact;
+  return graph_.is_constant(arguments[0]) && graph_[arguments[0]].value > 0 ? Precision::exact : Precision::whole;
+}
+
 Id Scope::build_form(const Syntax& syntax, const Bindings& bindings) {
   if (syntax.form == Syntax::Form::number) return graph_.constant(syntax.number);
   if (syntax.form == Syntax::Form::name) return build_name(syntax, bindings);
+  if (syntax.form == Syntax::Form::chain) return build_chain(syntax, bindings);
   return syntax.form == Syntax::Form::sum ? build_sum(syntax, bindings) : build_call(syntax, bindings);
 }
 
@@ -163,7 +178,7 @@ Id Scope::build_name(const Syntax& syntax, const Bindings& bindings) {
   if (signals_.contains(name)) {
     if (!syntax.parts.empty())
       syntax.refuse(fmt::format("a signal takes no index. Write {0}, or {0}(t + 1) for another time.", name));
-    return build_signal(signals_.at(name), time_);
+    return build_signal(signals_.at(name), now());
   }
   const auto is_list = [&](const Rule& rule) { return rule.target.text == name && rule.value.is(Tree::Type::list); };
   for (std::size_t n = 0; n < syntax.parts.size() && std::ranges::any_of(definitions_, is_list); ++n) {
@@ -177,7 +192,7 @@ Id Scope::build_name(const Syntax& syntax, const Bindings& bindings) {
     return build_variable(syntax, variable->second, indices);
   if (bindings.contains(name) || name == "t" || name == "pi") {
     if (!indices.empty()) syntax.refuse(fmt::format("{} takes no index. Remove the brackets.", name));
-    return name == "t" ? time_ : graph_.constant(name == "pi" ? std::numbers::pi : bindings.at(name));
+    return name == "t" ? now() : graph_.constant(name == "pi" ? std::numbers::pi : bindings.at(name));
   }
   if (!taken_.contains(name)) {
     std::vector<std::string> known(taken_.begin(), taken_.end());
@@ -202,7 +217,7 @@ Id Scope::build_variable(const Syntax& syntax, const Variable& variable, const s
 }
 
 Id Scope::build_defined(const Syntax& syntax, const std::vector<int>& indices) {
-  const auto [entry, is_new] = defined_.try_emplace({syntax.text, indices}, kNone);
+  const auto [entry, is_new] = defined_.try_emplace({syntax.text, indices, precision_}, kNone);
   if (is_new) {
     const std::optional<Id> id = apply_rules(definitions_, syntax.text, indices);
     if (!id)
@@ -218,16 +233,32 @@ Id Scope::build_defined(const Syntax& syntax, const std::vector<int>& indices) {
 Id Scope::build_call(const Syntax& syntax, const Bindings& bindings) {
   if (syntax.form == Syntax::Form::call && syntax.text == "previous") return build_previous(syntax, bindings);
   if (syntax.form == Syntax::Form::call && signals_.contains(syntax.text) && syntax.parts.size() == 1)
-    return build_signal(signals_.at(syntax.text), build(syntax.parts[0], bindings));
+    return build_signal(signals_.at(syntax.text), build(syntax.parts[0], bindings, Precision::exact));
   if (syntax.form == Syntax::Form::call) check_call(syntax);
   Ids arguments;
   for (const Syntax& part : syntax.parts) {
-    arguments.push_back(build(part, bindings));
+    arguments.push_back(build(part, bindings, precision_of_next(syntax.text, arguments)));
     // A constant condition leaves the other branch unread, so that may hold an index out of range.
     if (syntax.text == "select" && graph_.is_constant(arguments[0]))
       return build(syntax.parts[graph_.is(arguments[0], 0) ? 2 : 1], bindings);
   }
+  if (syntax.text == "/" && precision_ == Precision::quick) return graph_.quick_quotient(arguments[0], arguments[1]);
   return apply_named(graph_, syntax.text, arguments);
+}
+
+Id Scope::build_chain(const Syntax& syntax, const Bindings& bindings) {
+  const auto is_order = [](const Syntax& link) { return link.text[0] == '<' || link.text[0] == '>'; };
+  Id left = build(syntax.parts[0], bindings, Precision::exact);
+  Id all_hold = graph_.constant(1);
+  for (std::size_t n = 1; n < syntax.parts.size(); ++n) {
+    const Syntax& link = syntax.parts[n];
+    if (is_order(link) != is_order(syntax.parts[1]))
+      link.refuse("this could continue the chain, or compare truth values. Write a < b && b == c, or (a < b) == c.");
+    const Id right = build(link.parts[0], bindings, Precision::exact);
+    all_hold = graph_.multiply(all_hold, apply_named(graph_, link.text, {left, right}));
+    left = right;
+  }
+  return all_hold;
 }
 
 void Scope::check_call(const Syntax& call) const {

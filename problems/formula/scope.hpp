@@ -44,6 +44,8 @@ class Scope {
   explicit Scope(Graph& graph);
 
   Id time() const { return time_; }
+  /// Says that the time is the number of a step.
+  void count_steps() { is_discrete_ = true; }
   /// Each is worked out when it is first used, so their order does not matter.
   void define(const Rules& rules);
   Variable declare(const Syntax& declaration, Graph::Role role);
@@ -81,6 +83,16 @@ class Scope {
   }
 
  private:
+  enum class Precision {
+    quick,
+    exact,  ///< Before a jump: a division stays one.
+    whole,  ///< Also, t is rounded down. The host tries problems between their steps too, where (-1)^t has no value.
+  };
+
+  /// With at least this precision.
+  Id build(const Syntax& syntax, const Bindings& bindings, Precision precision);
+  Precision precision_of_next(const std::string& function, const Ids& arguments) const;
+  Id now() { return precision_ == Precision::whole ? graph_.apply(Op::floor, time_) : time_; }
   void reserve(const Syntax& name);
   void check_call(const Syntax& call) const;
   Id build_form(const Syntax& syntax, const Bindings& bindings);
@@ -91,25 +103,22 @@ class Scope {
   Id build_signal(const Signal& signal, Id at);
   Id build_previous(const Syntax& call, const Bindings& bindings);
   Id build_call(const Syntax& syntax, const Bindings& bindings);
+  Id build_chain(const Syntax& syntax, const Bindings& bindings);
   Id build_sum(const Syntax& syntax, const Bindings& bindings);
-
-  struct TimedIndex {
-    Id index;
-    int size;
-    Syntax where;
-  };
 
   Graph& graph_;
   Id time_;
   Rules definitions_;
   std::set<std::string> taken_;
   std::map<std::string, Variable> variables_;
-  std::map<std::pair<std::string, std::vector<int>>, Id> defined_;  // kNone while it is being worked out
+  std::map<std::tuple<std::string, std::vector<int>, Precision>, Id> defined_;  // kNone while it is being worked out
   Origins origins_;
   std::map<std::string, Signal> signals_;
   std::map<Id, Id> previous_;
   Ids jumps_;
-  std::vector<TimedIndex> timed_indices_;
+  std::map<std::pair<Id, int>, Syntax> timed_indices_;  // each with the size of its list
+  bool is_discrete_ = false;
+  Precision precision_ = Precision::quick;
   long work_ = 0;
   int depth_ = 0;
 };

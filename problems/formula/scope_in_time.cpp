@@ -30,6 +30,7 @@ Id Scope::build_signal(const Signal& signal, Id at) {
     slopes.values.push_back(n + 1 < times.size() ? (signal.values[n + 1] - signal.values[n]) / (times[n + 1] - times[n])
                                                  : 0);
   }
+  if (levels.is_flat()) return graph_.constant(signal.values[0]);
   const Id since = graph_.subtract(at, graph_.look_up(starts, at));
   const Id rise = graph_.multiply(graph_.look_up(slopes, at), since);
   return graph_.add(graph_.look_up(levels, at), rise);
@@ -49,18 +50,26 @@ Id Scope::build_timed_entry(const Syntax& syntax, const Bindings& bindings, std:
     if (n > 1) entries.breaks.push_back(n - 0.5);
     entries.values.push_back(graph_[entry].value);
   }
-  const Id index = build(syntax.parts[position], bindings);
-  timed_indices_.push_back({index, static_cast<int>(entries.values.size()), syntax.parts[position]});
+  const Id index = build(syntax.parts[position], bindings, Precision::exact);
+  timed_indices_.try_emplace({index, static_cast<int>(entries.values.size())}, syntax.parts[position]);
   return jumps_.emplace_back(graph_.look_up(std::move(entries), index));
 }
 
 void Scope::check_timed_indices(const std::vector<double>& times) const {
   if (timed_indices_.empty()) return;
+  Ids indices;
+  for (const auto& [entry, where] : timed_indices_) indices.push_back(entry.first);
+  const std::vector<bool> is_used = graph_.used_by(indices);
+  Ids used;
+  for (Id id = 0; id < graph_.size(); ++id) {
+    if (is_used[id]) used.push_back(id);
+  }
   std::vector<double> values(graph_.size());
   for (const double t : times) {
     values[time_] = t;
-    graph_.evaluate(values);
-    for (const auto& [index, size, where] : timed_indices_) {
+    for (const Id id : used) values[id] = graph_.value_of(id, values);
+    for (const auto& [entry, where] : timed_indices_) {
+      const auto [index, size] = entry;
       if (!(std::abs(values[index] - std::round(values[index])) < 1e-9))
         where.refuse(
             fmt::format("at t = {:g} this index is {:g}, and must be a whole number. Use floor.", t, values[index]));

@@ -21,16 +21,17 @@ struct Infix {
   int precedence;
 };
 
+constexpr int kComparison = 3;
 constexpr int kPower = 6;
 // A symbol stands before any that it starts with.
 constexpr std::array<Infix, 14> kInfixes{{{"||", 1},
                                           {"&&", 2},
-                                          {"<=", 3},
-                                          {">=", 3},
-                                          {"==", 3},
-                                          {"!=", 3},
-                                          {"<", 3},
-                                          {">", 3},
+                                          {"<=", kComparison},
+                                          {">=", kComparison},
+                                          {"==", kComparison},
+                                          {"!=", kComparison},
+                                          {"<", kComparison},
+                                          {">", kComparison},
                                           {"**", kPower},
                                           {"^", kPower},
                                           {"+", 4},
@@ -110,14 +111,37 @@ class Parser {
     parent.parts.push_back(std::move(part));
   }
 
+  const Infix* next_infix() {
+    peek();
+    const auto* const infix =
+        std::ranges::find_if(kInfixes, [&](const Infix& each) { return text_.substr(at_).starts_with(each.symbol); });
+    return infix == kInfixes.end() ? nullptr : infix;
+  }
+
+  Syntax chain(Syntax first) {
+    Syntax result = node(Syntax::Form::chain, at_, "");
+    append(result, std::move(first));
+    for (const Infix* infix = next_infix(); infix != nullptr && infix->precedence == kComparison;
+         infix = next_infix()) {
+      Syntax link = node(Syntax::Form::operation, at_, infix->symbol);
+      at_ += infix->symbol.size();
+      append(link, expression(kComparison + 1));
+      append(result, std::move(link));
+    }
+    return result;
+  }
+
   /// Operators that bind less tightly than `least` end it.
   Syntax expression(int least) {
     if (++nesting_ > kMostNesting) fail("the formula is nested too deeply. Split it into definitions.");
     Syntax left = operand();
     while (peek() != 0) {
-      const auto* const infix =
-          std::ranges::find_if(kInfixes, [&](const Infix& each) { return text_.substr(at_).starts_with(each.symbol); });
-      if (infix == kInfixes.end() || infix->precedence < least) break;
+      const Infix* const infix = next_infix();
+      if (infix == nullptr || infix->precedence < least) break;
+      if (infix->precedence == kComparison) {
+        left = chain(std::move(left));
+        continue;
+      }
       const bool is_power = infix->precedence == kPower;  // which groups to the right
       Syntax operation = node(Syntax::Form::operation, at_, is_power ? "^" : infix->symbol);
       at_ += infix->symbol.size();

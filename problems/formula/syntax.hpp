@@ -23,6 +23,7 @@ struct Syntax {
     name,       ///< `text`, with its indices in `parts` if it has any.
     call,       ///< The function `text` of `parts`.
     operation,  ///< The operator `text` on one or two `parts`.
+    chain,      ///< Of comparisons: the first operand, and then for each an operation on its right operand alone.
     sum,        ///< Over the index `text`; `parts` are the first value, the last and the term.
   };
 

@@ -162,6 +162,15 @@ TEST_CASE("machine code, the interpreter, C and the differentiation of C++ agree
   CHECK(compared > 0.7 * static_cast<double>(tables.size() * expected.size()));
 }
 
+TEST_CASE("traced C++ divides exactly before a jump, and a negative base takes a whole exponent") {
+  const expr::Formulas own = record(1, 3, [](In<Traced> x, Out<Traced> y) {
+                               y[0] = floor(x[0] / 49.0);
+                               y[1] = select(x[0] / 49.0 >= 1.0, Traced(1.0), Traced(0.0));
+                               y[2] = pow(Traced(-2.0), x[0] / 49.0 + 2.0);
+                             }).as_formulas();
+  CHECK(own.evaluate({0, 49}) == std::vector<double>{1, 1, -8});
+}
+
 TEST_CASE("a root has the slope 0 at 0") {
   const auto root = [](In<Traced> x, Out<Traced> y) { y[0] = pow(x[0], 0.5) + pow(x[0], 0.25) + sqrt(x[0]); };
   expr::Formulas own = record(1, 1, root).as_formulas();

@@ -41,7 +41,7 @@ inline constexpr double kNegligibleCost = 1e-7;
 bool settle_horizon(Setup& setup);
 
 /// For an infinite horizon, before anything else is known: several times as long as a state takes to cross the domain.
-/// @throws OptionError if the equations depend on the time, or have no derivatives.
+/// @throws OptionError if the equations have no derivatives.
 double first_window(const Model& model);
 
 /// @throws OptionError if no controller can keep the cost over an infinite horizon finite, for want of a free rest.

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "analysis/checks.hpp"
+#include "analysis/over_time.hpp"
 #include "bellman/base/single_state.hpp"
 #include "bellman/base/statistics.hpp"
 #include "bellman/model/linearisation.hpp"
@@ -28,14 +29,42 @@ void settle_steps(Setup& setup) {
   setup.discount_rate = std::log(1 / setup.discount_factor);
 }
 
-/// all_outputs, with a column for each lane, and 0 for what is not finite.
+/// own_outputs, with a column for each lane, and 0 for what is not finite.
 Matrix outputs_at(const Model& model, double t, ConstBlock x, ConstBlock u) {
   Scratch scratch;
-  const Block all = all_outputs(model, t, x, u, scratch);
+  const Block all = own_outputs(model, t, x, u, scratch);
   return Matrix::NullaryExpr(all.size(), kLanes, [&](Eigen::Index i, Eigen::Index lane) {
     const double value = all[static_cast<int>(i)][static_cast<int>(lane)];
     return std::isfinite(value) ? value : 0;
   });
+}
+
+/// The neutral control, and others in some lanes, so that a gain or a weight shows.
+Block nudged_controls(const Setup& setup, Scratch& scratch) {
+  const Block u = broadcast(neutral_control(setup), scratch);
+  for (int j = 0; j < u.size(); ++j) {
+    for (int lane = 1; lane < kLanes; lane += 2)
+      u[j][lane] += std::min(1.0, setup.bounds[j].high - u[j][lane]) / (1 + lane);
+  }
+  return u;
+}
+
+/// Tries every time of the window, as many more as are cheap, and then ever fewer.
+bool changes_in_time(const Model& model, const TimeGrid& time, bool tries_equations) {
+  constexpr int kCheapNumbers = 100'000;
+  constexpr double kLastCount = 1e10;
+  const Batch states = typical_states(model, kLanes);
+  Scratch scratch;
+  const Block u = nudged_controls(model.setup(), scratch);
+  const Matrix first = outputs_at(model, 0, states.block(0), u);
+  const Vector reference = model.reference(0);
+  const int dense = std::max(2 * time.steps, kCheapNumbers / model.states());
+  for (std::int64_t k = 1; k < kLastCount; k += k < dense ? 1 : 1 + k / 100) {
+    const double t = static_cast<double>(k) * probe_spacing(model, time);
+    if (model.reference(t) != reference || (tries_equations && outputs_at(model, t, states.block(0), u) != first))
+      return true;
+  }
+  return false;
 }
 
 }  // namespace
@@ -67,20 +96,7 @@ double first_window(const Model& model) {
         "an infinite horizon needs derivatives of the dynamics, and this problem offers only a step. Give it an end.");
   const Batch states = typical_states(model, kLanes);
   Scratch scratch;
-  const Block u = broadcast(neutral_control(setup), scratch);
-  for (int j = 0; j < u.size(); ++j) {  // so that a gain or a weight shows in some lanes
-    for (int lane = 1; lane < kLanes; lane += 2)
-      u[j][lane] += std::min(1.0, setup.bounds[j].high - u[j][lane]) / (1 + lane);
-  }
-  const Matrix first = outputs_at(model, 0, states.block(0), u);
-  for (const double t :
-       {1.0, 2.0, 3.0, 7.0, 50.0, 1e3, 1e6, setup.is_discrete() ? 0 : 0.37, setup.is_discrete() ? 0 : 1e-3}) {
-    if (outputs_at(model, t, states.block(0), u) == first && model.reference(t) == model.reference(0)) continue;
-    throw OptionError(horizon_key(setup),
-                      fmt::format("the problem depends on the time, and a controller for an infinite horizon does not. "
-                                  "Give it an end, or make the time's effect a state. A discount is given as {}.",
-                                  setup.is_discrete() ? "discount_factor" : "discount_rate"));
-  }
+  const Matrix first = outputs_at(model, 0, states.block(0), nudged_controls(setup, scratch));
   Statistics times;
   for (int i = 0; i < setup.first_tunable(); ++i) {
     const double rate = first.row(i).cwiseAbs().mean();
@@ -88,6 +104,18 @@ double first_window(const Model& model) {
   }
   const double window = kCrossings * std::min(times.count() > 0 ? times.quantile(0.5) : 1, 1 / setup.discount_rate);
   return setup.is_discrete() ? std::clamp(std::round(window), kCrossings, 1e3) : window;
+}
+
+void require_stationary(const Model& model, const TimeGrid& time) {
+  if (!model.is_infinite()) return;
+  const ProblemGraph* const own = model.definition().problem_graph();
+  if ((own == nullptr || !own->graph.depends_on(running_outputs(*own), {own->time})) &&
+      !changes_in_time(model, time, own == nullptr || model.noises() > 0))
+    return;
+  throw OptionError(horizon_key(model.setup()),
+                    fmt::format("the problem depends on the time, and a controller for an infinite horizon does not. "
+                                "Give it an end, or make the time's effect a state. A discount is given as {}.",
+                                model.setup().is_discrete() ? "discount_factor" : "discount_rate"));
 }
 
 void require_finite_cost(const Model& model) {

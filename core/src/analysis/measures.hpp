@@ -14,7 +14,7 @@ void require_held_controls(const Model& model);
 
 /// The period of each state, or 0. Where Setup::periods holds NaN, it tries 2 pi, 360 and the width of the domain.
 /// A period must leave the dynamics, the costs and the constraints as they are.
-/// @throws OptionError if one that is given does not.
+/// @throws OptionError if one that is given is negative or infinite.
 std::vector<double> find_periods(const Model& model);
 
 /// The control within the bounds that comes closest to holding a state still. Of several, it is the cheapest.

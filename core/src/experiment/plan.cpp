@@ -7,6 +7,7 @@
 #include <functional>
 
 #include "analysis/checks.hpp"
+#include "analysis/over_time.hpp"
 #include "bellman/base/progress.hpp"
 #include "bellman/model/drawing.hpp"
 #include "experiment/tables.hpp"
@@ -57,7 +58,7 @@ class Planner {
     read_controllers();
     if (is_saved_) return std::move(plan_);
     read_tests();
-    add_remarks(plan_);
+    add_remarks(plan_, section("time").find("step") != nullptr);
     return std::move(plan_);
   }
 
@@ -149,21 +150,47 @@ class Planner {
     });
   }
 
+  /// A controller keeps its law, even if it was trained with a period that its formulas rule out.
+  Tree problem_with_its_periods() const {
+    Tree table = section("problem");
+    PluginTable(table).placing_errors([&] {
+      Progress quiet;
+      const auto create = [&] {
+        return PluginTable(table).create<ProblemDefinition>(library_, environment_.folder, quiet);
+      };
+      const std::unique_ptr<ProblemDefinition> definition = create();
+      if (definition->problem_graph() == nullptr) return;
+      const Setup given = prepared_setup(*definition);
+      if (has_periods_searched(given))
+        table.set("periods", Tree::list_of(periods_of_format_3(Model(create(), false), given.periods)));
+    });
+    return table;
+  }
+
   void read_system() {
     if (experiment_.find("problem") == nullptr) {
       throw InputError(experiment_.place,
                        fmt::format("there is no [problem]. Add that table, with plugin = one of: {}.",
                                    fmt::join(library_.names(Kind::problem), ", ")));
     }
-    PluginTable problem(section("problem"));
+    PluginTable problem(plan_.context.saved_format == 3 ? problem_with_its_periods() : section("problem"));
     const Tree time_table = section("time");
     plan_.context.problem_name = problem.name();
     problem.placing_errors([&] {
       Model model = prepared_model(problem);
+      const auto check_over = [&](const TimeGrid& grid) {
+        blaming_problem(problem, [&] {
+          require_stationary(model, grid);
+          require_periods(model, grid);
+        });
+      };
+      // Choosing the real grid can take long, and relies on both.
+      if (!is_saved_) check_over(rough_time_grid(time_table, model));
       if (!is_saved_ && model.dynamics().has_dynamics())
         blaming_problem(problem, [&] { require_finite_values(model); });
       if (!is_saved_) require_finite_cost(model);
       const TimeGrid time = read_time_table(time_table, model, plan_.context);
+      if (!is_saved_) check_over(time);
       if (!is_saved_) require_stable(time_table, model, time);
       plan_.context.system = std::make_shared<System>(std::move(model), time);
       if (is_saved_ || plan_.system().dynamics().has_dynamics()) return;

@@ -3,9 +3,11 @@
 #include <fmt/format.h>
 
 #include "analysis/measures.hpp"
+#include "analysis/over_time.hpp"
 #include "bellman/base/progress.hpp"
 #include "bellman/riccati/scheduled_law.hpp"
 #include "experiment/tables.hpp"
+#include "experiment/time_grid.hpp"
 #include "host/plugin_table.hpp"
 
 namespace bellman {
@@ -24,6 +26,49 @@ std::string text_of(const Jump& jump, const Setup& setup) {
   return fmt::format(
       "{} has a jump where {} passes {:.6g}. No solve can see a jump, so even the optimum may be far off", what,
       jump.variable < d ? setup.states[jump.variable] : setup.controls[jump.variable - d], jump.at);
+}
+
+void add_note(Plan& plan, std::string text) { plan.context.progress->note(plan.remarks.emplace_back(std::move(text))); }
+
+void remark_on_roots(Plan& plan) {
+  constexpr int kMostForRoots = 200;  // states
+  const System& system = plan.system();
+  try {
+    if (!system.is_infinite() || system.states() > kMostForRoots || !discrete::has_cheaper_unstable_law(system)) return;
+  } catch (const NumericalError&) {
+    return;
+  }
+  add_note(
+      plan,
+      "the Riccati equation has two roots, and Bellman takes the stabilising one. The other costs less, since it lets "
+      "a mode grow that costs nothing. So the optimum here is the least cost of a loop that is stable.");
+}
+
+void remark_on_periods(Plan& plan) {
+  const std::vector<int> states = unproven_periods(plan.system());
+  if (states.empty()) return;
+  const Setup& setup = plan.system().setup();
+  add_note(plan, fmt::format("the formulas do not show that {} has the period {:.7g}. It holds at the points that were "
+                             "tried, and is taken on trust.",
+                             setup.states[states[0]], setup.periods[states[0]]));
+}
+
+void remark_on_step(Plan& plan) {
+  std::optional<CostError> error;
+  try {
+    error = cost_error(plan.context);
+  } catch (const NumericalError&) {
+    return;
+  }
+  if (!error) return;
+  add_note(
+      plan,
+      fmt::format(
+          "the cost is summed by the trapezoid rule over substeps of {:g}. The optimum of that sum lies {:.3g} % {} "
+          "that of the integral in continuous time, with the controls held for a step. "
+          "time.substeps = {} would close the difference.",
+          plan.system().time().substep(), 100 * std::abs(error->share), error->share > 0 ? "above" : "below",
+          error->substeps));
 }
 
 }  // namespace
@@ -52,26 +97,18 @@ Tree read_units(const Tree& given, const Setup& setup) {
   return units;
 }
 
-void add_remarks(Plan& plan) {
-  constexpr int kMostForRoots = 200;  // states
+void add_remarks(Plan& plan, bool is_step_given) {
   const System& system = plan.system();
-  Progress& progress = *plan.context.progress;
   if (const std::optional<Jump> jump = find_jump(system)) {
     const std::string text = text_of(*jump, system.setup());
     plan.remarks.push_back(text + ". Round it off, as with tanh.");
     if (jump->variable >= system.states()) plan.blind_spot = text + ".";
+    Progress& progress = *plan.context.progress;
     plan.blind_spot.empty() ? progress.note(plan.remarks.back()) : progress.warn(plan.remarks.back());
   }
-  try {
-    if (!system.is_infinite() || system.states() > kMostForRoots || !discrete::has_cheaper_unstable_law(system)) return;
-  } catch (const NumericalError&) {
-    return;
-  }
-  plan.remarks.emplace_back(
-      "the Riccati equation has two roots, and Bellman takes the stabilising one. The other costs less, since it lets "
-      "a "
-      "mode grow that costs nothing. So the optimum here is the least cost of a loop that is stable.");
-  progress.note(plan.remarks.back());
+  remark_on_roots(plan);
+  remark_on_periods(plan);
+  if (is_step_given) remark_on_step(plan);
 }
 
 }  // namespace bellman

@@ -70,6 +70,35 @@ TimeGrid with_substeps(const Model& model, TimeGrid time, bool may_be_stiff, con
   return time;
 }
 
+std::optional<CostError> cost_error(const Context& context) {
+  constexpr double kNoticeable = 5e-3;
+  constexpr double kNegligible = 3e-4;
+  const System& system = *context.system;
+  const TimeGrid& time = system.time();
+  if (!system.dynamics().has_dynamics() || time.step <= system.setup().step) return std::nullopt;
+  GridProbe probe(context);
+  const Lanes own = probe.costs_on(context.system);
+  if (!any(is_finite(own))) return std::nullopt;
+  const auto error_against = [&](int factor) {
+    const Lanes fine = probe.costs_on(std::make_shared<System>(system, with_more_substeps(time, factor)));
+    // The trapezoid rule's error falls with the square of the substep.
+    const Lanes exact = fine + (fine - own) / (factor * factor - 1.0);
+    const Lanes errors = (own - exact) / max(abs(exact), Lanes(1e-4 * system.scales().cost));
+    std::vector<double> known;
+    for (int lane = 0; lane < kLanes; ++lane) {
+      if (std::isfinite(errors[lane])) known.push_back(errors[lane]);
+    }
+    std::ranges::sort(known, {}, [](double error) { return std::abs(error); });
+    return known.empty() ? 0 : known[known.size() / 2];
+  };
+  // Most steps pass the first test, which is the cheaper.
+  double error = can_be_doubled(time) ? error_against(3) : 0;
+  if (std::abs(error) > kNoticeable / 2 && can_be_doubled(with_more_substeps(time, 8))) error = error_against(16);
+  if (std::abs(error) <= kNoticeable) return std::nullopt;
+  const double factor = std::ceil(std::sqrt(std::min(std::abs(error), 100.0) / kNegligible));
+  return CostError{error, time.substeps * static_cast<int>(factor)};
+}
+
 TimeGrid close_to_continuous(const Model& model, TimeGrid time, bool keeps_substeps, const Context& context) {
   // Each error falls at least in proportion to the step, so it is at most twice its difference.
   constexpr double kCloseEnough = 1e-3;

@@ -27,7 +27,7 @@ ControllerPlan read_controller_table(const std::string& name, const Tree& table,
 Tree read_units(const Tree& given, const Setup& setup);
 
 /// Looks for what would make a run's figures mean less than they seem to, and says it.
-void add_remarks(Plan& plan);
+void add_remarks(Plan& plan, bool is_step_given);
 
 /// A sampler that draws again where a state breaks a constraint, or has no path that keeps them all. After some tries
 /// it gives up, and the state then counts as infeasible. A fixed set, or one of a problem without constraints, stays.

@@ -3,54 +3,14 @@
 #include <algorithm>
 
 #include "bellman/base/machine.hpp"
-#include "bellman/base/progress.hpp"
+#include "experiment/plant.hpp"
 #include "experiment/tables.hpp"
-#include "experiment/time_grid.hpp"
 #include "host/plugin_table.hpp"
 
 namespace bellman {
 namespace {
 
 constexpr const char* kDisturbanceKey = "disturbance";
-
-void merge_into(Tree& table, const Tree& changes) {
-  for (const Tree& change : changes.items) {
-    Tree* const entry = table.find(change.key);
-    if (entry != nullptr && entry->is(Tree::Type::table) && change.is(Tree::Type::table)) {
-      merge_into(*entry, change);
-    } else {
-      table.set(change.key, change);
-    }
-  }
-}
-
-std::shared_ptr<const System> read_plant(const Tree& changes, const TestSource& source) {
-  require_table(changes);
-  const System& model = source.plan.system();
-  Tree table = changes.find("plugin") != nullptr ? Tree::table() : *source.plan.resolved.find("problem");
-  table.place = changes.place;
-  merge_into(table, changes);
-  PluginTable problem(table);
-  return problem.placing_errors([&] {
-    Progress quiet;  // the problem itself has drawn the same remarks
-    Model plant(problem.create<ProblemDefinition>(*source.plan.library, source.folder, quiet));
-    if (plant.is_infinite() && model.is_infinite()) plant = plant.with_window(model.setup().horizon);
-    if (plant.is_infinite() != model.is_infinite() || plant.setup().is_discrete() != model.setup().is_discrete() ||
-        plant.states() != model.states() || plant.controls() != model.controls() ||
-        plant.setup().horizon != model.setup().horizon || plant.constraints() != model.constraints()) {
-      throw InputError(
-          changes.place,
-          "the plant must have the model's states, controls, constraints and horizon. Change only its constants.");
-    }
-    if (plant.noises() > 0 && model.noises() == 0) {
-      throw InputError(
-          changes.place,
-          "the plant has noise of its own, and the model has none. Use process_noise, or give the model that noise.");
-    }
-    require_stable(changes, plant, model.time());
-    return std::make_shared<System>(std::move(plant), model.time());
-  });
-}
 
 /// All zeros is no disturbance, and costs no draws.
 void spread_over_states(std::vector<double>& list, const Tree* given, const Setup& setup) {

@@ -32,6 +32,13 @@ TimeGrid with_substeps(const Model& model, TimeGrid time, bool may_be_stiff, con
 /// @param keeps_substeps  because the file gives them.
 TimeGrid close_to_continuous(const Model& model, TimeGrid time, bool keeps_substeps, const Context& context);
 
+struct CostError {
+  double share;  ///< Of the optimal cost in continuous time, with the controls held as they are.
+  int substeps;  ///< That would make it negligible.
+};
+/// Of the integrator and the rule for the cost together, from a typical state. None if it is small, or unknown.
+std::optional<CostError> cost_error(const Context& context);
+
 /// For an infinite horizon: a window in which LQR leaves a thousandth of the cost, and whose doubling changes the
 /// optimal cost by less than 0.01 %.
 /// @param step, value_step  that it must be a multiple of, where they are given.

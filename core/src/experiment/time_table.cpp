@@ -137,6 +137,7 @@ TimeGrid read_time_table(const Tree& table, Model& model, const Context& context
 
 TimeGrid rough_time_grid(const Tree& table, const Model& model) {
   constexpr int kManySteps = 4000;  // with short steps, methods keep least for each sample
+  require_table(table);
   TimeSettings given;
   read_options(given.options(), table, "[time]", {});
   const Setup& setup = model.setup();

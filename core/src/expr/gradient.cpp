@@ -82,21 +82,11 @@ Symbol slope(Graph& graph, Id id, int n) {
 #undef BELLMAN_CASE
 }
 
-/// Which nodes depend on the inputs.
-std::vector<bool> dependents(const Graph& graph, const Ids& inputs) {
-  std::vector<bool> depends(graph.size());
-  for (const Id input : inputs) depends[input] = true;
-  for (Id id = 0; id < graph.size(); ++id) {
-    for (const Id operand : graph[id].operands) depends[id] = depends[id] || (operand != kNone && depends[operand]);
-  }
-  return depends;
-}
-
 }  // namespace
 
 Ids gradient(Graph& graph, const Ids& outputs, const Ids& seeds, const Ids& inputs) {
   const Id zero = graph.constant(0);
-  const std::vector<bool> matters = dependents(graph, inputs);
+  const std::vector<bool> matters = graph.users_of(inputs);
   Ids adjoints(graph.size(), zero);
   // Inside a branch that is not taken, the adjoint is 0 and a slope may be infinite. Their product must be 0.
   std::vector<bool> is_in_branch(graph.size());

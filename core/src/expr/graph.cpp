@@ -32,23 +32,29 @@ Id Graph::apply(Op op, Id a, Id b, Id c) {
   return intern(node);
 }
 
+Id Graph::quick_quotient(Id a, Id b) {
+  return is_constant(b) && !is_constant(a) ? scale(1 / nodes_[b].value, a) : apply(Op::divide, a, b);
+}
+
 Id Graph::look_up(Staircase staircase, Id at) {
-  staircases_.push_back(std::make_shared<Staircase>(std::move(staircase)));
-  return apply(Op::lookup, at, constant(static_cast<double>(staircases_.size() - 1)));
+  const auto number =
+      std::ranges::find_if(staircases_, [&](const auto& known) { return *known == staircase; }) - staircases_.begin();
+  if (number == std::ssize(staircases_)) staircases_.push_back(std::make_shared<Staircase>(std::move(staircase)));
+  return apply(Op::lookup, at, constant(static_cast<double>(number)));
 }
 
 void Graph::evaluate(std::vector<double>& values) const {
-  for (Id id = 0; id < size(); ++id) {
-    const Node& node = nodes_[id];
-    const auto operand = [&](int n) { return node.operands[n] == kNone ? 0 : values[node.operands[n]]; };
-    if (node.op == Op::constant) {
-      values[id] = node.value;
-    } else if (node.op == Op::lookup) {
-      values[id] = (*staircase_of(node))(operand(0));
-    } else if (node.op != Op::input) {
-      with_operation(node.op, [&](auto f) { values[id] = f(operand(0), operand(1), operand(2))[0]; });
-    }
-  }
+  for (Id id = 0; id < size(); ++id) values[id] = value_of(id, values);
+}
+
+double Graph::value_of(Id id, const std::vector<double>& values) const {
+  const Node& node = nodes_[id];
+  const auto operand = [&](int n) { return node.operands[n] == kNone ? 0 : values[node.operands[n]]; };
+  if (node.op == Op::constant) return node.value;
+  if (node.op == Op::lookup) return (*staircase_of(node))(operand(0));
+  double value = values[id];
+  with_operation(node.op, [&](auto f) { value = f(operand(0), operand(1), operand(2))[0]; });
+  return value;
 }
 
 Id Graph::folded(Op op, Id a, Id b, Id c) {
@@ -77,7 +83,7 @@ Id Graph::simplified(Op op, Id a, Id b, Id c) {
       }
       return kNone;
     case Op::divide:
-      return is_constant(b) ? scale(1 / value(b), a) : is(a, 0) ? a : kNone;
+      return is(a, 0) || is(b, 1) ? a : kNone;
     case Op::pow:
       if (is(b, 0.5)) return apply(Op::sqrt, a);
       if (!is_constant(b) || value(b) != std::trunc(value(b)) || std::abs(value(b)) > kLargestWholePower) return kNone;
@@ -162,6 +168,27 @@ std::vector<bool> Graph::used_by(const Ids& outputs) const {
     }
   }
   return is_needed;
+}
+
+std::vector<bool> Graph::users_of(const Ids& inputs) const {
+  std::vector<bool> depends(size());
+  for (const Id input : inputs) depends[input] = true;
+  for (Id id = 0; id < size(); ++id) {
+    if (nodes_[id].op == Op::lookup && staircase_of(nodes_[id])->is_flat()) continue;
+    for (const Id operand : nodes_[id].operands) depends[id] = depends[id] || (operand != kNone && depends[operand]);
+  }
+  return depends;
+}
+
+bool Graph::depends_on(const Ids& outputs, const Ids& inputs) const {
+  const std::vector<bool> depends = users_of(inputs);
+  return std::ranges::any_of(outputs, [&](Id id) { return depends[id]; });
+}
+
+bool needs_exact_operand(Op op, int n) {
+  if (op == Op::pow) return n == 1;
+  if (op == Op::select) return n == 0;
+  return std::ranges::count(std::array{Op::floor, Op::sign, Op::less, Op::less_equal, Op::equal, Op::lookup}, op) > 0;
 }
 
 std::vector<double> Formulas::evaluate(const std::vector<double>& point) const {

@@ -149,11 +149,19 @@ std::vector<Traced> Recording::replay(In<Traced> inputs, const std::vector<Trace
 expr::Formulas Recording::as_formulas() const {
   expr::Formulas result;
   expr::Graph& graph = result.graph;
+  std::vector<bool> is_exact(nodes.size());
+  for (std::size_t at = nodes.size(); at-- > 0;) {
+    for (int n = 0; n < arity(nodes[at].op); ++n) {
+      if (is_exact[at] || needs_exact_operand(nodes[at].op, n)) is_exact[nodes[at].operands[n]] = true;
+    }
+  }
   expr::Ids ids;
   for (const Node& node : nodes) {
     const auto operand = [&](int n) { return n < arity(node.op) ? ids[node.operands[n]] : expr::kNone; };
     if (node.op == Traced::Op::input) {
       ids.push_back(result.inputs.emplace_back(graph.inputs(1, expr::Graph::Role::other)[0]));
+    } else if (node.op == Traced::Op::divide && !is_exact[ids.size()]) {
+      ids.push_back(graph.quick_quotient(operand(0), operand(1)));
     } else {
       ids.push_back(node.is_leaf() ? graph.constant(constants[node.operands[0]])
                                    : graph.apply(node.op, operand(0), operand(1), operand(2)));

@@ -23,6 +23,8 @@ struct Staircase {
   std::vector<double> values;  ///< One more.
 
   double operator()(double at) const { return values[std::ranges::upper_bound(breaks, at) - breaks.begin()]; }
+  bool is_flat() const { return std::ranges::adjacent_find(values, std::not_equal_to()) == values.end(); }
+  bool operator==(const Staircase&) const = default;
 };
 
 /// How a node depends on the controls.
@@ -54,6 +56,9 @@ class Graph {
   Id scale(double factor, Id a) { return multiply(constant(factor), a); }
   Id subtract(Id a, Id b) { return add(a, scale(-1, b)); }
   Id reciprocal(Id a) { return apply(Op::divide, constant(1), a); }
+  /// With a product in place of the division by a constant. That is faster, but 49 times 1/49 falls short of 1, so it
+  /// must not come before a jump.
+  Id quick_quotient(Id a, Id b);
 
   Id look_up(Staircase staircase, Id at);
   /// That of a node with Op::lookup.
@@ -63,6 +68,8 @@ class Graph {
 
   /// Works out every node. The inputs keep the values that they are given.
   void evaluate(std::vector<double>& values) const;
+  /// One node, from the values of its operands.
+  double value_of(Id id, const std::vector<double>& values) const;
 
   /// The outputs, built again with change(node, the node on its new operands) in the place of every node.
   Ids rewrite(const Ids& outputs, const std::function<Id(Id original, Id rebuilt)>& change);
@@ -74,6 +81,9 @@ class Graph {
   Ids add_multiples(Ids sums, Id factor, const Ids& terms);
   /// For each node, whether the outputs depend on it.
   std::vector<bool> used_by(const Ids& outputs) const;
+  /// For each node, whether it depends on the inputs.
+  std::vector<bool> users_of(const Ids& inputs) const;
+  bool depends_on(const Ids& outputs, const Ids& inputs) const;
   int size_of(const Ids& outputs) const { return static_cast<int>(std::ranges::count(used_by(outputs), true)); }
 
  private:
@@ -101,6 +111,12 @@ struct Formulas {
 
   std::vector<double> evaluate(const std::vector<double>& point) const;
 };
+
+/// Whether the last bit of operand n can change the result by much, as in floor(a) or (-1)^b.
+bool needs_exact_operand(Op op, int n);
+
+/// Whether the outputs are sure to stay as they are when `shift` is added to an input, whatever the inputs' values.
+bool is_kept_by_shift(const Graph& graph, const Ids& outputs, Id input, double shift);
 
 /// Reverse-mode differentiation: the gradient in `inputs` of the sum of seeds[i] outputs[i].
 Ids gradient(Graph& graph, const Ids& outputs, const Ids& seeds, const Ids& inputs);

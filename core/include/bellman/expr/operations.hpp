@@ -5,6 +5,17 @@
 
 namespace bellman::expr {
 
+/// The lanes' own pow goes through a logarithm, by which 2^3 is not quite 8.
+inline Lanes power(const Lanes& base, const Lanes& exponent) {
+  Lanes result = bellman::pow(base, exponent);
+  const Mask is_whole = exponent == bellman::floor(exponent);
+  if (!any(is_whole)) return result;
+  for (int lane = 0; lane < kLanes; ++lane) {
+    if (is_whole[lane]) result[lane] = std::pow(base[lane], exponent[lane]);
+  }
+  return result;
+}
+
 /// Calls use(f), where f(a, b, c) computes the operation on lanes. So a loop in `use` is compiled for each one.
 template <class Use> void with_operation(Op op, const Use& use) {
 #define BELLMAN_CASE(name, formula)                                                                                    \
@@ -18,7 +29,7 @@ template <class Use> void with_operation(Op op, const Use& use) {
     BELLMAN_CASE(subtract, a - b)
     BELLMAN_CASE(multiply, a * b)
     BELLMAN_CASE(divide, a / b)
-    BELLMAN_CASE(pow, bellman::pow(a, b))
+    BELLMAN_CASE(pow, power(a, b))
     BELLMAN_CASE(atan2, bellman::atan2(a, b))
     BELLMAN_CASE(min, bellman::min(a, b))
     BELLMAN_CASE(max, bellman::max(a, b))
