@@ -65,6 +65,25 @@ class MpiTest(support.SandboxTest):
         self.assertEqual(self.summary("two")["machine"]["ranks"], 2)
         self.assert_agree("plain", "two")
 
+    def test_the_tasks_of_srun_are_independent_runs(self):
+        (self.folder / "e.toml").write_text(HEAD + 'lqr = "lqr"')
+        slurm = {**os.environ, "SLURM_STEP_NUM_TASKS": "4", "SLURM_NTASKS": "4", "SLURM_PROCID": "2"}
+        for name, own in {"pmix": {"PMIX_RANK": "2"}, "pmi2": {"PMI_SIZE": "4", "PMI_RANK": "2"}}.items():
+            self.bellman("run", "e.toml", "--out", name, env={**slurm, **own})
+            self.assertEqual(self.summary(name)["machine"]["ranks"], 1)
+        self.assertIn("Give openmpi or mpich",
+                      self.bellman("run", "e.toml", env={**slurm, "BELLMAN_MPI": "yes"}, status=2).stderr)
+
+    def test_under_another_launcher_the_user_names_the_library(self):
+        (self.folder / "e.toml").write_text(HEAD + 'lqr = "lqr"')
+        hydra = ["mpiexec.mpich", "-n", 2, "env", "-u", "MPI_LOCALNRANKS", "UCX_TLS=self,posix", "BELLMAN_MPI=mpich"]
+        words = mpirun(2)
+        open_mpi = [*words[:words.index(str(PROGRAM))], "env", "-u", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS=2",
+                    "SLURM_STEP_TASKS_PER_NODE=2(x1)", "BELLMAN_MPI=openmpi"]
+        for launcher in hydra, open_mpi:
+            self.call(*launcher, PROGRAM, "run", "e.toml", "--out", launcher[0], timeout=300)
+            self.assertEqual(self.summary(launcher[0])["machine"]["ranks"], 2)
+
     def test_a_rank_says_if_it_is_bound_to_less_than_its_share(self):
         (self.folder / "e.toml").write_text(HEAD + 'lqr = "lqr"')
         self.bellman("run", "e.toml", "--out", "plain")

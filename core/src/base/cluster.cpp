@@ -57,7 +57,7 @@ std::string Cluster::binding_remark() const {
   if (bound_to >= fair_threads()) return "";
   return fmt::format(
       "the launcher has bound each rank to {} of the {} cores that are its share, so the rest stay "
-      "idle. Start it with --bind-to none.",
+      "idle. Start it with --bind-to none, or srun with --cpu-bind=none.",
       bound_to, fair_threads());
 }
 

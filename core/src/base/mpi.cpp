@@ -8,6 +8,7 @@
 #include <cstdlib>
 #include <stdexcept>
 
+#include "bellman/base/errors.hpp"
 #include "bellman/base/text.hpp"
 
 namespace bellman {
@@ -16,23 +17,39 @@ namespace {
 constexpr int kThreadFunneled = 1;
 constexpr std::size_t kMostPerCall = std::size_t{1} << 30U;  // a count is an int
 
+/// Slurm writes the tasks of each node as 4(x2),3, of which this takes the first.
 int number_in_environment(const char* name) {
   const char* const text = std::getenv(name);
-  return text == nullptr ? 0 : static_cast<int>(ascii::number(text).value_or(0));
+  const std::string_view whole = text == nullptr ? "" : text;
+  return static_cast<int>(ascii::number(whole.substr(0, whole.find_first_of("(,"))).value_or(0));
 }
 
-int ranks_of_open_mpi() {
-  const int own = number_in_environment("OMPI_COMM_WORLD_SIZE");
-  return own == 0 && std::getenv("PMIX_RANK") != nullptr ? number_in_environment("SLURM_STEP_NUM_TASKS") : own;
+struct Launch {
+  bool is_open_mpi = false;
+  int ranks = 0;
+  int local_ranks = 0;
+};
+
+/// Slurm sets PMIX_RANK or PMI_SIZE for every task, whether it uses MPI or not, and whichever library. So only what
+/// mpirun or mpiexec itself sets shows a job, and under another launcher the user names the library.
+Launch find_launch() {
+  if (const int ranks = number_in_environment("OMPI_COMM_WORLD_SIZE"); ranks > 0)
+    return {true, ranks, number_in_environment("OMPI_COMM_WORLD_LOCAL_SIZE")};
+  const int pmi_ranks = number_in_environment("PMI_SIZE");
+  if (const int local = number_in_environment("MPI_LOCALNRANKS"); local > 0) return {false, pmi_ranks, local};
+  const char* const text = std::getenv("BELLMAN_MPI");
+  const std::string family = text == nullptr ? "" : text;
+  if (family.empty()) return {};
+  if (family != "openmpi" && family != "mpich")
+    throw InputError({"BELLMAN_MPI=" + family}, "Bellman knows no such library. Give openmpi or mpich, or unset it.");
+  return {family == "openmpi", pmi_ranks > 0 ? pmi_ranks : number_in_environment("SLURM_STEP_NUM_TASKS"),
+          number_in_environment("SLURM_STEP_TASKS_PER_NODE")};
 }
 
 }  // namespace
 
-int Mpi::launched_ranks() { return ranks_of_open_mpi() > 0 ? ranks_of_open_mpi() : number_in_environment("PMI_SIZE"); }
-
-int Mpi::local_ranks() {
-  return std::max({1, number_in_environment("OMPI_COMM_WORLD_LOCAL_SIZE"), number_in_environment("MPI_LOCALNRANKS")});
-}
+int Mpi::launched_ranks() { return find_launch().ranks; }
+int Mpi::local_ranks() { return std::max(1, find_launch().local_ranks); }
 
 void Mpi::load(const char* family, std::span<const char* const> files) {
   for (const char* file : files) {
@@ -40,7 +57,7 @@ void Mpi::load(const char* family, std::span<const char* const> files) {
     if (library_ != nullptr) return;
   }
   throw std::runtime_error(
-      fmt::format("{0} started this job, and its library cannot be loaded: {1}. Put the lib "
+      fmt::format("this is a job of {0}, and its library cannot be loaded: {1}. Put the lib "
                   "folder of {0} on LD_LIBRARY_PATH.",
                   family, dlerror()));
 }
@@ -58,7 +75,7 @@ template <class... Arguments> void Mpi::call(const char* name, Arguments... argu
 }
 
 Mpi::Mpi() {
-  if (ranks_of_open_mpi() > 0) {
+  if (find_launch().is_open_mpi) {
     load("Open MPI", std::array{"libmpi.so.40"});
     const auto handle = [&](const char* name) { return reinterpret_cast<std::intptr_t>(symbol(name)); };
     handles_ = {handle("ompi_mpi_comm_world"), handle("ompi_mpi_double"), handle("ompi_mpi_byte"),

@@ -10,7 +10,7 @@ namespace bellman {
 /// the build nor a plain run needs it. There are two binary interfaces: that of Open MPI 3 to 5, and that of MPICH.
 class Mpi {
  public:
-  /// How many processes a launcher started, of which this is one. 0 without a launcher.
+  /// How many ranks the MPI job has, of which this process is one. 0 if there is no such job.
   static int launched_ranks();
   /// How many of them are on this machine, as far as it says.
   static int local_ranks();
