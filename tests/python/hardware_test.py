@@ -116,6 +116,26 @@ class HardwareTest(LastingTest):
             self.call("cmake", "--build", "build")
         self.assertIn("0 tests failed out of 2", self.call("ctest", "--test-dir", "build").stdout)
 
+    def test_every_accepted_name_builds_with_cmake(self):
+        names = ["test", "all", "debug", "PRIVATE", "COMMAND", "Makefile", "features", "self_check", "m"]
+        for name in names:
+            self.bellman("export", DATA / "format-3/lqr.npz", "--out", "c", "--name", name)
+        for name in "self", "all_example":
+            said = self.bellman("export", DATA / "format-3/lqr.npz", "--out", "c", "--name", name, status=2).stderr
+            self.assertIn("would share the file", said)
+        self.call("cmake", "-S", "c", "-B", "alone", "-G", "Unix Makefiles")
+        self.call("cmake", "--build", "alone")
+        self.assertIn(f"0 tests failed out of {len(names)}", self.call("ctest", "--test-dir", "alone").stdout)
+
+        (self.folder / "main.c").write_text('#include <stdio.h>\n#include "test.h"\n'
+                                            "int main(void) { return test_value == 0; }\n")
+        for library, ending in ("test", ""), ("test-controller", "enable_testing()"):
+            (self.folder / "CMakeLists.txt").write_text(
+                "cmake_minimum_required(VERSION 3.13)\nproject(Mine C)\nadd_subdirectory(c)\n"
+                f"add_executable(mine main.c)\ntarget_link_libraries(mine PRIVATE {library})\n{ending}\n")
+            self.call("cmake", "-S", ".", "-B", "build", "-G", "Ninja")
+            self.call("cmake", "--build", "build", "--target", "mine")
+
 
 if __name__ == "__main__":
     main()

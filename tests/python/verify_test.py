@@ -115,6 +115,38 @@ class VerifyTest(LastingTest):
         quiet, noisy = (self.verify("--count", 200, "--measurement-noise", size)["mean_cost"] for size in (0, 0.3))
         self.assertGreater(noisy, 1.5 * quiet)
 
+    def test_a_tunable_parameter_changes_in_the_plant_alone(self):
+        self.bellman("run", DATA / "verify/plant-tunable.toml", "--out", "out")
+        one = ["--count", 1, "--seed", 1, "--plant"]
+        for key in "mass", "parameters.mass":
+            worst = self.verify(*one, f"{key}=1000")["search"]["worst"][0]
+            x, told = worst["state"]
+            cost = 0
+            for k in range(20):
+                u = self.ask("evaluate", "lqr", [[x, told]], "--time", k / 10)["u1"][0]
+                after = (x + u / 1000) * np.exp(0.1) - u / 1000
+                x, cost = after, cost + 0.1 * (u**2 + (x**2 + after**2) / 2)
+            self.assertAlmostEqual(worst["cost"] / cost, 1, delta=0.01)
+
+    def test_a_change_that_cannot_act_on_the_plant_is_refused(self):
+        self.train(SCALAR + 'parameters = { rate = 1, spare = 2, twice = "2*rate", "c[i]" = 1, d = [1] }\n'
+                   'tunable = { "k[2]" = [1, 2] }\ndefinitions.pull = "twice*c[1]*d[1]*x"\nhorizon = 1\n'
+                   'dynamics.x = "k[1]*u - k[2]*pull"', head="time.step = 0.1")
+        few = ["--count", 8, "--seed", 1]
+        for change, words in [("rat=2", "Did you mean 'rate'"), ("parameters.rat=2", "Did you mean 'rate'"),
+                              ("spare=3", "no formula uses 'spare'"), ('definitions.pul="x"', "Did you mean 'pull'"),
+                              ("tunable.k=[3, 4]", "does not act"), ("domain=[-2, 2]", "does not act"),
+                              ('units.x="m"', "does not act"), ('parameters."c[2]"=0', "no formula reads"),
+                              ('parameters."d[1]"=0', "give the whole list d")]:
+            self.assertRegex(self.verify(*few, "--plant", change, status=2), f"--plant .*{words}")
+        self.assertIn("c[1]", self.verify(*few, "--plant", "c=0", status=2))
+        model = self.verify(*few)["mean_cost"]
+        self.assertEqual(self.verify(*few, "--plant", "rate=1")["mean_cost"], model)
+        for changes in (["rate=0"], ["k=[1, 0]"], ['parameters."c[1]"=0'], ["c=[0]"],
+                        ["parameters.new=0", 'definitions.pull="new*x"']):
+            words = [word for change in changes for word in ("--plant", change)]
+            self.assertGreater(self.verify(*few, *words)["mean_cost"], 2 * model)
+
     def test_bad_input_is_named_and_files_of_earlier_formats_verify(self):
         self.train(UNSTABLE, head="time.step = 0.01")
         for flag, value, words in [("--count", 0, "--count 0"), ("--max-gap", -1, "share of the optimum"),

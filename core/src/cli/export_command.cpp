@@ -19,6 +19,20 @@ void require_prefix(const std::string& name) {
     throw InputError(place, "its header would hide that of the C library. Choose another name.");
 }
 
+/// The programs of NAME have the file names of controllers that are called NAME_example and NAME_check.
+void require_own_files(const std::filesystem::path& folder, const std::string& name) {
+  for (const std::string ending : {"_example", "_check"}) {
+    for (const std::string& other :
+         {name + ending, name.ends_with(ending) ? name.substr(0, name.size() - ending.size()) : ""}) {
+      if (other.empty() || !exists(folder / (other + ".h")) || !exists(folder / (other + "_check.c"))) continue;
+      throw InputError({"--name " + name},
+                       fmt::format("it would share the file {}.c with the export '{}' in {}. Choose another name or "
+                                   "folder.",
+                                   std::max(name, other), other, folder.string()));
+    }
+  }
+}
+
 CExport checked_export(const Arguments& arguments, const SavedController& saved, const std::string& name) {
   const bool is_single = arguments.precision == "single";
   try {
@@ -55,6 +69,7 @@ int export_command(const Arguments& arguments) {
     throw InputError({"--precision " + arguments.precision}, "there is no such precision. Give double or single.");
   const std::string name = arguments.name.empty() ? "controller" : arguments.name;
   require_prefix(name);
+  require_own_files(arguments.out, name);
 
   const SavedController saved = read_controller(arguments.file, arguments.environment());
   CExport result = checked_export(arguments, saved, name);

@@ -5,6 +5,7 @@
 
 #include "bellman/base/text.hpp"
 #include "bellman/c/source.hpp"
+#include "experiment/sampling_time.hpp"
 #include "export/c_patterns.hpp"
 
 namespace bellman {
@@ -80,7 +81,9 @@ class ExportWriter {
                 {"within", source_.function("real within(real t)",
                                             system_.is_infinite() ? "\n  return 0;" : "\n  return CLAMP(t, 0, $end);",
                                             {{"end", source_.number(system_.time().horizon())}})}});
-    return filled(pattern::kPrelude, {{"math", source_.is_single() ? "name##f" : "name"}}) + source_.text(entries);
+    return filled(pattern::kPrelude, {{"math", source_.is_single() ? "name##f" : "name"},
+                                      {"step", system_.setup().is_discrete() ? "1" : upper_ + "_TIME_STEP"}}) +
+           source_.text(entries);
   }
 
   std::string header(const std::vector<std::string>& measurements) const {
@@ -97,7 +100,9 @@ class ExportWriter {
          {"controls", system_.controls()},
          {"horizon",
           system_.is_infinite() ? "0 /* it has none, and ignores the time */" : exact.number(system_.time().horizon())},
-         {"step", exact.number(system_.time().step)},
+         {"step", exact.number(sampling_time(saved_.plan).value_or(1))},
+         {"counting",
+          system_.setup().is_discrete() ? "\n * The model is in discrete time, so t and HORIZON count steps." : ""},
          {"real", source_.is_single() ? "float" : "double"},
          {"declarations", planner_ ? filled(pattern::kPlannerDeclarations, {{"iterations", planner_->max_iterations},
                                                                             {"numbers", planner_->numbers},

@@ -32,7 +32,7 @@ extern "C" {
 
 typedef $real $name@_real;
 
-/* A time outside [0, horizon] counts as the nearer end. The arrays of a call must not overlap. */
+/* A time outside [0, horizon] counts as the nearer end. The arrays of a call must not overlap.$counting */
 
 $declarations
 #ifdef __cplusplus
@@ -44,7 +44,7 @@ $declarations
 
 inline constexpr std::string_view kLawDeclarations = R"(/* The control at (t, x). It returns the status. */
 int $name@_control(double t, const $name@_real *x, $name@_real *u);
-/* The same at t = k TIME_STEP. */
+/* The same at the start of step k. */
 int $name@_step(long k, const $name@_real *x, $name@_real *u);
 /* The cost that it expects from (t, x) on, or NaN if it has no idea of it. The gradient in x may be null. */
 $name@_real $name@_value(double t, const $name@_real *x, $name@_real *gradient);
@@ -81,7 +81,7 @@ inline constexpr std::string_view kPrelude = R"(/* Exported by Bellman. $name.h 
 
 #define STATES $upper@_STATES
 #define CONTROLS $upper@_CONTROLS
-#define TIME_STEP ((real)$upper@_TIME_STEP)
+#define TIME_STEP ((real)$step)
 #define STATUS(name) $upper@_##name
 #define MATH(name) $math
 #define CLAMP(a, low, high) ((a) < (low) ? (low) : (a) > (high) ? (high) : (a))
@@ -212,9 +212,33 @@ inline constexpr std::string_view kCMake =
 #   add_subdirectory(THIS_FOLDER)
 #   target_link_libraries(firmware PRIVATE NAME)
 #
+# Where CMake keeps a name for itself, such as test, all or debug, the library is NAME-controller.
 # Built on its own, the folder also makes NAME_example and NAME_check, and ctest runs the checks.
 cmake_minimum_required(VERSION 3.13)
 project(BellmanExport LANGUAGES C)
+
+set(reserved
+    all clean codegen depend edit_cache help install list_install_components package package_source preinstall
+    rebuild_cache test ALL_BUILD INSTALL PACKAGE RUN_TESTS ZERO_CHECK
+    CMakeFiles Makefile cmake_check_build_system cmake_force default_target
+    debug general optimized INTERFACE LINK_INTERFACE_LIBRARIES LINK_PRIVATE LINK_PUBLIC NOTFOUND PRIVATE PUBLIC
+    COMMAND COMMAND_EXPAND_LISTS CONFIGURATIONS WORKING_DIRECTORY)
+
+# A header that has the name of one of the system's must be found between quotes alone.
+set(hides_header FALSE)
+foreach(header alloca assert complex ctype endian errno features fenv inttypes limits locale newlib pthread sched setjmp
+               signal stdarg stdatomic stdbool stddef string strings tgmath threads time unistd wchar wctype)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${header}.h)
+    set(hides_header TRUE)
+  endif()
+endforeach()
+
+# Only the end of the whole project shows whether CTest or CPack has taken the name.
+function(bellman_export_alias name taken)
+  if(NOT ${taken} AND NOT TARGET ${name})
+    add_library(${name} ALIAS ${name}-controller)
+  endif()
+endfunction()
 
 if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
   enable_testing()
@@ -222,16 +246,31 @@ endif()
 file(GLOB checks CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} *_check.c)
 foreach(check IN LISTS checks)
   string(REGEX REPLACE "_check\\.c$" "" name ${check})
-  add_library(${name} STATIC ${name}.c)
-  target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR})
-  target_compile_features(${name} PUBLIC c_std_99)
-  target_link_libraries(${name} PUBLIC $<$<NOT:$<C_COMPILER_ID:MSVC>>:-lm>)
+  if(NOT EXISTS ${PROJECT_SOURCE_DIR}/${name}.h)
+    continue()
+  endif()
+  set(library ${name})
+  if(name IN_LIST reserved)
+    set(library ${name}-controller)
+  endif()
+  add_library(${library} STATIC ${name}.c)
+  target_compile_features(${library} PUBLIC c_std_99)
+  target_link_libraries(${library} PUBLIC $<$<NOT:$<C_COMPILER_ID:MSVC>>:-lm>)
+  if(hides_header AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang" AND NOT MSVC)
+    target_compile_options(${library} PUBLIC -iquote${PROJECT_SOURCE_DIR})
+  else()
+    target_include_directories(${library} PUBLIC ${PROJECT_SOURCE_DIR})
+  endif()
   if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
     foreach(program ${name}_example ${name}_check)
       add_executable(${program} ${program}.c)
-      target_link_libraries(${program} PRIVATE ${name})
+      target_link_libraries(${program} PRIVATE ${library})
     endforeach()
-    add_test(NAME ${name} COMMAND ${name}_check)
+    add_test(NAME ${library} COMMAND ${name}_check)
+  elseif(name STREQUAL "test" AND CMAKE_VERSION VERSION_GREATER_EQUAL 3.19)
+    cmake_language(DEFER DIRECTORY ${CMAKE_SOURCE_DIR} CALL bellman_export_alias test CMAKE_TESTING_ENABLED)
+  elseif(name STREQUAL "package" AND CMAKE_VERSION VERSION_GREATER_EQUAL 3.19)
+    cmake_language(DEFER DIRECTORY ${CMAKE_SOURCE_DIR} CALL bellman_export_alias package CPack_CMake_INCLUDED)
   endif()
 endforeach()
 )";

@@ -70,12 +70,24 @@ Tree PluginTable::completed() const {
   return table;
 }
 
+void PluginTable::add_host_options() {
+  const auto offer = [&](const std::string& name) {
+    const bool is_free = std::ranges::count(options_.entries(), name, &Option::name) == 0;
+    if (is_free) host_->offered.push_back(name);
+    return is_free;
+  };
+  if (offer("units")) options_.add("units", host_->units, "a table with the unit of a state or a control");
+  if (offer("sampling_time"))
+    options_.add("sampling_time", host_->sampling_time, "how long a step of discrete time lasts").positive().if_given();
+}
+
+bool PluginTable::is_host_option(const std::string& name) const { return std::ranges::count(host_->offered, name) > 0; }
+
 std::unique_ptr<Plugin> PluginTable::create(Kind kind, const PluginLibrary& library,
                                             const std::filesystem::path& folder, Progress& progress) {
   std::unique_ptr<Plugin> plugin(library.entry_of_kind(kind, name(), place()).create());
   plugin->options(options_);
-  if (kind == Kind::problem && std::ranges::count(options_.entries(), "units", &Option::name) == 0)
-    options_.add("units", *units_, "a table with the unit of a state or a control");
+  if (kind == Kind::problem) add_host_options();
   for (const std::string& remark : read_options(options_, entries_, name(), folder)) progress.warn(remark);
   return plugin;
 }

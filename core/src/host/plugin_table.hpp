@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "bellman/base/blame.hpp"
@@ -55,16 +56,27 @@ class PluginTable {
   }
 
   /// Of a problem. Null if it has none.
-  const Tree& units() const { return *units_; }
+  const Tree& units() const { return host_->units; }
+  /// Whether the host has given a problem this option, which the plugin then knows nothing of.
+  bool is_host_option(const std::string& name) const;
 
   /// The table with every default filled in. The plugin must still be alive.
   Tree resolved() const;
 
  private:
+  /// What the host lets every problem say.
+  struct HostOptions {
+    Tree units;
+    std::optional<double> sampling_time;
+    std::vector<std::string> offered;
+  };
+
+  void add_host_options();
+
   Tree name_;
   Tree entries_;
   Options options_;
-  std::shared_ptr<Tree> units_ = std::make_shared<Tree>();  // an option that the host gives every problem
+  std::shared_ptr<HostOptions> host_ = std::make_shared<HostOptions>();
 };
 
 /// @throws InputError if the value is not a table.

@@ -5,6 +5,8 @@
 #include "experiment/default_controller.hpp"
 #include "experiment/fingerprint.hpp"
 #include "experiment/overrides.hpp"
+#include "experiment/plant.hpp"
+#include "experiment/sampling_time.hpp"
 #include "formats/bytes.hpp"
 #include "formats/json.hpp"
 #include "formats/run_folder.hpp"
@@ -40,11 +42,10 @@ Tree test_table_of(const SavedController& saved, const VerifySettings& settings)
   if (!settings.measurement_noise.empty())
     set_from_flag(table, "disturbance.measurement_noise", Tree::list_of(settings.measurement_noise),
                   "--measurement-noise");
-  const Tree* const parameters = saved.plan.resolved.find("problem")->find("parameters");
   for (const std::string& assignment : settings.plant) {
-    const bool is_parameter =
-        parameters != nullptr && parameters->find(assignment.substr(0, assignment.find_first_of("= "))) != nullptr;
-    apply_override(table, assignment, "--plant", is_parameter ? "disturbance.plant.parameters." : "disturbance.plant.");
+    const std::string name = assignment.substr(0, assignment.find_first_of("= "));
+    apply_override(table, assignment, "--plant",
+                   "disturbance.plant." + plant_prefix(name, *saved.plan.resolved.find("problem")));
   }
   return table;
 }
@@ -109,7 +110,8 @@ Tree verify_saved(const std::filesystem::path& file, const VerifySettings& setti
   record.set("seed", seed);
   record.set("max_gap", settings.max_gap.value_or(kNan));
   record.set("offset", settings.offset);
-  for (const Tree& entry : verification_record(verification, plan.system()).items) record.set(entry.key, entry);
+  for (const Tree& entry : verification_record(verification, plan.system(), sampling_time(plan)).items)
+    record.set(entry.key, entry);
   record.set("states", plan.resolved.find("test")->items[0]);
   record.set("text", Tree::list_of(verification_text(record)));
   folder.write({{kStatesFile, worst_states_csv(verification, plan.system().setup())},

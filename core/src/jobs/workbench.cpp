@@ -5,6 +5,7 @@
 #include "base/blas.hpp"
 #include "bellman/base/machine.hpp"
 #include "bellman/control/simulation.hpp"
+#include "experiment/sampling_time.hpp"
 #include "formats/toml.hpp"
 #include "jobs/jobs.hpp"
 #include "released/running_plans.hpp"
@@ -107,6 +108,7 @@ const std::string& Feedback::name() const { return saved_->name; }
 double Feedback::horizon() const { return saved_->plan.system().is_infinite() ? kInfinity : setup().horizon; }
 const Setup& Feedback::setup() const { return saved_->plan.system().setup(); }
 double Feedback::step() const { return saved_->plan.system().time().step; }
+std::optional<double> Feedback::sampling_time() const { return bellman::sampling_time(saved_->plan); }
 
 Feedback::Evaluation Feedback::evaluate(double t, const Rows& states) const {
   const System& system = saved_->plan.system();

@@ -7,6 +7,7 @@
 #include <numbers>
 
 #include "bellman/base/progress.hpp"
+#include "experiment/sampling_time.hpp"
 #include "report/trajectories.hpp"
 
 namespace bellman {
@@ -191,7 +192,8 @@ Tree figure_data(const Plan& plan, const Results& results) {
     data.set("second_nodes", drawn_list(thinning.states, [&](int i) { return drawn(grid.second_nodes[i]); }));
   }
   data.set("units", plan.units);
-  if (const Tree* unit = plan.resolved.find("time")->find("unit")) data.set("time_unit", *unit);
+  if (const Tree* unit = plan.resolved.find("time")->find("unit"))
+    data.set("time_unit", sampling_time(plan).value_or(1) == plan.system().time().step ? *unit : Tree("steps"));
   data.set(
       "bounds", drawn_list(thinning.controls, [&](int j) {
         return Tree::list_of(std::array{drawn(system.setup().bounds[j].low), drawn(system.setup().bounds[j].high)});

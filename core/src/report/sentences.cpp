@@ -35,9 +35,11 @@ std::string speed_text(const Tree& summary) {
     parts.push_back(
         fmt::format("{}, whose slowest call took {}", name.text, time_of(summary, name.text, "worst_call_seconds")));
   const Tree& time = summary.at("experiment", Tree::Type::table).at("time", Tree::Type::table);
+  const Tree* const sampled = summary.find("experiment")->find("problem")->find("sampling_time");
+  const double step = sampled != nullptr && number_at(time, "step") == 1 ? sampled->number : number_at(time, "step");
   const std::string best = text_at(summary, "recommended_in_time");
   return fmt::format(
-      " On this machine, too slow for the step of {:g} {}: {}. {}.", number_at(time, "step"), text_at(time, "unit"),
+      " On this machine, too slow for the step of {:g} {}: {}. {}.", step, text_at(time, "unit"),
       fmt::join(parts, "; "),
       best.empty() ? "No controller that can be relied on is fast enough" : "The best that is fast enough is " + best);
 }

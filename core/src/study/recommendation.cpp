@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "experiment/sampling_time.hpp"
 #include "experiment/time_grid.hpp"
 #include "study/judgement.hpp"
 
@@ -52,7 +53,7 @@ Recommendation recommend(const Plan& plan, const Results& results, TestResult va
     result.advice = what_to_try(plan, results, validation);
   if (!result.name.empty() && results.find(result.name)->controller->is_explicit_law()) result.explicit_law.clear();
 
-  const double step = plan.system().time().step * seconds_per_unit(*plan.resolved.find("time"));
+  const double step = sampling_time(plan).value_or(1) * seconds_per_unit(*plan.resolved.find("time"));
   result.in_time = best_of([&](const ControllerResult& each) { return each.worst_call_seconds <= step; });
   for (const ControllerResult& each : results.controllers) {
     if (is_feedback(plan, each) && each.worst_call_seconds > step) result.too_slow.push_back(each.name);

@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <functional>
-
 #include "bellman/base/dense.hpp"
 #include "bellman/base/single_state.hpp"
 #include "verify/examiner.hpp"
@@ -44,26 +42,27 @@ struct LinearLoop {
   Matrix k;
   Vector drift;  ///< Of one step from the point itself.
 
-  /// @param delay  in steps. A fraction of one mixes two neighbouring controls.
-  Matrix closed(double gain, double delay) const {
+  /// With the controls of the last `delay` steps as further states, the newest first.
+  Matrix closed(int delay = 0) const {
     const auto n = a.rows();
     const auto m = k.rows();
-    const auto held = static_cast<int>(std::ceil(delay));
-    Matrix map = Matrix::Zero(n + held * m, n + held * m);
+    if (delay == 0) return a + dense::product(b, k);
+    Matrix map = Matrix::Zero(n + delay * m, n + delay * m);
     map.topLeftCorner(n, n) = a;
-    for (int age = 0; age <= held; ++age) {
-      const double weight = gain * std::max(0.0, 1 - std::abs(age - delay));
-      if (age == 0) map.topLeftCorner(n, n) += weight * dense::product(b, k);
-      if (age > 0) map.block(0, n + (age - 1) * m, n, m) = weight * b;
-      if (age == 1) map.block(n, 0, m, n) = k;
-      if (age > 1) map.block(n + (age - 1) * m, n + (age - 2) * m, m, m).setIdentity();
-    }
+    map.topRightCorner(n, m) = b;
+    map.block(n, 0, m, n) = k;
+    map.block(n + m, n, (delay - 1) * m, (delay - 1) * m).setIdentity();
     return map;
   }
 
-  bool is_stable(double gain, double delay) const {
-    return std::ranges::all_of(dense::eigenvalues(closed(gain, delay)),
-                               [](std::complex<double> value) { return std::abs(value) < 1 - 1e-9; });
+  /// From what is added to the controls as they reach the plant, to those controls.
+  FrequencyResponse response(int delay) const {
+    const Matrix map = closed(delay);
+    Matrix input = Matrix::Zero(map.rows(), k.rows());
+    input.topRows(a.rows()) = b;
+    Matrix output = Matrix::Zero(k.rows(), map.cols());
+    if (delay > 0) output.rightCols(k.rows()).setIdentity();
+    return {map, input, delay == 0 ? k : output};
   }
 };
 
@@ -103,37 +102,6 @@ LinearLoop linearise(const ClosedLoop& loop, const Vector& x, const std::vector<
   return linear;
 }
 
-/// Where stability ends, on a walk from a stable point. None if it lasts to `last`.
-std::optional<double> edge_of(const std::function<bool(double)>& is_stable, double first, double last,
-                              const std::function<double(double)>& after) {
-  constexpr int kHalvings = 12;
-  double stable = first;
-  double other = first;
-  do {
-    stable = other;
-    if (stable == last) return std::nullopt;
-    other = std::clamp(after(stable), std::min(first, last), std::max(first, last));
-  } while (is_stable(other));
-  for (int n = 0; n < kHalvings; ++n) {
-    const double middle = (stable + other) / 2;
-    (is_stable(middle) ? stable : other) = middle;
-  }
-  return stable;
-}
-
-void find_margins(const LinearLoop& linear, const ClosedLoop& loop, Margins& margins) {
-  const double delay = loop.disturbance.delay;
-  const auto with_gain = [&](double gain) { return linear.is_stable(gain, delay); };
-  margins.gain = {edge_of(with_gain, 1, 1e-3, [](double gain) { return gain / 1.5; }).value_or(0),
-                  edge_of(with_gain, 1, 1e3, [](double gain) { return gain * 1.5; }).value_or(kInfinity)};
-  const auto room = static_cast<double>(kMostWithDelay - linear.a.rows());
-  const double longest = std::max(delay, std::floor(room / static_cast<double>(linear.k.rows())));
-  const std::optional<double> edge = edge_of([&](double later) { return linear.is_stable(1, later); }, delay, longest,
-                                             [](double later) { return std::ceil(1.3 * later + 0.5); });
-  margins.delay = (edge.value_or(longest) - delay) * loop.model.time().step;
-  margins.is_delay_a_lower_bound = !edge;
-}
-
 }  // namespace
 
 Margins margins_of(const ClosedLoop& loop, Workers& workers) {
@@ -151,13 +119,13 @@ Margins margins_of(const ClosedLoop& loop, Workers& workers) {
         fmt::format("the loop has over {} states, or over {} with its delayed controls", kMostMoving, kMostWithDelay)};
 
   Margins margins{.steady_state = system.steady().state, .offset = Vector::Constant(system.states(), kNan)};
-  const auto is_finite = [](const LinearLoop& each) { return each.closed(1, 0).allFinite() && each.drift.allFinite(); };
+  const auto is_finite = [](const LinearLoop& each) { return each.closed().allFinite() && each.drift.allFinite(); };
   LinearLoop linear = linearise(loop, margins.steady_state, moving, workers);
   if (!is_finite(linear)) return {"the control or the step is not finite at the steady state"};
   Vector x = margins.steady_state;
   LinearLoop near = linear;
   for (int n = 0; n < kNewtonSteps && is_finite(near); ++n) {
-    const Matrix slope = Matrix::Identity(near.a.rows(), near.a.rows()) - near.closed(1, 0);
+    const Matrix slope = Matrix::Identity(near.a.rows(), near.a.rows()) - near.closed();
     const Vector move = dense::pseudo_solve(slope, near.drift);
     const double length = move.lpNorm<Eigen::Infinity>();
     for (int c = 0; c < move.size(); ++c)
@@ -170,11 +138,11 @@ Margins margins_of(const ClosedLoop& loop, Workers& workers) {
     near = linearise(loop, x, moving, workers);
   }
 
-  margins.eigenvalues = dense::eigenvalues(linear.closed(1, loop.disturbance.delay));
+  margins.eigenvalues = dense::eigenvalues(linear.closed(loop.disturbance.delay));
   std::ranges::sort(margins.eigenvalues, std::greater(),
                     [](std::complex<double> value) { return std::pair(std::abs(value), value.imag()); });
-  margins.is_stable = linear.is_stable(1, loop.disturbance.delay);
-  if (margins.is_stable) find_margins(linear, loop, margins);
+  margins.is_stable = std::abs(margins.eigenvalues[0]) < 1 - 1e-9;
+  if (margins.is_stable) margins.edges = stability_edges(linear.response(loop.disturbance.delay), workers);
   return margins;
 }
 

@@ -20,7 +20,27 @@ Tree record_of(const Finding& finding) {
   return record;
 }
 
-Tree record_of(const Margins& margins, const System& system) {
+void add_edges(const Margins& margins, const System& system, std::optional<double> sampling_time, Tree& record) {
+  const StabilityEdges& edges = margins.edges;
+  const auto pair = [](const Interval& range) { return Tree::list_of(std::array{range.low, range.high}); };
+  Interval single = margins.is_stable ? Interval{0, kInfinity} : Interval{kNan, kNan};
+  Tree by_control = Tree::table();
+  for (std::size_t j = 0; j < edges.own_gains.size(); ++j) {
+    const Interval& own = edges.own_gains[j];
+    single = {std::max(single.low, own.low), std::min(single.high, own.high)};
+    by_control.set(system.setup().controls[j], pair(own));
+  }
+  record.set("gain_margin", pair(edges.common_gain));
+  record.set("single_gain_margin", pair(single));
+  record.set("gain_margin_by_control", by_control);
+  const double steps = margins.is_stable ? edges.delay.value_or(StabilityEdges::kLongestDelay) : kNan;
+  record.set("delay_margin", steps * system.time().step);
+  record.set("delay_margin_steps", steps);
+  record.set("delay_margin_time", steps * sampling_time.value_or(kNan));
+  record.set("delay_margin_is_lower_bound", margins.is_stable && !edges.delay);
+}
+
+Tree record_of(const Margins& margins, const System& system, std::optional<double> sampling_time) {
   Tree record = Tree::table();
   if (!margins.why_absent.empty()) {
     record.set("absent", margins.why_absent);
@@ -35,16 +55,14 @@ Tree record_of(const Margins& margins, const System& system) {
   Tree poles = Tree::list();
   for (const std::complex<double> value : margins.eigenvalues) {
     eigenvalues.items.push_back(Tree::list_of(std::array{value.real(), value.imag()}));
-    const std::complex<double> pole = std::log(value) / system.time().step;
+    const std::complex<double> pole = std::log(value) / sampling_time.value_or(1);
     if (std::abs(value) > 1e-9) poles.items.push_back(Tree::list_of(std::array{pole.real(), pole.imag()}));
   }
   record.set("eigenvalues", eigenvalues);
-  if (!system.setup().is_discrete()) record.set("poles", poles);
+  if (sampling_time) record.set("poles", poles);
   record.set("spectral_radius", std::abs(margins.eigenvalues.at(0)));
   record.set("stable", margins.is_stable);
-  record.set("gain_margin", Tree::list_of(std::array{margins.gain.low, margins.gain.high}));
-  record.set("delay_margin", margins.delay);
-  record.set("delay_margin_is_lower_bound", margins.is_delay_a_lower_bound);
+  add_edges(margins, system, sampling_time, record);
   return record;
 }
 
@@ -89,6 +107,27 @@ std::string search_text(const Tree& search) {
   return text + ".";
 }
 
+std::string gain_text(double gain) { return std::isinf(gain) ? "over 1000" : fmt::format("{:.3g}", gain); }
+
+/// Each end names the control that sets it.
+std::string single_gain_text(const Tree& margins) {
+  const std::vector<Tree>& controls = margins.find("gain_margin_by_control")->items;
+  if (controls.size() < 2) return "";
+  const auto end = [&](int side) {
+    const double gain = margins.find("single_gain_margin")->items[side].number;
+    const auto worst = std::ranges::find(controls, gain, [&](const Tree& each) { return each.items[side].number; });
+    return gain_text(gain) + (gain > 0 && std::isfinite(gain) ? fmt::format(" ({})", worst->key) : "");
+  };
+  return fmt::format(" If the gain of a single control changes, the worst one allows from {} to {}.", end(0), end(1));
+}
+
+std::string delay_text(const Tree& margins) {
+  const double time = margins.find("delay_margin_time")->number;
+  return fmt::format("{} {:.4g} steps{}", margins.find("delay_margin_is_lower_bound")->boolean ? "at least" : "up to",
+                     margins.find("delay_margin_steps")->number,
+                     std::isnan(time) ? "" : fmt::format(", a time of {:.3g}", time));
+}
+
 std::string margins_text(const Tree& margins) {
   if (const Tree* why = margins.find("absent")) return fmt::format("There are no margins: {}.", why->text);
   const double offset = margins.find("relative_offset")->number;
@@ -99,16 +138,15 @@ std::string margins_text(const Tree& margins) {
                          : fmt::format("Its offset is {:.2g} % of the domain's radius.", 100 * offset));
   if (!margins.find("stable")->boolean) return text;
   const std::vector<Tree>& gain = margins.find("gain_margin")->items;
-  return text + fmt::format(" It stays stable for gains from {:.3g} to {}, or with a further delay of {} {:.3g}.",
-                            gain[0].number,
-                            std::isinf(gain[1].number) ? "over 1000" : fmt::format("{:.3g}", gain[1].number),
-                            margins.find("delay_margin_is_lower_bound")->boolean ? "at least" : "up to",
-                            margins.find("delay_margin")->number);
+  return text +
+         fmt::format(
+             " It stays stable for a common gain on all controls from {} to {}, or with a further delay of {}.{}",
+             gain_text(gain[0].number), gain_text(gain[1].number), delay_text(margins), single_gain_text(margins));
 }
 
 }  // namespace
 
-Tree verification_record(const Verification& verification, const System& system) {
+Tree verification_record(const Verification& verification, const System& system, std::optional<double> sampling_time) {
   Tree record = Tree::table();
   record.set("passed", verification.failure_count() + verification.searched_failures() == 0);
   record.set("count", verification.count);
@@ -125,7 +163,7 @@ Tree verification_record(const Verification& verification, const System& system)
   search.set("failures", verification.searched_failures());
   search.set("hopeless", verification.search.hopeless);
   search.set("worst", worst);
-  record.set("steady_state", record_of(verification.margins, system));
+  record.set("steady_state", record_of(verification.margins, system, sampling_time));
   return record;
 }
 

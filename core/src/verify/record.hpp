@@ -6,7 +6,7 @@
 namespace bellman {
 
 /// The figures of verification.json.
-Tree verification_record(const Verification& verification, const System& system);
+Tree verification_record(const Verification& verification, const System& system, std::optional<double> sampling_time);
 
 /// What they say, a paragraph at a time.
 std::vector<std::string> verification_text(const Tree& record);

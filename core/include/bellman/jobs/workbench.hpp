@@ -68,6 +68,8 @@ class Feedback {
   const Setup& setup() const;
   double horizon() const;  ///< May be infinite. The Setup then has the window over which paths are kept.
   double step() const;     ///< Of the integrator.
+  /// How long a control is held. In discrete time, where the step is 1, only if the problem says.
+  std::optional<double> sampling_time() const;
 
   /// Where a solve did not converge, the numbers are NaN.
   struct Evaluation {
