@@ -14,7 +14,7 @@ dependencies:
   - pip
   - pybind11
   - python >=3.10
-  - scikit-build-core
+  - scikit-build-core >=1
   # Libraries
   - armadillo
   - cli11

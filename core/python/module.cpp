@@ -3,21 +3,20 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <numeric>
+
 #include "bellman/base/blame.hpp"
 #include "bellman/jobs/workbench.hpp"
 #include "formats/json.hpp"
+#include "formats/table_header.hpp"
 #include "formats/toml.hpp"
+#include "interpreter.hpp"
 #include "report/report.hpp"
 
 namespace py = pybind11;
 
 namespace bellman {
 namespace {
-
-void check_for_ctrl_c() {
-  const py::gil_scoped_acquire lock;
-  if (PyErr_CheckSignals() != 0) throw Interrupted();
-}
 
 /// Passes messages to a logger, and steps to a display too, unless that is None.
 class Logging final : public Progress {
@@ -50,7 +49,7 @@ class Logging final : public Progress {
       error.restore();
       throw Interrupted();
     }
-    check_for_ctrl_c();
+    check_for_stop();
   }
 
   py::handle display_;
@@ -58,7 +57,7 @@ class Logging final : public Progress {
 };
 
 Resources resources_of(int threads, const std::vector<std::string>& plugins, py::handle display = Py_None) {
-  return {threads, {plugins.begin(), plugins.end()}, std::make_shared<Logging>(display), check_for_ctrl_c};
+  return {threads, {plugins.begin(), plugins.end()}, std::make_shared<Logging>(display), check_for_stop};
 }
 
 /// The package has brought the value down to dicts, lists and scalars. Its keys stand in for a line in messages.
@@ -91,8 +90,8 @@ std::string run_any(const py::object& experiment, const std::string& out, const 
                     const std::vector<std::string>& plugins, const py::object& display) {
   const RunSettings settings{out, overrides, only, fresh, resources_of(threads, plugins, display)};
   const Tree given = tree_of(experiment, "experiment");
-  const py::gil_scoped_release unlock;
-  return to_json(given.is(Tree::Type::text) ? run(given.text, settings) : run_tree(given, settings));
+  return unlocked(
+      [&] { return to_json(given.is(Tree::Type::text) ? run(given.text, settings) : run_tree(given, settings)); });
 }
 
 std::string verify_file(const std::string& file, const std::string& out, int count, std::optional<std::int64_t> seed,
@@ -101,8 +100,29 @@ std::string verify_file(const std::string& file, const std::string& out, int cou
                         int threads, const std::vector<std::string>& plugins, double offset) {
   const VerifySettings settings{
       out, count, seed, max_gap, plant, noise, delay, overrides, resources_of(threads, plugins), offset};
-  const py::gil_scoped_release unlock;
-  return to_json(verify(file, settings));
+  return unlocked([&] { return to_json(verify(file, settings)); });
+}
+
+using Names = std::vector<std::string>;
+using Columns = std::vector<std::size_t>;
+
+/// As under this header in a table: the column of each wanted name and the names of the others, if all are there.
+std::optional<std::pair<Columns, Names>> named_columns(const Names& names, const Names& wanted) {
+  const TableHeader header{names, {}};
+  const std::optional<Columns> columns = header.columns_of(wanted);
+  if (!columns) return std::nullopt;
+  return std::pair(*columns, header.names_beside(*columns));
+}
+
+/// Likewise where only their order can tell. None if their number differs.
+Columns ordered_columns(const Names& names, const Names& wanted) {
+  const TableHeader header{names, {}};
+  const std::size_t first = !names.empty() && header.is_index(0) ? 1 : 0;
+  if (names.size() != first + wanted.size()) return {};
+  header.require_order(wanted, first);
+  Columns columns(wanted.size());
+  std::iota(columns.begin(), columns.end(), first);
+  return columns;
 }
 
 py::object numpy_of(Array array) {
@@ -113,11 +133,6 @@ py::object numpy_of(Array array) {
     std::default_delete<std::vector<double>>()(static_cast<std::vector<double>*>(held));
   });
   return py::array_t<double>(array.shape, data, owner);
-}
-
-template <class Action> auto unlocked(const Action& action) {
-  const py::gil_scoped_release unlock;
-  return action();
 }
 
 /// For an array of doubles or a list of floats. Anything else gives None, and takes the general way.
@@ -135,12 +150,11 @@ py::object control_of_one(const Feedback& feedback, double t, const py::handle& 
     }
   }
   if (state.size() != states) return py::none();
-  py::array_t<double> result(std::ssize(feedback.setup().controls));
+  // Given a count in place of a shape, pybind11 before 2.12 takes the stride from a field that NumPy 2 has moved.
+  py::array_t<double> result(py::array::ShapeContainer{std::ssize(feedback.setup().controls)});
   const std::span u(result.mutable_data(), feedback.setup().controls.size());
-  std::optional<py::gil_scoped_release> unlock;
-  if (!feedback.is_explicit()) unlock.emplace();
-  feedback.control(t, state, u);
-  unlock.reset();
+  const auto control = [&] { feedback.control(t, state, u); };
+  feedback.is_explicit() ? control() : unlocked(control);
   return {std::move(result)};
 }
 
@@ -158,9 +172,12 @@ void define(py::module_& module) {
     try {
       std::rethrow_exception(std::move(thrown));
     } catch (const Interrupted&) {
-      if (PyErr_Occurred() == nullptr) PyErr_SetNone(PyExc_KeyboardInterrupt);
+      if (PyErr_Occurred() == nullptr) PyErr_SetNone(Visit::must_leave() ? PyExc_SystemExit : PyExc_KeyboardInterrupt);
     }
   });
+  Visit::end_all_at_exit();
+  module.def("named_columns", &named_columns);
+  module.def("ordered_columns", &ordered_columns);
   module.def("run", &run_any);
   module.def("verify", &verify_file);
   module.def("to_toml", [](const py::object& document) { return to_toml(tree_of(document, "experiment")); });
@@ -170,14 +187,15 @@ void define(py::module_& module) {
   });
   py::class_<Feedback>(module, "Feedback")
       .def(py::init([](const std::string& file, int threads, const std::vector<std::string>& plugins) {
-        return Feedback(file, resources_of(threads, plugins));
+        const Resources resources = resources_of(threads, plugins);
+        return unlocked([&] { return Feedback(file, resources); });
       }))
       .def("facts",
            [](const Feedback& self) {
              const Setup& setup = self.setup();
              return py::make_tuple(self.name(), setup.states, setup.controls, self.horizon(), self.step(),
-                                   setup.horizon, setup.first_tunable(), pairs_of(setup.domain),
-                                   pairs_of(setup.bounds));
+                                   setup.horizon, setup.first_tunable(), pairs_of(setup.domain), pairs_of(setup.bounds),
+                                   self.sampling_time());
            })
       .def("evaluate",
            [](const Feedback& self, double t, const Rows& states) {
@@ -188,7 +206,10 @@ void define(py::module_& module) {
                           const Rows& states) { return unlocked([&] { return self.controls(t, states); }); })
       .def("control_of_one", &control_of_one)
       .def("loop", &Feedback::loop)
-      .def("velocity", &Feedback::velocity)
+      .def("velocity",
+           [](const Feedback& self, double t, const Rows& states, const Rows& controls) {
+             return unlocked([&] { return self.velocity(t, states, controls); });
+           })
       .def("simulate", [](const Feedback& self, const Rows& states, bool keep_paths, std::uint64_t seed) {
         Feedback::Simulation result = unlocked([&] { return self.simulate(states, keep_paths, seed); });
         return py::make_tuple(result.cost, result.predicted, result.status, result.left_region_at, result.excess,

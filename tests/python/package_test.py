@@ -88,6 +88,25 @@ class PackageTest(support.SandboxTest):
         logger.handlers = []
         self.assertIn("resuming from the checkpoint", "".join(logs.output))
 
+    def test_python_exits_while_daemon_threads_are_inside(self):
+        code = f"""if True:
+            import atexit, sys, threading, time
+            atexit.register(lambda: print(len(mpc.evaluate([[0.1, 0.2]]).value)))  # runs after Bellman's own
+            import bellman
+            mpc = bellman.load("{ROOT}/tests/released/ecdc441/saved/constraints/mpc.npz")
+            def repeat(work):
+                while True:
+                    work()
+            for work in (lambda: mpc.control(0, [0.9, 0.1]), lambda: mpc.simulate([[0.9, 0.1]] * 100000),
+                         lambda: bellman.run("{ROOT}/experiments/small.toml", "out", fresh=True)):
+                threading.Thread(target=repeat, args=[work], daemon=True).start()
+            time.sleep(0.5)
+            sys.exit(7)"""
+        done = self.call(sys.executable, "-B", "-c", code, env={**os.environ, "PYTHONPATH": PACKAGES}, status=7,
+                         timeout=60)
+        self.assertEqual(done.stdout, "1\n")
+        self.assertNotIn("Traceback", done.stderr)
+
     def test_the_code_in_the_manual_runs(self):
         code = (ROOT / "docs/python.md").read_text().split("```python")[2].split("```")[0]
         (self.folder / "experiments").symlink_to(ROOT / "experiments")

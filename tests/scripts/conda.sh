@@ -33,3 +33,4 @@ expect 0 "d3js.org" grep -o d3js.org results/small/report.html
 expect 0 "mine.cpp" inside bellman new problem mine
 expect 0 "$(near_optimal tt 200)" inside bellman run mine/mine.toml
 inside python -B "$root/tests/conda/models_test.py"
+inside python -B "$root/tests/conda/conversion_test.py"

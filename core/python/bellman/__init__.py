@@ -6,6 +6,7 @@
 
 `run` takes an experiment file instead, `load` opens a controller that was saved, and `verify` looks for its failures.
 States are one vector, or a batch with a row for each. Results have the same leading shape.
+A frame or a series of pandas is read by its labels.
 Tunable parameters and then previous controls follow the states, or go by name, as in mass=2 and previous=u.
 Bad input raises InputError, which is a ValueError. Messages go to the logger "bellman".
 """

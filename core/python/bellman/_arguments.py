@@ -51,6 +51,10 @@ def plain(value: Any, depth: int = 0) -> Any:
         value = value.full().squeeze()
     elif library_of(value) == "sympy" and getattr(value, "is_number", False):
         value = int(value) if value.is_Integer else float(value)
+    elif library_of(value) == "sympy" and hasattr(value, "tolist"):
+        value = value.tolist()
+    elif library_of(value) == "scipy" and hasattr(value, "toarray"):
+        value = value.toarray()
     if isinstance(value, (np.ndarray, np.generic)):
         value = value.tolist()
     if isinstance(value, Mapping):

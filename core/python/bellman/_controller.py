@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._arguments import Floats, PathLike, existing, optional, rows_of, texts, write_whole
 from ._core import InputError
+from ._frames import by_names, is_labelled
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ class Controller:
     """A saved controller, with the problem that it was made for.
 
     It has a `name`, `state_names`, `control_names`, a `horizon`, its time `step`, the `window` that simulated paths
-    cover, and the problem's `domain` and `bounds`, with a row for each state or control.
+    cover, and the problem's `domain` and `bounds`, with a row for each state or control. In discrete time the step is
+    1, and `sampling_time` is how long it lasts, or None if the problem does not say.
     """
 
     name: str
@@ -83,13 +85,14 @@ class Controller:
     horizon: float
     step: float
     window: float
+    sampling_time: float | None
 
     def __init__(self, file: PathLike, *, threads: int = 0, plugins: Sequence[PathLike] = ()) -> None:
         self._core = _core.Feedback(existing(file), threads, texts(plugins))
         self._saved = Path(file).read_bytes()
         self.plugins = texts(plugins)
         (self.name, self.state_names, self.control_names, self.horizon, self.step, self.window, first_named, domain,
-         bounds) = self._core.facts()
+         bounds, self.sampling_time) = self._core.facts()
         self._named = self.state_names[first_named:]
         self.domain: Floats = np.array(domain)
         self.bounds: Floats = np.array(bounds)
@@ -99,12 +102,15 @@ class Controller:
 
     def _whole(self, states: ArrayLike, named: Mapping[str, ArrayLike]) -> tuple[Floats, Any]:
         """The states, followed by the tunable parameters and the previous controls that are given by name."""
+        remembered = [name for name in self._named if name.startswith("previous(")]
+        if is_labelled(states):
+            columns = self.state_names[:len(self.state_names) - len(self._named)] if named else self.state_names
+            states = by_names(states, "states", columns, [name for name in columns if name not in remembered])
         rows, pick = rows_of(states, "states")
         if not named:
             return rows, pick
         given = {key: np.asarray(value, dtype=np.float64) for key, value in named.items() if key != "previous"}
-        earlier = np.asarray(named.get("previous", ()), dtype=np.float64)
-        remembered = [name for name in self._named if name.startswith("previous(")]
+        earlier = np.asarray(by_names(named.get("previous", ()), "previous controls", self.control_names), np.float64)
         if "previous" in named:
             controls = np.atleast_2d(earlier)
             if not remembered or controls.shape[1] != len(self.control_names):
@@ -141,8 +147,9 @@ class Controller:
 
     def velocity(self, time: float, states: ArrayLike, controls: ArrayLike) -> Floats:
         """f(t, x, u) of the model. In discrete time, the next state."""
-        rows, pick = rows_of(states, "states")
-        return np.asarray(self._core.velocity(time, rows, rows_of(controls, "controls")[0])[pick])
+        rows, pick = rows_of(by_names(states, "states", self.state_names), "states")
+        inputs = rows_of(by_names(controls, "controls", self.control_names), "controls")[0]
+        return np.asarray(self._core.velocity(time, rows, inputs)[pick])
 
     def simulate(self, states: ArrayLike, *, paths: bool = False, seed: int = 0, **named: ArrayLike) -> Simulation:
         """The closed loop from t = 0. The seed is that of the problem's noise, if it has any."""

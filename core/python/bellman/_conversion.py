@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import importlib
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -13,11 +14,13 @@ import numpy as np
 from ._arguments import plain
 from ._core import InputError
 from ._formulas import Unconvertible, Writer, unknown_symbol
+from ._frames import signal_keys
 
 _PER_STATE = ("dynamics", "update", "diffusion", "periods")
 _KEYS = ("states", "controls", "noises", "parameters", "tunable", "signals", "definitions", *_PER_STATE, "running_cost",
          "terminal_cost", "constraints", "terminal_constraints", "soft_constraints", "horizon", "steps",
-         "discount_rate", "discount_factor", "domain", "bounds", "reference", "smooth", "failure_cost", "units")
+         "discount_rate", "discount_factor", "domain", "bounds", "reference", "smooth", "failure_cost", "units",
+         "sampling_time")
 
 
 def converter_of(value: object) -> Any:
@@ -35,6 +38,28 @@ def _items(value: Any) -> list[Any]:
     return [item for part in value for item in _items(part)] if isinstance(value, (list, tuple)) else [value]
 
 
+def _entry_values(key: str, names: list[str], layout: tuple[tuple[int, ...], list[int], Any], value: Any) -> list[Any]:
+    """A value, or for a tunable a range, for each name. A flat list goes in the order of the symbol's library."""
+    shape, places, order = layout
+    array = np.array(value, dtype=object)
+    given = array.shape[:-1] if key == "tunable" else array.shape
+    if not given or key == "signals" and len(names) == 1:
+        return [value] * len(names)
+    entries = [array[index] for index in np.ndindex(*given)] if order == "C" else \
+        [array[index[::-1]] for index in np.ndindex(*given[::-1])]
+    entries = [plain(entry) for entry in entries]
+    is_flat = len(entries) == max(given)
+    if is_flat and len(entries) == len(names):
+        return entries
+    if len(entries) != math.prod(shape) or not (given == shape or is_flat or math.prod(shape) == max(shape)):
+        raise InputError(f"{key}: {names[0]} and the rest are {len(names)} symbols in the shape {shape}, and their "
+                         f"values have the shape {given}. Give one each, in that shape.")
+    if key != "tunable" and any(entries[n] != 0 for n in set(range(len(entries))) - set(places)):
+        raise InputError(f"{key}: the symbol of {names[0]} is sparse, and has a value where it has no entry. Give 0 "
+                         "there.")
+    return [entries[n] for n in places]
+
+
 class Conversion:
     def __init__(self, keys: Mapping[str, Any]) -> None:
         for key in keys:
@@ -49,6 +74,8 @@ class Conversion:
         self._own_names: dict[str, str] = {}  # of the declared ones
         self._symbols: dict[str, list[Any]] = {"states": [], "controls": [], "noises": []}
         self._sizes: dict[str, list[int]] = {}
+        self._matrices: dict[str, Any] = {}  # the parameters that are given by name
+        self._scalars: set[str] = set()  # the single symbols that were looked up by name
         self.table: dict[str, Any] = {"plugin": "formula"}
 
         for key in ("parameters", "tunable", "signals", "definitions", *self._symbols):
@@ -70,6 +97,7 @@ class Conversion:
                     raise InputError(f"{key}: a formula cannot hold {error}.") from None
                 except InputError as error:
                     raise InputError(f"{key}: {error}") from None
+        self._require_plain_matrices()
         if self._writer.definitions:
             self.table["definitions"] = {**self._writer.definitions, **self.table.pop("definitions", {})}
 
@@ -100,30 +128,47 @@ class Conversion:
         table: dict[str, Any] = {}
         given = self._keys[key]
         for name, value in given.items() if isinstance(given, Mapping) else given:
-            value = plain(value)
-            if isinstance(name, str):
-                names = [name]
-                if key == "tunable" and np.ndim(value) == 2:
-                    names = [self._writer.claim(f"{name}_{i}") for i in range(len(value))]
-                    self._by_name.update({each: each for each in names})
-                elif key == "parameters" and isinstance(value, list):
-                    for i, index in enumerate(np.ndindex(*np.shape(value)[::-1])):
-                        self._by_name[f"{name}_{i}"] = f"{name}[{', '.join(str(n + 1) for n in index[::-1])}]"
-            else:
-                names = self._introduce(name, key)
-            if len(names) > 1 and np.ndim(value) > (key == "tunable"):
-                value = value if key == "tunable" else np.ravel(value, order="F").tolist()
-                if len(value) != len(names):
-                    raise InputError(f"{key}: {names[0]} and the rest are {len(names)} symbols, and have {len(value)} "
-                                     "values. Give one each.")
+            names = [name] if isinstance(name, str) else self._introduce(name, key)
+            value = plain(signal_keys(names[0], value) if key == "signals" else value)
+            if not isinstance(name, str):
+                table.update(zip(names, _entry_values(key, names, converter_of(name).layout_of(name), value)))
+            elif key == "tunable" and np.ndim(value) == 2:
+                names = [self._writer.claim(f"{name}_{i}") for i in range(len(value))]
+                self._by_name.update({each: each for each in names})
                 table.update(zip(names, value))
             else:
-                table.update(dict.fromkeys(names, value))
+                table[name] = value
+                if key == "parameters" and isinstance(value, list):
+                    self._name_entries(name, np.array(value, dtype=object))
         return table
 
-    def _names_of(self, key: object, entries: list[str]) -> list[str]:
+    def _name_entries(self, name: str, values: Any) -> None:
+        """For a symbol that is known by its name alone. CasADi calls an entry A_2, and SymPy A[0, 1]."""
+        for i, backwards in enumerate(np.ndindex(*values.shape[::-1])):
+            index = backwards[::-1]
+            spellings = [f"{name}_{i}", f"{name}{list(index)}", *([f"{name}[{i}, 0]"] if values.ndim == 1 else [])]
+            self._by_name.update(dict.fromkeys(spellings, f"{name}{[n + 1 for n in index]}"))
+        if values.ndim == 2 and min(values.shape) > 1:
+            self._matrices[name] = values
+
+    def _require_plain_matrices(self) -> None:
+        """The entries of a sparse SX are numbered without its zeros, and nothing else in them shows its pattern."""
+        for name, values in self._matrices.items():
+            flat = values.ravel(order="F")
+            count = max((i + 1 for i in range(len(flat)) if f"{name}_{i}" in self._scalars), default=0)
+            if any(flat[count:] != 0) and np.count_nonzero(flat != 0) <= count:
+                raise InputError(f"parameters: the symbol '{name}' may be sparse, so its name does not show which "
+                                 f"value goes where. Give the symbol itself, as in parameters=[({name}, values)].")
+
+    def _names_of(self, key: object, entries: list[str], shape: tuple[int, ...] = (1, 1)) -> list[str]:
         if key in self._by_key:
             return self._by_key[key]
+        values = self._matrices.get(entries[0].rpartition("_")[0]) if entries else None
+        if shape == (1, 1):
+            self._scalars.update(entries)
+        elif values is not None and min(shape) > 1 and values.shape != shape:
+            raise InputError(f"the symbol of '{entries[0]}' has the shape {shape}, and its value {values.shape}. Give "
+                             "them the same.")
         for entry in entries:
             if entry in self._own_names and entry not in self._by_name:
                 raise InputError(f"this '{entry}' is another symbol than the declared one of that name. Use that one.")

@@ -15,6 +15,7 @@ OR, AND, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(8)
 class Term(NamedTuple):
     text: str
     binding: int = ATOM
+    may_be_nan: bool = False  # though all of its symbols are finite
 
     def within(self, binding: int) -> str:
         return self.text if self.binding >= binding else f"({self.text})"
@@ -38,13 +39,22 @@ _COMPOSED = {
     "fmod": "({0} - {1}*sign({0}/{1})*floor(abs({0}/{1})))",
     "remainder": "({0} - {1}*(floor({0}/{1} + 0.5) - (mod({0}/{1} + 0.5, 2) == 1)))",
 }
-OPERATIONS = {*_INFIXES, *_CALLS, *_COMPOSED, "neg"}
+_PARTIAL = set("sqrt log log1p asin acos acosh atanh div pow mod fmod remainder".split())
+OPERATIONS = {*_INFIXES, *_CALLS, *_COMPOSED, "neg", "fmin", "fmax"}
 TRUE = Term("1")
 
 
 def number(value: float) -> Term:
     """An infinity stands as it is, since a comparison, min or max may yet take it out."""
     return Term(repr(int(value) if abs(value) < 1e15 and value == int(value) else value), SIGN if value < 0 else ATOM)
+
+
+def _is_partial(operation: str, terms: tuple[Term, ...]) -> bool:
+    """Whether it is undefined for some finite operands."""
+    if operation not in _PARTIAL:
+        return False
+    harmless = r"-?\d+" if operation == "pow" else r"-?(?!0$)\d[\d.e+-]*"
+    return len(terms) == 1 or not re.fullmatch(harmless, terms[1].text)
 
 
 class Writer:
@@ -76,9 +86,27 @@ class Writer:
         if term.text not in self._shared:
             self._shared[term.text] = self.claim(f"_{len(self._shared) + 1}")
             self.definitions[self._shared[term.text]] = term.text
-        return Term(self._shared[term.text])
+        return Term(self._shared[term.text], ATOM, term.may_be_nan)
 
     def apply(self, operation: str, *terms: Term) -> Term:
+        if operation in ("fmin", "fmax"):
+            return self._ignoring_nan(operation[1:], *terms)
+        term = self._written(operation, terms)
+        may_be_nan = any(each.may_be_nan for each in terms) or _is_partial(operation, terms)
+        return term._replace(may_be_nan=may_be_nan and term.binding > COMPARISON)
+
+    def _ignoring_nan(self, operation: str, a: Term, b: Term) -> Term:
+        """CasADi takes the other number in place of a NaN, where the formulas' min and max let it through."""
+        if "nan" in (a.text, b.text):
+            return a if b.text == "nan" else b
+        if not (a.may_be_nan or b.may_be_nan) or {a.text, b.text} & {"inf", "-inf"}:
+            return self.apply(operation, a, b)
+        a, b = self.share(a), self.share(b)
+        a_or_b, b_or_a = (self.apply("select", self.apply("eq", own, own), own, other) if own.may_be_nan else own
+                          for own, other in ((a, b), (b, a)))
+        return self.apply(operation, a_or_b, b_or_a)._replace(may_be_nan=a.may_be_nan and b.may_be_nan)
+
+    def _written(self, operation: str, terms: tuple[Term, ...]) -> Term:
         limits = [term.text for term in terms]
         if operation in ("lt", "le") and (limits[0] == "-inf" or limits[1] == "inf"):
             return TRUE

@@ -11,7 +11,7 @@ import casadi
 
 from ._formulas import OPERATIONS, Term, Unconvertible, Writer, number
 
-_RENAMED = {"fabs": "abs", "fmin": "min", "fmax": "max", "constpow": "pow"}
+_RENAMED = {"fabs": "abs", "constpow": "pow"}
 _NAMES = {getattr(casadi, key): key[3:].lower() for key in dir(casadi) if key.startswith("OP_")}
 _FIXES = {"call": "a lookup table or another function that CasADi does not write out. Use casadi.pw_lin or a "
                   "polynomial fit, or for a function of time, a signal",
@@ -23,14 +23,19 @@ def symbols_of(value: Any) -> list[tuple[Any, list[str]]] | None:
     if not value.is_valid_input():
         return None
     symbols = value.nonzeros() if isinstance(value, casadi.SX) else value.primitives()
-    return [(symbol, entry_names(symbol)) for symbol in symbols if symbol.numel() > 0]
+    return [(symbol, entry_names(symbol)) for symbol in symbols if symbol.nnz() > 0]
 
 
 def entry_names(symbol: Any) -> list[str]:
-    """As SX calls them. The entries of previous(u) are previous(u_0), and so on."""
+    """Of its nonzeros, by their places column after column. Those of previous(u) are previous(u_0), and so on."""
     name = symbol.name()
     stem, end = (name[:-1], ")") if name.endswith(")") else (name, "")
-    return [name] if symbol.numel() == 1 else [f"{stem}_{i}{end}" for i in range(symbol.numel())]
+    return [name] if symbol.numel() == 1 else [f"{stem}_{i}{end}" for i in symbol.sparsity().find()]
+
+
+def layout_of(value: Any) -> tuple[tuple[int, ...], list[int], str]:
+    """The shape of what symbols_of takes, and the places of its names in a flat list of that order."""
+    return value.shape, list(value.sparsity().find()), "F"
 
 
 def key_of(symbol: Any) -> object:
@@ -42,14 +47,14 @@ def column(symbols: list[Any]) -> Any:
 
 
 def new_symbol(like: Any, name: str) -> Any:
-    return type(like).sym(name, like.shape[0], like.shape[1])
+    return type(like).sym(name, like.sparsity())
 
 
-def convert(value: Any, writer: Writer, names_of: Callable[[object, list[str]], list[str]]) -> list[Term]:
-    """A term for each entry. names_of(key, entry names) gives what a symbol's entries are called in formulas."""
+def convert(value: Any, writer: Writer, names_of: Callable[..., list[str]]) -> list[Term]:
+    """A term for each entry. names_of(key, entry names, shape) gives what those entries are called in formulas."""
     value = casadi.densify(casadi.vec(value))
     symbols = casadi.symvar(value)
-    inputs = [names_of(key_of(symbol), entry_names(symbol)) for symbol in symbols]
+    inputs = [names_of(key_of(symbol), entry_names(symbol), symbol.shape) for symbol in symbols]
     function = casadi.Function("f", symbols, [value]) if isinstance(value, casadi.SX) else _expanded(symbols, value)
 
     # Registers are reused, so an operand is known by the instruction that last wrote to it.
@@ -114,7 +119,10 @@ def _expanded(symbols: list[Any], value: Any) -> Any:
     for node, hole in zip(solves, found):
         operands = [parts.pop(1) for _ in range(node.n_dep())]
         if node.op() == casadi.OP_SOLVE:
-            solution = casadi.solve(operands[1].T if node.info()["tr"] else operands[1], operands[0])
+            matrix = operands[1]
+            if matrix.sparsity().is_triu(True) or matrix.sparsity().is_tril(True):
+                matrix = casadi.SX.eye(matrix.size1()) - matrix  # the node for I - R holds R alone
+            solution = casadi.solve(matrix.T if node.info()["tr"] else matrix, operands[0])
         else:
             solution = (casadi.inv if node.op() == casadi.OP_INVERSE else casadi.det)(operands[0])
         parts = casadi.substitute(parts, [hole], [casadi.project(solution, hole.sparsity())])

@@ -40,6 +40,12 @@ def symbols_of(value: Any) -> list[tuple[Any, list[str]]] | None:
     return [(entry, [_name_of(entry)]) for entry in entries] if all(map(_is_symbol, entries)) else None
 
 
+def layout_of(value: Any) -> tuple[tuple[int, ...], list[int], str]:
+    """The shape of what symbols_of takes, and the places of its names in a flat list of that order."""
+    count = len(_entries(value))
+    return tuple(map(int, value.shape)) if count > 1 else (1, 1), list(range(count)), "C"
+
+
 def key_of(symbol: Any) -> object:
     return "sympy", symbol
 
@@ -91,6 +97,8 @@ def _operation(node: Any, term_of: Callable[[Any], Term], writer: Writer) -> Ter
                       node.args[-2::-1], term_of(node.args[-1].expr))
     if isinstance(node, (sympy.GreaterThan, sympy.StrictGreaterThan)):
         return term_of(node.reversed)
+    if isinstance(node, sympy.ITE):
+        return writer.apply("select", *map(term_of, node.args))
     if isinstance(node, sympy.Heaviside):
         return term_of(node.rewrite(sympy.Piecewise))
     if isinstance(node, (sympy.re, sympy.conjugate, sympy.im, sympy.UnevaluatedExpr)):

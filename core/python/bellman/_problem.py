@@ -28,7 +28,7 @@ class Problem:
     constraints, terminal_constraints: comparisons, as in [x[0] <= 1, x[1]**2 <= 4].
     parameters, tunable: the value or the range of other symbols, by symbol or by name, as in {mass: [0.5, 2]}.
     keys: soft_constraints, discount_rate, discount_factor, signals, noises, diffusion, periods, reference,
-        definitions, smooth, failure_cost and units, as in the manual.
+        definitions, smooth, failure_cost, sampling_time and units, as in the manual.
 
     A symbol called t is the time, and bellman.previous(u) is the control of the step before. In place of an
     expression, a Python or CasADi function of (x, u) will do, or at the horizon of x.
@@ -70,7 +70,8 @@ class Problem:
         """A state-space model of python-control or SciPy, in continuous or discrete time.
 
         The running cost is x'Qx + 2 x'Nu + u'Ru, and the terminal cost x'QT x. Q, R and QT may be their diagonal, or
-        one number. Q and R default to 1, and the horizon to an infinite one.
+        one number. Q and R default to 1, and the horizon to an infinite one. A sampled model's dt becomes the
+        problem's sampling_time.
 
         keys: those of a Problem, such as domain, bounds and constraints. Strings there use the model's labels for its
             states, inputs and outputs, with x_0 for x[0]. A running_cost takes the place of the weights.

@@ -41,7 +41,10 @@ class Run:
 
     @cached_property
     def recommended(self) -> Controller:
-        """The feedback that did best on the validation states, of those that the run does not warn against."""
+        """The feedback that did best on the validation states, of those that the run does not warn against.
+
+        It raises a RuntimeError if there is none. `controller` gives any of them all the same.
+        """
         if not self.summary.get("recommended"):
             raise RuntimeError(f"this run recommends no controller.\n\n{self}")
         return self.controller(self.summary["recommended"])

@@ -11,6 +11,7 @@ import numpy as np
 from ._arguments import Floats
 from ._core import InputError
 from ._formulas import Writer
+from ._frames import by_names
 
 
 def _weighted_sum(weights: Iterable[float], terms: Iterable[str]) -> str:
@@ -29,6 +30,10 @@ def _matrix(name: str, given: Any, rows: int, columns: int) -> Floats:
 
 
 def _form(name: str, given: Any, left: list[str], right: list[str]) -> str:
+    if hasattr(given, "columns"):  # a frame has labels both ways
+        rows = by_names(given, f"columns of {name}", right)
+        given = by_names(type(given)(rows.T, columns=given.index), f"rows of {name}", left).T
+    given = by_names(given, f"entries of {name}", left)
     rows = _matrix(name, given, len(left), len(right))
     return " + ".join(f"{each}*({_weighted_sum(row, right)})" for each, row in zip(left, rows) if row.any()) or "0"
 
@@ -53,10 +58,13 @@ def state_space_keys(system: Any, weights: Mapping[str, Any], keys: Mapping[str,
         "terminal_cost": _form("QT", given["QT"], x, x) if "QT" in given else None, **keys,
         "definitions": {**{name: _weighted_sum(row, x + u) for name, row in zip(y, np.hstack([c, d]))},
                         **keys.get("definitions", {})}}
-    if system.dt and system.dt is not True and "horizon" in result and "steps" not in result:
-        steps = result.pop("horizon") / system.dt
+    if system.dt and system.dt is not True:
+        if result.setdefault("sampling_time", float(system.dt)) != system.dt:
+            raise InputError(f"the model's sampling time is {system.dt}. Remove sampling_time, or sample it again.")
+    if system.dt and result.get("sampling_time") and "horizon" in result and "steps" not in result:
+        steps = result.pop("horizon") / result["sampling_time"]
         if math.isfinite(steps) and abs(steps - round(steps)) > 1e-9 * steps:
-            raise InputError(f"the horizon is no multiple of the model's sampling time {system.dt}. Give steps.")
+            raise InputError(f"the horizon is no multiple of the sampling time {result['sampling_time']}. Give steps.")
         result["steps"] = round(steps) if math.isfinite(steps) else steps
     if "horizon" not in result:
         result.setdefault("steps" if system.dt else "horizon", math.inf)

@@ -38,11 +38,11 @@ class Robot:
         self.joints: list[str] = list(model.names)[1:]
         for name in set(passive) - set(self.joints):
             raise InputError(f"{file}: there is no joint '{name}'. Choose from: {', '.join(self.joints)}.")
-        efforts = np.asarray(model.effortLimit)
+        efforts = _limit(model, "upperEffortLimit", "effortLimit")
         driven = [i for i, name in enumerate(self.joints) if name not in passive and efforts[i] > 0]
         if not driven:
             raise InputError(f"{file}: no joint is driven. Give some a <limit> with an effort above 0.")
-        if np.any(model.friction):
+        if np.any(_limit(model, "upperDryFrictionLimit", "friction")):
             logging.getLogger("bellman").warning("%s: the joints' dry friction is left out. Damping counts.", file)
 
         def symbols(names: Sequence[str], ending: str) -> Any:
@@ -58,7 +58,7 @@ class Robot:
             configuration += [self.q[i]] if joint.nq == 1 else [casadi.cos(self.q[i]), casadi.sin(self.q[i])]
             self._domain.append([low, high] if has_limits else [-math.pi, math.pi])
             self.limits += [self.q[i] >= low, self.q[i] <= high] if has_limits else []
-        for i, speed in enumerate(model.velocityLimit):
+        for i, speed in enumerate(_limit(model, "upperVelocityLimit", "velocityLimit")):
             self._domain.append(_within(speed, math.pi))
             self.limits += [self.v[i] >= -speed, self.v[i] <= speed] if 0 < speed < 1e30 else []
 
@@ -92,6 +92,10 @@ class Robot:
     def velocity(self, frame: str) -> Any:
         """The rate of its position."""
         return self._casadi.jtimes(self.position(frame), self.q, self.v)
+
+
+def _limit(model: Any, name: str, name_in_version_3: str) -> Any:
+    return np.asarray(getattr(model, name if hasattr(model, name) else name_in_version_3))
 
 
 def _within(limit: float, fallback: float) -> list[float]:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._arguments import Floats, PathLike, existing, plain, texts
 from ._controller import Controller
+from ._frames import by_names, is_labelled
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,18 +51,20 @@ def verify(controller: Controller | PathLike, out: PathLike = "results/verificat
     max_gap: a run also fails if it costs this share more than the optimum.
     plant: parameters or options in which the plant differs from the model, as in {"mass": 1.2}.
     measurement_noise: standard deviations, one for all states or one each.
-    delay: the time until a control acts, a multiple of the time step.
+    delay: the time until a control acts, a multiple of the time step. In discrete time, the number of steps.
     offset: how far from the steady state a loop may come to rest and pass, as a share of the domain's radius.
     overrides: of the test table that draws the states, as in "scale=0.8".
     """
     changes = [f"{key}={json.dumps(value)}" for key, value in plain(plant or {}).items()]
-    noise = np.asarray(measurement_noise, dtype=np.float64).ravel().tolist()
     with tempfile.TemporaryDirectory() as spare:
         if isinstance(controller, Controller):
             file, folders = str(Path(spare, f"{controller.name}.npz")), [*texts(plugins), *controller.plugins]
             controller.save(file)
         else:
             file, folders = existing(controller), texts(plugins)
+        if is_labelled(measurement_noise):
+            measurement_noise = by_names(measurement_noise, "noises", Controller(file, plugins=folders).state_names)
+        noise = np.asarray(measurement_noise, dtype=np.float64).ravel().tolist()
         record = json.loads(_core.verify(file, str(Path(out)), count, seed, max_gap, changes, noise, delay,
                                          texts(overrides), threads, folders, offset))
     states = np.loadtxt(Path(out, "worst-states.csv"), delimiter=",", skiprows=1, ndmin=2, encoding="utf-8")
