@@ -178,6 +178,8 @@ class Planner {
     plan_.context.problem_name = problem.name();
     problem.placing_errors([&] {
       Model model = prepared_model(problem);
+      if (problem.has_sampling_time() && !model.setup().is_discrete())
+        throw OptionError("sampling_time", "sampling_time goes with discrete time. Here, give time.step.");
       const auto check_over = [&](const TimeGrid& grid) {
         blaming_problem(problem, [&] {
           require_stationary(model, grid);

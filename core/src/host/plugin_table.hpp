@@ -57,6 +57,7 @@ class PluginTable {
 
   /// Of a problem. Null if it has none.
   const Tree& units() const { return host_->units; }
+  bool has_sampling_time() const { return host_->sampling_time.has_value(); }
   /// Whether the host has given a problem this option, which the plugin then knows nothing of.
   bool is_host_option(const std::string& name) const;
 
