@@ -162,7 +162,8 @@ class Advice(Verdicts):
     def test_a_jump_is_named_and_rounded_off(self):
         few = [MPC_ALONE, "test.a.count = 8"]
         self.assert_helps("^Round the jump off", "switch", few,
-                          [*few, 'problem.dynamics.T = "(5 - T)/10 + 1.5*(1 + tanh(5*(u - 0.5)))"'])
+                          [*few, 'problem.dynamics.T = "(5 - T)/10 + 1.5*(1 + tanh(5*(u - 0.5)))"',
+                           "time.substeps = 6"])
         self.assertEqual(self.summary("out")["remarks"], [])
         self.assertIn("the rate of T has a jump where u passes 0.5.", self.bellman("check", FILES / "switch.toml").stderr)
 
