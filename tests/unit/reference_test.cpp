@@ -76,7 +76,7 @@ TEST_CASE("an optimum that has not converged is a failure, and gives no gap") {
     problem.plugin = 'allen-cahn'
     controller = { lqr = 'lqr', optimum = { plugin = 'optimum', max_iterations = 1 } }
     test.a = { plugin = 'polynomial', count = 3 })"));
-  CHECK(results.tests[0].score("optimum").failures.at(Status::not_converged) == 3);
+  CHECK(results.tests[0].score("optimum").failures.at("not-converged") == 3);
   CHECK(std::isnan(results.tests[0].score("lqr").mean_gap));
 }
 

@@ -21,9 +21,6 @@ void require_sound_step(const System& system);
 /// @throws InputError with the formula and the point.
 void require_finite_values(const Model& model, const Flow* step = nullptr);
 
-/// That share of the way through the horizon. In discrete time, the number of a step.
-double probing_time(const Model& model, double share);
-
 /// As in "p = 0.5, v = -1".
 std::string named_values(const std::vector<std::string>& names, const Vector& values, int digits);
 

@@ -100,7 +100,7 @@ void require_consistent_constraints(const Model& model) {
   constexpr int kMostExamined = 256;
   const Setup& setup = model.setup();
   const auto along = static_cast<int>(setup.constraints.size());
-  for (const auto& [t, count] : {std::pair{setup.horizon / 2, along}, {setup.horizon, model.constraints()}}) {
+  for (const auto& [t, count] : {std::pair{setup.time_at(0.5), along}, {setup.horizon, model.constraints()}}) {
     if (count == 0 || count > kMostExamined || !model.dynamics().has_dynamics()) continue;
     const FeasiblePoint point(model, t, count);
     std::vector<int> chosen(count);

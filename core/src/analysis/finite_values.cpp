@@ -93,17 +93,12 @@ class ValueProbe {
 
 }  // namespace
 
-double probing_time(const Model& model, double share) {
-  const Setup& setup = model.setup();
-  return setup.is_discrete() ? std::round(share * (setup.horizon - 1)) : share * setup.horizon;
-}
-
 void require_finite_values(const Model& model, const Flow* step) {
   constexpr int kBlocks = 32;
   const Batch states = domain_states(model, kBlocks * kLanes);
   const Batch controls = controls_near(model, model.steady().control, 0.05, kLanes);
   for (int b = 0; b < kBlocks; ++b)
-    ValueProbe(model, probing_time(model, b / (kBlocks - 1.0)), states.block(b), controls.block(0)).check(step);
+    ValueProbe(model, model.setup().time_at(b / (kBlocks - 1.0)), states.block(b), controls.block(0)).check(step);
 }
 
 std::string named_values(const std::vector<std::string>& names, const Vector& values, int digits) {

@@ -156,7 +156,7 @@ void try_fenced(const Model& model, Task<FencedCalls&, double> calls) {
   constexpr int kIntervals = 8;
   for (const bool is_at_end : {true, false}) {
     FencedCalls fenced(model, is_at_end);
-    for (int n = 0; n <= kIntervals; ++n) calls(fenced, probing_time(model, 1.0 * n / kIntervals));
+    for (int n = 0; n <= kIntervals; ++n) calls(fenced, model.setup().time_at(1.0 * n / kIntervals));
   }
 }
 

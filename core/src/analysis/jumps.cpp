@@ -41,8 +41,8 @@ class JumpSearch {
     Scratch scratch;
     const Block z = broadcast(point_, scratch);
     for (int lane = 0; lane < kLanes; ++lane) z[variable_][lane] = end_of(range, lane);
-    const Block all = all_outputs(model_, model_.setup().is_discrete() ? 0 : model_.setup().horizon / 2, z.slice(0, d),
-                                  z.slice(d, model_.controls()), scratch);
+    const Block all =
+        all_outputs(model_, model_.setup().time_at(0.5), z.slice(0, d), z.slice(d, model_.controls()), scratch);
     return finite_part(Matrix::NullaryExpr(d + 1, kLanes - 1, [&](Eigen::Index i, Eigen::Index part) {
       const Lanes& values = all[static_cast<int>(i < d ? i : 2 * i)];
       const double before = values[static_cast<int>(part)];

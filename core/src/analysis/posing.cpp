@@ -68,7 +68,7 @@ void Model::find_rests(ProblemDefinition& problem, bool is_explored, bool lacks_
   }
   // One that follows the tunable parameters is found anew when a controller is loaded.
   if (lacks_reference && setup_.tunables == 0) problem.take_reference(setup_.reference);
-  move_reference(steady_control(*this, reference(setup_.horizon / 2)));
+  move_reference(steady_control(*this, reference(setup_.time_at(0.5))));
   rests_ = {{steady_}};
   if (!is_explored) return;
   const discrete::Schedule schedule(setup_, is_infinite_);

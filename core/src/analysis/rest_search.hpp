@@ -28,7 +28,7 @@ class RestSearch {
 
   RestSearch(const Model& model, bool moves_state)
       : model_(model),
-        t_(model.setup().horizon / 2),
+        t_(model.setup().time_at(0.5)),
         d_(model.states()),
         m_(model.controls()),
         fixed_(moves_state ? 0 : d_),

@@ -40,7 +40,7 @@ double cost_spread(const Model& model, const Batch& states, ConstBlock u) {
 class ControlProbe {
  public:
   ControlProbe(const Model& model, ConstBlock x, const Vector& centre)
-      : model_(model), t_(model.setup().horizon / 2), x_(x), u_(broadcast(centre, scratch_)) {
+      : model_(model), t_(model.setup().time_at(0.5)), x_(x), u_(broadcast(centre, scratch_)) {
     if (model.is_affine_quadratic()) weight_ = model.cost().control_weight(0);
     if (model.dynamics().has_dynamics()) model.dynamics().velocity(t_, x_, u_, rates_);
   }

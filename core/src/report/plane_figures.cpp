@@ -206,17 +206,25 @@ class ConstraintFigures {
   std::vector<std::pair<double, Vector>> visited_;
 };
 
+/// The recommended explicit law. Without one, the maps still show what the laws do, in the colours of the last.
+const ControllerResult* leading_law(const Results& results) {
+  const ControllerResult* law = nullptr;
+  for (const ControllerResult& result : results.controllers) {
+    if (!result.error.empty() || !result.controller->is_explicit_law()) continue;
+    law = &result;
+    if (result.name == results.recommendation.explicit_law || result.name == results.recommendation.name) break;
+  }
+  return law;
+}
+
 }  // namespace
 
 Tree feedback_maps(const Plan& plan, const Results& results) {
   constexpr int kMostControls = 2;
   constexpr int kMostStates = 64;
   const System& system = plan.system();
-  const Recommendation& choice = results.recommendation;
-  const ControllerResult* const best = results.find(choice.explicit_law.empty() ? choice.name : choice.explicit_law);
-  if (system.is_on_grid() || system.states() < 2 || system.states() > kMostStates || best == nullptr ||
-      !best->controller->is_explicit_law())
-    return {};
+  const ControllerResult* const best = leading_law(results);
+  if (system.is_on_grid() || system.states() < 2 || system.states() > kMostStates || best == nullptr) return {};
   const std::vector<Interval>& domain = system.setup().domain;
   Vector base = system.reference(0);
   for (int i = 0; i < system.states(); ++i)

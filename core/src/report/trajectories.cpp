@@ -195,8 +195,8 @@ std::vector<int> costly_states(const System& system) {
       x[i][lane] = std::lerp(system.setup().domain[i].low, system.setup().domain[i].high, lane / (kLanes - 1.0));
     const CostPart& cost = *system.definition().problem_parts().cost;
     const double horizon = system.time().horizon();
-    Lanes costs =
-        horizon * cost.full_running_cost(horizon / 2, x, broadcast(system.steady().control, scratch), 0, {}, {});
+    Lanes costs = horizon * cost.full_running_cost(system.setup().time_at(0.5), x,
+                                                   broadcast(system.steady().control, scratch), 0, {}, {});
     if (!system.is_infinite()) costs += cost.terminal_cost(x, 0, {});
     const Mask is_defined = is_finite(costs);
     spreads[i] =

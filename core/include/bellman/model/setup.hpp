@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <string>
 #include <vector>
 
@@ -57,6 +58,8 @@ struct Setup {
   int operations = 0;          ///< About how many the dynamics take, if that is known. Long ones get fewer samples.
 
   bool is_discrete() const { return steps > 0; }
+  /// That share of the way through the horizon. In discrete time, the number of a step.
+  double time_at(double share) const { return is_discrete() ? std::round(share * (horizon - 1)) : share * horizon; }
   int first_previous() const { return static_cast<int>(states.size() - previous.size()); }
   int first_tunable() const { return first_previous() - tunables; }
   bool is_tunable(int state) const { return state >= first_tunable() && state < first_previous(); }

@@ -143,7 +143,7 @@ Findings check_problem(const System& system) {
   const Batch states = domain_states(system, kBlocks * kLanes);
   Random random(1);
   for (int b = 0; b < kBlocks; ++b) {
-    const double t = probing_time(system, b / (kBlocks - 1.0));
+    const double t = system.setup().time_at(b / (kBlocks - 1.0));
     if (std::string fault = ProblemProbe(system, t, states.block(b), random).check_derivatives(); !fault.empty())
       return {{std::move(fault)}};
   }
