@@ -53,6 +53,23 @@ std::vector<std::string> inputs_of(const System& system, int seeds = 0) {
   return entries({{"t", kScalar}, {"z", system.states() + system.controls()}, {"seeds", seeds}});
 }
 
+/// Adds the entries of the Jacobian of `rows` that are not 0 to the outputs, and returns code that clears the rest.
+std::string add_jacobian(expr::Formulas& equations, const expr::Ids& rows, std::vector<std::string>& targets) {
+  expr::Graph& graph = equations.graph;
+  const expr::Ids z(equations.inputs.begin() + 1, equations.inputs.end());
+  int entry = 0;
+  for (const auto row : rows) {
+    for (const auto slope : gradient(graph, {row}, {graph.constant(1)}, z)) {
+      if (!graph.is(slope, 0)) {
+        equations.outputs.push_back(slope);
+        targets.push_back(fmt::format("jacobian[{}]", entry));
+      }
+      ++entry;
+    }
+  }
+  return fmt::format("\n  for (int e = 0; e < {}; ++e) jacobian[e] = 0;", entry);
+}
+
 }  // namespace
 
 struct StageInC::Equations {
@@ -75,22 +92,11 @@ std::string StageInC::inset() const {
 
 std::string StageInC::rates(bool with_jacobian) const {
   const int rows = source_.system().states() + 1;
-  const int n = rows - 1 + source_.system().controls();
   const auto write = [&](expr::Formulas equations) {
-    expr::Graph& graph = equations.graph;
-    const expr::Ids z(equations.inputs.begin() + 1, equations.inputs.end());
     equations.outputs.resize(rows);
     std::vector<std::string> targets = entries({{"rates", rows}});
-    for (int row = 0; with_jacobian && row < rows; ++row) {
-      const expr::Ids slopes = gradient(graph, {equations.outputs[row]}, {graph.constant(1)}, z);
-      for (int column = 0; column < n; ++column) {
-        if (graph.is(slopes[column], 0)) continue;
-        equations.outputs.push_back(slopes[column]);
-        targets.push_back(fmt::format("jacobian[{}]", row * n + column));
-      }
-    }
-    return (with_jacobian ? fmt::format("\n  for (int e = 0; e < {}; ++e) jacobian[e] = 0;", rows * n) : "") +
-           statements_of(source_, equations, inputs_of(source_.system()), targets);
+    const std::string clearing = with_jacobian ? add_jacobian(equations, expr::Ids(equations.outputs), targets) : "";
+    return clearing + statements_of(source_, equations, inputs_of(source_.system()), targets);
   };
   return with_jacobian ? write_pieces(source_, equations_->pieces,
                                       "void rates_and_jacobian(real t, const real *z, real *rates, real *jacobian)",
@@ -139,6 +145,18 @@ std::string StageInC::constraints() const {
                                                 equations.outputs.end() - system.constraints());
                         return statements_of(source_, equations, inputs_of(system), targets);
                       });
+}
+
+std::string StageInC::constraint_slopes() const {
+  const System& system = source_.system();
+  return write_pieces(
+      source_, equations_->pieces, "void constraint_slopes(real t, const real *z, real *jacobian)", "t, z, jacobian",
+      [&](expr::Formulas equations) {
+        const expr::Ids all = std::exchange(equations.outputs, {});
+        std::vector<std::string> targets;
+        const std::string clearing = add_jacobian(equations, {all.end() - system.constraints(), all.end()}, targets);
+        return clearing + statements_of(source_, equations, inputs_of(system), targets);
+      });
 }
 
 std::string StageInC::adjoint() const {

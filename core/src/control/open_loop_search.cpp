@@ -4,6 +4,21 @@
 
 namespace bellman::discrete {
 
+Detour::Detour(const System& system, int steps, Random random)
+    : length(static_cast<int>(std::ceil(steps * (0.02 + 0.4 * square(random.uniform()))))),
+      turn(random.integer(0, 2 * length)),
+      delay(random.integer(0, 1) * length),
+      controls(2, system.controls()) {
+  for (int row = 0; row < 2; ++row) {
+    Random draws = random.fork(row);
+    for (int j = 0; j < system.controls(); ++j) {
+      const Interval& range = system.setup().bounds[j];
+      controls(row, j) = std::clamp(system.steady().control[j] + system.scales().controls[j] * draws.uniform(-1.3, 1.3),
+                                    range.low, range.high);
+    }
+  }
+}
+
 OpenLoopSearch::OpenLoopSearch(const System& system, const PathOptimiser& optimiser, int first, ConstBlock x,
                                Block controls, Block costate)
     : system_(system),
@@ -75,28 +90,19 @@ void OpenLoopSearch::solve_from(const Controller* feedback, const OptimiserSetti
   scout_trial(settings);
 }
 
-/// The feedback's clock is set back by a part of the detour, since a plan may only pay if it is begun early.
-Solution OpenLoopSearch::follow_detour(const Controller* feedback, Random random, Block controls) {
-  const auto length = static_cast<int>(std::ceil(shooting_.steps() * (0.02 + 0.4 * square(random.uniform()))));
-  const int turn = random.integer(0, 2 * length);
-  const int delay = random.integer(0, 1) * length;
+Solution OpenLoopSearch::follow_detour(const Controller* feedback, const Detour& detour, Block controls) {
   return follow(
       [&](int k, ConstBlock x, Block u) {
         const int n = k - shooting_.first();
-        if (n >= length) return steer(feedback, k - delay, x, u);
-        Random draws = random.fork(n < turn ? 0 : 1);
-        for (int j = 0; j < u.size(); ++j) {
-          const Interval& range = system_.setup().bounds[j];
-          u[j] = std::clamp(system_.steady().control[j] + system_.scales().controls[j] * draws.uniform(-1.3, 1.3),
-                            range.low, range.high);
-        }
+        if (n >= detour.length) return steer(feedback, k - detour.delay, x, u);
+        for (int j = 0; j < u.size(); ++j) u[j] = detour.controls(n < detour.turn ? 0 : 1, j);
       },
       controls);
 }
 
 void OpenLoopSearch::explore(int solves, const Controller* feedback, const KeptPaths* neighbours, const Random& random,
                              const OptimiserSettings& settings) {
-  constexpr int kRollouts = 4;
+  constexpr int kRollouts = Detour::kRollouts;
   Scratch scratch;
   const Block candidate = scratch.take(trial_.size());
   const auto near = neighbours != nullptr ? neighbours->nearest(shooting_.first(), x_, kRollouts * (solves + 1))
@@ -111,7 +117,7 @@ void OpenLoopSearch::explore(int solves, const Controller* feedback, const KeptP
       };
       const Solution found = n % 2 == 0 && !near.empty()
                                  ? follow_neighbour(near[(n * kRollouts + 2 * r + own.integer(0, 1)) % near.size()])
-                                 : follow_detour(feedback, own, candidate);
+                                 : follow_detour(feedback, {system_, shooting_.steps(), own}, candidate);
       const Mask is_lower = is_nan(lowest) | (found.promise(system_) < lowest);
       assign_where(is_lower, candidate, trial_);
       lowest = select(is_lower, found.promise(system_), lowest);

@@ -2,9 +2,9 @@
 
 #include <string_view>
 
-/// The twin in C of the interior point in plugins/optimiser/ilqr, which explains the method. Each step has $limits rows:
-/// the low and the high bound of each control, and then the constraints. A row holds five numbers q: its value, its
-/// slack, its multiplier, its value on the trial path, and the step of the multiplier.
+/// The twin in C of the interior point in plugins/optimiser/ilqr, which explains the method. Each step has $limits
+/// rows: the low and the high bound of each control, and then the constraints. A row holds five numbers q: its value,
+/// its slack, its multiplier, its value on the trial path, and the step of the multiplier.
 namespace bellman::mpc::code {
 
 /// int f(int k, int r): of row r in step k. 0 is absent, 1 a bound, 2 an inequality and 3 an equality.
@@ -15,7 +15,7 @@ inline constexpr std::string_view kKind = R"(
 
 /// real f(real *w, int first, int count): the rows on the trial path. It returns the largest violation.
 inline constexpr std::string_view kMeasure = R"(
-  real end[$n], h[$all], excess = 0;
+  real end[$n], h[$all + 1], excess = 0;
   for (int n = 0; n < count; ++n) {
     real *row = w + n * $row, *q = row + $rows;
     for (int i = 0; i < $n; ++i) end[i] = row[$trial + i + (i < STATES - $remembered ? $row : 0)];
@@ -37,7 +37,7 @@ inline constexpr std::string_view kForce = R"(
 /// void f(real *w, int k, real *row, real *end, real *bends, real *gradient, real *hessian): adds the rows of step k to
 /// an expansion in (next, u), and moves that to where the step ends. `end` becomes the path's own next state.
 inline constexpr std::string_view kAddRows = R"(
-  real slopes[$all * $n], force[2];
+  real slopes[$all * $n + 1], force[2];
   for (int i = 0; i < STATES - $remembered; ++i) {
     row[$defect + i] = w[$open] > 0 ? end[i] - row[$row + i] : 0;
     end[i] = row[$row + i];
@@ -67,7 +67,7 @@ inline constexpr std::string_view kAddRows = R"(
 /// `way` receives the longest lengths for the slacks and for the multipliers, the slope of the cost with the barrier,
 /// and the errors at the new multipliers.
 inline constexpr std::string_view kDirect = R"(
-  real move[$n] = {0}, next[$n], end[$n], jacobian[(STATES + 1) * $n], slopes[$all * $n], force[2];
+  real move[$n] = {0}, next[$n], end[$n], jacobian[(STATES + 1) * $n], slopes[$all * $n + 1], force[2];
   real fall = (real)0.995, dual_fall = (real)0.995;
   way[2] = way[3] = 0;
   for (int n = 0; n < count; ++n) {

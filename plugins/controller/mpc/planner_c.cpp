@@ -5,6 +5,7 @@
 #include "bellman/c/scheduled_law.hpp"
 #include "bellman/c/stage.hpp"
 #include "bellman/optimise/riccati_sweep.hpp"
+#include "interior_code.hpp"
 #include "planner_code.hpp"
 
 namespace bellman::mpc {
@@ -20,6 +21,8 @@ class PlannerWriter {
     describe_problem();
     choose_tolerances();
     write_start_and_value();
+    list_starts();
+    add("void steer(const real *w, int first, int n, const real *x, real *u)", code::kSteer);
     add("real penalty(const real *w, int k, const real *row, const real *end, real *pushes)", code::kPenalty);
     add("real follow(real *w, int first, int count, int kept, const real *x, real length)", code::kFollow);
     add("real replay(real *w, int first, int count)", code::kReplay);
@@ -27,18 +30,25 @@ class PlannerWriter {
     add("void curvature(real t, real *z, const real *seeds, real *hessian)", code::kCurvature);
     add("void substitute(const real *factor, const int *is_held, real *v)", code::kSubstitute);
     add("int factorise(const real *bend, const int *is_held, real *factor)", code::kFactorise);
-    add("int law(real *row, const real *gradient, const real *hessian)", code::kLaw);
+    add("int law(const real *w, real *row, const real *gradient, const real *hessian)", code::kLaw);
     add("void pull(const real *jacobian, const real *v, int stride, real *result)", code::kPull);
-    add("void end_of_step(const real *w, int k, const real *row, real *end, real newton, real *gradient, real "
-        "*hessian)",
+    add("void add_penalty(real *w, int k, real *row, real *end, real *pushes, real *gradient, real *hessian)",
+        code::kAddPenalty);
+    write_rows();
+    add("void end_of_step(real *w, int k, real *row, real *end, int order, real *gradient, real *hessian)",
         code::kEndOfStep);
-    add("int sweep(real *w, int first, int count, real newton, real damping, real *model)", code::kSweep);
+    add("int sweep(real *w, int first, int count, int order, real damping, real *model)", code::kSweep);
+    write_interior_point();
     add("real multipliers(real *w, int first, int count, int updates)", code::kMultipliers);
     add("void reweigh(real *w, real weight)", code::kReweigh);
     add("int improve(real *w, int first, int count, const real *x, int max_iterations)", code::kImprove);
+    add("int solve(real *w, int first, int count, int kept, int status, const real *x, int iterations)", code::kSolve);
+    add("real begin(real *w, int first, int count, int detour, const real *x)", code::kBegin);
+    add("int search(real *w, int first, int count, const real *x, int iterations)", code::kSearch);
     add("int plan(real *w, long *marks, long k, const real *x, real *u, int max_iterations)", code::kPlan);
-    // Here the cap counts the iterations of all rounds of the multipliers together.
-    return {fields_.back().text, numbers, planning_.effort.max_iterations * (system_.constraints() > 0 ? 3 : 1)};
+    // Here the cap counts the iterations of the interior point and of all rounds of the multipliers together.
+    const int solves = system_.constraints() == 0 ? 1 : has_interior_point_ ? 6 : 3;
+    return {fields_.back().text, numbers, planning_.effort.max_iterations * solves};
   }
 
  private:
@@ -52,23 +62,82 @@ class PlannerWriter {
     fields_.push_back(field);
   }
 
+  /// The feedback, perhaps the steady control, and the detours, each as a detour.
+  void list_starts() {
+    std::vector<double> table;
+    int count = 0;
+    const auto list = [&](double length, double turn, double delay, const Matrix& controls) {
+      table.insert(table.end(), {length, turn, delay});
+      for (const double u : controls.reshaped<Eigen::RowMajor>()) table.push_back(u);
+      ++count;
+    };
+    const Matrix steady = system_.steady().control.transpose().replicate(2, 1);
+    list(0, 0, 0, steady);
+    if (planning_.tries_rest) list(planning_.longest, 0, 0, steady);
+    set({{"plain_starts", count}, {"rollouts", discrete::Detour::kRollouts}});
+    for (const discrete::Detour& each : planning_.detours) list(each.length, each.turn, each.delay, each.controls);
+    set({{"all_starts", count}, {"detours", source_.numbers(table)}});
+  }
+
+  void write_rows() {
+    add("int kind(int k, int r)", code::kKind);
+    add("void force(const real *w, int kind, const real *q, real *force)", code::kForce);
+    add("void add_rows(real *w, int k, real *row, real *end, real *bends, real *gradient, real *hessian)",
+        has_interior_point_ ? code::kAddRows : "");
+  }
+
+  void write_interior_point() {
+    constexpr std::string_view kHead =
+        "int interior(real *w, int first, int count, int kept, const real *x, int *iterations)";
+    if (!has_interior_point_) return add(kHead, "\n  return -1;");
+    set({{"own", system_.space().own().end}, {"goal", source_.matrix(system_.reference(system_.time().horizon()))}});
+    add("real measure(real *w, int first, int count)", code::kMeasure);
+    add("void direct(real *w, int first, int count, real *way)", code::kDirect);
+    add("void try_rows(real *w, int first, int count, real length, real dual_length, real *found)", code::kTryRows);
+    add("real move_inside(real *w, int first, int count, real room)", code::kMoveInside);
+    add("int centre(real *w, int first, int count, real gap, real least_slack, real price)", code::kCentre);
+    add("real search_line(real *w, int first, int count, const real *x, const real *way, real *errors, real *defect, "
+        "real typical)",
+        code::kSearchLine);
+    add("real choose_start(real *w, int first, int count, int kept, const real *x)", code::kChooseStart);
+    add("real pull_of_equalities(const real *w, int first, int count)", code::kPullOfEqualities);
+    add(kHead, code::kInterior);
+  }
+
   std::int64_t lay_out_memory() {
     const int n = system_.states() + system_.controls();
     const int shifts = 2 * n + system_.controls() * (1 + system_.states());
-    const std::int64_t rows = (planning_.longest + 1L) * (shifts + system_.constraints());
+    const int defect = shifts + system_.constraints();
+    const int limits = 2 * system_.controls() + system_.constraints();
+    const int row = defect + (has_interior_point_ ? system_.states() + 5 * limits : 0);
+    const std::int64_t rows = (planning_.longest + 1L) * row;
     set({{"n", n},
          {"trial", n},
          {"change", 2 * n},
          {"gain", 2 * n + system_.controls()},
          {"shifts", shifts},
-         {"row", shifts + system_.constraints()},
+         {"defect", defect},
+         {"rows", defect + system_.states()},
+         {"limits", limits},
+         {"row", row},
          {"weight", rows},
          {"cost", rows + 1},
+         {"inside", rows + 2},
+         {"open", rows + 3},
+         {"mu", rows + 4},
+         {"softness", rows + 5},
+         {"detour", rows + 6},
+         {"open_gain", rows + 7},
+         {"has_interior_point", has_interior_point_ ? 1 : 0},
+         {"is_inside", has_interior_point_ ? fmt::format("(w[{}] > 0)", rows + 2) : "0"},
          {"longest", planning_.longest},
          {"horizon", planning_.horizon},
          {"stride", planning_.end_stride},
-         {"period", planning_.period}});
-    return rows + 2;
+         {"period", planning_.period},
+         {"first_effort", !planning_.finishes_first_plan ? 1
+                          : system_.constraints() > 0    ? 4
+                                                         : 20}});
+    return rows + 8;
   }
 
   void describe_problem() {
@@ -84,6 +153,7 @@ class PlannerWriter {
          {"linearise", stage_.linearise()},
          {"remember", stage_.remember()},
          {"constraints", stage_.constraints()},
+         {"constraint_slopes", stage_.constraint_slopes()},
          {"adjoint", stage_.adjoint()},
          {"inset", stage_.inset()},
          {"steps", time.steps},
@@ -97,6 +167,7 @@ class PlannerWriter {
          {"steady", source_.matrix(system_.steady().control)},
          {"scales", source_.matrix(scales)},
          {"stiffness", source_.numbers(stiffness)},
+         {"cost_scale", source_.number(cost)},
          {"price", source_.number(cost / time.steps)},
          {"at_start", source_.number(time.step * (1 - system_.scheme().end_share()))},
          {"at_end", source_.number(time.step * system_.scheme().end_share())}});
@@ -112,6 +183,11 @@ class PlannerWriter {
          {"offset", by_precision(1e-3, 1e-6)},
          {"allowed", by_precision(3e-5, 5e-7)},
          {"kept_excess", by_precision(1e-4, 1e-6)},
+         {"gap_tolerance", by_precision(std::max(tolerance, 3e-5), std::max(tolerance, 1e-8))},
+         {"rounding", by_precision(1e-6, 1e-13)},
+         {"least_room", by_precision(1e-6, 1e-13)},
+         {"least_softness", by_precision(1e-4, 1e-10)},
+         {"equality_softness", by_precision(10, 1e3)},
          {"most_damping", source_.number(discrete::kMostDamping)},
          {"first_weight", source_.number(1e3)},
          {"most_weight", by_precision(1e5, 1e10)},
@@ -145,6 +221,7 @@ class PlannerWriter {
   const System& system_;
   const Planning& planning_;
   discrete::StageInC stage_;
+  bool has_interior_point_ = planning_.has_interior_point && (system_.constraints() > 0 || system_.is_bounded());
   std::vector<CSource::Field> fields_;
 };
 

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "bellman/control/controller.hpp"
-#include "bellman/optimise/control_optimiser.hpp"
+#include "bellman/control/open_loop_search.hpp"
 
 namespace bellman::mpc {
 
@@ -14,9 +13,14 @@ struct Planning {
   int period;
   int longest;  ///< No plan is longer.
   OptimiserSettings effort;
+  bool has_interior_point;
+  bool finishes_first_plan;
+  bool tries_rest = false;  ///< The further starts of a first plan: the steady control, and groups of detours.
+  std::vector<discrete::Detour> detours{};
 };
 
-/// The controller in C: iterative LQR with bounds, inside an augmented Lagrangian.
+/// The controller in C: iterative LQR with bounds. An interior point keeps the constraints, or else an augmented
+/// Lagrangian.
 /// @throws InputError with the reason.
 PlannerInC write_planner(CSource& source, const Planning& planning);
 

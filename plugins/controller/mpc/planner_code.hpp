@@ -5,6 +5,7 @@
 /// The bodies of the planner's functions in C. z is x followed by u, and has $n entries. A plan has `count` steps from
 /// step `first` on. For each step, the caller's memory w holds a row of $row numbers: the point z, a trial point, the
 /// change and the gain of the control, and the shifts of the constraints, which are their multipliers over the weight.
+/// The interior point adds the step's defect and its rows. While that is at work, $is_inside holds.
 namespace bellman::mpc::code {
 
 /// real f(const real *w, int k, const real *row, const real *end, real *pushes): the penalty at the end of step k, and
@@ -20,6 +21,14 @@ inline constexpr std::string_view kPenalty = R"(
   }
   return cost;)";
 
+/// void f(const real *w, int first, int n, const real *x, real *u): the start's control at step n of a plan. A row of
+/// $detours has the length, the turn, the delay and the two controls of a discrete::Detour.
+inline constexpr std::string_view kSteer = R"(
+  const real *detour = $detours + (int)w[$detour] * (3 + 2 * CONTROLS);
+  real room[STATES];
+  if ((real)n >= detour[0]) $start(((real)(first + n) - detour[2]) * TIME_STEP, x, room, u);
+  for (int j = 0; (real)n < detour[0] && j < CONTROLS; ++j) u[j] = detour[3 + j + ((real)n < detour[1] ? 0 : CONTROLS)];)";
+
 /// real f(real *w, int first, int count, int kept, const real *x, real length): fills the trial points, and returns
 /// their cost. It follows the plan's law for `kept` steps, and then the start.
 inline constexpr std::string_view kFollow = R"(
@@ -28,11 +37,16 @@ inline constexpr std::string_view kFollow = R"(
   for (int n = 0; n < count; ++n) {
     real *row = w + n * $row, *z = row + $trial, *u = z + STATES, step, sum;
     for (int i = 0; i < $n; ++i) z[i] = end[i];
-    if (n >= kept) $start((first + n) * TIME_STEP, z, room, u);
+    if (n >= kept) $steer(w, first, n, z, u);
     for (int j = 0; j < CONTROLS; ++j) {
       if (n < kept) u[j] = row[STATES + j] + length * row[$change + j];
       for (int i = 0; n < kept && i < STATES; ++i) u[j] += row[$gain + j * STATES + i] * (z[i] - row[i]);
-      u[j] = isfinite(u[j]) ? CLAMP(u[j], $bounds[2 * j], $bounds[2 * j + 1]) : $steady[j];
+      for (int side = 0; side < 2; ++side) {
+        real bound = $bounds[2 * j + side];
+        if ($is_inside && isfinite(bound)) bound += (row[STATES + j] - bound) / 1000;
+        if (side ? u[j] > bound : u[j] < bound) u[j] = bound;
+      }
+      if (!isfinite(u[j])) u[j] = $steady[j];
     }
     step = $advance(first + n, z, end);
     /* The start may choose a control at which the cost is undefined. Then it tries ever nearer to either bound. */
@@ -44,7 +58,8 @@ inline constexpr std::string_view kFollow = R"(
       step = $advance(first + n, z, end);
     }
     if (!isfinite(step)) return INFINITY;
-    step += $penalty(w, first + n, row, end, room) - lost; /* Kahan's sum */
+    for (int i = 0; $is_inside && i < STATES - $remembered; ++i) end[i] -= w[$open] * row[$defect + i];
+    step += ($is_inside ? 0 : $penalty(w, first + n, row, end, room)) - lost; /* Kahan's sum */
     sum = cost + step;
     lost = (sum - cost) - step;
     cost = sum;
@@ -103,15 +118,15 @@ inline constexpr std::string_view kFactorise = R"(
   }
   return 1;)";
 
-/// int f(real *row, const real *gradient, const real *hessian): the best change within the bounds, by an active set,
-/// and its gain. 0 if the model is not convex.
+/// int f(const real *w, real *row, const real *gradient, const real *hessian): the best change within the bounds, by an
+/// active set, and its gain. 0 if the model is not convex.
 inline constexpr std::string_view kLaw = R"(
   const real *u = row + STATES, *slope = gradient + STATES, *bend = hessian + STATES * $n + STATES;
   real *change = row + $change, factor[CONTROLS * CONTROLS], move[CONTROLS];
   int is_held[CONTROLS]; /* -1 at the lower bound, and 1 at the upper one */
   for (int j = 0; j < CONTROLS; ++j) {
     change[j] = 0;
-    is_held[j] = (u[j] >= $bounds[2 * j + 1] && slope[j] < 0) - (u[j] <= $bounds[2 * j] && slope[j] > 0);
+    is_held[j] = $is_inside ? 0 : (u[j] >= $bounds[2 * j + 1] && slope[j] < 0) - (u[j] <= $bounds[2 * j] && slope[j] > 0);
   }
   for (int pass = 0;; ++pass) {
     real length = 1;
@@ -123,7 +138,7 @@ inline constexpr std::string_view kLaw = R"(
       for (int i = 0; i < CONTROLS; ++i) move[j] -= bend[j * $n + i] * change[i];
     }
     $substitute(factor, is_held, move);
-    for (int j = 0; j < CONTROLS; ++j) {
+    for (int j = 0; !$is_inside && j < CONTROLS; ++j) {
       const real room = $bounds[2 * j + (move[j] > 0)] - u[j] - change[j];
       if (move[j] != 0 && room / move[j] < length) length = room / move[j], turning = j;
     }
@@ -151,34 +166,40 @@ inline constexpr std::string_view kPull = R"(
     result[c] = sum;
   })";
 
-/// void f(const real *w, int k, const real *row, real *end, real newton, real *gradient, real *hessian): from the later
-/// cost in the next state to that in `end`, with the penalty and with the curvature at the step's end.
+/// void f(real *w, int k, real *row, real *end, real *pushes, real *gradient, real *hessian): adds the penalty at the
+/// end of step k to an expansion in (next, u), without the curvature of the constraints.
+inline constexpr std::string_view kAddPenalty = R"(
+  real slopes[$all * $n + 1];
+  $penalty(w, k, row, end, pushes);
+  $constraint_slopes((k + 1) * TIME_STEP, end, slopes);
+  for (int c = 0; c < $all; ++c) {
+    const real *own = slopes + c * $n;
+    for (int i = 0; pushes[c] != 0 && i < $n; ++i) {
+      gradient[i] += pushes[c] * own[i];
+      for (int j = 0; j < $n; ++j) hessian[i * $n + j] += w[$weight] * $stiffness[c] * own[i] * own[j];
+    }
+  })";
+
+/// void f(real *w, int k, real *row, real *end, int order, real *gradient, real *hessian): from the later cost in the
+/// next state to that in `end`, with the constraints and with the curvature at the step's end. That of the constraints
+/// counts from order 1, and that of the dynamics from 2.
 inline constexpr std::string_view kEndOfStep = R"(
-  real seeds[STATES + 1 + $all] = {0}, pushes[$all + 1], slopes[$n];
+  real seeds[STATES + 1 + $all] = {0}, *pushes = seeds + STATES + 1;
   for (int n = 0; n < $remembered; ++n) {
     const int from = STATES - $remembered + n, to = STATES + $previous[n];
     gradient[to] += gradient[from], gradient[from] = 0;
     for (int c = 0; c < $n; ++c) hessian[to * $n + c] += hessian[from * $n + c], hessian[from * $n + c] = 0;
     for (int r = 0; r < $n; ++r) hessian[r * $n + to] += hessian[r * $n + from], hessian[r * $n + from] = 0;
   }
-  $penalty(w, k, row, end, pushes);
-  for (int c = 0; c < $all; ++c) {
-    if (pushes[c] == 0) continue;
-    seeds[STATES + 1 + c] = 1;
-    $adjoint((k + 1) * TIME_STEP, end, seeds, slopes);
-    seeds[STATES + 1 + c] = 0;
-    for (int i = 0; i < $n; ++i) {
-      gradient[i] += pushes[c] * slopes[i];
-      for (int j = 0; j < $n; ++j) hessian[i * $n + j] += w[$weight] * $stiffness[c] * slopes[i] * slopes[j];
-    }
-  }
-  for (int i = 0; i < STATES; ++i) seeds[i] = newton * $at_end * gradient[i];
-  for (int c = 0; c < $all; ++c) seeds[STATES + 1 + c] = newton * pushes[c];
+  ($is_inside ? $add_rows : $add_penalty)(w, k, row, end, pushes, gradient, hessian);
+  for (int i = 0; order > 1 && i < STATES; ++i) seeds[i] = $at_end * gradient[i];
+  for (int c = 0; order == 0 && c < $all; ++c) pushes[c] = 0;
   seeds[STATES] = $at_end;
   if ($at_end > 0 || $all > 0) $curvature((k + 1) * TIME_STEP - $inset, end, seeds, hessian);)";
 
-/// int f(real *w, int first, int count, real newton, real damping, real *model): the laws of all steps, last first. A
+/// int f(real *w, int first, int count, int order, real damping, real *model): the laws of all steps, last first. A
 /// share a of the changes alters the cost by about  a model[0] + a^2 model[1] / 2.  0 if that model is not convex.
+/// It also notes the gain to first order within the bounds, which shows where a model that is too steep hides some.
 inline constexpr std::string_view kSweep = R"(
   real gradient[$n] = {0}, hessian[$n * $n] = {0}, product[$n * $n], jacobian[(STATES + 1) * $n], end[$n], later[$n];
   real seeds[STATES + 1 + $all] = {0}, *last = w + count * $row;
@@ -191,12 +212,12 @@ inline constexpr std::string_view kSweep = R"(
       hessian[i * $n + j] = hessian[j * $n + i] = isfinite(entry) ? entry : 0;
     }
   }
-  model[0] = model[1] = 0;
+  model[0] = model[1] = w[$open_gain] = 0;
   for (int n = count - 1; n >= 0; --n) {
     real *row = w + n * $row;
     const real *change = row + $change;
     $linearise(first + n, row, end, jacobian);
-    $end_of_step(w, first + n, row, end, newton, gradient, hessian);
+    $end_of_step(w, first + n, row, end, order, gradient, hessian);
     for (int i = 0; i < $n; ++i) $pull(jacobian, hessian + i * $n, 1, product + i * $n), later[i] = gradient[i];
     for (int i = 0; i < $n; ++i) $pull(jacobian, product + i, $n, hessian + i * $n);
     $pull(jacobian, later, 1, gradient);
@@ -204,13 +225,15 @@ inline constexpr std::string_view kSweep = R"(
       gradient[i] += jacobian[STATES * $n + i];
       hessian[i * $n + i] += damping * $price / ($scales[i] * $scales[i]);
     }
-    for (int i = 0; i < STATES; ++i) seeds[i] = newton * $at_start * ($at_end > 0 ? gradient[i] : later[i]);
+    for (int i = 0; order > 1 && i < STATES; ++i) seeds[i] = $at_start * ($at_end > 0 ? gradient[i] : later[i]);
     seeds[STATES] = $at_start;
     $curvature((first + n) * TIME_STEP + $inset, row, seeds, hessian);
-    if (!$law(row, gradient, hessian)) return 0;
+    if (!$law(w, row, gradient, hessian)) return 0;
     for (int j = 0; j < CONTROLS; ++j) {
       const real *mixed = hessian + (STATES + j) * $n;
-      model[0] += change[j] * gradient[STATES + j];
+      const real slope = gradient[STATES + j], room = MATH(fabs)(row[STATES + j] - $bounds[2 * j + (slope < 0)]);
+      model[0] += change[j] * slope;
+      w[$open_gain] += MATH(fabs)(slope) * (room < $scales[STATES + j] ? room : $scales[STATES + j]);
       for (int i = 0; i < CONTROLS; ++i) model[1] += change[j] * mixed[STATES + i] * change[i];
       for (int i = 0; i < STATES; ++i) {
         gradient[i] += mixed[i] * change[j];
@@ -250,10 +273,10 @@ inline constexpr std::string_view kReweigh = R"(
 /// int f(real *w, int first, int count, const real *x, int max_iterations): whether it has converged.
 inline constexpr std::string_view kImprove = R"(
   static const real lengths[6] = {1, (real)0.5, (real)0.2, (real)0.06, (real)0.015, (real)0.002};
-  real model[2], newton = 1, damping = 0, before = INFINITY;
-  for (int iteration = 0, refusals = 0; iteration < max_iterations; ++iteration) {
+  real model[2], damping = 0, before = INFINITY;
+  for (int iteration = 0, refusals = 0, order = 2; iteration < max_iterations; ++iteration) {
     const real cost = w[$cost], size = MATH(fabs)(cost) + $negligible;
-    const int is_convex = $sweep(w, first, count, newton, damping, model);
+    const int is_convex = $sweep(w, first, count, order, damping, model);
     const int is_settled = is_convex && -(model[0] + model[1] / 2) * (1 + damping * (real)1e5) <= $tolerance * size;
     real length = 0, residual;
     /* The last step is too small to show in the cost, and still sharpens the controls. */
@@ -265,10 +288,10 @@ inline constexpr std::string_view kImprove = R"(
       length = lengths[n];
       w[$cost] = trial;
     }
-    if (!is_settled && length == 0 && newton > 0 && refusals++ < 2) {
-      newton = 0; /* Gauss-Newton gets a turn */
+    if (!is_settled && length == 0 && order > 0 && refusals++ < 2) {
+      order = 0; /* Gauss-Newton gets a turn */
     } else if (!is_settled) {
-      if (length > 0 && cost - w[$cost] < size / 50) newton = 1;
+      if (length > 0 && cost - w[$cost] < size / 50) order = 2;
       if (length == 1) damping *= damping < (real)1e-4 ? (real)0.01 : (real)0.2;
       if (length < $short_step) damping = damping < (real)1e-5 ? (real)1e-4 : damping * (length > 0 ? 3 : 10);
     }
@@ -294,6 +317,66 @@ inline constexpr std::string_view kReplay = R"(
   }
   return cost + $final(first + count, w + count * $row, room);)";
 
+/// int f(real *w, int first, int count, int kept, int status, const real *x, int iterations): from the trial points,
+/// which keep so many steps of a plan with that status. It returns the new status. What an interior point cannot solve
+/// is left to the penalty, until that has found a feasible plan. With bounds alone, the interior point only
+/// takes over a first plan that is slow to converge. A status of -1 has the interior point's multipliers.
+inline constexpr std::string_view kSolve = R"(
+  int found = -1;
+  if (kept == 0) iterations *= $first_effort;
+  if ($has_interior_point && $all == 0 && kept == 0) {
+    if (isfinite(w[$cost])) $accept(w, count, 0);
+    if (isfinite(w[$cost]) && $improve(w, first, count, x, iterations / 5) &&
+        w[$open_gain] <= 100 * MATH(sqrt)($tolerance) * (MATH(fabs)(w[$cost]) + $negligible))
+      return STATUS(OK);
+    w[$cost] = $follow(w, first, count, isfinite(w[$cost]) ? count : 0, x, 0);
+  }
+  if ($has_interior_point && (kept == 0 || status < 0 || ($all > 0 && status == STATUS(OK)))) {
+    found = $interior(w, first, count, status < 0 ? kept : 0, x, &iterations);
+    w[$inside] = found >= 0;
+    if (found < 0) {
+      kept = $follow(w, first, count, count, x, 0) < $follow(w, first, count, 0, x, 0) ? count : 0;
+      w[$cost] = $follow(w, first, count, kept, x, 0);
+    }
+  }
+  if (!isfinite(w[$cost])) return STATUS(FAILED);
+  if (found < 0) {
+    $accept(w, count, kept);
+    found = $improve(w, first, count, x, iterations);
+  }
+  if ($multipliers(w, first, count, 0) > $kept_excess) return STATUS(INFEASIBLE);
+  return found ? STATUS(OK) : STATUS(NOT_CONVERGED);)";
+
+/// real f(real *w, int first, int count, int detour, const real *x): forgets the plan, and follows a start.
+inline constexpr std::string_view kBegin = R"(
+  w[$inside] = w[$weight] = 0;
+  w[$detour] = (real)detour;
+  $reweigh(w, $first_weight);
+  return w[$cost] = $follow(w, first, count, 0, x, 0);)";
+
+/// int f(real *w, int first, int count, const real *x, int iterations): a first plan among several optima, from the
+/// start itself, the $plain_starts that follow it, and the best of each group of detours. The winner is solved again,
+/// which saves the memory of a second plan.
+inline constexpr std::string_view kSearch = R"(
+  real lowest = INFINITY;
+  int best = 0, status;
+  for (int group = 0, size; group < $all_starts; group += size) {
+    real promise = INFINITY;
+    int own = group;
+    size = group < $plain_starts ? 1 : $rollouts;
+    for (int n = group; size > 1 && n < group + size; ++n) {
+      if ($begin(w, first, count, n, x) < promise) promise = w[$cost], own = n;
+    }
+    $begin(w, first, count, own, x);
+    status = $solve(w, first, count, 0, 0, x, iterations);
+    if (status == STATUS(INFEASIBLE)) w[$cost] += $cost_scale * 1000000 * ((real)1e-3 + $multipliers(w, first, count, 0));
+    if (w[$cost] < lowest) lowest = w[$cost], best = own;
+  }
+  $begin(w, first, count, best, x);
+  status = $solve(w, first, count, 0, 0, x, iterations);
+  w[$detour] = 0;
+  return status;)";
+
 /// PlannerInC::function. The marks are the plan's steps, its first step, the steps since it was solved, and its status.
 inline constexpr std::string_view kPlan = R"(
   const int first = $is_infinite || k < 0 ? 0 : k < $steps ? (int)k : $steps - 1;
@@ -305,20 +388,24 @@ inline constexpr std::string_view kPlan = R"(
   marks[1] = first;
   marks[2] += passed;
   if (kept == 0 || has_strayed || marks[2] >= $period) {
-    if (kept > count) kept = count;
-    if (kept == 0 || marks[3] == STATUS(INFEASIBLE)) w[$weight] = 0;
-    if (w[$weight] != $first_weight) $reweigh(w, $first_weight);
-    if (kept > 0 && has_strayed && $follow(w, first, count, 0, x, 0) < $follow(w, first, count, kept, x, 0)) kept = 0;
-    w[$cost] = $follow(w, first, count, kept, x, 0);
-    if (kept > 0 && !isfinite(w[$cost])) w[$cost] = $follow(w, first, count, kept = 0, x, 0);
-    if (!isfinite(w[$cost])) {
+    const int status = $is_inside ? -1 : (int)marks[3];
+    if (kept == 0 && $all_starts > 1) {
+      marks[3] = $search(w, first, count, x, max_iterations);
+    } else {
+      w[$inside] = w[$detour] = 0;
+      if (kept > count) kept = count;
+      if (kept == 0 || marks[3] == STATUS(INFEASIBLE)) w[$weight] = 0;
+      if (w[$weight] != $first_weight) $reweigh(w, $first_weight);
+      if (kept > 0 && has_strayed && $follow(w, first, count, 0, x, 0) < $follow(w, first, count, kept, x, 0)) kept = 0;
+      w[$cost] = $follow(w, first, count, kept, x, 0);
+      if (kept > 0 && !isfinite(w[$cost])) w[$cost] = $follow(w, first, count, kept = 0, x, 0);
+      marks[3] = $solve(w, first, count, kept, status, x, max_iterations);
+    }
+    if (marks[3] == STATUS(FAILED)) {
       marks[0] = 0;
       for (int j = 0; j < CONTROLS; ++j) u[j] = w[$trial + STATES + j];
       return STATUS(FAILED);
     }
-    $accept(w, count, kept);
-    marks[3] = $improve(w, first, count, x, max_iterations) ? STATUS(OK) : STATUS(NOT_CONVERGED);
-    if ($multipliers(w, first, count, 0) > $kept_excess) marks[3] = STATUS(INFEASIBLE);
     marks[2] = 0;
     kept = count;
   }

@@ -7,6 +7,7 @@
 namespace bellman::mpc {
 
 constexpr int kDetours = 4;
+constexpr int kSearchSeed = 1;
 
 struct Predictive::Plan {
   explicit Plan(ConstBlock x) : expected(x.begin(), x.end()) {}
@@ -141,7 +142,7 @@ discrete::Solution Predictive::search(int k, ConstBlock x, Block plan, Block cos
   search.offer(start_.get());
   search.solve(effort);
   if (settings_.search != PlanSettings::Search::detours) search.solve_from(nullptr, effort);
-  search.explore(kDetours, start_.get(), nullptr, Random(1), effort);
+  search.explore(kDetours, start_.get(), nullptr, Random(kSearchSeed), effort);
   return search.best();
 }
 
@@ -227,8 +228,21 @@ discrete::Solution Predictive::follow(const Shooting& shooting, ConstBlock x, Co
 
 std::optional<PlannerInC> Predictive::write_planner_c(CSource& source) const {
   const TimeGrid& time = system_->time();
-  return write_planner(source, {value_.get(), start_.get(), settings_.horizon, end_stride(), settings_.period,
-                                std::min(plan_end(0) + end_stride() - 1, time.steps), settings_.effort});
+  Planning planning{value_.get(),
+                    start_.get(),
+                    settings_.horizon,
+                    end_stride(),
+                    settings_.period,
+                    std::min(plan_end(0) + end_stride() - 1, time.steps),
+                    settings_.effort,
+                    settings_.optimiser.get()->has_interior_point(),
+                    settings_.finishes_first_plan,
+                    settings_.search == PlanSettings::Search::detours_and_rest};
+  for (int n = 0; has_met_several_optima() && n < kDetours; ++n) {
+    for (int r = 0; r < discrete::Detour::kRollouts; ++r)
+      planning.detours.emplace_back(*system_, time.steps, Random(kSearchSeed).fork(n).fork(r));
+  }
+  return write_planner(source, planning);
 }
 
 }  // namespace bellman::mpc

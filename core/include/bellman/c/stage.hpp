@@ -20,6 +20,8 @@ class StageInC {
   std::string remember() const;
   /// void f(real t, const real *z, real *h): all the constraints, in their scales.
   std::string constraints() const;
+  /// The same with their gradients in z, row after row, in place of their values.
+  std::string constraint_slopes() const;
   /// void f(real t, const real *z, const real *seeds, real *gradient): the gradient of seeds' (f, l, h).
   std::string adjoint() const;
   /// A literal for how far inside a step its ends are evaluated.

@@ -12,6 +12,18 @@ namespace bellman::discrete {
 /// Writes the control at (k, x).
 using Policy = Task<int, ConstBlock, Block>;
 
+/// A start that holds random controls for a while, and then hands over to a feedback. Spans are in steps.
+struct Detour {
+  static constexpr int kRollouts = 4;  ///< A solve starts from the best of so many.
+
+  Detour(const System& system, int steps, Random random);
+
+  int length;
+  int turn;   ///< From the first control to the second.
+  int delay;  ///< Of the feedback's clock, since a plan may only pay if it is begun early.
+  Matrix controls;
+};
+
 /// The best open-loop controls found so far from a block of states, up to the horizon.
 class OpenLoopSearch {
  public:
@@ -56,7 +68,7 @@ class OpenLoopSearch {
   void steer(const Controller* feedback, int k, ConstBlock x, Block u) const;
   void hold_steady(Block controls) const;
   Solution follow(Policy policy, Block controls);
-  Solution follow_detour(const Controller* feedback, Random random, Block controls);
+  Solution follow_detour(const Controller* feedback, const Detour& detour, Block controls);
   /// The initial states, with NaN in the lanes that need no work.
   ConstBlock only(const Mask& where);
   void scout_trial(const OptimiserSettings& settings);
