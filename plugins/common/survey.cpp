@@ -41,7 +41,7 @@ class Survey {
         search.solve({kSurveyEffort.tolerance, kThorough, kSurveyEffort.memory});
       const Solution guided = search.best();
       // A detour hands over to the feedback, and so misses any optimum with another goal.
-      if (neighbours == nullptr) search.solve_from(nullptr, kSurveyEffort);
+      if (neighbours == nullptr) search.add_start(nullptr);
       search.explore(neighbours != nullptr ? 3 : 4, feedback_, neighbours, random.fork(b), kSurveyEffort);
       const Lanes gain = guided.rank(*system_) - search.best().rank(*system_);
       gains_.block(b)[0] =

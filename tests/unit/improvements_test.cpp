@@ -72,7 +72,8 @@ TEST_CASE("mpc does not follow a hole in the fitted value") {
 }
 
 TEST_CASE("mpc keeps to the bounds") {
-  const Plan plan = plan_of("problem.plugin = 'van-der-pol'\ncontroller = { lqr = 'lqr', mpc.value = 'lqr' }");
+  const Plan plan =
+      plan_of("problem.plugin = 'van-der-pol'\ncontroller = { lqr = 'lqr', mpc = { plugin = 'mpc', value = 'lqr' } }");
   CHECK(answer_at(*train_controllers(plan).find("mpc")->controller, plan.system(), 0, Vector{{0, 4}}).control[0] == -1);
 }
 

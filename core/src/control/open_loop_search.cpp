@@ -85,9 +85,9 @@ void OpenLoopSearch::solve(const OptimiserSettings& settings) {
   best_ = solve_constrained(optimiser_, shooting_, settings, x_, controls_, costate_);
 }
 
-void OpenLoopSearch::solve_from(const Controller* feedback, const OptimiserSettings& settings) {
+void OpenLoopSearch::add_start(const Controller* feedback) {
   follow([&](int k, ConstBlock x, Block u) { steer(feedback, k, x, u); }, trial_);
-  scout_trial(settings);
+  queue_trial();
 }
 
 Solution OpenLoopSearch::follow_detour(const Controller* feedback, const Detour& detour, Block controls) {
@@ -103,6 +103,7 @@ Solution OpenLoopSearch::follow_detour(const Controller* feedback, const Detour&
 void OpenLoopSearch::explore(int solves, const Controller* feedback, const KeptPaths* neighbours, const Random& random,
                              const OptimiserSettings& settings) {
   constexpr int kRollouts = Detour::kRollouts;
+  constexpr int kMostAtOnce = 16;
   Scratch scratch;
   const Block candidate = scratch.take(trial_.size());
   const auto near = neighbours != nullptr ? neighbours->nearest(shooting_.first(), x_, kRollouts * (solves + 1))
@@ -122,11 +123,14 @@ void OpenLoopSearch::explore(int solves, const Controller* feedback, const KeptP
       assign_where(is_lower, candidate, trial_);
       lowest = select(is_lower, found.promise(system_), lowest);
     }
-    scout_trial(settings);
+    queue_trial();
+    if (std::ssize(starts_) == kMostAtOnce) scout_starts(settings);
   }
+  scout_starts(settings);
 }
 
 void OpenLoopSearch::shift_switches(int solves, const Random& random, const OptimiserSettings& settings) {
+  constexpr int kAtOnce = 4;
   const int m = system_.controls();
   const int steps = shooting_.steps();
   for (int n = 0; n < solves && steps > 0; ++n) {
@@ -135,26 +139,59 @@ void OpenLoopSearch::shift_switches(int solves, const Random& random, const Opti
     const int shift = (n % 2 == 0 ? 1 : -1) * own.integer(1, 2);
     for (int k = 0; k < steps; ++k)
       trial_.slice(k * m, m).assign(controls_.slice((k < from ? k : std::clamp(k + shift, 0, steps - 1)) * m, m));
-    scout_trial(settings);
+    queue_trial();
+    if (n % kAtOnce == kAtOnce - 1 || n + 1 == solves) scout_starts(settings);
   }
 }
 
-/// A rough solve shows whether a thorough one is worth while.
-void OpenLoopSearch::scout_trial(const OptimiserSettings& settings) {
+/// Rough solves show whether a thorough one is worth while.
+void OpenLoopSearch::scout_starts(const OptimiserSettings& settings) {
   constexpr int kScoutingIterations = 30;
+  Scratch scratch;
+  std::vector<Duals> duals(starts_.size());
+  std::vector<PathSolve> scouts;
+  for (std::vector<Lanes>& start : starts_)
+    scouts.push_back({x_, {start.data(), trial_.size()}, scratch.take(x_.size()), &duals[scouts.size()]});
+  scout_constrained(
+      optimiser_, shooting_,
+      {std::max(settings.tolerance, 1e-5), std::min(settings.max_iterations, kScoutingIterations), settings.memory},
+      scouts);
+  solve_scouted(scouts, settings);
+  starts_.clear();
+}
+
+/// The most promising first, for as long as any promises more than the best.
+void OpenLoopSearch::solve_scouted(std::span<const PathSolve> scouts, const OptimiserSettings& settings) {
   constexpr double kDistinct = 5e-3;
   constexpr double kSlight = 1e-4;
-  const OptimiserSettings rough{std::max(settings.tolerance, 1e-5),
-                                std::min(settings.max_iterations, kScoutingIterations), settings.memory};
-  Duals duals;
-  const Solution found = scout_constrained(optimiser_, shooting_, rough, x_, trial_, trial_costate_, &duals);
-  const Lanes size = abs(best_.cost) + 1e-9 * system_.scales().cost;
-  has_differed_ = has_differed_ | (found.converged & best_.converged & (abs(found.cost - best_.cost) > kSlight * size));
-  has_rivals_ = has_rivals_ | (found.is_minimum & best_.is_minimum & (abs(found.cost - best_.cost) > kDistinct * size));
   const bool is_estimate = system_.has_hard_constraints() && !optimiser_.has_interior_point();
-  const Lanes to_beat = best_.rank(system_) - (is_estimate ? 1e-3 : 0) * size;
-  solve_trial(is_finite(found.cost) & !((best_.converged | best_.is_infeasible()) & (to_beat <= found.rank(system_))),
-              settings, &duals);
+  std::vector<Mask> are_tried(scouts.size(), Mask{});
+  for (;;) {
+    const Lanes size = abs(best_.cost) + 1e-9 * system_.scales().cost;
+    Lanes lowest = select(best_.converged | best_.is_infeasible(),
+                          best_.rank(system_) - (is_estimate ? 1e-3 : 0) * size, kInfinity);
+    Lanes chosen = -1.0;
+    for (int n = 0; n < std::ssize(scouts); ++n) {
+      const Solution found = solution_of(scouts[n].found);
+      const Lanes distance = select(are_tried[n], 0.0, abs(found.cost - best_.cost) / size);
+      has_differed_ = has_differed_ | (found.converged & best_.converged & (distance > kSlight));
+      has_rivals_ = has_rivals_ | (found.is_minimum & best_.is_minimum & (distance > kDistinct));
+      const Mask is_lower = (found.rank(system_) < lowest) & !are_tried[n];
+      lowest = select(is_lower, found.rank(system_), lowest);
+      chosen = select(is_lower, n, chosen);
+    }
+    if (!any(chosen >= 0.0)) return;
+
+    Duals duals = *scouts[0].duals;
+    for (int n = 0; n < std::ssize(scouts); ++n) {
+      const Mask is_chosen = chosen == static_cast<double>(n);
+      are_tried[n] = are_tried[n] | is_chosen;
+      assign_where(is_chosen, scouts[n].controls, trial_);
+      for (std::size_t r = 0; r < duals.multipliers.size(); ++r)
+        duals.multipliers[r] = select(is_chosen, scouts[n].duals->multipliers[r], duals.multipliers[r]);
+    }
+    solve_trial(chosen >= 0.0, settings, &duals);
+  }
 }
 
 /// A solve that has converged wins over one that is slightly cheaper and has not.

@@ -7,14 +7,10 @@
 namespace bellman {
 namespace {
 
+using discrete::only_lane;
+
 constexpr std::array kStatusNames{"ok",         "blow-up",     "over-cost-limit", "not-converged",
                                   "infeasible", "not-settled", "diverged"};
-
-Mask only_lane(int lane) {
-  Lanes marks = 0.0;
-  marks[lane] = 1;
-  return marks > 0.0;
-}
 
 /// The largest over the problem's own states, in radii of the domain.
 Lanes distance(const Model& model, ConstBlock x, const auto& centre) {

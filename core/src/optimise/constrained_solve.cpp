@@ -95,14 +95,10 @@ class Multipliers {
   Block new_costate_ = scratch_.take(system_.states());
 };
 
-Solution solution_of(const OptimalControls& found) {
-  return {found.cost, found.excess, found.converged, found.residual, found.is_minimum};
-}
-
 /// A stiff penalty makes a solve crawl if it starts far inside what is forbidden, so such a start meets gentler ones
 /// first.
-Solution solve_penalised(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
-                         ConstBlock x, Block controls, Block costate) {
+void leave_forbidden(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
+                     ConstBlock x, Block controls, Block costate) {
   constexpr double kFarInside = 0.3;
   const System& system = shooting.system();
   if (system.has_fixed_penalty()) {
@@ -124,8 +120,18 @@ Solution solve_penalised(const PathOptimiser& optimiser, const Shooting& shootin
         optimiser.improve(shooting.with_penalty(gentler), {1e-3, 15, settings.memory}, state, controls, costate);
     }
   }
-  const OptimalControls result = optimiser.improve(shooting, settings, x, controls, costate);
-  return solution_of(result);
+}
+
+Solution solve_penalised(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
+                         ConstBlock x, Block controls, Block costate) {
+  leave_forbidden(optimiser, shooting, settings, x, controls, costate);
+  return solution_of(optimiser.improve(shooting, settings, x, controls, costate));
+}
+
+Solution solve_within(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
+                      PathSolve solve) {
+  optimiser.improve_within(shooting, settings, {&solve, 1});
+  return solution_of(solve.found);
 }
 
 Block only(const Mask& where, ConstBlock x, Scratch& scratch) {
@@ -162,7 +168,7 @@ Solution solve_bounded(const PathOptimiser& optimiser, const Shooting& shooting,
   };
   try_for(
       is_finite(x) & ((!best.converged) | (best.residual > 10 * settings.tolerance)), x, controls, costate, best,
-      [&](auto... own) { return solution_of(optimiser.improve_within(shooting, settings, own..., nullptr)); },
+      [&](auto... own) { return solve_within(optimiser, shooting, settings, {own...}); },
       [&](const Solution& found) { return found.converged & is_no_worse(found); });
   try_for(
       is_finite(best.cost) & !best.converged, x, controls, costate, best,
@@ -202,19 +208,23 @@ Solution solve_by_multipliers(const PathOptimiser& optimiser, const Shooting& sh
 
 }  // namespace
 
-Solution scout_constrained(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
-                           ConstBlock x, Block controls, Block costate, Duals* duals) {
+void scout_constrained(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
+                       std::span<PathSolve> solves) {
   constexpr double kCutCorner = 0.1;
   const System& system = shooting.system();
-  if (!system.has_hard_constraints()) return solve_penalised(optimiser, shooting, settings, x, controls, costate);
-  if (optimiser.has_interior_point())
-    return solution_of(optimiser.improve_within(shooting, settings, x, controls, costate, duals));
-  const auto penalised = system.with_fixed_penalty(kScoutingWeight, 0);
-  const Solution soft =
-      solve_penalised(optimiser, shooting.on(*penalised, shooting.final_cost()), settings, x, controls, costate);
-  const Solution plain = Multipliers(optimiser, shooting, settings).evaluate(x, controls);
-  // To first order, keeping the constraints costs twice their penalty.
-  return {2 * soft.cost - plain.cost, select(plain.excess > kCutCorner, plain.excess, 0.0), soft.converged};
+  if (system.has_hard_constraints() && optimiser.has_interior_point())
+    return optimiser.improve_within(shooting, settings, solves);
+  const auto penalised = system.has_hard_constraints() ? system.with_fixed_penalty(kScoutingWeight, 0) : nullptr;
+  const Shooting soft = penalised ? shooting.on(*penalised, shooting.final_cost()) : shooting;
+  for (const PathSolve& each : solves) leave_forbidden(optimiser, soft, settings, each.x, each.controls, each.costate);
+  optimiser.improve_all(soft, settings, solves);
+  if (!penalised) return;
+  for (PathSolve& each : solves) {
+    const Solution plain = Multipliers(optimiser, shooting, settings).evaluate(each.x, each.controls);
+    // To first order, keeping the constraints costs twice their penalty.
+    each.found = {2 * each.found.cost - plain.cost, each.found.converged, kNan,
+                  select(plain.excess > kCutCorner, plain.excess, 0.0)};
+  }
 }
 
 Solution solve_constrained(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
@@ -223,7 +233,7 @@ Solution solve_constrained(const PathOptimiser& optimiser, const Shooting& shoot
     return solve_bounded(optimiser, shooting, settings, x, controls, costate);
   constexpr int kFewIterations = 60;
   if (!optimiser.has_interior_point()) return solve_by_multipliers(optimiser, shooting, settings, x, controls, costate);
-  Solution best = solution_of(optimiser.improve_within(shooting, settings, x, controls, costate, duals));
+  Solution best = solve_within(optimiser, shooting, settings, {x, controls, costate, duals});
   const Mask is_left = is_finite(x) & !best.converged;
   // What an interior point leaves is infeasible or lies on a kink, and long solves help with neither.
   const OptimiserSettings rest{settings.tolerance, std::min(settings.max_iterations, kFewIterations), settings.memory};

@@ -12,6 +12,8 @@ struct Base {
 };
 
 /// The choices that a file can leave to an mpc.
+inline bool is_learned(const Base& base) { return !base.law->training_record().items.empty(); }
+
 struct Design {
   const Base* start = nullptr;
   const Base* value = nullptr;

@@ -22,7 +22,7 @@ inline constexpr std::string_view kMeasure = R"(
     $constraints((first + n + 1) * TIME_STEP, end, h);
     for (int r = 0; r < $limits; ++r, q += 5) {
       const int kind = $kind(first + n, r), j = STATES + r / 2;
-      q[3] = kind == 0 ? 0 : kind > 1 ? h[r - 2 * CONTROLS] : (end[j] - $bounds[r]) / (r % 2 ? $scales[j] : -$scales[j]);
+      q[3] = kind == 0 ? 0 : r >= 2 * CONTROLS ? h[r - 2 * CONTROLS] : (end[j] - $bounds[r]) / (r % 2 ? $scales[j] : -$scales[j]);
       if (!(q[3] <= excess) || (kind == 3 && -q[3] > excess)) excess = MATH(fabs)(q[3]);
     }
   }
@@ -45,7 +45,7 @@ inline constexpr std::string_view kAddRows = R"(
   $constraint_slopes((k + 1) * TIME_STEP, end, slopes);
   for (int r = 0; r < $limits; ++r) {
     const int kind = $kind(k, r), j = STATES + r / 2;
-    const real *q = row + $rows + 5 * r, *own = slopes + (kind > 1 ? r - 2 * CONTROLS : 0) * $n;
+    const real *q = row + $rows + 5 * r, *own = slopes + (r >= 2 * CONTROLS ? r - 2 * CONTROLS : 0) * $n;
     if (kind == 0) continue;
     $force(w, kind, q, force);
     if (kind == 1) {
@@ -88,7 +88,7 @@ inline constexpr std::string_view kDirect = R"(
       const int kind = $kind(first + n, r), j = STATES + r / 2;
       real change = kind == 1 ? (r % 2 ? move[j] : -move[j]) / $scales[j] : 0, share;
       if (kind == 0) continue;
-      for (int i = 0; kind > 1 && i < $n; ++i) change += slopes[(r - 2 * CONTROLS) * $n + i] * next[i];
+      for (int i = 0; r >= 2 * CONTROLS && i < $n; ++i) change += slopes[(r - 2 * CONTROLS) * $n + i] * next[i];
       $force(w, kind, q, force);
       q[4] = force[0] - q[2] + force[1] * change;
       way[3] += (q[2] + q[4]) * (q[0] + q[1]);

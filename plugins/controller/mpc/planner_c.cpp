@@ -62,7 +62,7 @@ class PlannerWriter {
     fields_.push_back(field);
   }
 
-  /// The feedback, perhaps the steady control, and the detours, each as a detour.
+  /// The feedback, perhaps the steady control and LQR, and the detours, each as a detour.
   void list_starts() {
     std::vector<double> table;
     int count = 0;
@@ -74,6 +74,7 @@ class PlannerWriter {
     const Matrix steady = system_.steady().control.transpose().replicate(2, 1);
     list(0, 0, 0, steady);
     if (planning_.tries_rest) list(planning_.longest, 0, 0, steady);
+    if (planning_.regulator != nullptr) list(-1, 0, 0, steady);
     set({{"plain_starts", count}, {"rollouts", discrete::Detour::kRollouts}});
     for (const discrete::Detour& each : planning_.detours) list(each.length, each.turn, each.delay, each.controls);
     set({{"all_starts", count}, {"detours", source_.numbers(table)}});
@@ -196,9 +197,12 @@ class PlannerWriter {
   }
 
   void write_start_and_value() {
-    set({{"start", planning_.start != nullptr
-                       ? planning_.start->write_c(source_, source_.steered_states())
-                       : source_.function("void hold(real t, const real *x, real *gradient, real *u)", "")},
+    const auto law_of = [&](const Controller* law) {
+      return law != nullptr ? law->write_c(source_, source_.steered_states())
+                            : source_.function("void hold(real t, const real *x, real *gradient, real *u)", "");
+    };
+    set({{"start", law_of(planning_.start)},
+         {"regulator", law_of(planning_.regulator)},
          {"final_cost", discrete::write_final_cost_c(source_)}});
     if (planning_.value == nullptr || planning_.horizon == system_.time().steps) {
       add("real final(int k, const real *x, real *gradient)", "\n  return $final_cost(x, gradient);");

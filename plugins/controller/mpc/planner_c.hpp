@@ -15,7 +15,8 @@ struct Planning {
   OptimiserSettings effort;
   bool has_interior_point;
   bool finishes_first_plan;
-  bool tries_rest = false;  ///< The further starts of a first plan: the steady control, and groups of detours.
+  bool tries_rest = false;  ///< The further starts of a first plan: the steady control, LQR, and groups of detours.
+  const Controller* regulator = nullptr;
   std::vector<discrete::Detour> detours{};
 };
 

@@ -22,11 +22,12 @@ inline constexpr std::string_view kPenalty = R"(
   return cost;)";
 
 /// void f(const real *w, int first, int n, const real *x, real *u): the start's control at step n of a plan. A row of
-/// $detours has the length, the turn, the delay and the two controls of a discrete::Detour.
+/// $detours has the length, the turn, the delay and the two controls of a discrete::Detour. A length of -1 is LQR.
 inline constexpr std::string_view kSteer = R"(
   const real *detour = $detours + (int)w[$detour] * (3 + 2 * CONTROLS);
   real room[STATES];
-  if ((real)n >= detour[0]) $start(((real)(first + n) - detour[2]) * TIME_STEP, x, room, u);
+  if (detour[0] < 0) $regulator((real)(first + n) * TIME_STEP, x, room, u);
+  if (detour[0] >= 0 && (real)n >= detour[0]) $start(((real)(first + n) - detour[2]) * TIME_STEP, x, room, u);
   for (int j = 0; (real)n < detour[0] && j < CONTROLS; ++j) u[j] = detour[3 + j + ((real)n < detour[1] ? 0 : CONTROLS)];)";
 
 /// real f(real *w, int first, int count, int kept, const real *x, real length): fills the trial points, and returns

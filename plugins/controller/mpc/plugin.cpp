@@ -7,6 +7,7 @@
 
 #include "bellman/base/text.hpp"
 #include "bellman/methods/regulator.hpp"
+#include "bellman/methods/survey.hpp"
 #include "design.hpp"
 
 namespace bellman::mpc {
@@ -59,13 +60,18 @@ class Mpc final : public ControllerMethod {
     if (!is_open()) return as_given(dependencies);
     const std::vector<Base> bases = bases_among(dependencies);
     const auto build = [&](const Design& design) { return built_to(design); };
-    return built_to(choose_design(bases, horizon_.has_value(), context(), build));
+    const Design design = choose_design(bases, horizon_.has_value(), context(), build);
+    return built_to(
+        design, design.searches && !design.start->law->has_met_several_optima() ? survey(*design.start->law) : nullptr);
   }
 
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const override {
     if (!is_open()) return as_given(dependencies);
     const std::vector<Base> bases = bases_among(dependencies);
-    return built_to(Design::load(archive, bases));
+    return built_to(Design::load(archive, bases),
+                    archive.has("neighbours")
+                        ? std::make_shared<discrete::KeptPaths>(context().system, archive, "neighbours")
+                        : nullptr);
   }
 
  private:
@@ -117,11 +123,24 @@ class Mpc final : public ControllerMethod {
                                         settings);
   }
 
-  std::shared_ptr<const Controller> built_to(const Design& design) const {
+  /// Null if it finds one optimum.
+  std::shared_ptr<const discrete::KeptPaths> survey(const Controller& feedback) const {
+    const Random random = Random(context().seed).fork("survey");
+    auto paths =
+        discrete::survey_optima(system().with_fixed_penalty(discrete::kScoutingWeight, 0), *whole_.optimiser.get(),
+                                &feedback, discrete::survey_states(system(), random), random, workers());
+    return paths ? std::make_shared<discrete::KeptPaths>(std::move(*paths)) : nullptr;
+  }
+
+  std::shared_ptr<const Controller> built_to(const Design& design,
+                                             std::shared_ptr<const discrete::KeptPaths> neighbours = nullptr) const {
     PlanSettings settings = design.plans_to_horizon ? whole_ : short_;
+    settings.neighbours = std::move(neighbours);
     settings.finishes_first_plan = design.plans_to_horizon && !max_iterations_;
     settings.trusts_its_plan = design.plans_to_horizon;
     if (design.searches) settings.search = PlanSettings::Search::detours_and_rest;
+    if (design.searches && design.start != nullptr && is_learned(*design.start))
+      settings.regulator = regulator_if_any(context().system);
     const auto law_of = [](const Base* base) { return base != nullptr ? base->law : nullptr; };
     return std::make_shared<Predictive>(context().system, law_of(design.value), law_of(design.start), settings,
                                         design.as_choice());

@@ -3,6 +3,7 @@
 #include "bellman/base/single_state.hpp"
 #include "bellman/model/defined_control.hpp"
 #include "planner_c.hpp"
+#include "tracking.hpp"
 
 namespace bellman::mpc {
 
@@ -25,6 +26,7 @@ struct Predictive::Plan {
   std::vector<Lanes> expected;
   std::vector<Lanes> controls;
   discrete::Duals duals;
+  Tracking tracking;
   int made_at = 0;
 };
 
@@ -61,9 +63,21 @@ discrete::Solution Predictive::update(Plan& plan, int k, ConstBlock x) const {
   const Block open = scratch.take(x.size());
   for (int i = 0; i < x.size(); ++i) open[i] = select(plan.is_optimal, kNan, x[i]);
   plan.duals.drop_steps(k - plan.made_at);
-  discrete::Solution result =
-      solve(first, open, rest, plan.cost_left + kSlight * abs(plan.cost_left), controls, costate, &plan.duals);
-  insist(first, open, !plan.is_infeasible, plan.controls.empty(), controls, costate, result);
+  const Block tracked = scratch.take(controls.size());
+  const bool can_track =
+      settings_.trusts_its_plan && system_->constraints() == 0 && !system_->is_infinite() && !controls.empty();
+  const discrete::Solution near = can_track ? plan.tracking.follow(*system_, *settings_.optimiser.get(),
+                                                                   settings_.effort.tolerance, first, open, tracked)
+                                            : discrete::Solution{};
+  for (Lanes& each : open) each = select(near.converged, kNan, each);
+  discrete::Solution result{kNan};
+  if (any(is_finite(open)) || !any(near.converged)) {
+    result = solve(first, open, rest, plan.cost_left + kSlight * abs(plan.cost_left), controls, costate, &plan.duals);
+    insist(first, open, !plan.is_infeasible, plan.controls.empty(), controls, costate, result);
+    if (can_track) plan.tracking.restart(*system_, is_finite(open), result.converged, first, open, controls);
+  }
+  result.take(near.converged, near);
+  assign_where(near.converged, tracked, controls);
   plan.is_infeasible = (plan.is_infeasible & plan.is_optimal) | result.is_infeasible();
   for (int i = 0; any(plan.is_optimal) && i < controls.size(); ++i)
     controls[i] = select(plan.is_optimal, i < rest.size() ? rest[i] : kNan, controls[i]);
@@ -141,8 +155,11 @@ discrete::Solution Predictive::search(int k, ConstBlock x, Block plan, Block cos
   discrete::OpenLoopSearch search(*system_, *settings_.optimiser.get(), k, x, plan, costate);
   search.offer(start_.get());
   search.solve(effort);
-  if (settings_.search != PlanSettings::Search::detours) search.solve_from(nullptr, effort);
+  if (settings_.search != PlanSettings::Search::detours) search.add_start(nullptr);
+  if (settings_.regulator) search.add_start(settings_.regulator.get());
   search.explore(kDetours, start_.get(), nullptr, Random(kSearchSeed), effort);
+  if (settings_.neighbours)
+    search.explore(2 * kDetours, start_.get(), settings_.neighbours.get(), Random(kSearchSeed + 1), effort);
   return search.best();
 }
 
@@ -237,7 +254,8 @@ std::optional<PlannerInC> Predictive::write_planner_c(CSource& source) const {
                     settings_.effort,
                     settings_.optimiser.get()->has_interior_point(),
                     settings_.finishes_first_plan,
-                    settings_.search == PlanSettings::Search::detours_and_rest};
+                    settings_.search == PlanSettings::Search::detours_and_rest,
+                    settings_.regulator.get()};
   for (int n = 0; has_met_several_optima() && n < kDetours; ++n) {
     for (int r = 0; r < discrete::Detour::kRollouts; ++r)
       planning.detours.emplace_back(*system_, time.steps, Random(kSearchSeed).fork(n).fork(r));

@@ -12,6 +12,8 @@ struct PlanSettings {
   OptimiserChoice optimiser;
   /// Among several optima the first plan decides which the run will take. It then also tries so many other starts.
   enum class Search { none, detours, detours_and_rest } search = Search::none;
+  std::shared_ptr<const Controller> regulator{};  ///< One more of those: it catches what a learned law may let fall.
+  std::shared_ptr<const discrete::KeptPaths> neighbours{};  ///< Further ones, where no law has learned the optima.
   /// Whether the rest of a whole plan starts the next solve unchallenged, as long as it costs what it should.
   bool trusts_its_plan = false;
   bool finishes_first_plan = false;  ///< However many iterations that takes.
@@ -45,7 +47,10 @@ class Predictive final : public online::Planner {
     throw InputError("it builds on another mpc, which is no function of the state alone. Give it a learned start.");
   }
   std::optional<PlannerInC> write_planner_c(CSource& source) const override;
-  void save(Archive& archive) const override { archive = choice_.saved; }
+  void save(Archive& archive) const override {
+    archive = choice_.saved;
+    if (settings_.neighbours) archive.put("neighbours", settings_.neighbours->array());
+  }
   Tree training_record() const override { return choice_.record; }
 
  private:

@@ -74,7 +74,8 @@ class FullHorizon final : public online::Planner {
   }
   void save(Archive& archive) const override {
     if (search_.neighbours) archive.put("neighbours", search_.neighbours->array());
-    if (search_.gains != Search::Gains::unknown) archive.put_integers("further_starts", {static_cast<int>(search_.gains)});
+    if (search_.gains != Search::Gains::unknown)
+      archive.put_integers("further_starts", {static_cast<int>(search_.gains)});
   }
 
  private:
@@ -90,10 +91,11 @@ class FullHorizon final : public online::Planner {
       if (!any(is_in_doubt)) return prediction_of(search);
       search.narrow_to(is_in_doubt);
     }
-    if (search_.solves > 1) search.solve_from(nullptr, settings_);
-    if (search_.solves > 2)
+    if (search_.solves > 1) {
+      search.add_start(nullptr);
       search.explore(search_.solves - 2, feedback_.get(), search_.neighbours ? &*search_.neighbours : nullptr,
                      Random(0), settings_);
+    }
     if (search_.gains == Search::Gains::slight && any(search.has_differed())) {
       search.narrow_to(search.has_differed() | !(search.best().converged | search.best().is_infeasible()));
       search.shift_switches((kMoreWithSeveralOptima - 1) * search_.solves, Random(1), settings_);

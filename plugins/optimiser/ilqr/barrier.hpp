@@ -148,6 +148,8 @@ class Barrier {
           select(where, multipliers[r] + (r < count_ ? dual_length : length) * dual_steps_[r], multipliers[r]);
   }
 
+  auto lane_state() { return std::tie(mu_, values, multipliers, slacks_); }
+
   Block values;
   Block trial_values;
   Block multipliers;

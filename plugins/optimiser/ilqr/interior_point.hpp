@@ -1,6 +1,7 @@
 #pragma once
 
 #include "barrier.hpp"
+#include "lane_refill.hpp"
 #include "open_path.hpp"
 
 namespace bellman {
@@ -12,27 +13,47 @@ class InteriorPoint {
   /// A second try takes the other of those two, where the rollout is finite and clearly not feasible.
   enum class Try { first, second };
 
-  InteriorPoint(const Shooting& shooting, const OptimiserSettings& settings)
+  InteriorPoint(const PathSolve& solve, const Shooting& shooting, const OptimiserSettings& settings, Try which)
       : shooting_(shooting),
         system_(shooting.system()),
         tolerance_(std::max(settings.tolerance, 1e-8)),
-        max_iterations_(std::min(3 * settings.max_iterations, 200)) {}
-
-  OptimalControls solve(Try which, ConstBlock x, Block controls, Block costate, discrete::Duals* duals) {
-    OptimalControls result{kNan, {}};
-    Mask active = start(which, x, controls, duals);
-    for (int iteration = 0; any(active); ++iteration) {
-      const Mask is_convex = sweep() & active;
-      active = active & !finish(is_convex, controls, costate, result);
-      if (iteration == max_iterations_ || !any(active)) break;
-      const Step step = search_line(active & is_convex);
-      adapt_model(active, is_convex, step);
-      adapt_barrier(active & is_convex, step);
-      active = active & (damping_ < discrete::kMostDamping) & (short_steps_ < kMostShortSteps);
+        max_iterations_(std::min(3 * settings.max_iterations, 200)) {
+    if (any(is_finite(solve.x) & !solve.found.converged))
+      active = start(which, solve.x, solve.controls, solve.duals) & !solve.found.converged;
+    if (solve.duals != nullptr && which == Try::first) {
+      solve.duals->per_step = path_.rows_per_step();
+      solve.duals->multipliers.assign(path_.rows(), kNan);
     }
-    if (duals != nullptr) keep(result.converged, *duals);
-    return result;
   }
+
+  void iterate() {
+    const Mask is_convex = sweep() & active;
+    active = active & !finish(is_convex) & (iterations_ < max_iterations_);
+    iterations_ += 1;
+    if (!any(active)) return;
+    const Step step = search_line(active & is_convex);
+    adapt_model(is_convex, step);
+    adapt_barrier(active & is_convex, step);
+    active = active & (damping_ < discrete::kMostDamping) & (short_steps_ < kMostShortSteps);
+  }
+
+  auto lane_state() {
+    return std::tuple_cat(
+        std::tie(active, iterations_, cost_, typical_, feasible_start_, damping_, refusals_, waiting_, short_steps_,
+                 restarts_, is_newton_, is_bent_, errors_.sum, errors_.largest, errors_.gap, errors_.excess),
+        parts_of(found_), path_.lane_state(), barrier_.lane_state());
+  }
+
+  void deliver(int lane, PathSolve& solve, int to) {
+    if (!found_.converged[lane]) return;
+    copy_lane(parts_of(found_), lane, parts_of(solve.found), to);
+    copy_lane(path_.controls, lane, solve.controls, to);
+    copy_lane(costate_, lane, solve.costate, to);
+    if (solve.duals != nullptr)
+      copy_lane(barrier_.multipliers, lane, {solve.duals->multipliers.data(), path_.rows()}, to);
+  }
+
+  Mask active{};
 
  private:
   static constexpr double kAllowed = discrete::kKeptExcess / 10;
@@ -64,7 +85,7 @@ class InteriorPoint {
     const Mask is_wanted = is_finite(x) & (which == Try::first ? !Mask{} : is_finite(cost_) & (excess > kClearExcess));
     if (!any(is_wanted)) return {};
     const Mask goes_straight = is_wanted & (which == Try::first ? is_wild : !is_wild);
-    const Mask is_warm = take_over(duals) & !goes_straight;
+    const Mask is_warm = which == Try::first ? take_over(duals) & !goes_straight : Mask{};
     path_.go_straight(goes_straight);
 
     // A start that breaks the constraints says little of what keeping them costs.
@@ -98,12 +119,6 @@ class InteriorPoint {
     return has_any;
   }
 
-  void keep(const Mask& where, discrete::Duals& duals) const {
-    duals.per_step = path_.rows_per_step();
-    duals.multipliers.resize(path_.rows());
-    for (int r = 0; r < path_.rows(); ++r) duals.multipliers[r] = select(where, barrier_.multipliers[r], kNan);
-  }
-
   /// Returns where the model is convex.
   Mask sweep() {
     const int d = system_.states();
@@ -128,7 +143,7 @@ class InteriorPoint {
   }
 
   /// Returns the lanes where the first-order conditions hold. They count unless a feasible start was cheaper.
-  Mask finish(const Mask& where, Block controls, Block costate, OptimalControls& result) const {
+  Mask finish(const Mask& where) {
     constexpr double kWithinRounding = 1e-6;
     // Damping shortens the step, and so hides gain.
     const Lanes open_share = max(left_to_gain_ * max(damping_ / kSlightDamping, 1.0), errors_.gap) / size();
@@ -136,13 +151,8 @@ class InteriorPoint {
         where & (open_share <= select(short_steps_ > 0.0, std::max(tolerance_, kWithinRounding), tolerance_)) &
         (errors_.largest <= kAllowed) & (path_.defect == 0.0);
     const Mask counts = is_solved & !(cost_ > feasible_start_ + 10 * tolerance_ * size());
-    if (!any(counts)) return is_solved;
-    assign_where(counts, path_.controls, controls);
-    assign_where(counts, costate_, costate);
-    result = {select(counts, cost_, result.cost), result.converged | counts,
-              select(counts, max(open_share, errors_.excess), result.residual),
-              select(counts, errors_.excess, result.excess),
-              result.is_minimum | (counts & is_newton_ & (damping_ <= kSlightDamping))};
+    found_ = {cost_, counts, max(open_share, errors_.excess), errors_.excess,
+              is_newton_ & (damping_ <= kSlightDamping)};
     return is_solved;
   }
 
@@ -190,7 +200,7 @@ class InteriorPoint {
 
   /// Where Newton's model is not convex, first the curvature of the dynamics is left out, and then that of the
   /// constraints. They return after a number of steps that grows each time. Only after that does the damping rise.
-  void adapt_model(const Mask& active, const Mask& is_convex, const Step& step) {
+  void adapt_model(const Mask& is_convex, const Step& step) {
     constexpr double kLongestWait = 5;
     constexpr double kLargeGain = 0.05;
     const Mask has_moved = step.length > 0.0;
@@ -228,6 +238,8 @@ class InteriorPoint {
     errors_ = barrier_.errors();
   }
 
+  OptimalControls found_{kNan, {}};
+  Lanes iterations_ = 0.0;
   Lanes cost_ = 0.0;
   Lanes typical_ = 0.0;  // a guess of the optimal cost's size
   Lanes feasible_start_ = kInfinity;

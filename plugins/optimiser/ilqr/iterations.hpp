@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bellman/optimise/optimiser.hpp"
+#include "lane_refill.hpp"
 
 namespace bellman {
 
@@ -12,10 +12,15 @@ class Iterations {
     Mask is_under_way;  ///< It has run out of iterations.
   };
 
+  struct Run {
+    Result result;
+    Mask active;
+    Lanes iterations = 0.0;
+  };
+
   Iterations(const Shooting& shooting, ConstBlock x, Block controls)
       : shooting_(&shooting), system_(shooting.system()), d_(x.size()), m_(system_.controls()), controls_(controls) {
     states_.slice(0, d_).assign(x);
-    trial_states_.slice(0, d_).assign(x);
   }
 
   /// Takes up the controls in a problem with the same steps, and returns their cost. After a run it also tries the last
@@ -37,45 +42,53 @@ class Iterations {
   }
 
   Result run(const OptimiserSettings& settings, const Mask& where, Block costate) {
-    const discrete::RiccatiSweep sweep(*shooting_);
-    has_run_ = true;
-    Mask active = where & is_finite(cost_);
-    Result result{{cost_, {}}, {}, {}};
-    for (Lanes& each : costate) each = select(where, kNan, each);
-    for (int iteration = 0; any(active); ++iteration) {
-      Lanes first_order = 0.0;
-      const discrete::RiccatiSweep::Result model =
-          sweep.run(states_, controls_, is_newton_, damping_, new_costate_, [&](int n, const discrete::LocalLaw& law) {
-            assign_where(active, law.change, changes_.slice(n * m_, m_));
-            assign_where(active, law.gain, gains_.slice(n * m_ * d_, m_ * d_));
-            first_order += gain_within_bounds(n, law.slope);
-          });
-      assign_where(active & (model.is_convex | !is_finite(costate)), new_costate_, costate);
-      // Damping shortens the step, and so hides gain.
-      const Lanes left_to_gain = -(model.slope + model.bend / 2) * max(damping_ / kSlightDamping, 1.0);
-      const Lanes allowed = settings.tolerance * abs(cost_) + kNegligible * system_.scales().cost;
-      // Controls that are held at their bounds make the model of an unstable system far too steep, which hides gain
-      // too.
-      const Lanes size = allowed / settings.tolerance;
-      result.residual = select(active & model.is_convex,
-                               max(abs(left_to_gain), square(first_order / kSlack) / size) / size, result.residual);
-      result.converged = result.converged | (active & model.is_convex & (left_to_gain <= allowed));
-      result.is_minimum = result.is_minimum | (active & result.converged & is_newton_ & (damping_ <= kSlightDamping) &
-                                               (result.residual <= 10 * settings.tolerance));
-      active = active & !result.converged;
-      if (iteration == settings.max_iterations) break;
-
-      const Lanes before = cost_;
-      const Lanes length = search_line(active & model.is_convex, model);
-      adapt(active, model.is_convex, length, before);
-      const Mask is_stuck = active & (damping_ > discrete::kMostDamping);
-      result.has_stalled = result.has_stalled | (is_stuck & model.is_convex & is_trial_finite_);
-      active = active & !is_stuck;
-    }
-    result.cost = cost_;
-    result.is_under_way = active;
-    return result;
+    Run run = begin(where, costate);
+    while (any(run.active)) iterate(run, settings, costate);
+    return run.result;
   }
+
+  Run begin(const Mask& where, Block costate) {
+    has_run_ = true;
+    for (Lanes& each : costate) each = select(where, kNan, each);
+    return {{{cost_, {}}, {}, {}}, where & is_finite(cost_)};
+  }
+
+  void iterate(Run& run, const OptimiserSettings& settings, Block costate) {
+    auto& [result, active, iterations] = run;
+    Lanes first_order = 0.0;
+    const discrete::RiccatiSweep::Result model =
+        discrete::RiccatiSweep(*shooting_)
+            .run(states_, controls_, is_newton_, damping_, new_costate_, [&](int n, const discrete::LocalLaw& law) {
+              assign_where(run.active, law.change, changes_.slice(n * m_, m_));
+              assign_where(run.active, law.gain, gains_.slice(n * m_ * d_, m_ * d_));
+              first_order += gain_within_bounds(n, law.slope);
+            });
+    assign_where(active & (model.is_convex | !is_finite(costate)), new_costate_, costate);
+    // Damping shortens the step, and so hides gain.
+    const Lanes left_to_gain = -(model.slope + model.bend / 2) * max(damping_ / kSlightDamping, 1.0);
+    const Lanes allowed = settings.tolerance * abs(cost_) + kNegligible * system_.scales().cost;
+    // Controls that are held at their bounds make the model of an unstable system far too steep, which hides gain too.
+    const Lanes size = allowed / settings.tolerance;
+    result.residual = select(active & model.is_convex,
+                             max(abs(left_to_gain), square(first_order / kSlack) / size) / size, result.residual);
+    result.converged = result.converged | (active & model.is_convex & (left_to_gain <= allowed));
+    result.is_minimum = result.is_minimum | (active & result.converged & is_newton_ & (damping_ <= kSlightDamping) &
+                                             (result.residual <= 10 * settings.tolerance));
+    active = active & !result.converged;
+    result.is_under_way = result.is_under_way | (active & (iterations >= settings.max_iterations));
+    active = active & !result.is_under_way;
+    iterations += 1;
+
+    const Lanes before = cost_;
+    const Lanes length = search_line(active & model.is_convex, model);
+    adapt(active, model.is_convex, length, before);
+    const Mask is_stuck = active & (damping_ > discrete::kMostDamping);
+    result.has_stalled = result.has_stalled | (is_stuck & model.is_convex & is_trial_finite_);
+    result.cost = cost_;
+    active = active & !is_stuck;
+  }
+
+  auto lane_state() { return std::tie(cost_, damping_, refusals_, is_newton_, controls_, states_); }
 
   Mask touches_kink(const ProblemDefinition& rounded) const {
     Mask touches{};
@@ -108,6 +121,7 @@ class Iterations {
   Lanes follow(const auto& control) {
     const discrete::Stage stage = shooting_->stage();
     Lanes cost = 0.0;
+    trial_states_.slice(0, d_).assign(states_.slice(0, d_));
     for (int n = 0; n < shooting_->steps(); ++n) {
       const ConstBlock x = trial_states_.slice(n * d_, d_);
       const Block u = trial_controls_.slice(n * m_, m_);
@@ -183,6 +197,46 @@ class Iterations {
   Block gains_ = scratch_.take(controls_.size() * d_);
   Block record_ = scratch_.take(system_.flow().record_size());
   Block new_costate_ = scratch_.take(d_);
+};
+
+/// One run of Iterations, as solve_with_refill takes it.
+class FreeSolve {
+ public:
+  FreeSolve(const PathSolve& solve, const Shooting& shooting, const OptimiserSettings& settings)
+      : controls_(scratch_.copy(solve.controls)),
+        costate_(scratch_.take(solve.x.size())),
+        iterations_(shooting, solve.x, controls_),
+        settings_(settings) {
+    run_ = iterations_.begin(is_finite(iterations_.enter(shooting)), costate_);
+    solve.costate.fill(kNan);
+  }
+
+  void iterate() { iterations_.iterate(run_, settings_, costate_); }
+
+  auto lane_state() {
+    return std::tuple_cat(
+        std::tie(active, run_.iterations, run_.result.has_stalled, run_.result.is_under_way, costate_),
+        parts_of(run_.result), iterations_.lane_state());
+  }
+
+  void deliver(int lane, PathSolve& solve, int to) {
+    OptimalControls found = run_.result;  // NOLINT(cppcoreguidelines-slicing)
+    found.converged = found.converged | run_.result.has_stalled;
+    copy_lane(parts_of(found), lane, parts_of(solve.found), to);
+    copy_lane(controls_, lane, solve.controls, to);
+    copy_lane(costate_, lane, solve.costate, to);
+  }
+
+ private:
+  Iterations::Run run_{};
+  Scratch scratch_;
+  Block controls_;
+  Block costate_;
+  Iterations iterations_;
+  const OptimiserSettings& settings_;
+
+ public:
+  Mask& active = run_.active;
 };
 
 }  // namespace bellman

@@ -48,7 +48,6 @@ class OpenPath {
     Lanes cost = 0.0;
     controls.assign(first_controls);
     state(states, 0).assign(x);
-    state(trial_states_, 0).assign(x);
     for (int n = 0; n < steps_; ++n) {
       system_.control_set().project(control(controls, n));
       stage.take(shooting_.first() + n, state(states, n), control(controls, n), state(states, n + 1), record_, cost);
@@ -115,6 +114,7 @@ class OpenPath {
     const discrete::Stage stage = shooting_.stage();
     const Lanes open = open_ * left;
     const bool is_open = any(open > 0.0);
+    state(trial_states_, 0).assign(state(states, 0));
     Lanes cost = 0.0;
     for (int n = 0; n < steps_; ++n) {
       const ConstBlock x = state(trial_states_, n);
@@ -214,6 +214,8 @@ class OpenPath {
   Block changes;  ///< The law of the step, which a sweep writes.
   Block gains;
   Lanes defect = 0.0;  ///< The sum of all, in the states' scales.
+
+  auto lane_state() { return std::tie(states, controls, defect, open_, defects_); }
 
  private:
   Lanes open_ = 0.0;  // the share of `defects_` that is left

@@ -28,7 +28,7 @@ class Ilqr final : public PathOptimiser {
   OptimalControls improve(const Shooting& shooting, const OptimiserSettings& settings, ConstBlock x, Block controls,
                           Block costate) const override {
     constexpr int kIterationsAtKinks = 12;
-    const bool can_round = &shooting.system().flow() == &system().flow() && !rounded_systems().empty();
+    const bool can_round = is_own(shooting) && !rounded_systems().empty();
     Iterations iterations(shooting, x, controls);
     OptimalControls result{iterations.enter(shooting), {}};
     Mask open = is_finite(result.cost);
@@ -71,26 +71,30 @@ class Ilqr final : public PathOptimiser {
            std::ranges::all_of(system().setup().bounds, has_room);
   }
 
-  OptimalControls improve_within(const Shooting& shooting, const OptimiserSettings& settings, ConstBlock x,
-                                 Block controls, Block costate, discrete::Duals* duals) const override {
-    if (shooting.steps() == 0 || settings.max_iterations == 0) return {kNan, {}};
-    const OptimalControls first =
-        InteriorPoint(shooting, settings).solve(InteriorPoint::Try::first, x, controls, costate, duals);
-    if (!any(is_finite(x) & !first.converged)) return first;
+  void improve_all(const Shooting& shooting, const OptimiserSettings& settings,
+                   std::span<PathSolve> solves) const override {
+    if (!is_own(shooting) || !rounded_systems().empty()) return PathOptimiser::improve_all(shooting, settings, solves);
+    solve_with_refill<FreeSolve>(solves, shooting, settings);
+  }
 
-    Scratch scratch;
-    const Block open = scratch.take(x.size());
-    for (int i = 0; i < x.size(); ++i) open[i] = select(first.converged, kNan, x[i]);
-    const OptimalControls second =
-        InteriorPoint(shooting, settings).solve(InteriorPoint::Try::second, open, controls, costate, nullptr);
-    const auto either = [&](Lanes OptimalControls::*field) {
-      return select(first.converged, first.*field, second.*field);
+  void improve_within(const Shooting& shooting, const OptimiserSettings& settings,
+                      std::span<PathSolve> solves) const override {
+    if (shooting.steps() == 0 || settings.max_iterations == 0) return;
+    const auto solve = [&](InteriorPoint::Try which) {
+      const std::size_t together = is_own(shooting) ? solves.size() : 1;
+      for (std::size_t n = 0; n < solves.size(); n += together)
+        solve_with_refill<InteriorPoint>(solves.subspan(n, together), shooting, settings, which);
     };
-    return {either(&OptimalControls::cost), first.converged | second.converged, either(&OptimalControls::residual),
-            either(&OptimalControls::excess), first.is_minimum | second.is_minimum};
+    solve(InteriorPoint::Try::first);
+    if (std::ranges::any_of(solves,
+                            [](const PathSolve& each) { return any(is_finite(each.x) & !each.found.converged); }))
+      solve(InteriorPoint::Try::second);
   }
 
  private:
+  /// A disturbed system differs from lane to lane, so its solves must stay where they are.
+  bool is_own(const Shooting& shooting) const { return &shooting.system().flow() == &system().flow(); }
+
   void prepare() override {
     system().require_dynamics("ilqr");
     const double n = system().states() + system().controls();

@@ -20,6 +20,12 @@ RotatedMoments::Side::Side(Eigen::Index size) {
   basis = inverse = Floats::Identity(size, size);
 }
 
+void RotatedMoments::Side::take_in(const Floats& gradient, Floats& room) {
+  room.resize(gradient.rows(), gradient.rows());
+  learning::multiply(gradient, gradient.cols(), learning::transposed(gradient), gradient.rows(), room);
+  covariance = 0.97F * covariance + room;
+}
+
 RotatedMoments::RotatedMoments(Eigen::Index rows, Eigen::Index columns)
     : rows_(rows), columns_(columns), mean_(Floats::Zero(rows, columns)), square_(mean_) {}
 
@@ -48,10 +54,8 @@ void RotatedMoments::descend(const Floats& gradient, float rate, Floats& weights
   constexpr int kStepsPerCovariance = 4;
   constexpr int kLongestWait = 100;
   if (steps_ % kStepsPerCovariance == 0 || steps_ < kLongestWait) {
-    rows_.covariance *= 0.97F;
-    columns_.covariance *= 0.97F;
-    if (rows_.basis.size() > 0) rows_.covariance.noalias() += gradient * gradient.transpose();
-    if (columns_.basis.size() > 0) columns_.covariance.noalias() += gradient.transpose() * gradient;
+    if (rows_.basis.size() > 0) rows_.take_in(gradient, half_);
+    if (columns_.basis.size() > 0) columns_.take_in(work_ = gradient.transpose(), half_);
   }
   if (steps_ == next_renewal_) {
     renew_bases();

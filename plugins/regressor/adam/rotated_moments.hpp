@@ -18,6 +18,7 @@ class RotatedMoments {
   /// The rows or the columns.
   struct Side {
     explicit Side(Eigen::Index size);
+    void take_in(const Floats& gradient, Floats& room);
     Floats covariance;  ///< Empty if the side is too long to be rotated, like the basis.
     Floats basis;
     Floats inverse;

@@ -76,8 +76,10 @@ class Dataset {
       const Row<const float> own = row(draws.rows[s]);
       for (int j = 0; j < m_; ++j) {
         const float target = draws.y(j, s);
-        const bool is_clipped = outputs(j, s) < target ? target <= low(j) : target >= high(j);
-        error[j] = is_clipped ? 0 : outputs(j, s) - target;
+        // Beyond a bound that the target is at, there is no error. A branch on the sign would be a coin toss.
+        constexpr float kAny = std::numeric_limits<float>::max();
+        error[j] =
+            std::min(std::max(outputs(j, s) - target, target <= low(j) ? 0 : -kAny), target >= high(j) ? 0 : kAny);
       }
       float price = 0;
       for (int j = 0; j < m_; ++j) {

@@ -94,6 +94,14 @@ BELLMAN_LANE_OPERATOR(Mask, &, Mask)
 BELLMAN_LANE_OPERATOR(Mask, |, Mask)
 #undef BELLMAN_LANE_OPERATOR
 
+namespace discrete {
+inline Mask only_lane(int lane) {
+  Lanes marks = 0.0;
+  marks[lane] = 1;
+  return marks > Lanes(0.0);
+}
+}  // namespace discrete
+
 inline Lanes operator-(const Lanes& a) {
   return per_register<Lanes>([&](int p) { return -a.part[p]; });
 }

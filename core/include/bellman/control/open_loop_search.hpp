@@ -49,7 +49,12 @@ class OpenLoopSearch {
     for (int i = 0; i < x_.size(); ++i) x_[i] = select(where, x_[i], kNan);
   }
   /// From the controls of a feedback, or of the steady control. It keeps the result where that is better.
-  void solve_from(const Controller* feedback, const OptimiserSettings& settings);
+  void solve_from(const Controller* feedback, const OptimiserSettings& settings) {
+    add_start(feedback);
+    scout_starts(settings);
+  }
+  /// The same, together with the solves of the next `explore`.
+  void add_start(const Controller* feedback);
 
   /// So many more solves, each from the best of a few rollouts. Every other one follows the solved paths of neighbours,
   /// if there are any. The rest take detours: they hold random controls for a while, and then hand over to the
@@ -71,12 +76,15 @@ class OpenLoopSearch {
   Solution follow_detour(const Controller* feedback, const Detour& detour, Block controls);
   /// The initial states, with NaN in the lanes that need no work.
   ConstBlock only(const Mask& where);
-  void scout_trial(const OptimiserSettings& settings);
+  void queue_trial() { starts_.emplace_back(trial_.begin(), trial_.end()); }
+  void scout_starts(const OptimiserSettings& settings);
+  void solve_scouted(std::span<const PathSolve> scouts, const OptimiserSettings& settings);
   void solve_trial(const Mask& where, const OptimiserSettings& settings, Duals* duals = nullptr);
 
   Solution best_;
   Mask has_rivals_{};
   Mask has_differed_{};
+  std::vector<std::vector<Lanes>> starts_;  // that wait for a scout
   Scratch scratch_;
   const System& system_;
   const PathOptimiser& optimiser_;

@@ -29,6 +29,10 @@ struct Solution {
   }
 };
 
+inline Solution solution_of(const OptimalControls& found) {
+  return {found.cost, found.excess, found.converged, found.residual, found.is_minimum};
+}
+
 /// The cost and the excess of policy(k, x, u). Under a fixed penalty, that is part of the cost, and there is no excess.
 /// @param x  the initial states, and afterwards the final ones.
 Solution try_policy(const Shooting& shooting, Block x, const auto& policy) {
@@ -56,7 +60,14 @@ inline constexpr double kScoutingWeight = 1e3;
 
 /// An estimate of what solve_constrained would return, from one solve within the constraints, or else under that
 /// penalty.
-Solution scout_constrained(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
-                           ConstBlock x, Block controls, Block costate, Duals* duals = nullptr);
+void scout_constrained(const PathOptimiser& optimiser, const Shooting& shooting, const OptimiserSettings& settings,
+                       std::span<PathSolve> solves);
+BELLMAN_RELEASED inline Solution scout_constrained(const PathOptimiser& optimiser, const Shooting& shooting,
+                                                   const OptimiserSettings& settings, ConstBlock x, Block controls,
+                                                   Block costate) {
+  PathSolve solve{x, controls, costate};
+  scout_constrained(optimiser, shooting, settings, {&solve, 1});
+  return solution_of(solve.found);
+}
 
 }  // namespace bellman::discrete

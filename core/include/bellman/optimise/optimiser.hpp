@@ -1,7 +1,9 @@
 #pragma once
 
+#include <span>
+
 #include "bellman/optimise/control_optimiser.hpp"
-#include "bellman/optimise/riccati_sweep.hpp"
+#include "bellman/optimise/tracked_path.hpp"
 
 namespace bellman {
 
@@ -19,6 +21,15 @@ struct Duals {
   }
 };
 
+/// A block of problems, as one of several.
+struct PathSolve {
+  ConstBlock x;
+  Block controls;
+  Block costate;
+  Duals* duals = nullptr;
+  OptimalControls found{kNan, {}};
+};
+
 }  // namespace discrete
 
 /// Improves the controls of eight open-loop problems at once.
@@ -33,16 +44,19 @@ class PathOptimiser : public Method {
   virtual OptimalControls improve(const Shooting& shooting, const OptimiserSettings& settings, ConstBlock x,
                                   Block controls, Block costate) const = 0;
 
+  /// The same for several blocks, which lets an optimiser give a lane new work as soon as it is free.
+  virtual void improve_all(const Shooting& shooting, const OptimiserSettings& settings,
+                           std::span<discrete::PathSolve> solves) const {
+    for (discrete::PathSolve& each : solves)
+      each.found = improve(shooting, settings, each.x, each.controls, each.costate);
+  }
+
   virtual bool has_interior_point() const { return false; }
   /// For an optimiser that has one: the same with the bounds and any hard constraints kept inside its own iterations.
   /// Where the controls blow up, it may start from a path that is no rollout. Only the lanes that converge get new
   /// controls and a cost, and the rest are left to `improve` under an augmented Lagrangian.
-  /// @param duals  may be null.
-  virtual OptimalControls improve_within(const Shooting& /*shooting*/, const OptimiserSettings& /*settings*/,
-                                         ConstBlock /*x*/, Block /*controls*/, Block /*costate*/,
-                                         discrete::Duals* /*duals*/) const {
-    return {kNan, {}};
-  }
+  virtual void improve_within(const Shooting& /*shooting*/, const OptimiserSettings& /*settings*/,
+                              std::span<discrete::PathSolve> /*solves*/) const {}
 
   /// RiccatiSweep::run_on_optimum, which is compiled into each optimiser at its instruction level.
   virtual Mask laws_along(const Shooting& shooting, ConstBlock states, ConstBlock controls, const Mask& where,
@@ -50,6 +64,11 @@ class PathOptimiser : public Method {
     Scratch scratch;
     return discrete::RiccatiSweep(shooting).run_on_optimum(states, controls, where,
                                                            scratch.take(shooting.system().states()), visit);
+  }
+  /// Likewise TrackedPath::follow.
+  virtual discrete::TrackedPath::Result track(const Shooting& shooting, const discrete::TrackedPath& path, ConstBlock x,
+                                              Block controls) const {
+    return path.follow(shooting, x, controls);
   }
 };
 
