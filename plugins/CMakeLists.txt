@@ -9,6 +9,17 @@ set_target_properties(bellman_methods PROPERTIES
   OUTPUT_NAME bellman-methods EXPORT_NAME methods INSTALL_RPATH $ORIGIN
   LIBRARY_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/lib> UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
+# Sparse factors and all else that a problem on a mesh needs. It is a library of its own, so that others need not wait for it.
+file(GLOB sources CONFIGURE_DEPENDS mesh/*.cpp)
+add_library(bellman_mesh SHARED ${sources})
+add_library(bellman::mesh ALIAS bellman_mesh)
+target_compile_definitions(bellman_mesh PRIVATE BELLMAN_BUNDLED EIGEN_MPL2_ONLY)
+target_compile_options(bellman_mesh PRIVATE -fno-semantic-interposition -O2 $<$<CONFIG:>:-DNDEBUG>)
+target_link_libraries(bellman_mesh PUBLIC bellman_public)
+set_target_properties(bellman_mesh PROPERTIES
+  OUTPUT_NAME bellman-mesh EXPORT_NAME mesh INSTALL_RPATH $ORIGIN
+  LIBRARY_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/lib> UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 3)
+
 foreach(kind controller sampler)
   bellman_add_plugins_in(${CMAKE_CURRENT_SOURCE_DIR}/${kind} KIND ${kind} ONCE)
 endforeach()

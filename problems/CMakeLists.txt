@@ -1,4 +1,5 @@
 bellman_add_plugins_in(${CMAKE_CURRENT_SOURCE_DIR} KIND problem)
 foreach(level IN LISTS BELLMAN_LEVELS)
-  target_link_libraries(plugin-formula-${level} PRIVATE machine-${level})
+  target_link_libraries(plugin-formula-${level} PRIVATE machine-${level} bellman_mesh)
+  target_link_libraries(plugin-linear-${level} PRIVATE bellman_mesh)
 endforeach()

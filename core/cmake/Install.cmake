@@ -30,7 +30,7 @@ foreach(file IN LISTS report_files)
 endforeach()
 install(FILES ${report_files} DESTINATION lib/bellman/report)
 
-install(TARGETS bellman_core bellman_methods bellman_public bellman_program EXPORT BellmanTargets
+install(TARGETS bellman_core bellman_methods bellman_mesh bellman_public bellman_program EXPORT BellmanTargets
         LIBRARY DESTINATION lib RUNTIME DESTINATION bin)
 install(EXPORT BellmanTargets NAMESPACE bellman:: DESTINATION lib/cmake/Bellman)
 export(EXPORT BellmanTargets NAMESPACE bellman:: FILE ${package_dir}/BellmanTargets.cmake)

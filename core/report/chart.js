@@ -4,7 +4,8 @@
 // An axis is { label, log, percent, names, floor, domain, tight, whole }.
 // A series is { name, controller, points, style, colour, dash, shape, hollow, tag, unlisted, isWild, isHeld }, with the style
 // "line", "dots" or "both". A point is { x, y, low, high, failure, isSound, about }.
-// A map is { label, xs, ys, values, domain, signed }, with its values row after row.
+// A map is { label, xs, ys, values, domain, signed, inside, isToScale }, with its values row after row. `inside` has a "0" for each
+// cell that is left out.
 "use strict";
 
 const WIDTH = 400;
@@ -163,12 +164,16 @@ function drawShade(svg, { xs, ys, cells }, x, y) {
 function drawMap(svg, chart) {
   const { xs, ys, values, label } = chart.map;
   const [xEdges, yEdges] = [cellEdges(xs), cellEdges(ys)];
-  const x = makeScale({ tight: true }, xEdges, [64, WIDTH - 78]);
-  const y = makeScale({ tight: true }, yEdges, [HEIGHT - 40, 18]);
+  let [width, height] = [WIDTH - 142, HEIGHT - 58];
+  const aspect = (d3.max(yEdges) - yEdges[0]) / (d3.max(xEdges) - xEdges[0]);
+  if (chart.map.isToScale) [width, height] = [Math.min(width, height / aspect), Math.min(height, width * aspect)];
+  const x = makeScale({ tight: true }, xEdges, [64, 64 + width]);
+  const y = makeScale({ tight: true }, yEdges, [18 + height, 18]);
   const [low, high] = chart.map.domain;
   const ramp = chart.map.signed ? (share) => d3.interpolateRdBu(1 - share) : d3.interpolateViridis;
   const level = d3.scaleLinear([low, high > low ? high : low + 1], [0, 1]).clamp(true);
-  const cells = values.map((value, n) => ({ value, i: n % xs.length, j: Math.floor(n / xs.length) }));
+  const cells = values.map((value, n) => ({ value, i: n % xs.length, j: Math.floor(n / xs.length) }))
+    .filter((_, n) => !chart.map.inside || chart.map.inside[n] === "1");
   const box = (left, top, right, bottom) => `M${left.toFixed(1)},${top.toFixed(1)}H${right.toFixed(1)}V${bottom.toFixed(1)}H${left.toFixed(1)}Z`;
   svg.append("g").attr("class", "series").attr("shape-rendering", "crispEdges").selectAll("path").data(cells).join("path")
     .attr("d", ({ i, j }) => box(x(xEdges[i]), y(yEdges[j]), x(xEdges[i + 1]), y(yEdges[j + 1])))
@@ -176,9 +181,9 @@ function drawMap(svg, chart) {
   drawAxes(svg, chart, x, y);
 
   const bar = d3.scaleLinear(level.domain(), y.range());
-  const height = d3.scaleLinear([0, 40], y.range());
+  const shade = d3.scaleLinear([0, 40], y.range());
   svg.append("g").attr("shape-rendering", "crispEdges").selectAll("path").data(d3.range(40)).join("path")
-    .attr("d", (n) => box(WIDTH - 68, height(n), WIDTH - 58, height(n + 1))).attr("fill", (n) => ramp(n / 39));
+    .attr("d", (n) => box(WIDTH - 68, shade(n), WIDTH - 58, shade(n + 1))).attr("fill", (n) => ramp(n / 39));
   svg.append("g").attr("transform", `translate(${WIDTH - 58},0)`)
     .call(d3.axisRight(bar).ticks(5).tickFormat((value) => numberText(value)).tickSizeOuter(0));
   svg.append("text").attr("x", WIDTH - 68).attr("y", 10).text(label);

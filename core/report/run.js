@@ -69,6 +69,7 @@ const groupLabel = (group, stem) => withUnit(group.length === 1 ? figures.states
 
 /** `states` is a list of [name, values]. Returns a list of charts. */
 function initialStates(title, states) {
+  if (figures.mesh) return initialFields(title, states);
   if (figures.second_nodes) {
     return states.slice(0, 3).map(([name, values]) => stateImage(`${title}: ${name}`, values, d3.max(values, Math.abs) || 1));
   }
@@ -148,6 +149,7 @@ function costBesidePrediction(each) {
 
 function stateCharts(each, names, limits) {
   const runs = inOrder(each.runs).filter(([name, run]) => run.states && names.includes(name));
+  if (figures.mesh) return fieldsOverTime(each, runs);
   const sound = runs.filter(([, run]) => !isWild(run)).map(([, run]) => run.states);
   const reach = d3.max(sound.length ? sound.flat(2) : each.initial.map((value) => 2 * value), Math.abs) || 1;
   return runs.flatMap(([name, run]) => {
@@ -200,8 +202,9 @@ function closedLoopCharts(drawn) {
   const each = drawn.cases.find((one) => one.is_first);
   const { limits, planes, joint } = drawn.constraints || NO_CONSTRAINTS;
   const controls = controlCharts(each, limits);
+  const best = [summary.recommended_explicit, summary.recommended, ...[...controllers].reverse()].find((name) => name && name !== controllers[0]);
+  if (figures.mesh) return meshLoopCharts(each, best || controllers[0], controls);
   if (figures.nodes) {
-    const best = [summary.recommended_explicit, summary.recommended, ...[...controllers].reverse()].find((name) => name && name !== controllers[0]);
     return [...stateCharts(each, [controllers[0], best], limits).filter((_, n) => !figures.second_nodes || n % 3 === 2).slice(0, 2), controls[0]];
   }
   const costly = figures.costly_states || figures.states;
@@ -245,16 +248,17 @@ function addTest(test, outcomes) {
     drawn && drawn.levels && costOverFamily("Cost over the constant states", "level of the state", drawn.levels, outcomes.runs),
     ...(drawn ? initialStates("Examples of the initial states", drawn.examples.map((values, n) => [`state ${n}`, values])) : [])]);
   if (!drawn) return;
+  const hasImages = figures.second_nodes || (figures.mesh && figures.mesh.ys);
   const first = drawn.cases.filter((each) => each.is_first);
   const { limits, planes, joint } = drawn.constraints || NO_CONSTRAINTS;
   if (drawn.constraints) addSection(`${test}: the constraints`, [...obstacleCharts(first[0], planes), ...limitCharts(first[0], limits), ...jointCharts(first[0], joint)], "h3");
   addSection(`${test}: the first states`, [...initialStates("Initial states", first.map((each) => [`state ${each.state}`, each.initial])),
-    ...d3.merge(first.map((each) => [...controlCharts(each, limits), costBesidePrediction(each)])), ...(figures.second_nodes ? [] : stateCharts(first[0], controllers, limits))], "h3");
-  if (figures.second_nodes) addSection(`${test}: state ${first[0].state} over time`, stateCharts(first[0], controllers, limits), "h3");
+    ...d3.merge(first.map((each) => [...controlCharts(each, limits), costBesidePrediction(each)])), ...(hasImages ? [] : stateCharts(first[0], controllers, limits))], "h3");
+  if (hasImages) addSection(`${test}: state ${first[0].state} over time`, stateCharts(first[0], controllers, limits), "h3");
   for (const each of drawn.cases.filter(({ worst_of: names }) => names.length)) {
     const states = stateCharts(each, [...each.worst_of, outcomes.optimum], limits);
     addSection(`${test}: the worst case of ${each.worst_of.join(", ")}`,
-      figures.second_nodes ? [...states, ...initialStates("Initial state", [[`state ${each.state}`, each.initial]]), ...controlCharts(each, limits)]
+      hasImages ? [...states, ...initialStates("Initial state", [[`state ${each.state}`, each.initial]]), ...controlCharts(each, limits)]
         : [...controlCharts(each, limits), ...states], "h3");
   }
 }
@@ -304,6 +308,7 @@ const tests = Object.entries(data.outcomes);
 declareControllers(controllers, tests.map(([, outcomes]) => outcomes.optimum).find(Boolean));
 const firstDrawn = figures && tests.length && figures.tests[tests[0][0]];
 if (firstDrawn) addSection("The closed loop", closedLoopCharts(firstDrawn), "h3", "#closed-loop");
+if (figures && figures.mesh) addSection("The actuators", actuatorCharts());
 tests.forEach(([test, outcomes]) => addTest(test, outcomes));
 if (figures && figures.retuned) addSection("A set-point that changes during a run", retunedCharts(figures.retuned));
 if (figures && figures.ray) {

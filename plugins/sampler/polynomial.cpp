@@ -25,6 +25,8 @@ class RandomPolynomial final : public RandomSampler {
     if (min_coefficients_ > max_coefficients_) {
       throw OptionError("min_coefficients", "min_coefficients is above max_coefficients. Swap them.");
     }
+    if (system().setup().mesh)
+      throw OptionError("plugin", "polynomial states need a line or a square. On a mesh, use smooth.");
     if (system().states() < 3) {
       throw OptionError("plugin", "polynomial states vanish at both ends, so they need 3 states or more. Use uniform.");
     }

@@ -4,7 +4,9 @@
 
 #include <algorithm>
 
+#include "bellman/base/dense.hpp"
 #include "constraints.hpp"
+#include "mesh_keys.hpp"
 
 namespace bellman::formula {
 namespace {
@@ -23,13 +25,13 @@ std::vector<Tree> entries_of(const Tree& value) {
 template <class T> std::vector<T> per_entry(const std::vector<T>& items, const Variables& variables) {
   if (items.size() != variables.size()) return items;
   std::vector<T> result;
-  for (std::size_t n = 0; n < items.size(); ++n) result.insert(result.end(), variables[n].ids.size(), items[n]);
+  for (std::size_t n = 0; n < items.size(); ++n) result.insert(result.end(), variables[n].size, items[n]);
   return result;
 }
 
 class EquationReader {
  public:
-  explicit EquationReader(const Description& given) : given_(given), scope_(result_.graph) {}
+  explicit EquationReader(const Description& given) : given_(given), scope_(result_.graph, result_.operands) {}
 
   Equations read() && {
     Setup& setup = result_.setup = given_.setup;
@@ -37,6 +39,7 @@ class EquationReader {
     read_names();
     scope_.check_unused();
     read_dynamics();
+    read_mass_and_fields();
     read_terminal_cost();
     read_running_cost();
     read_constraints();
@@ -84,14 +87,45 @@ class EquationReader {
     scope_.define(read_rules(given_.definitions));
     for (const Rule& rule : is_given(given_.signals) ? read_rules(given_.signals) : Rules())
       scope_.define_signal(rule.target, read_signal(rule.value));
-    states_ = declare(given_.states, Graph::Role::state, result_.x, setup.states);
-    declared_ = result_.x.size();
+    const Rules rules = read_rules(rates());
+    scope_.vectors().is_on_mesh = is_on_mesh(given_, rules, scope_);
+    if (scope_.vectors().is_on_mesh) refuse_on_mesh();
+    states_ = declare(given_.states, Graph::Role::state, result_.x, setup.states,
+                      scope_.vectors().is_on_mesh ? rules : Rules());
+    declared_ = setup.states.size();
     const Variables controls = declare(given_.controls, Graph::Role::control, result_.u, setup.controls);
     setup.domain = per_entry(setup.domain, states_);
     setup.bounds = per_entry(setup.bounds, controls);
     for (const Rule& rule : tunables) add_tunable(rule);
     // An update may hold the noises, and so may the definitions that it uses.
     if (is_given(given_.update)) declare_noises();
+  }
+
+  void refuse_on_mesh() const {
+    for (const Tree* key : {&given_.tunable, &given_.noises, &given_.diffusion, &given_.periods}) {
+      if (!key->items.empty() || key->is(Tree::Type::text))
+        throw InputError(key->place, fmt::format("a problem on a mesh cannot have {}. Remove that key.", key->key));
+    }
+  }
+
+  void read_mass_and_fields() {
+    fem::SparseMatrix mass = read_mass(given_.mass, states_, scope_);
+    if (!mass.empty() && is_given(given_.update))
+      throw OptionError("mass", "in discrete time there are no rates for a mass matrix to weigh. Remove it.");
+    if (scope_.vectors().is_on_mesh) {
+      result_.mass = std::move(mass);
+      result_.fields = fields_of(given_, states_);
+      return;
+    }
+    if (!given_.cells.empty()) throw OptionError("cells", "cells need points. Add those, or remove the cells.");
+    if (mass.empty()) return;
+    const Matrix whole = mass.dense();
+    const Matrix inverse = dense::pseudo_solve(whole, Matrix::Identity(whole.rows(), whole.rows()));
+    if (!dense::product(whole, inverse).isIdentity(1e-6))
+      throw OptionError("mass", "the mass matrix is singular. Eliminate any algebraic equation.");
+    result_.velocity = written_product(
+        result_.graph, fem::SparseMatrix::of(dense::solve(whole, Matrix::Identity(whole.rows(), whole.rows()))),
+        result_.velocity);
   }
 
   void add_tunable(const Rule& rule) {
@@ -127,6 +161,10 @@ class EquationReader {
     for (int j = 0; j < std::ssize(result_.u); ++j) {
       const std::optional<Id> state = scope_.previous_of(result_.u[j]);
       if (!state) continue;
+      if (result_.is_on_mesh())
+        throw OptionError(
+            "running_cost",
+            "a problem on a mesh cannot have previous controls. Make the control a state, and steer its rate.");
       if (result_.graph.depends_on(joined(result_.velocity, result_.noise), {*state}))
         throw InputError(rates().place,
                          "a previous control may stand in costs and constraints. For a delay here, add a state that "
@@ -161,47 +199,85 @@ class EquationReader {
     scope_.check_timed_indices(times);
   }
 
-  Variables declare(const Tree& list, Graph::Role role, Ids& ids, std::vector<std::string>& names) {
+  /// @param rates  a variable that has one formula among them may stay whole.
+  Variables declare(const Tree& list, Graph::Role role, Ids& ids, std::vector<std::string>& names,
+                    const Rules& rates = {}) {
     Variables variables;
     for (const Tree& item : as_list(list)) {
       if (!item.is(Tree::Type::text)) {
         throw InputError(item.place, fmt::format("{} cannot hold {}. List names in quotes, as in [\"x\", \"y[N]\"].",
                                                  list.key, item.describe()));
       }
-      const Variable& variable = variables.emplace_back(scope_.declare(parse(item.text, item.place), role));
+      const Syntax name = parse(item.text, item.place);
+      const Variable& variable =
+          variables.emplace_back(scope_.declare(name, role, whole_rule(rates, name.text) != nullptr));
       ids.insert(ids.end(), variable.ids.begin(), variable.ids.end());
       if (ids.size() > kMostVariables)
         throw InputError(item.place, fmt::format("there are more than {} {}.", kMostVariables, list.key));
-      const auto own = variable.is_indexed ? numbered(variable.name, static_cast<int>(variable.ids.size()))
-                                           : std::vector{variable.name};
+      const auto own = variable.is_indexed ? numbered(variable.name, variable.size) : std::vector{variable.name};
       names.insert(names.end(), own.begin(), own.end());
     }
     if (ids.empty()) throw InputError(list.place, fmt::format("{} is empty. Name at least one.", list.key));
     return variables;
   }
 
-  void check_target(const Syntax& target) {
+  void check_target(const Syntax& target, bool may_be_whole = false) {
     const auto state = std::ranges::find(states_, target.text, &Variable::name);
     if (state == states_.end()) {
       std::vector<std::string> known;
       for (const Variable& each : states_) known.push_back(each.name);
       target.refuse(fmt::format("'{}' is no state.{}", target.text, suggest(target.text, known)));
     }
+    if (may_be_whole && target.parts.empty()) return;
     if (target.parts.size() != (state->is_indexed ? 1 : 0)) {
       target.refuse(fmt::format(
           fmt::runtime(state->is_indexed ? "{0} has one index. Write \"{0}[i]\"." : "{0} has no index."), target.text));
     }
     const int index = state->is_indexed ? scope_.fixed_index(target, 0).value_or(1) : 1;
-    if (index < 1 || index > std::ssize(state->ids)) {
-      target.parts[0].refuse(fmt::format("the index of {} runs from 1 to {}.", target.text, state->ids.size()));
+    if (index < 1 || index > state->size) {
+      target.parts[0].refuse(fmt::format("the index of {} runs from 1 to {}.", target.text, state->size));
     }
+  }
+
+  /// One formula for the whole vector, but for the entries that have lines of their own.
+  Ids whole_rates(const Rules& rules, const Variable& state, const Rule& whole) {
+    Vectors& vectors = scope_.vectors();
+    const Id rate = scope_.build_vector(whole.value, state);
+    std::vector<fem::SparseMatrix::Entry> places;
+    Ids own;
+    for (const Rule& rule : rules) {
+      if (rule.target.text != state.name || &rule == &whole) continue;
+      const std::optional<int> index = scope_.fixed_index(rule.target, 0);
+      if (!index)
+        rule.target.refuse(fmt::format("another line gives the whole of {}. Remove one of them.", state.name));
+      places.push_back({*index - 1, static_cast<int>(own.size()), 1});
+      own.push_back(scope_.apply_rules(rules, state.name, {*index}).value());
+    }
+    if (std::ssize(state.ids) == state.size) {
+      Ids entries(state.size);
+      for (int i = 0; i < state.size; ++i) entries[i] = vectors.entry(rate, i);
+      for (const auto& place : places) entries[place.row] = own[place.column];
+      return entries;
+    }
+    if (own.empty()) return {rate};
+    Vector is_kept = Vector::Ones(state.size);
+    for (const auto& place : places) is_kept[place.row] = 0;
+    const auto spread =
+        std::make_shared<fem::SparseMatrix>(fem::SparseMatrix::of(state.size, static_cast<int>(own.size()), places));
+    return {result_.graph.add(result_.graph.multiply(vectors.constant(is_kept), rate),
+                              vectors.product(spread, vectors.written(own)))};
   }
 
   void read_dynamics() {
     const Rules rules = read_rules(rates());
-    for (const Rule& rule : rules) check_target(rule.target);
+    for (const Rule& rule : rules) check_target(rule.target, true);
     for (const Variable& state : states_) {
-      for (int index = 1; index <= std::ssize(state.ids); ++index) {
+      if (const Rule* const whole = whole_rule(rules, state.name);
+          whole != nullptr && state.is_indexed && !whole->value.is(Tree::Type::list)) {
+        result_.velocity = joined(std::move(result_.velocity), whole_rates(rules, state, *whole));
+        continue;
+      }
+      for (int index = 1; index <= state.size; ++index) {
         const std::optional<Id> rate =
             scope_.apply_rules(rules, state.name, state.is_indexed ? std::vector{index} : std::vector<int>());
         if (!rate) {
@@ -268,24 +344,14 @@ class EquationReader {
   void read_running_cost() {
     result_.running_cost = scope_.build(given_.running_cost);
     for (const Tree& entry : entries_of(given_.soft_constraints)) add_soft_constraint(entry);
-    result_.state_cost = result_.graph.at_zero({result_.running_cost}, result_.u)[0];
-    const auto is_affine = [&](Id rate) { return result_.graph[rate].degree <= Degree::affine; };
     // Neighbouring steps of the quadratic form share the cost at their border, where a jump would count for both.
-    if (std::ranges::all_of(result_.velocity, is_affine) &&
-        !result_.graph.depends_on({result_.running_cost}, scope_.jumps()))
-      result_.control_weight = control_weight();
-  }
-
-  /// Empty unless the running cost reads  c(t, x) + u'R(t)u.
-  Ids control_weight() {
-    Graph& graph = result_.graph;
-    if (graph[result_.running_cost].degree > Degree::quadratic) return {};
-    const Ids slopes = gradient(graph, {result_.running_cost}, {graph.constant(1)}, result_.u);
-    if (!std::ranges::all_of(graph.at_zero(slopes, result_.u), [&](Id slope) { return graph.is(slope, 0); })) return {};
-    Ids weight;
-    for (const Id slope : slopes)
-      weight = joined(std::move(weight), gradient(graph, {slope}, {graph.constant(0.5)}, result_.u));
-    return std::ranges::any_of(weight, [&](Id entry) { return graph[entry].uses_state; }) ? Ids() : weight;
+    const Ids inputs = inputs_of(result_.graph, {result_.running_cost});
+    const auto hides_controls = [&](Id id) {
+      return result_.operands.contains(id) && result_.graph[id].degree > Degree::free;
+    };
+    split_running_cost(result_, !result_.graph.depends_on({result_.running_cost}, scope_.jumps()) &&
+                                    !scope_.vectors().hides_products && std::ranges::none_of(inputs, hides_controls) &&
+                                    !(result_.is_on_mesh() && !scope_.jumps().empty()));
   }
 
   void read_terminal_cost() {
@@ -371,11 +437,34 @@ class EquationReader {
     }
   }
 
+  void read_fixed_reference() {
+    const std::vector<Tree> items = as_list(given_.reference);
+    if (items.size() != 1 && items.size() != states_.size())
+      throw OptionError("reference",
+                        fmt::format("reference has {} entries for {} names of states. Give one for all, or one each.",
+                                    items.size(), states_.size()));
+    for (std::size_t n = 0; n < states_.size(); ++n) {
+      const Tree& item = items[n % items.size()];
+      const Id id = scope_.build_vector(item, states_[n]);
+      if (!result_.operands.is_fixed(result_.graph, id))
+        throw InputError(item.place, "on a mesh the reference must be constant. Use numbers and parameters.");
+      std::ranges::copy(result_.operands.fixed_values(result_.graph, id, states_[n].size),
+                        std::back_inserter(result_.setup.reference));
+    }
+  }
+
   void read_reference() {
     if (given_.reference.text == "auto") return;
-    for (const Tree& item : per_entry(as_list(given_.reference), states_)) {
-      const Id id = result_.reference.emplace_back(scope_.build(item));
-      const Ids declared(result_.x.begin(), result_.x.begin() + static_cast<std::ptrdiff_t>(declared_));
+    if (result_.is_on_mesh()) return read_fixed_reference();
+    const std::vector<Tree> items = as_list(given_.reference);
+    const Ids declared(result_.x.begin(), result_.x.begin() + static_cast<std::ptrdiff_t>(declared_));
+    for (std::size_t n = 0; n < items.size(); ++n) {
+      const Tree& item = items[n];
+      const bool is_of_variable = items.size() == states_.size();
+      const Id whole = is_of_variable ? scope_.build_vector(item, states_[n]) : scope_.build(item);
+      for (int i = 0; i < (is_of_variable ? states_[n].size : 1); ++i)
+        result_.reference.push_back(scope_.vectors().entry(whole, i));
+      const Id id = result_.reference.back();
       if (result_.graph[id].degree != Degree::free ||
           (result_.graph[id].uses_state && result_.graph.depends_on({id}, declared))) {
         throw InputError(item.place, "the reference cannot depend on states or controls. Use t and parameters.");
@@ -399,7 +488,25 @@ class EquationReader {
   std::size_t declared_ = 0;
 };
 
+/// Empty unless the running cost reads  c(t, x) + u'R(t)u.
+Ids control_weight_of(Equations& e) {
+  Graph& graph = e.graph;
+  if (graph[e.running_cost].degree > Degree::quadratic) return {};
+  const Ids slopes = gradient(graph, {e.running_cost}, {graph.constant(1)}, e.u);
+  if (!std::ranges::all_of(graph.at_zero(slopes, e.u), [&](Id slope) { return graph.is(slope, 0); })) return {};
+  Ids weight;
+  for (const Id slope : slopes)
+    weight = joined(std::move(weight), gradient(graph, {slope}, {graph.constant(0.5)}, e.u));
+  return std::ranges::any_of(weight, [&](Id entry) { return graph[entry].uses_state; }) ? Ids() : weight;
+}
+
 }  // namespace
+
+void split_running_cost(Equations& e, bool may_count) {
+  e.state_cost = e.graph.at_zero({e.running_cost}, e.u)[0];
+  if (may_count && std::ranges::all_of(e.velocity, [&](Id rate) { return e.graph[rate].degree <= Degree::affine; }))
+    e.control_weight = control_weight_of(e);
+}
 
 Equations read_equations(const Description& description) { return EquationReader(description).read(); }
 

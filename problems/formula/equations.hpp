@@ -1,7 +1,7 @@
 #pragma once
 
 #include "bellman/base/batch.hpp"
-#include "bellman/model/problem.hpp"
+#include "bellman/model/mesh.hpp"
 #include "bellman/model/problem_graph.hpp"
 #include "bellman/model/time_options.hpp"
 #include "scope.hpp"
@@ -27,6 +27,9 @@ struct Description {
   Tree terminal_constraints;
   Tree soft_constraints;
   Tree periods;
+  Tree mass;
+  fem::SparseMatrix points;
+  fem::SparseMatrix cells;
   discrete::TimeOptions time;
   Setup setup{.domain = {{-1, 1}}};
 };
@@ -42,7 +45,16 @@ struct Equations : ProblemGraph {
   Ids kink_distances;     ///< Once the kinks are rounded: for each, a node that is negative on its rounded part.
   Setup setup;
   std::shared_ptr<const Origins> origins;
+  /// On a mesh, a node of x or of the velocity may be a whole field, and the velocity is the mass times the rates.
+  Operands operands;
+  std::vector<fem::Field> fields;
+  fem::SparseMatrix mass;
+
+  bool is_on_mesh() const { return !fields.empty(); }
 };
+
+/// Sets state_cost, and control_weight if the problem is affine and quadratic and that `may_count`.
+void split_running_cost(Equations& equations, bool may_count);
 
 /// @throws InputError at the character.
 Equations read_equations(const Description& description);

@@ -43,7 +43,7 @@ Id modulo(Graph& graph, Id a, Id b) {
 
 const std::map<std::string, int>& function_arities() {
   static const std::map<std::string, int> arities = [] {
-    std::map<std::string, int> all{{"clamp", 3}, {"mod", 2}, {"square", 1}};
+    std::map<std::string, int> all{{"clamp", 3}, {"mod", 2}, {"square", 1}, {"sum", 1}, {"transpose", 1}};
     for (const auto& [name, direct] : direct_functions()) all[name] = direct.arity;
     return all;
   }();

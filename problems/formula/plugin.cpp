@@ -5,7 +5,10 @@
 
 #include "bellman/base/dense.hpp"
 #include "equations.hpp"
+#include "mesh_keys.hpp"
+#include "mesh_parts.hpp"
 #include "parts.hpp"
+#include "reduced_equations.hpp"
 
 namespace bellman::formula {
 namespace {
@@ -17,10 +20,14 @@ class Formula final : public ProblemDefinition {
   void options(Options& options) override {
     options.add("states", given_.states, "a list of names, such as \"x\" or \"y[N]\"").required();
     options.add("controls", given_.controls, "a list of names, in the same forms").required();
-    options.add("parameters", given_.parameters, "a table of numbers, lists and formulas");
+    options.add("parameters", given_.parameters, "a table of numbers, lists, formulas, and matrices as { file = ... }");
     options.add("definitions", given_.definitions, "a table of formulas that other formulas use by name");
     options.add("dynamics", given_.dynamics, "a table with the rate of each state");
     options.add("update", given_.update, "a table with the next value of each state, in place of dynamics");
+    options.add("mass", given_.mass,
+                "a table with the constant matrix M of a state, whose dynamics then give M times its rate");
+    options.add("points", given_.points, "the nodes of a mesh, with a row of coordinates for each");
+    options.add("cells", given_.cells, "its elements, with a row of nodes for each; for pictures alone");
     options.add("tunable", given_.tunable, "a table with the range of each parameter that a controller's caller gives");
     options.add("signals", given_.signals, "a table of functions of time, each from a file or from lists");
     options.add("diffusion", given_.diffusion,
@@ -48,7 +55,9 @@ class Formula final : public ProblemDefinition {
 
   Setup prepare() override {
     read_signal_files(given_.signals);
-    if (rounded_by_ == 0) equations_ = read_equations(given_);
+    read_parameter_files(given_.parameters);
+    if (equations_.x.empty()) equations_ = read_equations(given_);
+    if (equations_.is_on_mesh()) return prepare_on_mesh();
     Equations e = equations_;
     setup_ = e.setup;
     dynamics_ = std::make_unique<FormulaDynamics>(e, *this, setup_, derivatives_);
@@ -57,11 +66,12 @@ class Formula final : public ProblemDefinition {
     noise_ = std::make_unique<FormulaNoise>(e);
     reference_ = Program(e.graph, {{e.time}}, {e.reference});
     kink_distances_ = Program(e.graph, {{e.time}, e.x, e.u}, {e.kink_distances});
-    is_affine_quadratic_ = !e.control_weight.empty() && has_positive_weight();
+    is_affine_quadratic_ = has_positive_weight();
     return setup_;
   }
 
   ProblemParts problem_parts() const override {
+    if (const MeshParts* const all = on_mesh_.get()) return {all, all, all, all};
     return {dynamics_.get(), cost_.get(), constraints_.get(), noise_.get()};
   }
   bool is_affine_quadratic() const override { return is_affine_quadratic_; }
@@ -100,6 +110,16 @@ class Formula final : public ProblemDefinition {
     return is_near;
   }
 
+  Archive reduce(const fem::Projection& projection, const Matrix& samples) const override {
+    return reduce_equations(equations_, projection, samples);
+  }
+
+  std::unique_ptr<ProblemDefinition> reduced_definition(const Archive& numbers, const Setup& setup) const override {
+    auto reduced = std::make_unique<Formula>();
+    reduced->equations_ = reduced_equations(numbers, setup);
+    return reduced;
+  }
+
   const ProblemGraph* problem_graph() const override { return &equations_; }
   bool has_hand_written_adjoint() const override { return false; }
 
@@ -108,12 +128,24 @@ class Formula final : public ProblemDefinition {
   }
 
  private:
+  /// The mesh stands between this and the host, and passes on nothing that needs a graph of numbers.
+  Setup prepare_on_mesh() {
+    on_mesh_ = std::make_unique<MeshParts>(equations_);
+    is_affine_quadratic_ = has_positive_weight();
+    setup_ = equations_.setup;
+    setup_.mesh = fem::make_mesh(
+        static_cast<int>(setup_.states.size()),
+        {std::move(equations_.mass), on_mesh_->linear_part(), given_.points, given_.cells, equations_.fields});
+    return setup_;
+  }
+
   bool has_positive_weight() const {
     constexpr int kTimes = 1000;
+    if (equations_.control_weight.empty()) return false;
     const bool is_constant =
         std::ranges::all_of(equations_.control_weight, [&](Id id) { return equations_.graph.is_constant(id); });
     for (int n = 0; n <= (is_constant ? 0 : kTimes); ++n) {
-      const Matrix weight = cost_->control_weight(equations_.last_time * n / kTimes);
+      const Matrix weight = problem_parts().cost->control_weight(equations_.last_time * n / kTimes);
       if (!weight.allFinite() || !dense::cholesky(weight)) return false;
     }
     return true;
@@ -132,6 +164,7 @@ class Formula final : public ProblemDefinition {
   std::unique_ptr<FormulaCost> cost_;
   std::unique_ptr<FormulaConstraints> constraints_;
   std::unique_ptr<FormulaNoise> noise_;
+  std::unique_ptr<MeshParts> on_mesh_;
   Program reference_;
   Program kink_distances_;
 };

@@ -51,7 +51,18 @@ Rules read_rules(const Tree& table) {
   return rules;
 }
 
-Scope::Scope(Graph& graph) : graph_(graph), time_(graph.inputs(1, Graph::Role::other)[0]), taken_{"t", "pi"} {}
+const Rule* whole_rule(const Rules& rules, const std::string& name) {
+  const auto found = std::ranges::find_if(
+      rules, [&](const Rule& rule) { return rule.target.text == name && rule.target.parts.empty(); });
+  return found != rules.end() ? &*found : nullptr;
+}
+
+Scope::Scope(Graph& graph, Operands& operands)
+    : graph_(graph),
+      operands_(operands),
+      vectors_(graph, operands),
+      time_(graph.inputs(1, Graph::Role::other)[0]),
+      taken_{"t", "pi"} {}
 
 void Scope::reserve(const Syntax& name) {
   if (!taken_.insert(name.text).second) name.refuse(fmt::format("the name '{}' is taken. Choose another.", name.text));
@@ -65,17 +76,21 @@ void Scope::define(const Rules& rules) {
   }
 }
 
-Variable Scope::declare(const Syntax& declaration, Graph::Role role) {
+Variable Scope::declare(const Syntax& declaration, Graph::Role role, bool is_whole) {
   if (declaration.form != Syntax::Form::name || declaration.parts.size() > 1) {
     declaration.refuse("this must be a name, as in \"x\", or a name with a count, as in \"x[N]\".");
   }
   reserve(declaration);
   const bool is_indexed = !declaration.parts.empty();
   const int count = is_indexed ? whole_number(declaration.parts[0], {}) : 1;
+  if (is_whole && count > Vectors::kMostWritten)
+    return variables_[declaration.text] = {declaration.text, true, count, {vectors_.field(count)}};
   if (count < 1 || count > kMostEntries) {
-    declaration.parts[0].refuse(fmt::format("the count is {}. It must be from 1 to {}.", count, kMostEntries));
+    declaration.parts[0].refuse(
+        fmt::format("the count is {}. It must be from 1 to {}.{}", count, kMostEntries,
+                    count < 1 ? "" : " A longer state needs one formula for the whole vector, as in y = \"A @ y\"."));
   }
-  return variables_[declaration.text] = {declaration.text, is_indexed, graph_.inputs(count, role)};
+  return variables_[declaration.text] = {declaration.text, is_indexed, count, graph_.inputs(count, role)};
 }
 
 void Scope::check_unused() {
@@ -86,6 +101,7 @@ void Scope::check_unused() {
 
 Id Scope::build(const Tree& value) {
   if (value.is(Tree::Type::text)) return build(parse(value.text, value.place), {});
+  shape_ = {};
   if (value.is_numeric() && std::isfinite(value.number)) return graph_.constant(value.number);
   throw InputError(value.place, fmt::format("a formula cannot be {}. Write a finite number, or a formula in quotes.",
                                             value.describe()));
@@ -97,7 +113,8 @@ std::optional<int> Scope::fixed_index(const Syntax& target, std::size_t position
   return whole_number(index, {});
 }
 
-std::optional<Id> Scope::apply_rules(const Rules& rules, const std::string& name, const std::vector<int>& indices) {
+std::optional<Id> Scope::apply_rules(const Rules& rules, const std::string& name, const std::vector<int>& indices,
+                                     bool may_be_vector) {
   const Rule* best = nullptr;
   Bindings best_bindings;
   for (const Rule& rule : rules) {
@@ -119,7 +136,8 @@ std::optional<Id> Scope::apply_rules(const Rules& rules, const std::string& name
     best_bindings = bindings;
   }
   if (best == nullptr) return std::nullopt;
-  return best->parsed ? build(*best->parsed, best_bindings) : build(best->value);
+  if (!best->parsed) return build(best->value);
+  return may_be_vector ? build_shaped(*best->parsed, best_bindings) : build(*best->parsed, best_bindings);
 }
 
 const Syntax* Scope::culprit(Id id, Degree most) const {
@@ -134,13 +152,14 @@ const Syntax* Scope::culprit(Id id, Degree most) const {
   return deepest;
 }
 
-Id Scope::build(const Syntax& syntax, const Bindings& bindings) {
+Id Scope::build_shaped(const Syntax& syntax, const Bindings& bindings) {
   if (++work_ > kMostWork || graph_.size() > kMostNodes) {
     syntax.refuse(fmt::format(
         "written out, the formulas exceed {} operations. Shorten the sums, or write the problem in C++.", kMostNodes));
   }
   if (++depth_ > kMostBuildDepth)
     syntax.refuse("the definitions refer to each other without end. Give the recursion a start.");
+  shape_ = {};
   const Id id = build_form(syntax, bindings);
   --depth_;
   if (graph_.is_constant(id) && !std::isfinite(graph_[id].value)) {
@@ -153,9 +172,9 @@ Id Scope::build(const Syntax& syntax, const Bindings& bindings) {
   return id;
 }
 
-Id Scope::build(const Syntax& syntax, const Bindings& bindings, Precision precision) {
+Id Scope::build_shaped(const Syntax& syntax, const Bindings& bindings, Precision precision) {
   const Precision outer = std::exchange(precision_, std::max(precision_, precision));
-  const Id id = build(syntax, bindings);
+  const Id id = build_shaped(syntax, bindings);
   precision_ = outer;
   return id;
 }
@@ -203,31 +222,43 @@ Id Scope::build_name(const Syntax& syntax, const Bindings& bindings) {
 }
 
 Id Scope::build_variable(const Syntax& syntax, const Variable& variable, const std::vector<int>& indices) {
+  if (variable.is_indexed && indices.empty()) {
+    shape_ = {variable.size, 0, variable.name};
+    return vectors_.written(variable.ids);
+  }
   if (indices.size() != (variable.is_indexed ? 1 : 0)) {
     syntax.refuse(variable.is_indexed ? fmt::format("{0} takes one index, as in {0}[1].", variable.name)
                                       : fmt::format("{} takes no index. Remove the brackets.", variable.name));
   }
   const int index = variable.is_indexed ? indices[0] : 1;
-  if (index < 1 || index > std::ssize(variable.ids)) {
+  if (index < 1 || index > variable.size) {
     syntax.refuse(
         fmt::format("there is no {}: its index runs from 1 to {}. Give the ends a line of their own, or use select.",
-                    with_indices(variable.name, indices), variable.ids.size()));
+                    with_indices(variable.name, indices), variable.size));
   }
-  return variable.ids[index - 1];
+  if (variable.size == std::ssize(variable.ids)) return variable.ids[index - 1];
+  shape_ = {variable.size, 0, variable.name};
+  return build_entry(syntax, variable.ids[0], indices);
 }
 
 Id Scope::build_defined(const Syntax& syntax, const std::vector<int>& indices) {
-  const auto [entry, is_new] = defined_.try_emplace({syntax.text, indices, precision_}, kNone);
+  const auto [entry, is_new] = defined_.try_emplace({syntax.text, indices, precision_}, kNone, Shape());
   if (is_new) {
-    const std::optional<Id> id = apply_rules(definitions_, syntax.text, indices);
+    std::optional<Id> id = indices.empty() ? build_whole(syntax) : apply_rules(definitions_, syntax.text, indices);
+    if (const Rule* const rule = whole_rule(definitions_, syntax.text);
+        !id && rule != nullptr && (rule->parsed || rule->value.data)) {
+      const Id whole = build_defined(syntax, {});
+      if (!shape_.is_number() || rule->value.data) id = build_entry(syntax, whole, indices);
+    }
     if (!id)
       syntax.refuse(
           fmt::format("nothing defines {}. Check the indices; they count from 1.", with_indices(syntax.text, indices)));
-    entry->second = *id;
+    entry->second = {*id, shape_};
   }
-  if (entry->second == kNone)
+  if (entry->second.first == kNone)
     syntax.refuse(fmt::format("{} is defined by itself. Break the circle.", with_indices(syntax.text, indices)));
-  return entry->second;
+  shape_ = entry->second.second;
+  return entry->second.first;
 }
 
 Id Scope::build_call(const Syntax& syntax, const Bindings& bindings) {
@@ -236,25 +267,30 @@ Id Scope::build_call(const Syntax& syntax, const Bindings& bindings) {
     return build_signal(signals_.at(syntax.text), build(syntax.parts[0], bindings, Precision::exact));
   if (syntax.form == Syntax::Form::call) check_call(syntax);
   Ids arguments;
+  std::vector<Shape> shapes;
   for (const Syntax& part : syntax.parts) {
-    arguments.push_back(build(part, bindings, precision_of_next(syntax.text, arguments)));
+    arguments.push_back(build_shaped(part, bindings, precision_of_next(syntax.text, arguments)));
+    shapes.push_back(shape_);
     // A constant condition leaves the other branch unread, so that may hold an index out of range.
     if (syntax.text == "select" && graph_.is_constant(arguments[0]))
-      return build(syntax.parts[graph_.is(arguments[0], 0) ? 2 : 1], bindings);
+      return build_shaped(syntax.parts[graph_.is(arguments[0], 0) ? 2 : 1], bindings);
   }
+  if (const std::optional<Id> whole = build_vector_call(syntax, arguments, shapes)) return *whole;
   if (syntax.text == "/" && precision_ == Precision::quick) return graph_.quick_quotient(arguments[0], arguments[1]);
   return apply_named(graph_, syntax.text, arguments);
 }
 
 Id Scope::build_chain(const Syntax& syntax, const Bindings& bindings) {
   const auto is_order = [](const Syntax& link) { return link.text[0] == '<' || link.text[0] == '>'; };
-  Id left = build(syntax.parts[0], bindings, Precision::exact);
+  Id left = build_shaped(syntax.parts[0], bindings, Precision::exact);
+  Shape shape = shape_;
   Id all_hold = graph_.constant(1);
   for (std::size_t n = 1; n < syntax.parts.size(); ++n) {
     const Syntax& link = syntax.parts[n];
     if (is_order(link) != is_order(syntax.parts[1]))
       link.refuse("this could continue the chain, or compare truth values. Write a < b && b == c, or (a < b) == c.");
-    const Id right = build(link.parts[0], bindings, Precision::exact);
+    const Id right = build_shaped(link.parts[0], bindings, Precision::exact);
+    shape = shape_ = common_shape(link, {shape, shape_});
     all_hold = graph_.multiply(all_hold, apply_named(graph_, link.text, {left, right}));
     left = right;
   }
@@ -264,7 +300,7 @@ Id Scope::build_chain(const Syntax& syntax, const Bindings& bindings) {
 void Scope::check_call(const Syntax& call) const {
   const auto function = function_arities().find(call.text);
   if (function == function_arities().end()) {
-    std::vector<std::string> known{"sum", "previous"};
+    std::vector<std::string> known{"previous"};
     for (const auto& [name, arity] : function_arities()) known.push_back(name);
     call.refuse(fmt::format(
         "there is no function '{}'.{}", call.text,

@@ -11,6 +11,7 @@
 #include "bellman/expr/graph.hpp"
 #include "signal.hpp"
 #include "syntax.hpp"
+#include "vectors.hpp"
 
 namespace bellman::formula {
 
@@ -32,7 +33,22 @@ Rules read_rules(const Tree& table);
 struct Variable {
   std::string name;
   bool is_indexed;
-  Ids ids;
+  int size;
+  Ids ids;  ///< Of its entries, or the one of a field.
+};
+
+/// The rule for a name without indices, or null.
+const Rule* whole_rule(const Rules& rules, const std::string& name);
+
+/// Of a formula's value.
+struct Shape {
+  int rows = 1;
+  int columns = 0;       ///< 0 unless it is a matrix.
+  std::string origin{};  ///< The name that it has its size from.
+
+  bool is_matrix() const { return columns > 0; }
+  bool is_number() const { return rows == 1 && columns == 0; }
+  std::string describe() const;
 };
 
 /// Where the nodes stand that are not affine in the controls, or that may be undefined.
@@ -41,14 +57,17 @@ using Origins = std::map<Id, Syntax>;
 /// The names of a problem. It turns formulas into nodes of a graph, with every index and sum written out.
 class Scope {
  public:
-  explicit Scope(Graph& graph);
+  Scope(Graph& graph, Operands& operands);
+
+  Vectors& vectors() { return vectors_; }
 
   Id time() const { return time_; }
   /// Says that the time is the number of a step.
   void count_steps() { is_discrete_ = true; }
   /// Each is worked out when it is first used, so their order does not matter.
   void define(const Rules& rules);
-  Variable declare(const Syntax& declaration, Graph::Role role);
+  /// @param is_whole  whether a long vector may stay one node.
+  Variable declare(const Syntax& declaration, Graph::Role role, bool is_whole = false);
   void define_signal(const Syntax& name, Signal signal);
   /// The state that holds a control of the step before, if any formula has asked for it.
   std::optional<Id> previous_of(Id control) const {
@@ -63,8 +82,13 @@ class Scope {
 
   /// A formula or a number.
   Id build(const Tree& value);
+  /// The same for all entries of a variable. It may also be one number for them all.
+  Id build_vector(const Tree& value, const Variable& variable);
+  /// A constant matrix with a row for each entry of a variable, or its diagonal, or one number for that.
+  fem::SparseMatrix build_square(const Rule& rule, const Variable& variable);
   /// The rule for name[indices], if one fits.
-  std::optional<Id> apply_rules(const Rules& rules, const std::string& name, const std::vector<int>& indices);
+  std::optional<Id> apply_rules(const Rules& rules, const std::string& name, const std::vector<int>& indices,
+                                bool may_be_vector = false);
   /// The index that a rule's target fixes at this position, if it does.
   std::optional<int> fixed_index(const Syntax& target, std::size_t position);
 
@@ -73,13 +97,13 @@ class Scope {
   Origins take_origins() { return std::move(origins_); }
 
   using Bindings = std::map<std::string, int>;
-  Id build(const Syntax& syntax, const Bindings& bindings);
+  Id build(const Syntax& syntax, const Bindings& bindings) { return as_number(build_shaped(syntax, bindings), syntax); }
   int whole_number(const Syntax& syntax, const Bindings& bindings);
   bool knows(const std::string& name) const { return taken_.contains(name); }
   /// Of a state or a control with an index. 0 for any other name.
   int size_of(const std::string& name) const {
     const auto found = variables_.find(name);
-    return found != variables_.end() && found->second.is_indexed ? static_cast<int>(found->second.ids.size()) : 0;
+    return found != variables_.end() && found->second.is_indexed ? found->second.size : 0;
   }
 
  private:
@@ -89,15 +113,21 @@ class Scope {
     whole,  ///< Also, t is rounded down. The host tries problems between their steps too, where (-1)^t has no value.
   };
 
+  /// Each leaves the shape of its result in `shape_`.
+  Id build_shaped(const Syntax& syntax, const Bindings& bindings);
   /// With at least this precision.
-  Id build(const Syntax& syntax, const Bindings& bindings, Precision precision);
+  Id build_shaped(const Syntax& syntax, const Bindings& bindings, Precision precision);
+  Id build(const Syntax& syntax, const Bindings& bindings, Precision precision) {
+    return as_number(build_shaped(syntax, bindings, precision), syntax);
+  }
+  Id as_number(Id id, const Syntax& syntax) const;
   Precision precision_of_next(const std::string& function, const Ids& arguments) const;
   Id now() { return precision_ == Precision::whole ? graph_.apply(Op::floor, time_) : time_; }
   void reserve(const Syntax& name);
   void check_call(const Syntax& call) const;
   Id build_form(const Syntax& syntax, const Bindings& bindings);
   Id build_name(const Syntax& syntax, const Bindings& bindings);
-  static Id build_variable(const Syntax& syntax, const Variable& variable, const std::vector<int>& indices);
+  Id build_variable(const Syntax& syntax, const Variable& variable, const std::vector<int>& indices);
   Id build_defined(const Syntax& syntax, const std::vector<int>& indices);
   Id build_timed_entry(const Syntax& syntax, const Bindings& bindings, std::size_t position);
   Id build_signal(const Signal& signal, Id at);
@@ -106,12 +136,27 @@ class Scope {
   Id build_chain(const Syntax& syntax, const Bindings& bindings);
   Id build_sum(const Syntax& syntax, const Bindings& bindings);
 
+  Id build_numbers(std::shared_ptr<const fem::SparseMatrix> numbers, const std::string& name);
+  Id build_list(const Rule& rule);
+  std::optional<Id> build_whole(const Syntax& syntax);
+  Id build_entry(const Syntax& syntax, Id whole, const std::vector<int>& indices);
+  Id build_product(const Syntax& syntax, const Ids& factors, const std::vector<Shape>& shapes);
+  /// None for what acts entry by entry.
+  std::optional<Id> build_vector_call(const Syntax& syntax, const Ids& arguments, const std::vector<Shape>& shapes);
+  Shape common_shape(const Syntax& syntax, const std::vector<Shape>& shapes) const;
+  std::string list_of_files() const;
+  [[noreturn]] void refuse_sizes(const Syntax& syntax, const Shape& left, const Shape& right) const;
+
   Graph& graph_;
+  const Operands& operands_;
+  Vectors vectors_;
+  Shape shape_;
   Id time_;
   Rules definitions_;
   std::set<std::string> taken_;
   std::map<std::string, Variable> variables_;
-  std::map<std::tuple<std::string, std::vector<int>, Precision>, Id> defined_;  // kNone while it is being worked out
+  std::map<std::tuple<std::string, std::vector<int>, Precision>, std::pair<Id, Shape>>
+      defined_;  // kNone while it is being worked out
   Origins origins_;
   std::map<std::string, Signal> signals_;
   std::map<Id, Id> previous_;

@@ -24,7 +24,7 @@ struct Infix {
 constexpr int kComparison = 3;
 constexpr int kPower = 6;
 // A symbol stands before any that it starts with.
-constexpr std::array<Infix, 14> kInfixes{{{"||", 1},
+constexpr std::array<Infix, 15> kInfixes{{{"||", 1},
                                           {"&&", 2},
                                           {"<=", kComparison},
                                           {">=", kComparison},
@@ -37,7 +37,8 @@ constexpr std::array<Infix, 14> kInfixes{{{"||", 1},
                                           {"+", 4},
                                           {"-", 4},
                                           {"*", 5},
-                                          {"/", 5}}};
+                                          {"/", 5},
+                                          {"@", 5}}};
 
 /// Letters beyond ASCII count, so that a state can be called by its Greek name.
 bool is_letter(unsigned char byte) {
@@ -81,7 +82,7 @@ class Parser {
     if (is_letter(peek()) || is_digit(peek()) || peek() == '(')
       fail("an operator is missing here. Write products with *.");
     fail(peek() == ')' || peek() == ']' ? "this bracket closes nothing. Remove it."
-                                        : "this is no operator. Use + - * / ^, a comparison, && or ||.");
+                                        : "this is no operator. Use + - * / ^ @, a comparison, && or ||.");
   }
 
   [[noreturn]] void fail(const std::string& message) const { source_->refuse(at_, message); }
@@ -190,7 +191,7 @@ class Parser {
     const std::size_t start = at_;
     Syntax result = node(Syntax::Form::name, start, word());
     const bool is_call = accept('(');
-    if (is_call && result.text == "sum") return sum(start);
+    if (is_call && result.text == "sum" && has_range()) return sum(start);
     if (is_call || accept('[')) {
       if (is_call) result.form = Syntax::Form::call;
       do {
@@ -199,6 +200,17 @@ class Parser {
       expect(is_call ? ')' : ']', "Close the bracket, or add the missing operator.");
     }
     return result;
+  }
+
+  /// Whether a sum is over an index, and not over the entries of a vector.
+  bool has_range() const {
+    int depth = 0;
+    for (const char letter : text_.substr(at_)) {
+      depth += letter == '(' || letter == '[' ? 1 : letter == ')' || letter == ']' ? -1 : 0;
+      if (depth < 0) return false;
+      if (depth == 0 && (letter == ':' || letter == ',')) break;
+    }
+    return true;
   }
 
   Syntax sum(std::size_t start) {

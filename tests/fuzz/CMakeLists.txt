@@ -1,9 +1,10 @@
 # The readers are compiled again here, with sanitizers, and take the place of the library's copies.
 set(core ${PROJECT_SOURCE_DIR}/core/src)
-set(file_readers bytes cells column_names input_file json npy octave_text row_checks table_file table_header
+set(file_readers bytes cells column_names input_file json matrix_file matrix_market npy npz_matrix
+                 octave_text row_checks table_file table_header
                  table_layout table_lines text_decoder text_table zip)
 list(TRANSFORM file_readers REPLACE ".+" "${core}/formats/\\0.cpp")
-set(formula_readers constraints equations functions scope scope_in_time signal syntax)
+set(formula_readers constraints equations functions mesh_keys scope scope_in_time scope_of_vectors signal syntax vectors)
 list(TRANSFORM formula_readers REPLACE ".+" "${PROJECT_SOURCE_DIR}/problems/formula/\\0.cpp")
 
 find_package(nlohmann_json REQUIRED)

@@ -94,11 +94,11 @@ class ValueProbe {
 }  // namespace
 
 void require_finite_values(const Model& model, const Flow* step) {
-  constexpr int kBlocks = 32;
-  const Batch states = domain_states(model, kBlocks * kLanes);
+  const int blocks = std::clamp((1 << 19) / model.states(), 2, 32);
+  const Batch states = domain_states(model, blocks * kLanes);
   const Batch controls = controls_near(model, model.steady().control, 0.05, kLanes);
-  for (int b = 0; b < kBlocks; ++b)
-    ValueProbe(model, model.setup().time_at(b / (kBlocks - 1.0)), states.block(b), controls.block(0)).check(step);
+  for (int b = 0; b < blocks; ++b)
+    ValueProbe(model, model.setup().time_at(b / (blocks - 1.0)), states.block(b), controls.block(0)).check(step);
 }
 
 std::string named_values(const std::vector<std::string>& names, const Vector& values, int digits) {

@@ -153,10 +153,10 @@ class FencedCalls {
 
 /// An index may stand in a branch on the time.
 void try_fenced(const Model& model, Task<FencedCalls&, double> calls) {
-  constexpr int kIntervals = 8;
+  const int intervals = model.setup().mesh ? 1 : 8;
   for (const bool is_at_end : {true, false}) {
     FencedCalls fenced(model, is_at_end);
-    for (int n = 0; n <= kIntervals; ++n) calls(fenced, model.setup().time_at(1.0 * n / kIntervals));
+    for (int n = 0; n <= intervals; ++n) calls(fenced, model.setup().time_at(1.0 * n / intervals));
   }
 }
 

@@ -59,4 +59,8 @@ StepChoice choose_step(const Model& model, bool may_be_stiff);
 
 double preferred_value_step(const Model& model, double step);
 
+/// For smooth states without a grid of their own: what shows that they do not lie on a uniform line. Empty if nothing
+/// does.
+std::string flaw_of_uniform_grid(const Model& model);
+
 }  // namespace bellman

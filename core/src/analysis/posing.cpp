@@ -2,7 +2,9 @@
 
 #include "analysis/checks.hpp"
 #include "analysis/measures.hpp"
+#include "bellman/base/single_state.hpp"
 #include "bellman/model/function.hpp"
+#include "bellman/model/mesh.hpp"
 #include "bellman/riccati/scheduled_law.hpp"
 
 namespace bellman {
@@ -31,6 +33,7 @@ Lanes least_value(const std::vector<std::shared_ptr<const discrete::ScheduledLaw
 }  // namespace
 
 Model::Model(std::unique_ptr<ProblemDefinition> problem, bool is_explored) : setup_(prepared_setup(*problem)) {
+  if (setup_.mesh) problem = setup_.mesh->pose(std::move(problem), setup_);
   ProblemDefinition& changeable = *problem;
   definition_ = std::move(problem);
   parts_ = definition_->problem_parts();
@@ -59,6 +62,15 @@ Model::Model(std::unique_ptr<ProblemDefinition> problem, bool is_explored) : set
 }
 
 void Model::find_rests(ProblemDefinition& problem, bool is_explored, bool lacks_reference) {
+  if (setup_.mesh) {  // a search would form dense matrices, and the reduced model has its own
+    steady_ = {reference(0), neutral_control(setup_), false};
+    Scratch scratch;
+    const Block rates = scratch.take(states());
+    dynamics().velocity(0, broadcast(steady_.state, scratch), broadcast(steady_.control, scratch), rates);
+    steady_.is_at_rest = (setup_.horizon * lane_of(rates).cwiseQuotient(scales_.states)).isZero(1e-6);
+    rests_ = {{steady_}};
+    return;
+  }
   const bool moves_state = lacks_reference && is_explored;
   for (int i = setup_.first_tunable(); i < setup_.first_previous(); ++i)
     setup_.reference[i] = setup_.domain[i].middle();

@@ -21,10 +21,10 @@ void check_names(const Setup& setup) {
   if (setup.states.empty()) throw OptionError("states", "the problem has no states. Name at least one.");
   if (setup.controls.empty()) throw OptionError("controls", "the problem has no controls. Name at least one.");
   constexpr std::size_t kMostNames = 16384;
-  if (setup.states.size() > kMostNames || setup.controls.size() > kMostNames) {
+  if ((setup.states.size() > kMostNames && !setup.mesh) || setup.controls.size() > kMostNames) {
     throw OptionError("states",
                       fmt::format("the problem has {} states and {} controls, and the limit is {} each. Make it "
-                                  "smaller.",
+                                  "smaller, or state it on a mesh.",
                                   setup.states.size(), setup.controls.size(), kMostNames));
   }
   std::set<std::string> seen;
@@ -86,8 +86,13 @@ void Model::check_setup(bool is_explored) {
   is_infinite_ = settle_horizon(setup_);
   if (setup_.noises < 0) throw OptionError("noises", "the number of noises is negative. Give 0 for none.");
   if (setup_.bounds.empty()) setup_.bounds = {Interval{}};
-  if (setup_.reference.empty()) setup_.reference = {0};
   spread(setup_.domain, setup_.states, "domain", "states");
+  for (std::size_t i = 0, count = setup_.mesh && setup_.reference.empty() ? setup_.domain.size() : 0; i < count; ++i) {
+    const Interval& range = setup_.domain[i];
+    setup_.reference.push_back(range.low <= 0 && range.high >= 0 ? 0 : range.middle());
+  }
+  if (setup_.mesh) setup_.smooth_states = true;
+  if (setup_.reference.empty()) setup_.reference = {0};
   spread(setup_.reference, setup_.states, "reference", "states");
   spread(setup_.bounds, setup_.controls, "bounds", "controls");
   if (setup_.periods.empty()) setup_.periods = {is_explored ? kNan : 0};

@@ -155,7 +155,9 @@ StepChoice choose_step(const Model& model, bool may_be_stiff) {
 
   constexpr int kMostExplicitSteps = 4000;
   constexpr double kAllowedError = 3e-4;
+  constexpr int kStepsOnAMesh = 200;
   const Setup& setup = model.setup();
+  if (setup.mesh) return {setup.step > 0 ? setup.step : setup.horizon / kStepsOnAMesh, true};
   if (!model.dynamics().has_dynamics()) return {setup.step > 0 ? setup.step : setup.horizon / kFewestSteps, false};
   const double limit = rk4_step_limit(model, model.reference(0));
   if (setup.step > 0) return {setup.step, may_be_stiff && setup.step > 0.8 * limit};

@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "bellman/base/single_state.hpp"
+#include "bellman/model/mesh.hpp"
 #include "bellman/model/problem_graph.hpp"
 
 namespace bellman {
@@ -136,6 +137,12 @@ TestPoint test_point(const System& system, int index) {
   std::array<double, kModes> modes{};
   for (int k = 0; k < kModes; ++k) modes[k] = random.uniform(-1, 1) / (2 + k);
   const Vector reference = system.reference(0);
+  if (system.setup().mesh) {
+    Batch field(1, system.states());
+    fem::draw_fields(system, {}, random, 0, field);
+    point.x = reference + kScales[index % kScales.size()] * (lane_of(field.block(0)) - reference);
+    return point;
+  }
   for (int i = 0; i < system.states(); ++i) {
     double share = random.uniform(-1, 1);
     if (system.setup().smooth_states) {

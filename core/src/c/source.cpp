@@ -41,6 +41,7 @@ std::string initialiser(std::size_t count, const auto& entry) {
 
 CSource::CSource(const System& system, bool is_single)
     : system_(system), is_single_(is_single), parts_(std::make_unique<Parts>()) {}
+CSource::CSource(CSource& outer, const System& system) : CSource(system, outer.is_single_) { outer_ = &outer; }
 CSource::~CSource() = default;
 
 std::string CSource::fill(std::string_view code, std::span<const Field> fields) {
@@ -65,6 +66,12 @@ std::string CSource::number(double value) const {
 }
 
 std::string CSource::define(std::string_view before, std::string_view stem, std::string after, bool is_code) {
+  if (outer_ != nullptr) {
+    constexpr std::string_view kStates = "STATES";
+    for (std::size_t at = after.find(kStates); at != std::string::npos; at = after.find(kStates, at))
+      after.replace(at, kStates.size(), std::to_string(system_.states()));
+    return outer_->define(before, stem, std::move(after), is_code);
+  }
   after.append("\n").append(before);  // so that two types of the same text stay apart
   const auto [entry, is_new] = parts_->known.try_emplace(std::move(after), parts_->definitions.size());
   if (is_new)

@@ -20,7 +20,7 @@ std::string CSource::feedback() {
 
 const Slopes& CSource::steered_states() {
   parts_->steered_states.resize(system_.states());
-  if (system_.is_affine_quadratic()) feedback();
+  if (system_.is_affine_quadratic() && !system_.setup().mesh) feedback();
   return parts_->steered_states;
 }
 

@@ -24,6 +24,9 @@ std::string file_digest(const std::filesystem::path& file) {
 void replace_by_contents(Tree& tree, const PluginLibrary& library) {
   if (std::error_code error; tree.key == "plugin") {
     tree.text += file_digest(library.file_of(tree.text));
+  } else if (tree.data) {
+    tree.erase("file");
+    tree.set("mesh", file_digest(core_library().replace_filename("libbellman-mesh.so")));
   } else if (tree.text.starts_with('/') && std::filesystem::is_regular_file(tree.text, error)) {
     tree.text = file_digest(tree.text);
   }

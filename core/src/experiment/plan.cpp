@@ -10,6 +10,8 @@
 #include "analysis/over_time.hpp"
 #include "bellman/base/progress.hpp"
 #include "bellman/model/drawing.hpp"
+#include "bellman/model/traits.hpp"
+#include "experiment/reduced_model.hpp"
 #include "experiment/tables.hpp"
 #include "experiment/time_grid.hpp"
 #include "formats/toml.hpp"
@@ -26,12 +28,14 @@ struct Heading {
   std::string title;
   int seed = 1;
   std::vector<std::string> plugin_path;
+  std::optional<int> reduced_states;
 
   Options options() {
     Options options;
     options.add("title", title, "heads the results");
     options.add("seed", seed, "fixes every random draw").at_least(0);
     options.add("plugin_path", plugin_path, "folders with plugins of your own");
+    options.add("reduced_states", reduced_states, "of the model that stands in for a mesh").range(1, 128).if_given();
     return options;
   }
 };
@@ -45,9 +49,10 @@ class Planner {
     plan_.context.host = make_host(plan_.library, environment_.folder);
   }
 
-  Plan make(const std::vector<ControllerPlan>& given) && {
+  Plan make(const std::vector<ControllerPlan>& given, const Archive& reduction = {}) && {
     plan_.controllers = given;
     read_system();
+    read_reduction(reduction);
     defaults_ = plan_.context.host->defaults(plan_.system());
     if (!is_saved_ && plan_.system().is_infinite() && section("time").find("window") == nullptr)
       check_window_on_tests();
@@ -69,6 +74,7 @@ class Planner {
     Model model(problem.create<ProblemDefinition>(library_, environment_.folder, *environment_.progress), false);
     const TimeGrid time = rough_time_grid(section("time"), model);
     plan_.context.system = std::make_shared<System>(std::move(model), time);
+    if (plan_.system().setup().mesh) return;
     defaults_ = plan_.context.host->defaults(plan_.system());
     if (!section("controller").items.empty()) read_controllers();
     read_tests();
@@ -103,10 +109,10 @@ class Planner {
   }
 
   PluginLibrary read_heading() {
-    require_known_keys(
-        experiment_,
-        {"title", "seed", "plugin_path", "extra_samples", "problem", "time", "controller", "test", "sweep"},
-        "an experiment");
+    require_known_keys(experiment_,
+                       {"title", "seed", "plugin_path", "reduced_states", "extra_samples", "problem", "time",
+                        "controller", "test", "sweep"},
+                       "an experiment");
     Tree entries = experiment_;
     for (const char* table : {"extra_samples", "problem", "time", "controller", "test", "sweep"}) entries.erase(table);
     Heading heading;
@@ -204,6 +210,26 @@ class Planner {
 
     plan_.resolved.set("problem", problem.resolved());
     plan_.units = read_units(problem.units(), plan_.system().setup());
+  }
+
+  void read_reduction(const Archive& saved) {
+    const Tree* const size = plan_.resolved.find("reduced_states");
+    if (!plan_.system().setup().mesh) {
+      if (size == nullptr) return;
+      throw InputError(experiment_.find(size->key)->place,
+                       "only a problem on a mesh is reduced. Remove reduced_states.");
+    }
+    plan_.context.reduction =
+        PluginTable(section("problem")).placing_errors([&]() -> std::shared_ptr<const fem::Reduction> {
+          if (is_saved_) return std::make_shared<fem::Reduction>(plan_.context.system, saved);
+          const Tree time = section("time");
+          const bool may_refine = (time.find("substeps") == nullptr || time.find("substeps")->text == "auto") &&
+                                  !plan_.system().setup().is_discrete();
+          return fem::reduce(plan_.context,
+                             size != nullptr ? std::optional(static_cast<int>(size->integer)) : std::nullopt,
+                             may_refine);
+        });
+    plan_.context.system = plan_.context.reduction->full;
   }
 
   /// The tests are read twice, since they depend on the window.
@@ -387,6 +413,10 @@ TestPlan Plan::validation_set() const {
   return {"validation", validation, stream, {.stream = stream.fork("noise")}};
 }
 
+int Plan::validation_count() const {
+  return discrete::has_trait(system(), "huge_mesh") ? kValidationStates / 2 : kValidationStates;
+}
+
 const ControllerPlan* Plan::find(const std::string& name) const {
   const auto found = std::ranges::find(controllers, name, &ControllerPlan::name);
   return found == controllers.end() ? nullptr : &*found;
@@ -439,8 +469,8 @@ Plan make_plan(const Tree& experiment, const Environment& environment, const std
   return Planner(experiment, environment, 0).make(given);
 }
 
-Plan make_saved_plan(const Tree& experiment, const Environment& environment, int format) {
-  return Planner(experiment, environment, format).make({});
+Plan make_saved_plan(const Tree& experiment, const Environment& environment, int format, const Archive& reduction) {
+  return Planner(experiment, environment, format).make({}, reduction);
 }
 
 }  // namespace bellman

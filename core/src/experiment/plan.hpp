@@ -47,6 +47,7 @@ struct Plan {
   const System& system() const { return *context.system; }
   /// Other states of the first test's kind, undisturbed.
   TestPlan validation_set() const;
+  int validation_count() const;
   const ControllerPlan* find(const std::string& name) const;
   std::vector<std::string> controller_names() const;
 
@@ -72,6 +73,6 @@ struct Environment {
 Plan make_plan(const Tree& experiment, const Environment& environment, const std::vector<ControllerPlan>& given = {});
 
 /// The same for the part of an experiment that a controller file holds. Such a plan can only load.
-Plan make_saved_plan(const Tree& experiment, const Environment& environment, int format);
+Plan make_saved_plan(const Tree& experiment, const Environment& environment, int format, const Archive& reduction);
 
 }  // namespace bellman

@@ -6,6 +6,7 @@
 #include "analysis/over_time.hpp"
 #include "bellman/base/progress.hpp"
 #include "bellman/riccati/scheduled_law.hpp"
+#include "control/reduction.hpp"
 #include "experiment/tables.hpp"
 #include "experiment/time_grid.hpp"
 #include "host/plugin_table.hpp"
@@ -71,6 +72,23 @@ void remark_on_step(Plan& plan) {
           error->substeps));
 }
 
+void remark_on_reduction(Plan& plan) {
+  const fem::Reduction& reduction = *plan.context.reduction;
+  plan.remarks.push_back(
+      fmt::format("the controllers work on a reduced model of {} states, which took {:.1f} s to find. Every cost and "
+                  "gap is on the full model, of {}.",
+                  reduction.reduced->states(), reduction.seconds, plan.system().states()));
+}
+
+void remark_on_grid(Plan& plan) {
+  const std::string flaw = flaw_of_uniform_grid(plan.system());
+  if (flaw.empty()) return;
+  plan.context.progress->warn(
+      plan.remarks.emplace_back("smooth = true takes the states for one function on a uniform line, and " + flaw +
+                                ". Its samples and coordinates then do not fit. Give the nodes as points, and the "
+                                "matrices as parameters: see docs/meshes.md."));
+}
+
 }  // namespace
 
 Tree read_units(const Tree& given, const Setup& setup) {
@@ -98,7 +116,7 @@ Tree read_units(const Tree& given, const Setup& setup) {
 }
 
 void add_remarks(Plan& plan, bool is_step_given) {
-  const System& system = plan.system();
+  const System& system = plan.system().setup().mesh ? *plan.context.reduction->reduced : plan.system();
   if (const std::optional<Jump> jump = find_jump(system)) {
     const std::string text = text_of(*jump, system.setup());
     plan.remarks.push_back(text + ". Round it off, as with tanh.");
@@ -106,6 +124,8 @@ void add_remarks(Plan& plan, bool is_step_given) {
     Progress& progress = *plan.context.progress;
     plan.blind_spot.empty() ? progress.note(plan.remarks.back()) : progress.warn(plan.remarks.back());
   }
+  if (plan.context.reduction) return remark_on_reduction(plan);
+  remark_on_grid(plan);
   remark_on_roots(plan);
   remark_on_periods(plan);
   if (is_step_given) remark_on_step(plan);

@@ -71,6 +71,8 @@ void require_suited_keys(const Tree& table, const TimeSettings& given, const Mod
     throw InputError(table.place,
                      "in discrete time a step is 1, and nothing is integrated. Remove step, substeps and integrator.");
   }
+  if (model.setup().mesh && given.integrator == "rk4")
+    throw InputError(place_of(table, "integrator"), "a problem on a mesh takes implicit steps. Remove the integrator.");
   if (!model.setup().previous.empty() && !given.step && model.setup().step == 0)
     throw InputError(
         table.place,
@@ -107,7 +109,7 @@ TimeGrid read_time_table(const Tree& table, Model& model, const Context& context
   }
 
   TimeGrid time;
-  bool is_stiff = given.integrator == "rosenbrock";
+  bool is_stiff = given.integrator == "rosenbrock" || (model.setup().mesh && !model.setup().is_discrete());
   if (given.step) {
     time.step = *given.step;
   } else {
@@ -129,7 +131,8 @@ TimeGrid read_time_table(const Tree& table, Model& model, const Context& context
   }
 
   time.substeps = given.substeps.value_or(1);
-  if (context.saved_format == 0) time = refined(time, given, model, context);
+  // The substeps on a mesh are found with its reduced model.
+  if (context.saved_format == 0 && !model.setup().mesh) time = refined(time, given, model, context);
   time.stride = given.value_step ? static_cast<int>(std::round(*given.value_step / time.step))
                                  : nearest_divisor(time.steps, preferred_value_step(model, time.step) / time.step);
   return time;

@@ -114,8 +114,9 @@ class ExportWriter {
     std::vector<std::string> state;
     for (const Interval& range : system_.setup().domain)
       state.push_back(source_.number(range.middle() + range.radius() / 2));
-    return filled(pattern::kExample, {{"state", fmt::format("{}", fmt::join(state, ", "))},
-                                      {"call", filled(planner_ ? pattern::kPlannerCall : pattern::kLawCall, {})}});
+    return filled(pattern::kExample,
+                  {{"state", fmt::format("{}", fmt::join(state, system_.setup().mesh ? ",\n    " : ", "))},
+                   {"call", filled(planner_ ? pattern::kPlannerCall : pattern::kLawCall, {})}});
   }
 
   std::vector<std::string> describe(const std::optional<CheckErrors>& errors, const CheckProgram& check) const {

@@ -77,6 +77,7 @@ std::string check_of_loops(const SavedController& saved, const std::string& rese
   constexpr int kMostStates = 256;
   const System& system = saved.plan.system();
   if (system.states() > kMostStates) throw InputError(fmt::format("the plant has over {} states.", kMostStates));
+  if (system.setup().mesh) throw InputError("the plant is on a mesh.");
   CSource exact(system, false);
   const discrete::StageInC stage(exact);
   const std::vector<std::string> rows = rows_of_runs(saved, exact);
@@ -107,7 +108,7 @@ CheckProgram check_program(const SavedController& saved, const std::string& name
   std::string parts;
   std::string calls;
   if (!is_planner) {
-    check.points = std::clamp(20000 / system.states(), 28, 280);
+    check.points = std::clamp(20000 / system.states(), system.setup().mesh ? 4 : 28, 280);
     parts += check_of_points(saved, name, is_single, check.points);
     calls += "\n  has_passed &= check_points();";
   }

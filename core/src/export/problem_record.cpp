@@ -30,7 +30,7 @@ std::string record_of(const SavedController& saved) {
     return rows;
   };
   std::string text = comment_line("", "controller", saved.name);
-  text += comment_line("", "states", Tree::list_of(system.setup().states));
+  if (!system.setup().mesh) text += comment_line("", "states", Tree::list_of(system.setup().states));
   text += comment_line("", "controls", Tree::list_of(system.setup().controls));
   text += comment_line("", "horizon", system.is_infinite() ? kInfinity : system.setup().horizon);
   if (system.is_affine_quadratic()) text += comment_line("", "R(0)", weight_at(0));

@@ -8,10 +8,12 @@
 #include <cstring>
 #include <limits>
 #include <map>
+#include <set>
 #include <utility>
 
 #include "bellman/base/errors.hpp"
 #include "bellman/base/matrix.hpp"
+#include "formats/matrix_market.hpp"
 #include "formats/octave_text.hpp"
 
 namespace bellman {
@@ -53,8 +55,8 @@ double mat_number(const matvar_t& variable, const void* data, std::size_t index)
 class MatTable final : public TableRows {
  public:
   MatTable(const InputFile& file, const std::string& wanted, const std::vector<std::string>& states,
-           const StandInRule& may_stand_in)
-      : name_(file.name()) {
+           const StandInRule& may_stand_in, bool keeps_sparse = false)
+      : name_(file.name()), keeps_sparse_(keeps_sparse) {
     is_octave_text(file) ? list_text(file) : list_binary(file);
     const auto is_there = [&](const std::string& name) { return sizes_.contains(name); };
     if (is_there(wanted)) {
@@ -80,6 +82,8 @@ class MatTable final : public TableRows {
     done_ += count;
     return {numbers_.data() + (done_ - count) * columns, numbers_.data() + done_ * columns};
   }
+
+  fem::SparseMatrix as_sparse() { return sparse_.empty() ? fem::SparseMatrix::of(numbers_) : std::move(sparse_); }
 
  private:
   [[noreturn]] void refuse(const std::string& message) const { throw InputError({name_}, message); }
@@ -142,6 +146,7 @@ class MatTable final : public TableRows {
         has_container_ = has_container_ || variable->class_type != MAT_C_CHAR;
         continue;
       }
+      if (variable->class_type == MAT_C_SPARSE) sparse_names_.insert(variable->name);
       double& size = sizes_[names_.emplace_back(variable->name)] = 1;
       for (int axis = 0; axis < variable->rank; ++axis) size *= static_cast<double>(variable->dims[axis]);
     }
@@ -151,37 +156,42 @@ class MatTable final : public TableRows {
 
   RowMatrix read(const std::string& name) {
     RowMatrix matrix = mat_ ? read_binary(name) : from_text_[name];
-    if (matrix.size() == 0) refuse(fmt::format("'{:.40}' is empty. Save a real matrix.", name));
+    if (matrix.size() == 0 && sparse_.empty()) refuse(fmt::format("'{:.40}' is empty. Save a real matrix.", name));
     if (!matrix.allFinite()) refuse(fmt::format("'{:.40}' holds a number that is not finite. Correct it.", name));
     return matrix;
   }
 
   RowMatrix read_binary(const std::string& name) {
-    require_room_for(name_, sizes_[name]);
+    if (!keeps_sparse_ || !sparse_names_.contains(name)) require_room_for(name_, sizes_[name]);
     const MatVariable variable(Mat_VarRead(mat_.get(), name.c_str()), Mat_VarFree);
     require_sound(variable != nullptr);
     if (variable->rank != 2 || variable->isComplex != 0 || sizes_[name] == 0)
       refuse(fmt::format("'{:.40}' is empty or complex, or has more than two axes. Save a real matrix.", name));
     require_sound(variable->data != nullptr);
-    RowMatrix matrix = RowMatrix::Zero(variable->dims[0], variable->dims[1]);
     if (variable->class_type == MAT_C_SPARSE) {
-      fill_from_sparse(*variable, matrix);
-    } else {
-      for (Eigen::Index n = 0; n < matrix.size(); ++n)
-        matrix(n % matrix.rows(), n / matrix.rows()) = mat_number(*variable, variable->data, n);
+      sparse_ = sparse_of(*variable);
+      return keeps_sparse_ ? RowMatrix() : RowMatrix(sparse_.dense());
     }
+    RowMatrix matrix(variable->dims[0], variable->dims[1]);
+    for (Eigen::Index n = 0; n < matrix.size(); ++n)
+      matrix(n % matrix.rows(), n / matrix.rows()) = mat_number(*variable, variable->data, n);
     return matrix;
   }
 
-  void fill_from_sparse(const matvar_t& variable, RowMatrix& matrix) const {
+  fem::SparseMatrix sparse_of(const matvar_t& variable) const {
     const auto& sparse = *static_cast<const mat_sparse_t*>(variable.data);
-    require_sound(sparse.njc == matrix.cols() + 1);
-    for (Eigen::Index column = 0; column < matrix.cols(); ++column) {
+    require_sound(sparse.njc == variable.dims[1] + 1 &&
+                  static_cast<double>(std::max(variable.dims[0], variable.dims[1])) <= fem::kMostRows);
+    std::vector<fem::SparseMatrix::Entry> entries;
+    for (std::size_t column = 0; column < variable.dims[1]; ++column) {
       for (auto n = sparse.jc[column]; n < sparse.jc[column + 1]; ++n) {
-        require_sound(n < sparse.nir && n < sparse.ndata && sparse.ir[n] < matrix.rows());
-        matrix(sparse.ir[n], column) += mat_number(variable, sparse.data, n);
+        require_sound(n < sparse.nir && n < sparse.ndata && sparse.ir[n] < variable.dims[0]);
+        entries.push_back(
+            {static_cast<int>(sparse.ir[n]), static_cast<int>(column), mat_number(variable, sparse.data, n)});
       }
     }
+    return fem::SparseMatrix::of(static_cast<int>(variable.dims[0]), static_cast<int>(variable.dims[1]),
+                                 std::move(entries));
   }
 
   void read_columns(const std::vector<std::string>& states) {
@@ -196,6 +206,9 @@ class MatTable final : public TableRows {
   }
 
   std::string name_;
+  bool keeps_sparse_;
+  std::set<std::string> sparse_names_;
+  fem::SparseMatrix sparse_;
   std::unique_ptr<mat_t, decltype(&Mat_Close)> mat_{nullptr, Mat_Close};
   std::map<std::string, RowMatrix> from_text_;
   std::vector<std::string> names_;  // of the numeric variables
@@ -218,6 +231,17 @@ bool is_mat_file(const InputFile& file) {
 std::unique_ptr<TableRows> open_mat_table(const InputFile& file, const std::string& wanted,
                                           const std::vector<std::string>& states, const StandInRule& may_stand_in) {
   return std::make_unique<MatTable>(file, wanted, states, may_stand_in);
+}
+
+fem::SparseMatrix read_mat_matrix(const InputFile& file, const std::string& wanted, bool is_demanded,
+                                  std::string& remark, const StandInRule& may_stand_in) {
+  const StandInRule refuses = [&](const std::string& name) -> bool {
+    throw InputError({file.name()},
+                     fmt::format("it has no variable '{}', only '{:.40}'. Correct the name.", wanted, name));
+  };
+  MatTable table(file, wanted, {}, is_demanded ? refuses : may_stand_in, true);
+  if (!table.remarks.empty()) remark = fmt::format("{}: {}", file.name(), table.remarks[0]);
+  return table.as_sparse();
 }
 
 }  // namespace bellman

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "bellman/base/sparse.hpp"
 #include "bellman/formats/table_file.hpp"
 #include "formats/input_file.hpp"
 #include "formats/table_rows.hpp"
@@ -18,5 +19,10 @@ bool is_mat_file(const InputFile& file);
 /// @throws InputError with the cause.
 std::unique_ptr<TableRows> open_mat_table(const InputFile& file, const std::string& wanted,
                                           const std::vector<std::string>& states, const StandInRule& may_stand_in);
+
+/// The same for one matrix, without filling in the zeros of a sparse one.
+/// @param is_demanded  whether no other variable will do.
+fem::SparseMatrix read_mat_matrix(const InputFile& file, const std::string& wanted, bool is_demanded,
+                                  std::string& remark, const StandInRule& may_stand_in);
 
 }  // namespace bellman

@@ -9,7 +9,7 @@
 
 #include "bellman/base/matrix.hpp"
 #include "bellman/base/text.hpp"
-#include "bellman/formats/table_file.hpp"
+#include "bellman/formats/matrix_file.hpp"
 
 namespace bellman {
 namespace {
@@ -38,6 +38,9 @@ struct Rule {
   std::string operator()(const Path* /*variable*/) const { return "a file name"; }
   std::string operator()(const Matrix* /*variable*/) const {
     return "a number, a list of rows, or a CSV, .npy or .mat file";
+  }
+  std::string operator()(const fem::SparseMatrix* /*variable*/) const {
+    return "a number, a list of rows, or a file: CSV, .npy, .npz, .mtx or .mat";
   }
   std::string operator()(const Interval* /*variable*/) const { return "[low, high]"; }
   std::string operator()(const Tree* /*variable*/) const { return "as described"; }
@@ -118,6 +121,24 @@ class Reader {
     }
   }
 
+  void read(const Tree& value, fem::SparseMatrix& variable) const {
+    if (value.is(Type::table)) {
+      Tree table = value;
+      fem::load_matrix(table, may_stand_in_);
+      variable = *table.data;
+    } else if (value.is(Type::text)) {
+      Path file;
+      read(value, file);
+      std::string remark;
+      variable = fem::read_sparse(file, option_.name, false, remark, may_stand_in_);
+      if (!remark.empty()) remarks_.push_back(remark);
+    } else {
+      Matrix dense;
+      read(value, dense);
+      variable = fem::SparseMatrix::of(dense);
+    }
+  }
+
   void read(const Tree& value, std::vector<Interval>& variable) const {
     require(value, value.is(Type::list));
     variable.clear();
@@ -162,13 +183,19 @@ class Reader {
   StandInRule may_stand_in_;
 };
 
+const std::string& file_in(const Tree& value) {
+  return (value.find("file") != nullptr ? *value.find("file") : value).text;
+}
+
 /// The only variable of a file is another option's if it has that one's name, or if that one names the same file.
 bool may_stand_for(const Tree& entry, const std::string& variable, const Options& options, const Tree& table) {
   if (ascii::lower_case(variable) == ascii::lower_case(entry.key)) return true;
   return std::ranges::none_of(options.entries(), [&](const Option& other) {
-    if (other.name == entry.key || !std::holds_alternative<Matrix*>(other.variable)) return false;
+    const bool is_matrix =
+        std::holds_alternative<Matrix*>(other.variable) || std::holds_alternative<fem::SparseMatrix*>(other.variable);
+    if (other.name == entry.key || !is_matrix) return false;
     const Tree* const given = table.find(other.name);
-    return other.name == variable || (given != nullptr && given->text == entry.text);
+    return other.name == variable || (given != nullptr && file_in(*given) == file_in(entry));
   });
 }
 
@@ -193,6 +220,13 @@ struct Writer {
     Tree rows = Tree::list();
     for (const auto& row : variable->rowwise()) rows.items.push_back(Tree::list_of(row));
     return rows;
+  }
+  Tree operator()(const fem::SparseMatrix* variable) const {
+    constexpr double kMostWrittenOut = 65536;
+    if (!variable->file.empty() && 1.0 * variable->rows() * variable->columns > kMostWrittenOut)
+      return fem::table_of(std::make_shared<fem::SparseMatrix>(*variable));
+    const Matrix dense = variable->dense();
+    return (*this)(&dense);
   }
 };
 

@@ -59,6 +59,13 @@ void build_project(const fs::path& source, Progress& progress) {
         fmt::format("the plugin does not build. Correct the error above. The whole output is in {}.", log.string()));
   };
 
+  // A build tree makes that library only when something needs it.
+  if (const auto bundled = buildable_plugins();
+      !bundled.empty() && file_contains(source / "CMakeLists.txt", "bellman::mesh")) {
+    const FolderLock whole(bundled[0].build_folder, FolderLock::Mode::wait);
+    run({"--build", bundled[0].build_folder, "--target", "bellman_mesh"});
+  }
+
   // A moved project, another Bellman or another CPU each need a fresh configuration.
   const std::string package = (bundled_folder().parent_path() / "cmake" / "Bellman").string();
   const std::string level = cpu_levels().front();

@@ -6,6 +6,7 @@
 
 #include "bellman/base/progress.hpp"
 #include "bellman/control/controller.hpp"
+#include "control/reduction.hpp"
 #include "released/adapters.hpp"
 
 namespace bellman {
@@ -97,6 +98,14 @@ std::shared_ptr<const Method> PluginTable::attach(Kind kind, const PluginLibrary
   const std::shared_ptr<Method> method(
       static_cast<Method*>(create(kind, library, folder, *context.progress).release()));
   context.place = entries_.place;
+  const Context given = context;
+  const bool is_on_mesh = context.system && context.system->setup().mesh;
+  if (kind == Kind::controller && context.reduction && is_on_mesh) {
+    context = fem::for_training(std::move(context));
+    if (context.extra_samples) context.extra_samples = fem::on_reduced_model(context.extra_samples, context);
+  }
+  const bool draws_for_reduced = kind == Kind::sampler && context.reduction && context.system && !is_on_mesh;
+  if (draws_for_reduced) context.system = context.reduction->full;
   if (!context.system) context.system = released::system_of_inputs(context.inputs);
   try {
     placing_errors([&] {
@@ -108,6 +117,9 @@ std::shared_ptr<const Method> PluginTable::attach(Kind kind, const PluginLibrary
   } catch (...) {
     blaming(fmt::format("{}the plugin '{}'", place().prefix(), name()), [] { throw; });
   }
+  if (draws_for_reduced) return fem::on_reduced_model(std::static_pointer_cast<const Sampler>(method), given);
+  if (kind == Kind::controller && given.reduction && is_on_mesh)
+    return fem::on_full_model(std::static_pointer_cast<const ControllerMethod>(method), given.reduction);
   return method;
 }
 

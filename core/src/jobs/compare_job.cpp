@@ -27,6 +27,8 @@ struct Entrant {
 
 /// The first key under `path` whose values differ, with both values. Empty if there is none.
 std::string difference_between(const Tree* a, const Tree* b, const std::string& path) {
+  if (a != nullptr && b != nullptr && a->data && b->data)
+    return difference_between(a->find("checksum"), b->find("checksum"), path + ".checksum");
   if (a != nullptr && b != nullptr && a->is(Tree::Type::table) && b->is(Tree::Type::table)) {
     for (const Tree* table : {a, b}) {
       for (const Tree& entry : table->items) {

@@ -1,4 +1,5 @@
 #include "bellman/base/blame.hpp"
+#include "control/reduction.hpp"
 #include "experiment/fingerprint.hpp"
 #include "experiment/overrides.hpp"
 #include "jobs/jobs.hpp"
@@ -14,7 +15,7 @@ namespace {
 /// A controller that uses another's value would else seem to come for free.
 void add_total_times(const Plan& plan, const Results& results, Tree& summary) {
   for (Tree& record : summary.find("controllers")->items) {
-    double total = 0;
+    double total = plan.context.reduction ? plan.context.reduction->seconds : 0;
     for (const ControllerPlan* part : parts_of(plan, results, record.key))
       total += results.find(part->name)->train_seconds;
     record.set("total_train_seconds", total);

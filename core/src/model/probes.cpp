@@ -5,6 +5,7 @@
 
 #include "bellman/base/random.hpp"
 #include "bellman/base/single_state.hpp"
+#include "bellman/model/mesh.hpp"
 
 namespace bellman {
 
@@ -38,6 +39,10 @@ Batch domain_states(const Model& model, int count) {
 Batch typical_states(const Model& model, int count) {
   Batch states = domain_states(model, count);
   Random random(1);
+  if (model.setup().mesh) {
+    fem::draw_fields(model, {}, random, 0, states);
+    return states;
+  }
   for (int sample = 0; model.setup().smooth_states && sample < count; ++sample) {
     const auto [level, wave] = std::pair{random.uniform(-0.5, 0.5), random.uniform(-0.4, 0.4)};
     for (int i = 0; i < model.states(); ++i) {

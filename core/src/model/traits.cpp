@@ -13,7 +13,13 @@ bool has_trait(const System& system, const Tree& name) {
   const int size = system.states() + system.controls();
   if (trait.starts_with('!')) return !has_trait(system, trait.substr(1));
   if (trait == "few_states") return system.states() <= 3;
-  if (trait == "large") return system.is_affine_quadratic() ? system.setup().smooth_states || size > 48 : size > 96;
+  if (trait == "large")
+    return system.setup().is_reduced ||
+           (system.is_affine_quadratic() ? system.setup().smooth_states || size > 48 : size > 96);
+  if (trait == "mesh") return system.setup().mesh != nullptr;
+  if (trait == "fine_mesh") return system.setup().mesh && system.states() > 2000;
+  if (trait == "huge_mesh") return system.setup().mesh && system.states() > 50'000;
+  if (trait == "reduced") return system.setup().is_reduced;
   if (trait == "smooth") return system.setup().smooth_states;
   if (trait == "general") return !system.is_affine_quadratic();
   if (trait == "discrete") return system.setup().is_discrete();

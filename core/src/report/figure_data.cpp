@@ -8,6 +8,7 @@
 
 #include "bellman/base/progress.hpp"
 #include "experiment/sampling_time.hpp"
+#include "report/mesh_figures.hpp"
 #include "report/trajectories.hpp"
 
 namespace bellman {
@@ -49,14 +50,14 @@ Tree levels_of(const Batch& states) {
 
 Tree test_data(const Plan& plan, const TestPlan& set, const Results& results, const TestResult& test) {
   constexpr int kExamples = 8;
-  Batch states(std::min(test.count, kMostDrawnStates), plan.system().states());
+  Batch states(std::min(test.count, plan.system().setup().mesh ? kExamples : kMostDrawnStates), plan.system().states());
   set.sampler->fill(set.stream, 0, states);
   const Thinning thinning(plan.system());
   Tree table = Tree::table();
   table.set("examples", drawn_list(first_numbers(std::min(kExamples, test.count)), [&](int sample) {
               return thinning.state(states.block(sample / kLanes), sample % kLanes);
             }));
-  table.set("levels", levels_of(states));
+  table.set("levels", plan.system().setup().mesh ? Tree() : levels_of(states));
   const Tree& cases = table.set("cases", cases_of(plan, set, results, test));
   if (!plan.system().setup().constraints.empty() && !plan.system().is_on_grid())
     table.set("constraints", constraint_figures(plan.system(), *cases.items[0].find("runs")));
@@ -186,7 +187,9 @@ Tree figure_data(const Plan& plan, const Results& results) {
   data.set("format", kFiguresFormat);
   data.set("states", drawn_list(thinning.states, [&](int i) { return Tree(system.setup().states[i]); }));
   data.set("controls", drawn_list(thinning.controls, [&](int j) { return Tree(system.setup().controls[j]); }));
-  if (system.is_on_grid())
+  if (system.setup().mesh)
+    data.set("mesh", mesh_data(system));
+  else if (system.is_on_grid())
     data.set("nodes", drawn_list(thinning.states, [&](int i) { return drawn(system.setup().grid.nodes[i]); }));
   if (const Grid& grid = system.setup().grid; grid.is_square()) {
     data.set("second_nodes", drawn_list(thinning.states, [&](int i) { return drawn(grid.second_nodes[i]); }));
@@ -214,6 +217,7 @@ Tree figure_data(const Plan& plan, const Results& results) {
           data.find("tests")->set(plan.tests[n].name, test_data(plan, plan.tests[n], results, results.tests[n]));
       has_family = has_family || test.find("levels")->is(Tree::Type::list);
     }
+    if (system.setup().mesh) return data;  // the rest takes dozens of solves on the full model
     if (system.setup().tunables > 0) data.set("retuned", retuned_case(plan, results));
     if (!has_family) data.set("ray", ray_data(plan, results));
     data.set("slice", Slice(plan).data(results));

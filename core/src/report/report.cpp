@@ -58,7 +58,8 @@ std::string scripts(const char* figures) {
     return "document.getElementById('figures').textContent = "
            "'This Bellman was built without D3, so it draws no figures. Install node-d3 or d3, and build it again.';";
   }
-  return fmt::format("{}\n{}\n{}\n{}", asset("d3.min.js"), asset("chart.js"), asset("page.js"), asset(figures));
+  return fmt::format("{}\n{}\n{}\n{}\n{}", asset("d3.min.js"), asset("chart.js"), asset("page.js"), asset("mesh.js"),
+                     asset(figures));
 }
 
 NamedFiles assemble(const Tree& data, const std::string& verdict, const std::vector<Table>& tables, std::string csv,

@@ -7,6 +7,7 @@
 #include "bellman/base/single_state.hpp"
 #include "bellman/model/modes.hpp"
 #include "report/figure_data.hpp"
+#include "report/mesh_figures.hpp"
 #include "study/judgement.hpp"
 
 namespace bellman {
@@ -25,6 +26,7 @@ std::vector<int> spread_over(int count, int most) {
 std::vector<int> drawn_states(const System& system) {
   constexpr int kMostAlongASide = 32;
   const Grid& grid = system.setup().grid;
+  if (system.setup().mesh) return plain_states(system);
   if (!grid.is_square()) {
     std::vector<int> states = spread_over(system.setup().first_tunable(), system.is_on_grid() ? 48 : 12);
     for (int i = system.setup().first_tunable(); i < system.setup().first_previous(); ++i) states.push_back(i);
@@ -39,7 +41,7 @@ std::vector<int> drawn_states(const System& system) {
 }
 
 int drawn_times(const System& system) {
-  if (system.setup().grid.is_square()) return 4;
+  if (system.setup().grid.is_square() || (system.setup().mesh && !system.setup().mesh->picture().ys.empty())) return 4;
   return system.is_on_grid() ? 41 : 101;
 }
 
@@ -173,7 +175,8 @@ std::array<Tree, kLanes> record_runs(const ClosedLoop& loop, ConstBlock initial,
 }  // namespace
 
 Thinning::Thinning(const System& system)
-    : control_steps(spread_over(system.time().steps, 150)),
+    : mesh(system.setup().mesh.get()),
+      control_steps(spread_over(system.time().steps, 150)),
       state_steps(spread_over(system.time().steps + 1, drawn_times(system))),
       states(drawn_states(system)),
       controls(spread_over(system.controls(), 4)),
@@ -182,6 +185,7 @@ Thinning::Thinning(const System& system)
 Tree Thinning::state(ConstBlock x, int lane) const {
   Tree row = Tree::list();
   for (const int i : states) row.items.push_back(drawn(x[i][lane]));
+  if (mesh != nullptr) append_pixels(*mesh, x, lane, row);
   return row;
 }
 

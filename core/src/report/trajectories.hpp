@@ -9,6 +9,7 @@ namespace bellman {
 struct Thinning {
   explicit Thinning(const System& system);
 
+  const fem::Mesh* mesh;  ///< If there is one, its fields follow the states, as pixels.
   std::vector<int> control_steps;
   std::vector<int> state_steps;
   std::vector<int> states;

@@ -4,6 +4,7 @@
 #include "bellman/base/progress.hpp"
 #include "bellman/control/plugin_host.hpp"
 #include "bellman/model/drawing.hpp"
+#include "bellman/model/traits.hpp"
 #include "study/judgement.hpp"
 
 namespace bellman {
@@ -108,7 +109,9 @@ void run_tests(const Plan& plan, Results& results) {
     if (results.tests.size() == 1) compare_with_baselines(plan, set, results.tests[0], results);
   }
   for (ControllerResult& result : results.controllers) {
-    if (!result.error.empty()) continue;
+    // A solve on a huge mesh takes minutes.
+    if (!result.error.empty() || (!is_feedback(plan, result) && discrete::has_trait(plan.system(), "huge_mesh")))
+      continue;
     attempt(plan, result, [&] {
       if (plan.context.workers->cluster().is_first()) time_calls(plan.system(), plan.tests[0], result);
     });
@@ -116,7 +119,7 @@ void run_tests(const Plan& plan, Results& results) {
 
   const TestPlan set = plan.validation_set();
   plan.context.progress->begin(set.name);
-  Hearing hearing(plan, set, kValidationStates, "the sampler of the validation states");
+  Hearing hearing(plan, set, plan.validation_count(), "the sampler of the validation states");
   hearing.hear_all(results);
   hearing.hear_stand_in(results);
   TestResult validation = hearing.finish();

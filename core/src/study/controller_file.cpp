@@ -5,6 +5,8 @@
 #include <map>
 
 #include "bellman/base/machine.hpp"
+#include "bellman/formats/matrix_file.hpp"
+#include "control/reduction.hpp"
 #include "formats/bytes.hpp"
 #include "formats/json.hpp"
 #include "formats/npy.hpp"
@@ -17,6 +19,9 @@ namespace {
 using Type = Tree::Type;
 
 constexpr std::string_view kArrayEnding = ".npy";
+// No controller's name has a dot.
+constexpr const char* kMatrices = "problem.matrices";
+constexpr const char* kReduction = "problem.reduced";
 
 /// Reports what `action` finds wrong as damage to the file.
 template <class Action> auto reading(const std::filesystem::path& file, const Action& action) {
@@ -62,17 +67,19 @@ std::shared_ptr<const Controller> load(const Plan& plan, const std::string& name
 
 std::string encode_controller(const Plan& plan, const Results& results, const std::string& name) {
   Tree controllers = Tree::table();
-  ZipEntries entries;
+  Archive arrays;
   for (const ControllerPlan* part : parts_of(plan, results, name)) {
     const std::shared_ptr<const Controller>& controller = results.find(part->name)->controller;
     if (!controller) continue;
     controllers.set(part->name, *plan.resolved.find("controller")->find(part->name));
-    Archive archive;
-    controller->save(archive);
-    for (const auto& [key, array] : archive.arrays()) {
-      entries[fmt::format("{}/{}{}", part->name, key, kArrayEnding)] = encode_npy(array);
-    }
+    arrays.put_part(part->name, *controller);
   }
+  Archive matrices;
+  fem::store_matrices(*plan.resolved.find("problem"), matrices);
+  arrays.put_folder(kMatrices, matrices);
+  if (plan.context.reduction) arrays.put_part(kReduction, *plan.context.reduction);
+  ZipEntries entries;
+  for (const auto& [key, array] : arrays.arrays()) entries[key + std::string(kArrayEnding)] = encode_npy(array);
   Tree meta = Tree::table();
   meta.set("format", kControllerFormat);
   meta.set("bellman", BELLMAN_VERSION);
@@ -109,8 +116,11 @@ SavedController read_controller(const std::filesystem::path& file, const Environ
     meta.at("time", Type::table).at("step", Type::number);  // or a search for one would start
     return meta.at("name", Type::text).text;
   });
-  SavedController saved{make_saved_plan(experiment, environment, static_cast<int>(format)), name, nullptr};
-  saved.controller = reading(file, [&] { return load(saved.plan, name, arrays_of(entries)); });
+  const Archive arrays = reading(file, [&] { return arrays_of(entries); });
+  reading(file, [&] { fem::restore_matrices(*experiment.find("problem"), arrays.get_folder(kMatrices)); });
+  SavedController saved{
+      make_saved_plan(experiment, environment, static_cast<int>(format), arrays.get_folder(kReduction)), name, nullptr};
+  saved.controller = reading(file, [&] { return load(saved.plan, name, arrays); });
   if (meta.find("states") != nullptr) saved.states = reading(file, [&] { return meta.at("states", Type::table); });
   return saved;
 }

@@ -7,6 +7,7 @@
 #include <fstream>
 
 #include "bellman/base/machine.hpp"
+#include "control/reduction.hpp"
 #include "experiment/fingerprint.hpp"
 #include "formats/json.hpp"
 
@@ -187,6 +188,14 @@ Tree summarise(const Plan& plan, const Results& results) {
   }
   summary.set("remarks", Tree::list_of(plan.remarks));
   summary.set("left_out", plan.left_out);
+  if (const auto& reduction = plan.context.reduction) {
+    Tree& entry = summary.set("reduced_model", Tree::table());
+    entry.set("states", reduction->reduced->states());
+    entry.set("full_states", plan.system().states());
+    entry.set("gap", reduction->gap);
+    entry.set("seconds", reduction->seconds);
+    return summary;
+  }
   summary.set("periods", Tree::list_of(plan.system().setup().periods));
   summary.set("steady_state", steady_entry(plan.system().steady()));
   return summary;

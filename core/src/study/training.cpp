@@ -27,7 +27,9 @@ Controllers gather_dependencies(const ControllerMethod& method, const Results& r
 std::string controller_fingerprint(const Plan& plan, const Results& results, const std::string& name) {
   Tree inputs = Tree::table();
   for (const char* key : {"seed", "problem", "time"}) inputs.set(key, *plan.resolved.find(key));
-  if (const Tree* file = plan.resolved.find("extra_samples")) inputs.set(file->key, *file);
+  for (const char* key : {"extra_samples", "reduced_states"}) {
+    if (const Tree* given = plan.resolved.find(key)) inputs.set(key, *given);
+  }
   Tree& tables = inputs.set("controllers", Tree::list());
   for (const ControllerPlan* part : plan.training_order({name})) {
     const bool is_there = part->name == name || results.find(part->name)->controller;

@@ -56,7 +56,7 @@ class PlannerWriter {
 
   /// Later functions call it by the name in its head.
   void add(std::string_view head, std::string_view body) {
-    const std::size_t name = head.find(' ') + 1;
+    const std::size_t name = head.find_last_of(" *", head.find('(')) + 1;
     CSource::Field field("", source_.function(head, CSource::fill(body, fields_)));
     field.key = head.substr(name, head.find('(') - name);
     fields_.push_back(field);
@@ -78,6 +78,12 @@ class PlannerWriter {
     set({{"plain_starts", count}, {"rollouts", discrete::Detour::kRollouts}});
     for (const discrete::Detour& each : planning_.detours) list(each.length, each.turn, each.delay, each.controls);
     set({{"all_starts", count}, {"detours", source_.numbers(table)}});
+    set({{"paths", planning_.neighbours != nullptr ? planning_.neighbours->count() : 0},
+         {"points", source_.numbers(planning_.neighbours != nullptr ? planning_.neighbours->array().data
+                                                                    : std::vector<double>())},
+         {"periods", source_.numbers(system_.setup().periods)}});
+    add("const real *path_point(int path, int k, const real *x, real *offset)", code::kPathPoint);
+    add("int next_path(int first, const real *x, real *beyond)", code::kNextPath);
   }
 
   void write_rows() {

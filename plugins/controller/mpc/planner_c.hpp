@@ -17,6 +17,7 @@ struct Planning {
   bool finishes_first_plan;
   bool tries_rest = false;  ///< The further starts of a first plan: the steady control, LQR, and groups of detours.
   const Controller* regulator = nullptr;
+  const discrete::KeptPaths* neighbours = nullptr;
   std::vector<discrete::Detour> detours{};
 };
 

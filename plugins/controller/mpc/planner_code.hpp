@@ -21,11 +21,43 @@ inline constexpr std::string_view kPenalty = R"(
   }
   return cost;)";
 
+/// const real *f(int path, int k, const real *x, real *offset): a point of KeptPaths, and how far x is from it.
+inline constexpr std::string_view kPathPoint = R"(
+  const real *point = $points + (path * ($steps + 1L) + k) * (STATES + CONTROLS * (1 + STATES));
+  for (int i = 0; i < STATES; ++i) {
+    offset[i] = x[i] - point[i];
+    if ($periods[i] > 0) offset[i] -= $periods[i] * MATH(floor)(offset[i] / $periods[i] + (real)0.5);
+  }
+  return point;)";
+
+/// int f(int first, const real *x, real *beyond): the start that follows the nearest path beyond a distance, which it
+/// moves on to that path's.
+inline constexpr std::string_view kNextPath = R"(
+  real offset[STATES], least = INFINITY;
+  int nearest = 0;
+  for (int path = 0; path < $paths; ++path) {
+    real distance = 0;
+    $path_point(path, first, x, offset);
+    for (int i = 0; i < STATES; ++i) distance += offset[i] * offset[i] / ($scales[i] * $scales[i]);
+    if (distance > *beyond && distance < least) least = distance, nearest = path;
+  }
+  *beyond = least;
+  return -1 - nearest;)";
+
 /// void f(const real *w, int first, int n, const real *x, real *u): the start's control at step n of a plan. A row of
 /// $detours has the length, the turn, the delay and the two controls of a discrete::Detour. A length of -1 is LQR.
+/// The starts from -1 downwards follow the solved paths.
 inline constexpr std::string_view kSteer = R"(
-  const real *detour = $detours + (int)w[$detour] * (3 + 2 * CONTROLS);
+  const real *detour = $detours + (w[$detour] < 0 ? 0 : (int)w[$detour]) * (3 + 2 * CONTROLS);
   real room[STATES];
+  if ($paths > 0 && w[$detour] < 0) {
+    const real *point = $path_point(-1 - (int)w[$detour], first + n, x, room) + STATES;
+    for (int j = 0; j < CONTROLS; ++j) {
+      u[j] = point[j];
+      for (int i = 0; i < STATES; ++i) u[j] += point[CONTROLS + j * STATES + i] * room[i];
+    }
+    return;
+  }
   if (detour[0] < 0) $regulator((real)(first + n) * TIME_STEP, x, room, u);
   if (detour[0] >= 0 && (real)n >= detour[0]) $start(((real)(first + n) - detour[2]) * TIME_STEP, x, room, u);
   for (int j = 0; (real)n < detour[0] && j < CONTROLS; ++j) u[j] = detour[3 + j + ((real)n < detour[1] ? 0 : CONTROLS)];)";
@@ -356,17 +388,18 @@ inline constexpr std::string_view kBegin = R"(
   return w[$cost] = $follow(w, first, count, 0, x, 0);)";
 
 /// int f(real *w, int first, int count, const real *x, int iterations): a first plan among several optima, from the
-/// start itself, the $plain_starts that follow it, and the best of each group of detours. The winner is solved again,
-/// which saves the memory of a second plan.
+/// start itself, the $plain_starts that follow it, and the best of each group of detours and of near paths. The winner
+/// is solved again, which saves the memory of a second plan.
 inline constexpr std::string_view kSearch = R"(
-  real lowest = INFINITY;
+  real lowest = INFINITY, distance = -1;
   int best = 0, status;
-  for (int group = 0, size; group < $all_starts; group += size) {
+  for (int group = 0, size; group < $all_starts + ($paths > 0 ? 8 * $rollouts : 0); group += size) {
     real promise = INFINITY;
     int own = group;
-    size = group < $plain_starts ? 1 : $rollouts;
+    size = group < $plain_starts ? 1 : group < $all_starts ? $rollouts : 2 * $rollouts;
     for (int n = group; size > 1 && n < group + size; ++n) {
-      if ($begin(w, first, count, n, x) < promise) promise = w[$cost], own = n;
+      const int start = n < $all_starts ? n : $next_path(first, x, &distance);
+      if ($begin(w, first, count, start, x) < promise || n == group) promise = w[$cost], own = start;
     }
     $begin(w, first, count, own, x);
     status = $solve(w, first, count, 0, 0, x, iterations);

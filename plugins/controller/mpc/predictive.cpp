@@ -255,7 +255,8 @@ std::optional<PlannerInC> Predictive::write_planner_c(CSource& source) const {
                     settings_.optimiser.get()->has_interior_point(),
                     settings_.finishes_first_plan,
                     settings_.search == PlanSettings::Search::detours_and_rest,
-                    settings_.regulator.get()};
+                    settings_.regulator.get(),
+                    settings_.neighbours.get()};
   for (int n = 0; has_met_several_optima() && n < kDetours; ++n) {
     for (int r = 0; r < discrete::Detour::kRollouts; ++r)
       planning.detours.emplace_back(*system_, time.steps, Random(kSearchSeed).fork(n).fork(r));

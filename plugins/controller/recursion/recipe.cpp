@@ -153,7 +153,7 @@ std::vector<Tree> candidate_recipes(const System& system, const Tree& defaults) 
     if (!discrete::is_suited_by(system, recipe)) continue;
     Tree& own = candidates.emplace_back(recipe);
     own.erase("when");
-    if (own.find("samples") == nullptr || system.setup().smooth_states) continue;  // its solves are local
+    if (own.find("samples") == nullptr || discrete::has_trait(system, "large")) continue;  // its solves are local
     Tree& samples = *own.find("samples");
     samples.set("count",
                 static_cast<int>(std::clamp(affordable, kFewestPaths, samples.at("count", Tree::Type::number).number)));

@@ -26,7 +26,7 @@ struct Option {
   /// An empty optional stands for "auto". A list also takes a single value. A matrix also takes a file's name.
   using Variable = std::variant<bool*, int*, double*, std::optional<int>*, std::optional<double>*, std::string*,
                                 std::filesystem::path*, std::vector<int>*, std::vector<double>*,
-                                std::vector<std::string>*, std::vector<Interval>*, Matrix*, Tree*>;
+                                std::vector<std::string>*, std::vector<Interval>*, Matrix*, Tree*, fem::SparseMatrix*>;
 
   std::string name;
   Variable variable;

@@ -28,6 +28,9 @@ class Progress;
 class Sampler;
 class System;
 class Workers;
+namespace fem {
+class Reduction;
+}
 
 /// What a method may know of the experiment.
 struct Context {
@@ -51,6 +54,8 @@ struct Context {
   int inputs = 0;
   /// For a controller: the host only wants a rough yardstick.
   bool may_be_coarse = false;
+  /// For a problem on a mesh. A controller's `system` is then the reduced one, and a sampler's the full one.
+  std::shared_ptr<const fem::Reduction> reduction{};
 };
 
 /// Any plugin but a problem.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -8,6 +9,10 @@
 #include "bellman/base/errors.hpp"
 
 namespace bellman {
+
+namespace fem {
+struct SparseMatrix;
+}
 
 /// A value from an experiment file or a saved file. Tables keep their order, and every node keeps its place.
 struct Tree {
@@ -23,6 +28,7 @@ struct Tree {
   std::string key;  ///< Its name in the table that holds it.
   Place place;
   Place key_place;
+  std::shared_ptr<const fem::SparseMatrix> data;  ///< Of a table that names the file of a matrix, once that is read.
 
   Tree() = default;
   Tree(bool value) : type(Type::boolean), boolean(value) {}

@@ -29,6 +29,8 @@ class CSource {
   using Fields = std::initializer_list<Field>;
 
   CSource(const System& system, bool is_single);
+  /// Writes into the same file for another system, whose number of states STATES then stands for.
+  CSource(CSource& outer, const System& system);
   ~CSource();
 
   const System& system() const { return system_; }
@@ -78,6 +80,7 @@ class CSource {
   const System& system_;
   bool is_single_;
   std::unique_ptr<Parts> parts_;
+  CSource* outer_ = nullptr;
 };
 
 }  // namespace bellman

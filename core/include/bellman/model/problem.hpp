@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "bellman/base/archive.hpp"
 #include "bellman/base/lane_product.hpp"
 #include "bellman/base/plugin.hpp"
 #include "bellman/model/fused_step.hpp"
@@ -13,6 +14,9 @@ namespace bellman {
 class CSource;
 class Problem;
 struct ProblemGraph;
+namespace fem {
+struct Projection;
+}
 
 /// For each entry of a gradient, whether exported code needs it. The others are still set, to any number.
 using Slopes = std::vector<bool>;
@@ -57,6 +61,18 @@ class ProblemDefinition : public Plugin {
   }
   /// For such a problem: where (x, u) lies on one of the rounded parts.
   virtual Mask is_near_kink(double /*t*/, ConstBlock /*x*/, ConstBlock /*u*/) const { return !Mask{}; }
+
+  /// For a problem on a mesh: the numbers of a small one, whose rates are  test' velocity(centre + basis a).  If it
+  /// gives none, the small one calls this one.
+  /// @param samples  typical points in columns: a, the time, which eight in a row share, and the control. The first is
+  /// at a = 0.
+  virtual Archive reduce(const fem::Projection& /*projection*/, const Matrix& /*samples*/) const { return {}; }
+  /// That small problem, not yet prepared. It must not outlive this one.
+  /// @throws InputError if the numbers are damaged.
+  virtual std::unique_ptr<ProblemDefinition> reduced_definition(const Archive& /*numbers*/,
+                                                                const Setup& /*setup*/) const {
+    return nullptr;
+  }
 
   /// For `export`: its equations as a graph, or null. They are then traced.
   virtual const ProblemGraph* problem_graph() const { return nullptr; }

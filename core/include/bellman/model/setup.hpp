@@ -8,6 +8,10 @@
 
 namespace bellman {
 
+namespace fem {
+class Mesh;
+}
+
 /// For states that are the values of a function on [-1, 1] or on its square: where they stand, and their quadrature
 /// weights.
 struct Grid {
@@ -56,6 +60,9 @@ struct Setup {
   std::vector<int> previous{};
   bool jumps_in_time = false;  ///< A jump at the border of two steps then counts for the later one alone.
   int operations = 0;          ///< About how many the dynamics take, if that is known. Long ones get fewer samples.
+  /// For finite elements. The dynamics then give the mass matrix times the rates. See bellman/methods/mesh.hpp.
+  std::shared_ptr<const fem::Mesh> mesh{};
+  bool is_reduced = false;  ///< The states are the first modes of such a problem, the most important first.
 
   bool is_discrete() const { return steps > 0; }
   /// That share of the way through the horizon. In discrete time, the number of a step.

@@ -1,4 +1,5 @@
 #include "bellman/base/progress.hpp"
+#include "control/reduction.hpp"
 #include "study/conformance/conformance.hpp"
 #include "study/conformance/probes.hpp"
 #include "study/judgement.hpp"
@@ -86,15 +87,18 @@ Findings check_model(const Plan& plan) {
 
 Findings check_methods(const Plan& plan) {
   const Batch states = first_states(*plan.tests[0].sampler, plan.system(), kLanes);
+  const Context training = fem::for_training(plan.context);
+  Scratch scratch;
+  const ConstBlock starts =
+      plan.context.reduction ? plan.context.reduction->projected(states.block(0), scratch) : states.block(0);
   Findings findings;
   for (const TestPlan& test : plan.tests)
     append(findings, "test " + test.name, check_sampler(*test.sampler, plan.system()));
   for (const ControllerPlan& controller : plan.controllers) {
     const MethodParts parts = controller.method->nested_plugins();
-    if (parts.sampler) append(findings, controller.name, check_sampler(*parts.sampler, plan.system()));
-    if (parts.solver) append(findings, controller.name, check_recursion(parts, plan.context));
-    if (parts.optimiser)
-      append(findings, controller.name, check_optimiser(*parts.optimiser, plan.system(), states.block(0)));
+    if (parts.sampler) append(findings, controller.name, check_sampler(*parts.sampler, *training.system));
+    if (parts.solver) append(findings, controller.name, check_recursion(parts, training));
+    if (parts.optimiser) append(findings, controller.name, check_optimiser(*parts.optimiser, *training.system, starts));
   }
   if (!findings.empty()) return findings;
 

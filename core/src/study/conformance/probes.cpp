@@ -25,12 +25,12 @@ bool agree(ConstBlock a, ConstBlock b, double tolerance) {
 }
 
 std::optional<Mismatch> compare_gradient(const std::function<Lanes(ConstBlock)>& function, ConstBlock x,
-                                         ConstBlock gradient, const std::function<double(int)>& scale) {
+                                         ConstBlock gradient, const std::function<double(int)>& scale, int stride) {
   Scratch scratch;
   const Block moved = scratch.copy(x);
   Lanes size = abs(function(x));
   for (int i = 0; i < x.size(); ++i) size += abs(gradient[i]) * scale(i);
-  for (int i = 0; i < x.size(); ++i) {
+  for (int i = 0; i < x.size(); i += stride) {
     Mask wrong = !Mask{};
     Lanes measured = 0.0;
     for (const double share : {1e-5, 1e-7, 1e-4}) {

@@ -26,6 +26,6 @@ struct Mismatch {
 /// more than one lane. A kink next to a single sample is no contradiction.
 /// @param scale  the typical size of entry i of x.
 std::optional<Mismatch> compare_gradient(const std::function<Lanes(ConstBlock)>& function, ConstBlock x,
-                                         ConstBlock gradient, const std::function<double(int)>& scale);
+                                         ConstBlock gradient, const std::function<double(int)>& scale, int stride = 1);
 
 }  // namespace bellman::conformance

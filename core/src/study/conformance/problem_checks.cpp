@@ -62,8 +62,11 @@ class ProblemProbe {
 
   std::string compare(const std::string& what, const std::function<Lanes(ConstBlock)>& function,
                       ConstBlock gradient) const {
+    // Every entry of a mesh would take the square of their number.
+    const int stride = system_.setup().mesh ? std::max(1, x_.size() / std::max(2, 100'000 / x_.size())) : 1;
     return describe(what, system_.setup().states,
-                    compare_gradient(function, x_, gradient, [&](int i) { return system_.scales().states[i]; }));
+                    compare_gradient(
+                        function, x_, gradient, [&](int i) { return system_.scales().states[i]; }, stride));
   }
 
   std::string compare_in_controls(const std::string& what, const std::function<Lanes(ConstBlock)>& function,
