@@ -179,11 +179,13 @@ StepChoice choose_step(const Model& model, bool may_be_stiff) {
 
 double preferred_value_step(const Model& model, double step) {
   constexpr int kValueSteps = 100;
+  constexpr int kValueStepsOnMesh = 30;  // there the error of a fit is far above that of the time between two
   // In discrete time a value need not change smoothly from step to step.
   if (model.setup().is_discrete() &&
       (model.noises() > 0 || (!model.is_infinite() && model.setup().horizon <= 4 * kValueSteps)))
     return 1;
-  return model.setup().value_step > 0 ? model.setup().value_step : std::max(step, model.setup().horizon / kValueSteps);
+  if (model.setup().value_step > 0) return model.setup().value_step;
+  return std::max(step, model.setup().horizon / (model.setup().mesh ? kValueStepsOnMesh : kValueSteps));
 }
 
 double discrete::Greedy::step_ratio() const {

@@ -1,5 +1,7 @@
 #include "control/balancing.hpp"
 
+#include <numeric>
+
 #include "bellman/base/dense.hpp"
 #include "bellman/optimise/shooting.hpp"
 
@@ -20,6 +22,29 @@ Matrix slab_of(const std::vector<Eigen::MatrixXf>& parts, Eigen::Index first, Ei
 void for_slabs(Eigen::Index rows, Task<Eigen::Index, Eigen::Index> visit) {
   constexpr Eigen::Index kRows = 1024;
   for (Eigen::Index first = 0; first < rows; first += kRows) visit(first, std::min(kRows, rows - first));
+}
+
+/// An order in which those that are alike stand close. Each moves to its best place, until none gains by that.
+std::vector<int> chain_of(const Matrix& likeness) {
+  const auto count = static_cast<int>(likeness.rows());
+  const auto stretch = [&](const std::vector<int>& order) {
+    double sum = 0;
+    for (int i = 0; i < count; ++i) {
+      for (int j = 0; j < i; ++j) sum += likeness(order[i], order[j]) * (i - j);
+    }
+    return sum;
+  };
+  std::vector<int> best(count);
+  std::iota(best.begin(), best.end(), 0);
+  for (int move = 0; move < count * count; ++move) {
+    std::vector<int> order = best;
+    order.erase(order.begin() + move / count);
+    order.insert(order.begin() + move % count, best[move / count]);
+    if (!(stretch(order) < stretch(best) - 1e-9)) continue;
+    best = std::move(order);
+    move = -1;
+  }
+  return best;
 }
 
 }  // namespace
@@ -96,6 +121,31 @@ Balancing::Modes Balancing::modes(int most) const {
     modes.projection.test.middleRows(first, rows) = dense::product(slab_of(costates_, first, rows), to_test);
   });
   return modes;
+}
+
+Balancing::Modes Balancing::localised(const Modes& modes, Eigen::Index size) {
+  constexpr Eigen::Index kMostLocal = 7;  // with more, neighbours are too alike for a low rank to tell apart
+  size = std::min(size, modes.points.rows());
+  Modes own{{modes.projection.centre, modes.projection.basis.leftCols(size), modes.projection.test.leftCols(size)},
+            modes.points.topRows(size)};
+  const Eigen::Index count = std::min(size, kMostLocal);
+  if (count == 0) return own;
+  // Each node is the one that those before it tell least about.
+  Matrix left = own.projection.basis.leftCols(count).colwise().normalized();
+  Matrix values(count, count);
+  for (Eigen::Index n = 0, node = 0; n < count; ++n) {
+    left.rowwise().squaredNorm().maxCoeff(&node);
+    values.row(n) = own.projection.basis.row(node).head(count);
+    const Vector direction = left.row(node).normalized();
+    left -= (left * direction) * direction.transpose();
+  }
+  const Matrix along = dense::product(values, own.points.topRows(count)).rowwise().normalized();
+  values = Matrix(values(chain_of(dense::product(along, along.transpose()).array().square().square()), Eigen::all));
+  own.points.topRows(count) = dense::product(values, own.points.topRows(count));
+  own.projection.test.leftCols(count) = dense::product(own.projection.test.leftCols(count), values.transpose());
+  own.projection.basis.leftCols(count) =
+      dense::product(own.projection.basis.leftCols(count), dense::solve(values, Matrix::Identity(count, count)));
+  return own;
 }
 
 }  // namespace bellman::fem

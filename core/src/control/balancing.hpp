@@ -21,6 +21,10 @@ class Balancing {
   /// The first so many, or as many as the paths show.
   Modes modes(int most) const;
 
+  /// The first so many. The leading ones are mixed so that each is the value at one node, and neighbours follow each
+  /// other: a reaction acts point by point, so it couples all modes, but only neighbouring places.
+  static Modes localised(const Modes& modes, Eigen::Index size);
+
  private:
   Vector centre_;
   std::vector<Eigen::MatrixXf> states_;  // for each block of paths, with a column for each point

@@ -19,7 +19,8 @@ namespace bellman::fem {
 namespace {
 
 constexpr std::array kSizes{8, 12, 16, 24, 32, 48};
-constexpr double kNegligibleGap = 1e-4;
+constexpr double kLargestGap = 5e-4;  // from any of the trial states, which are rougher than the tests
+constexpr double kCostError = 1e-4;   // of the integrator, from half of them
 
 class Reducer {
  public:
@@ -44,7 +45,7 @@ class Reducer {
       modes = balancing.modes(round + 1 < rounds ? 2 * kLanes : size.value_or(kSizes.back()));
     }
     progress.advance(total - 2, total, "its size");
-    const Batch states = fields(2 * kLanes);
+    const Batch states = fields(2 * rounds * kLanes);
     const Trial chosen = size ? trial_of(modes, *size, states) : smallest_that_suffices(modes, states);
     progress.advance(total - 1, total, "the substeps");
     if (may_refine) make_accurate(chosen, states);
@@ -149,11 +150,9 @@ class Reducer {
   }
 
   std::shared_ptr<Reduction> model_of(const Balancing::Modes& modes, Eigen::Index size) {
-    size = std::min(size, modes.points.rows());
-    Projection projection{modes.projection.centre, modes.projection.basis.leftCols(size),
-                          modes.projection.test.leftCols(size)};
-    const Matrix samples = samples_for(projection, modes.points.topRows(size));
-    return std::make_shared<Reduction>(full_, std::move(projection), samples, (full_->time().substeps + 1) / 2);
+    Balancing::Modes own = Balancing::localised(modes, size);
+    const Matrix samples = samples_for(own.projection, own.points);
+    return std::make_shared<Reduction>(full_, std::move(own.projection), samples, (full_->time().substeps + 1) / 2);
   }
 
   Batch optimal_controls(const Reduction& model, const Batch& states) const {
@@ -212,7 +211,7 @@ class Reducer {
       Trial larger = trial_of(modes, kSizes[n], states);
       trial.model->gap = excess_of(trial.costs, larger.costs);
       // Where the larger one is worse, neither has settled.
-      if (trial.model->gap <= kNegligibleGap && excess_of(larger.costs, trial.costs) <= 10 * kNegligibleGap) break;
+      if (trial.model->gap <= kLargestGap && excess_of(larger.costs, trial.costs) <= 2 * kLargestGap) break;
       trial = std::move(larger);
     }
     return trial;
@@ -230,7 +229,7 @@ class Reducer {
       if (std::isfinite(finer[n] + trial.costs[n])) errors.add(4.0 / 3 * std::abs(trial.costs[n] / finer[n] - 1));
     }
     const double factor =
-        errors.count() > 0 ? std::clamp(std::sqrt(errors.quantile(0.5) / kNegligibleGap), 1.0, kMostFactor) : 1;
+        errors.count() > 0 ? std::clamp(std::sqrt(errors.quantile(0.5) / kCostError), 1.0, kMostFactor) : 1;
     if (const auto needed = static_cast<int>(std::ceil(factor * substeps)); needed == substeps) {
       full_ = coarse;
     } else if (needed != 2 * substeps) {

@@ -5,6 +5,7 @@ namespace {
 
 void draw_field(const Model& model, const Field& field, const Roughness& roughness, std::span<Random> randoms,
                 Block values) {
+  constexpr double kWidestBand = 5;
   const Shapes& shapes = model.setup().mesh->shapes(field);
   Scratch scratch;
   const Block terms = scratch.take(static_cast<int>(shapes.wave_numbers.size()));
@@ -15,8 +16,13 @@ void draw_field(const Model& model, const Field& field, const Roughness& roughne
     const double power = -random.uniform(roughness.min_decay, roughness.max_decay) - (shapes.dimension - 1) / 2.0;
     peak[lane] = roughness.scale * std::pow(random.uniform(), roughness.peak_exponent);
     ceiling[lane] = random.uniform() < roughness.plateau_share ? random.uniform(0.1, 1) : 1;
-    for (int k = 0; k < terms.size(); ++k)
-      terms[k][lane] = random.normal() * std::pow(1 + shapes.wave_numbers[k], power);
+    // A series that decays has few large waves of middle length, so half of them are level up to some wave number.
+    const double band = random.uniform() < 0.5 ? random.uniform(1, kWidestBand) : 0;
+    for (int k = 0; k < terms.size(); ++k) {
+      const double number = shapes.wave_numbers[k];
+      terms[k][lane] =
+          random.normal() * (band > 0 ? 1 / (1 + std::pow(number / band, 4)) : std::pow(1 + number, power));
+    }
   }
   model.definition().lane_product()(shapes.values.data(), terms.size(), 1, terms, values);
   Lanes largest = 1e-300;

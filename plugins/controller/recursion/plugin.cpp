@@ -168,7 +168,8 @@ class RecursionMethod final : public ControllerMethod {
     const double ratio = discrete::Greedy(system()).step_ratio();
     if (parts_.feedback == "auto") {
       // The formula is quicker, and exports for any problem.
-      const bool is_worth_it = !discrete::has_trait(system(), "short_steps") && system().noises() == 0 &&
+      const bool is_worth_it = !discrete::has_trait(system(), "short_steps") &&
+                               !discrete::has_trait(system(), "reduced") && system().noises() == 0 &&
                                discrete::Greedy(system()).can_write_search();
       parts_.feedback = ratio > kDiverging || is_worth_it ? "minimum" : "gradient";
     }

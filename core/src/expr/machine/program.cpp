@@ -18,15 +18,15 @@ std::vector<int> depths_of(const Graph& graph, const std::vector<Step>& steps, c
 }
 
 /// A slot for each node that the interpreter reads or writes, or that a later piece reads. The others get -1.
-std::vector<int> slots_between_pieces(const Graph& graph, const std::vector<Step>& steps,
-                                      const std::vector<int>& depth) {
+std::vector<int> slots_between_pieces(const Graph& graph, const std::vector<Step>& steps, const std::vector<int>& depth,
+                                      const auto& lies_between) {
   std::vector<int> slot_of(graph.size(), -1);
   int count = 0;
   const auto keep = [&](Id node) {
     if (slot_of[node] < 0) slot_of[node] = count++;
   };
   for (const Step& step : steps) {
-    const bool is_rare = !has_instructions(step.op);
+    const bool is_rare = lies_between(step);
     if (is_rare) keep(step.result);
     for (const Id operand : step.operands) {
       const bool is_computed = graph[operand].op != Op::input && !graph.is_constant(operand);
@@ -51,10 +51,16 @@ Program::Program(const Graph& graph, const std::vector<Ids>& inputs, const std::
 /// Array 0 is the slots. Piece n computes what waits for n rarer functions in a row, and then takes the next of those.
 bool Program::assemble(const Graph& graph, const std::vector<Step>& steps, const std::vector<Ids>& inputs,
                        const std::vector<Ids>& outputs) {
-  const std::vector<int> depth = depths_of(graph, steps, [](const Step& step) { return !has_instructions(step.op); });
+  const std::vector<DenseSums::Rows> matrices = DenseSums::among(steps);
+  std::vector<bool> is_row(graph.size());
+  for (const DenseSums::Rows& rows : matrices) {
+    for (const Step* row : rows) is_row[row->result] = true;
+  }
+  const auto lies_between = [&](const Step& step) { return is_row[step.result] || !has_instructions(step.op); };
+  const std::vector<int> depth = depths_of(graph, steps, lies_between);
   std::vector<std::vector<const Step*>> parts(std::ranges::max(depth) + 1);
-  for (const Step& step : steps) parts[depth[step.result] - (has_instructions(step.op) ? 0 : 1)].push_back(&step);
-  const std::vector<int> slot_of = slots_between_pieces(graph, steps, depth);
+  for (const Step& step : steps) parts[depth[step.result] - (lies_between(step) ? 1 : 0)].push_back(&step);
+  const std::vector<int> slot_of = slots_between_pieces(graph, steps, depth, lies_between);
   slot_count_ = std::ranges::max(slot_of) + 1;
   std::vector<Address> addresses(graph.size());
   for (Id node = 0; node < graph.size(); ++node) addresses[node] = {0, slot_of[node]};
@@ -84,8 +90,8 @@ bool Program::assemble(const Graph& graph, const std::vector<Step>& steps, const
     };
     for (const Id node : std::exchange(finished, {})) deliver(node);
     for (const Step* step : part) {
-      if (!has_instructions(step->op)) {
-        piece.rest.append(graph, *step, slot_of);
+      if (lies_between(*step)) {
+        if (!is_row[step->result]) piece.rest.append(graph, *step, slot_of);
         finished.push_back(step->result);
         continue;
       }
@@ -97,6 +103,7 @@ bool Program::assemble(const Graph& graph, const std::vector<Step>& steps, const
     if (!piece.code) return false;
     slot_count_ = std::max(slot_count_, kept + piece.code.spare_entries());
   }
+  for (const DenseSums::Rows& rows : matrices) pieces_[depth[rows[0]->result] - 1].products.emplace_back(rows, slot_of);
   return true;
 }
 
@@ -153,6 +160,7 @@ void Program::run(std::initializer_list<ConstBlock> inputs, std::initializer_lis
     for (const Piece& piece : pieces_) {
       piece.code(arrays.data());
       piece.rest.run(slots);
+      for (const DenseSums& product : piece.products) product.run(slots);
     }
     return;
   }

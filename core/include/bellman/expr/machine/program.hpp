@@ -5,12 +5,13 @@
 
 #include "bellman/base/batch.hpp"
 #include "bellman/expr/machine/assembler.hpp"
+#include "bellman/expr/machine/dense_sums.hpp"
 #include "bellman/expr/machine/interpreter.hpp"
 
 namespace bellman::expr {
 
 /// Part of a graph, compiled. With AVX2 it becomes machine code, between whose pieces the interpreter takes the rarer
-/// functions. Elsewhere the interpreter takes it all.
+/// functions, and loops take the products with dense matrices. Elsewhere the interpreter takes it all.
 class Program {
  public:
   Program() = default;
@@ -32,6 +33,7 @@ class Program {
   struct Piece {
     MachineCode code;
     Interpreter rest;
+    std::vector<DenseSums> products;
   };
 
   bool assemble(const Graph& graph, const std::vector<Step>& steps, const std::vector<Ids>& inputs,
