@@ -40,5 +40,6 @@ dependencies:
   - numpy
   - pandas
   - pinocchio >=3.4
+  - scikit-fem
   - scipy
   - sympy

@@ -2,6 +2,9 @@ find_package(Catch2 REQUIRED)
 
 set(test_plugins ${PROJECT_BINARY_DIR}/test-plugins)
 bellman_add_plugins_in(${CMAKE_CURRENT_SOURCE_DIR}/plugins DIRECTORY ${test_plugins})
+foreach(level IN LISTS BELLMAN_LEVELS)
+  target_link_libraries(plugin-mesh-rod-${level} PRIVATE bellman_mesh)
+endforeach()
 
 # The tests reach into the core's private headers, and know where the sources and the build are.
 add_library(bellman_test_setup INTERFACE)

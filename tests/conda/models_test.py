@@ -211,6 +211,11 @@ class Solving(InFolder):
         own, learned = (float(line.split()[-2]) for line in printed.getvalue().splitlines())
         self.assertLess(abs(learned), own / 5)
 
+    def test_a_mesh_from_scikit_fem_gets_a_law_near_the_optimum(self):
+        with contextlib.redirect_stdout(io.StringIO()):
+            run = runpy.run_path(str(EXAMPLES / "scikit_fem.py"))["run"]
+        self.assertLess(run.summary["tests"]["random"]["tt"]["mean_gap"], 2e-3)
+
     def test_the_pendulum_model_is_gymnasiums(self):
         example = runpy.run_path(str(EXAMPLES / "pendulum.py"))
         lqr = quickly(example["problem"], ["no-control"]).controller("no-control")

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._core import InputError
+from ._matrices import with_files
 
 Floats = NDArray[np.float64]
 PathLike = Union[str, "os.PathLike[str]"]
@@ -58,6 +59,7 @@ def plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, (np.ndarray, np.generic)):
         value = value.tolist()
     if isinstance(value, Mapping):
+        value = with_files(value) if "plugin" in value else value
         return {str(key): plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, (list, tuple, range)):
         return [plain(item, depth + 1) for item in value]

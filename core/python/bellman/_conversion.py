@@ -15,12 +15,13 @@ from ._arguments import plain
 from ._core import InputError
 from ._formulas import Unconvertible, Writer, unknown_symbol
 from ._frames import signal_keys
+from ._matrices import as_file
 
 _PER_STATE = ("dynamics", "update", "diffusion", "periods")
 _KEYS = ("states", "controls", "noises", "parameters", "tunable", "signals", "definitions", *_PER_STATE, "running_cost",
          "terminal_cost", "constraints", "terminal_constraints", "soft_constraints", "horizon", "steps",
          "discount_rate", "discount_factor", "domain", "bounds", "reference", "smooth", "failure_cost", "units",
-         "sampling_time")
+         "sampling_time", "mass", "points", "cells")
 
 
 def converter_of(value: object) -> Any:
@@ -129,6 +130,8 @@ class Conversion:
         given = self._keys[key]
         for name, value in given.items() if isinstance(given, Mapping) else given:
             names = [name] if isinstance(name, str) else self._introduce(name, key)
+            if key == "parameters" and not any(self._symbols.values()):  # a symbol may stand for one of its entries
+                value = as_file(value)
             value = plain(signal_keys(names[0], value) if key == "signals" else value)
             if not isinstance(name, str):
                 table.update(zip(names, _entry_values(key, names, converter_of(name).layout_of(name), value)))
@@ -242,7 +245,7 @@ class Conversion:
             return {self._own_names.get(str(name), str(name)): unit for name, unit in value.items()}
         if key == "reference":
             return value if isinstance(value, str) else self._formulas(value)
-        value = plain(value)
+        value = plain(as_file(value) if key in ("points", "cells") else value)
         sizes = self._sizes.get({"domain": "states", "bounds": "controls"}.get(key, ""), [])
         if len(sizes) > 1 and isinstance(value, list) and len(value) == len(sizes) and isinstance(value[0], list):
             return [interval for interval, size in zip(value, sizes) for _ in range(size)]

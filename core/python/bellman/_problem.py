@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from . import _core
 from ._arguments import PathLike, plain, write_whole
 from ._conversion import Conversion, converter_of
 from ._core import InputError
+from ._matrices import keep_beside
 from ._state_space import state_space_keys
 from ._urdf import urdf_keys
 
@@ -27,6 +29,7 @@ class Problem:
     bounds: on the controls, in the same form.
     constraints, terminal_constraints: comparisons, as in [x[0] <= 1, x[1]**2 <= 4].
     parameters, tunable: the value or the range of other symbols, by symbol or by name, as in {mass: [0.5, 2]}.
+    mass, points, cells: of a problem on a mesh. Its formulas are strings, and its parameters may be scipy.sparse.
     keys: soft_constraints, discount_rate, discount_factor, signals, noises, diffusion, periods, reference,
         definitions, smooth, failure_cost, sampling_time and units, as in the manual.
 
@@ -46,9 +49,13 @@ class Problem:
                     constraints=constraints, terminal_constraints=terminal_constraints, parameters=parameters,
                     tunable=tunable)
         self.table: dict[str, Any] = Conversion({key: each for key, each in keys.items() if each is not None}).table
-        for signal in self.table.get("signals", {}).values():
-            if isinstance(signal, dict) and isinstance(signal.get("file"), str):
-                signal["file"] = os.path.abspath(signal["file"])  # a saved problem may lie in another folder
+        for key in ("points", "cells"):
+            if isinstance(self.table.get(key), str):
+                self.table[key] = {"file": self.table[key]}
+        for data in (*self.table.get("signals", {}).values(), *self.table.get("parameters", {}).values(),
+                     self.table.get("points"), self.table.get("cells")):
+            if isinstance(data, dict) and isinstance(data.get("file"), str):
+                data["file"] = os.path.abspath(data["file"])  # a saved problem may lie in another folder
 
     @classmethod
     def from_urdf(cls, file: PathLike, *, passive: Sequence[str] = (), **keys: Any) -> Problem:
@@ -83,8 +90,13 @@ class Problem:
         return dict(plain({"problem": self.table, **tables}))
 
     def save(self, file: PathLike, **tables: Any) -> None:
-        """Writes an experiment file for `bellman run`. The keywords are its other tables, as for `solve`."""
-        write_whole(file, _core.to_toml(self.experiment(**tables)).lstrip().encode())
+        """Writes an experiment file for `bellman run`, and large matrices beside it.
+
+        The keywords are its other tables, as for `solve`.
+        """
+        experiment = self.experiment(**tables)
+        keep_beside(Path(file), experiment)
+        write_whole(file, _core.to_toml(experiment).lstrip().encode())
 
     def __repr__(self) -> str:
         return f"<bellman.Problem: states {', '.join(self.table['states'])}; " \

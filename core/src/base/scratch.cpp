@@ -1,6 +1,25 @@
+#include <sys/mman.h>
+
+#include <memory>
+
 #include "bellman/base/batch.hpp"
 
 namespace bellman {
+namespace {
+
+/// A large mesh is read in no order, and with the system's small pages each entry would miss their table too.
+std::vector<Lanes> new_page(std::size_t size) {
+  constexpr std::size_t kHuge = std::size_t{2} << 20U;
+  std::vector<Lanes> page;
+  page.reserve(size);
+  void* start = page.data();
+  if (std::size_t bytes = size * sizeof(Lanes); std::align(kHuge, kHuge, start, bytes) != nullptr)
+    madvise(start, bytes / kHuge * kHuge, MADV_HUGEPAGE);
+  page.resize(size);
+  return page;
+}
+
+}  // namespace
 
 // Pages never move, so a block stays valid while later ones are taken.
 struct Scratch::Stack {
@@ -35,7 +54,7 @@ Block Scratch::take(int size) {
     stack.used = 0;
     if (stack.page == stack.pages.size()) stack.pages.emplace_back();
     std::vector<Lanes>& page = stack.pages[stack.page];
-    if (page.size() < wanted) page = std::vector<Lanes>(std::max(wanted, kSmallestPage));
+    if (page.size() < wanted) page = new_page(std::max(wanted, kSmallestPage));
   }
   Lanes* const start = stack.pages[stack.page].data() + stack.used;
   stack.used += wanted;

@@ -140,7 +140,8 @@ Balancing::Modes Balancing::localised(const Modes& modes, Eigen::Index size) {
     left -= (left * direction) * direction.transpose();
   }
   const Matrix along = dense::product(values, own.points.topRows(count)).rowwise().normalized();
-  values = Matrix(values(chain_of(dense::product(along, along.transpose()).array().square().square()), Eigen::all));
+  values = Matrix(
+      values(chain_of(dense::product(along, along.transpose()).array().square().square()), Eigen::indexing::all));
   own.points.topRows(count) = dense::product(values, own.points.topRows(count));
   own.projection.test.leftCols(count) = dense::product(own.projection.test.leftCols(count), values.transpose());
   own.projection.basis.leftCols(count) =

@@ -44,6 +44,10 @@ class ProjectedController : public Controller, public online::Policy {
   const Policy* as_policy() const override { return this; }
   bool is_explicit_law() const override { return inner_->is_explicit_law(); }
   bool has_met_several_optima() const override { return inner_->has_met_several_optima(); }
+  std::shared_ptr<const Controller> unpolished() const override {
+    const auto law = inner_->unpolished();
+    return law ? std::make_shared<ProjectedController>(law, reduction_) : nullptr;
+  }
   std::int64_t parameters() const override { return inner_->parameters(); }
   void save(Archive& archive) const override { inner_->save(archive); }
   Tree training_record() const override { return inner_->training_record(); }

@@ -104,8 +104,15 @@ Model Reduction::reduced_model() const {
 }
 
 void Reduction::project(ConstBlock x, Block a) const {
-  full->definition().lane_product()(test.data(), test.rows(), 1, x, a);
-  for (int i = 0; i < a.size(); ++i) a[i] -= offset[i];
+  constexpr int kSlab = 256;  // of x, which then stays in the cache for all of a
+  const dense::LaneProduct multiply = full->definition().lane_product();
+  Scratch scratch;
+  const Block part = scratch.take(a.size());
+  for (int i = 0; i < a.size(); ++i) a[i] = -offset[i];
+  for (int first = 0; first < x.size(); first += kSlab) {
+    multiply(&test(first, 0), test.rows(), 1, x.slice(first, std::min(kSlab, x.size() - first)), part);
+    for (int i = 0; i < a.size(); ++i) a[i] += part[i];
+  }
 }
 
 std::shared_ptr<const Sampler> on_reduced_model(std::shared_ptr<const Sampler> sampler, const Context& context) {

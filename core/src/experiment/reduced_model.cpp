@@ -28,7 +28,8 @@ class Reducer {
 
   std::shared_ptr<const Reduction> run(std::optional<int> size, bool may_refine) {
     const auto start = std::chrono::steady_clock::now();
-    const int rounds = discrete::has_trait(*full_, "huge_mesh") ? 1 : 2;
+    const bool is_huge = discrete::has_trait(*full_, "huge_mesh");
+    const int rounds = is_huge ? 1 : 2;
     const int total = rounds + 3;
     Progress& progress = *context_.progress;
     progress.begin("reduced model");
@@ -38,7 +39,7 @@ class Reducer {
     Balancing balancing(full_->steady().state);
     for (int round = 0; round < rounds; ++round) {
       progress.advance(1 + round, total, "paths under optimal controls");
-      const Batch states = fields(4 * kLanes);
+      const Batch states = fields(2 * rounds * kLanes);
       if (balancing.add_paths(*penalised(*full_), states, optimal_controls(*model_of(modes, 2 * kLanes), states),
                               workers_) == 0)
         break;
@@ -46,8 +47,10 @@ class Reducer {
     }
     progress.advance(total - 2, total, "its size");
     const Batch states = fields(2 * rounds * kLanes);
-    const Trial chosen = size ? trial_of(modes, *size, states) : smallest_that_suffices(modes, states);
+    if (is_huge && !size) referee_ = model_of(modes, kSizes.back());
+    Trial chosen = size ? trial_of(modes, *size, states) : smallest_that_suffices(modes, states);
     progress.advance(total - 1, total, "the substeps");
+    if (std::exchange(referee_, nullptr) && may_refine) chosen.costs = costs_of(states, chosen.controls);
     if (may_refine) make_accurate(chosen, states);
     chosen.model->full = full_;
     chosen.model->seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
@@ -59,7 +62,7 @@ class Reducer {
   struct Trial {
     std::shared_ptr<Reduction> model;
     Batch controls;
-    Vector costs;  ///< On the full model.
+    Vector costs;
   };
 
   static std::shared_ptr<const System> penalised(const System& system) {
@@ -174,13 +177,13 @@ class Reducer {
     return controls;
   }
 
-  Vector costs_on_full(const Batch& states, const Batch& controls) const {
-    const auto system = penalised(*full_);
+  Vector costs_of(const Batch& states, const Batch& controls) const {
+    const auto system = penalised(referee_ ? *referee_->reduced : *full_);
     Vector costs(states.count());
     workers_.for_each(states.blocks(), [&](int b) {
       Scratch scratch;
       const Lanes cost = run_to_horizon(
-          *system, 0, scratch.copy(states.block(b)),
+          *system, 0, scratch.copy(referee_ ? referee_->projected(states.block(b), scratch) : states.block(b)),
           [&](int k, ConstBlock /*x*/, Block u) { u.assign(controls.block(b).slice(k * u.size(), u.size())); });
       for (int lane = 0; lane < kLanes; ++lane)
         costs[b * kLanes + lane] = std::isfinite(cost[lane]) ? cost[lane] : kInfinity;
@@ -191,7 +194,7 @@ class Reducer {
   Trial trial_of(const Balancing::Modes& modes, int size, const Batch& states) {
     Trial trial{model_of(modes, size), {}, {}};
     trial.controls = optimal_controls(*trial.model, states);
-    trial.costs = costs_on_full(states, trial.controls);
+    trial.costs = costs_of(states, trial.controls);
     return trial;
   }
 
@@ -223,7 +226,7 @@ class Reducer {
     const int substeps = full_->time().substeps;
     const auto coarse = full_;
     set_substeps(2 * substeps);
-    const Vector finer = costs_on_full(states, trial.controls);
+    const Vector finer = costs_of(states, trial.controls);
     Statistics errors;
     for (Eigen::Index n = 0; n < finer.size(); ++n) {
       if (std::isfinite(finer[n] + trial.costs[n])) errors.add(4.0 / 3 * std::abs(trial.costs[n] / finer[n] - 1));
@@ -239,6 +242,7 @@ class Reducer {
 
   const Context& context_;
   std::shared_ptr<const System> full_;
+  std::shared_ptr<const Reduction> referee_;  // stands in for a huge mesh while the sizes are compared
   Workers& workers_;
   int drawn_ = 0;
 };

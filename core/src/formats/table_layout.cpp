@@ -4,6 +4,7 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
+#include <cstring>
 #include <deque>
 #include <utility>
 
@@ -308,6 +309,11 @@ class LayoutFinder {
     if (!states_.empty() && ascii::lower_case(row[0]) == ascii::lower_case(states_[0])) {
       refuse(line, "this row starts with the name of a state. The table looks transposed: write one state per row.");
     }
+    const auto is_axis = [](const std::string& name) {
+      return name.size() == 1 && std::strchr("xyzXYZ", name[0]) != nullptr;
+    };
+    if (states_.empty() && has_header && std::ranges::all_of(header_.names, is_axis))
+      layout_.header_line = header_.place.line;
     const bool has_index =
         has_header ? header_.is_index(0) : has_row_names && layout_.separator == ' ' && first_row.text.starts_with('"');
     for (std::size_t column = has_index ? 1 : 0; column < width; ++column) layout_.columns.push_back(column);

@@ -56,7 +56,7 @@ std::shared_ptr<const Controller> load(const Plan& plan, const std::string& name
   for (const ControllerPlan* controller : plan.training_order({name})) {
     Controllers dependencies;
     for (const Dependency& dependency : controller->method->dependencies())
-      dependencies.push_back(loaded[dependency.name]);
+      dependencies.push_back(to_build_on(loaded[dependency.name]));
     loaded[controller->name] = controller->method->load(archive.get_folder(controller->name), dependencies);
   }
   if (!loaded[name]) throw InputError(fmt::format("the controller '{}' is missing.", name));

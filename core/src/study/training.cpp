@@ -15,7 +15,7 @@ namespace {
 Controllers gather_dependencies(const ControllerMethod& method, const Results& results, Progress& progress) {
   Controllers controllers;
   for (const Dependency& dependency : method.dependencies()) {
-    controllers.push_back(results.find(dependency.name)->controller);
+    controllers.push_back(to_build_on(results.find(dependency.name)->controller));
     if (controllers.back()) continue;
     if (!dependency.is_optional) throw PluginError(fmt::format("it builds on '{}', which failed.", dependency.name));
     progress.warn(fmt::format("going on without '{}', which failed.", dependency.name));

@@ -18,6 +18,12 @@ Results train_controllers(const Plan& plan, const WorkFolder& work = {});
 /// lists them in its training record, as `builds_on`.
 std::vector<const ControllerPlan*> parts_of(const Plan& plan, const Results& results, const std::string& name);
 
+/// What a controller that builds on this one is given. Null stays null.
+inline std::shared_ptr<const Controller> to_build_on(const std::shared_ptr<const Controller>& controller) {
+  const auto law = controller ? controller->unpolished() : nullptr;
+  return law ? law : controller;
+}
+
 /// Returns the time that the action takes. If it throws, the controller is marked as failed.
 double attempt(const Plan& plan, ControllerResult& result, Task<> action);
 

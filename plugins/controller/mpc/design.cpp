@@ -77,7 +77,8 @@ Design choose_design(const std::vector<Base>& bases, bool has_own_horizon, const
     designs.push_back({start, start});
   designs.push_back({start, nullptr, !has_own_horizon, !has_own_horizon && knows_of_rivals});
   // A few noisy runs tell nothing apart, and with many states a learned value is there to spare the long plans.
-  if (system.noises() > 0 || (is_learned(*start) && discrete::has_trait(system, "large"))) return designs[0];
+  const bool has_many_states = discrete::has_trait(system, "large") && !discrete::has_trait(system, "reduced");
+  if (system.noises() > 0 || (is_learned(*start) && has_many_states)) return designs[0];
   if (designs.size() == 1 && (has_own_horizon || knows_of_rivals)) return designs[0];
 
   std::vector<int> entrants(designs.size());

@@ -44,6 +44,8 @@ class Paths final : public ControllerMethod {
   bool value_can_end_plans() const override { return false; }
 
   std::string why_no_default() const override {
+    if (system().setup().is_reduced && system().is_affine_quadratic() && system().constraints() == 0)
+      return "on a mesh it trains twice as long as the tensor train, which suits such a problem";
     const int most = system().setup().smooth_states && system().is_affine_quadratic() ? 16 : 64;
     if (system().states() <= most) return "";
     return fmt::format("its work grows with the cube of the number of states, and this problem has {}",

@@ -10,6 +10,7 @@
 #include "bellman/methods/wrapped.hpp"
 #include "bellman/model/greedy.hpp"
 #include "bellman/model/traits.hpp"
+#include "looking_ahead.hpp"
 #include "recipe.hpp"
 #include "recursion.hpp"
 
@@ -45,6 +46,11 @@ class RecursionMethod final : public ControllerMethod {
         .add("feedback", parts_.feedback,
              "where the control comes from; auto is the gradient for short steps, and else the minimum")
         .one_of({"auto", "gradient", "minimum", "regression"});
+    options
+        .add("feedback_steps", feedback_steps_,
+             "steps that each call follows the model, to improve its control; auto is the fewest that pay on a mesh, "
+             "and else 0")
+        .range(0, kMostFeedbackSteps);
     options.add("guard", guard_,
                 "whether the feedback goes on linearly beyond the samples; auto does with a default recipe");
     options.add("lqr_radius", parts_.lqr_radius, "how near the equilibrium LQR takes over").range(0, 1);
@@ -80,19 +86,21 @@ class RecursionMethod final : public ControllerMethod {
   }
   std::shared_ptr<const Controller> make_or_resume(const Controllers& dependencies,
                                                    TrainingCheckpoint& checkpoint) const override {
-    return discrete::with_lqr_near_rest(
-        discrete::with_wrapped_angles(context().system,
-                                      std::make_shared<ValueController>(
-                                          trained_on_.system, attempts_.train(trained_on_, dependencies, checkpoint)),
-                                      false),
-        *parts_.sampler, parts_.lqr_radius, context());
+    const auto fitted =
+        std::make_shared<ValueController>(trained_on_.system, attempts_.train(trained_on_, dependencies, checkpoint));
+    Batch trials(feedback_steps_ ? 0 : 8 * kLanes, system().states());
+    parts_.sampler->fill(Random(context().seed).fork("trials"), 0, trials);
+    const auto law = discrete::with_lqr_near_rest(discrete::with_wrapped_angles(context().system, fitted, false),
+                                                  *parts_.sampler, parts_.lqr_radius, context());
+    return looking_ahead(law, feedback_steps_, judge_.get(), trials, context());
   }
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& /*dependencies*/) const override {
     if (attempt_in(archive) >= std::ssize(attempts_.recipes)) throw InputError("the array 'attempt' names no recipe.");
     const auto fitted = ValueController::load(trained_on_.system, *attempts_.recipes[attempt_in(archive)].ansatz,
                                               archive, parts_.feedback == "minimum");
-    return discrete::load_lqr_near_rest(context().system,
-                                        discrete::with_wrapped_angles(context().system, fitted, false), archive);
+    const auto law = discrete::load_lqr_near_rest(
+        context().system, discrete::with_wrapped_angles(context().system, fitted, false), archive);
+    return load_looking_ahead(context().system, law, archive);
   }
 
  private:
@@ -119,12 +127,22 @@ class RecursionMethod final : public ControllerMethod {
         if (n == candidates.size()) throw;
       }
     }
-    if (is_saved || retries_.items.empty()) return;
+    if (is_saved) return;
+    choose_feedback_steps(!candidates.empty() && candidates[0].find("feedback_steps") != nullptr);
+    if (retries_.items.empty() && feedback_steps_) return;
     Context plain = trained_on_;
     plain.system = plain.system->with_fixed_penalty(0, 0);
     Tree optimum;
-    attempts_.optimum =
-        NestedPlugin<ControllerMethod>(optimum, defaults.at("judge", Tree::Type::table), plain).attach();
+    judge_ = NestedPlugin<ControllerMethod>(optimum, defaults.at("judge", Tree::Type::table), plain).attach();
+    if (!retries_.items.empty()) attempts_.optimum = judge_;
+  }
+
+  void choose_feedback_steps(bool is_left_to_the_judge) {
+    const std::string obstacle = why_no_look_ahead(system());
+    if (feedback_steps_ > 0 && !obstacle.empty())
+      throw OptionError("feedback_steps",
+                        fmt::format("with {}, a law cannot look ahead. Remove feedback_steps, and use mpc.", obstacle));
+    if (!feedback_steps_ && (!is_left_to_the_judge || !obstacle.empty())) feedback_steps_ = 0;
   }
 
   /// The first candidate stands in for the parts that the file leaves open, and the others are the retries, unless the
@@ -185,6 +203,8 @@ class RecursionMethod final : public ControllerMethod {
   Tree retries_ = "auto";
   Tree guard_ = "auto";
   std::optional<double> pilot_share_;
+  std::optional<int> feedback_steps_;
+  std::shared_ptr<const ControllerMethod> judge_;
   double penalty_ = 10;
   RecursionParts parts_;  // of the first recipe
   Attempts attempts_;

@@ -54,11 +54,20 @@ struct SparseMatrix {
 
 SparseMatrix product(const SparseMatrix& a, const SparseMatrix& b);
 
+/// Nodes may be in any order, and a large mesh would then wait for the memory at each entry.
+inline void fetch_ahead(const std::vector<int>& places, int entry, ConstBlock x) {
+  constexpr int kAhead = 32;
+  if (entry + kAhead < std::ssize(places)) __builtin_prefetch(&x[places[entry + kAhead]]);
+}
+
 /// y = a x.
 inline void multiply(const SparseMatrix& a, ConstBlock x, Block y) {
   for (int i = 0; i < y.size(); ++i) {
     Lanes sum = 0.0;
-    for (int e = a.starts[i]; e < a.starts[i + 1]; ++e) sum += a.values[e] * x[a.places[e]];
+    for (int e = a.starts[i]; e < a.starts[i + 1]; ++e) {
+      fetch_ahead(a.places, e, x);
+      sum += a.values[e] * x[a.places[e]];
+    }
     y[i] = sum;
   }
 }
@@ -67,7 +76,10 @@ inline void multiply(const SparseMatrix& a, ConstBlock x, Block y) {
 inline void add_transposed(const SparseMatrix& a, double factor, ConstBlock x, Block y) {
   for (int i = 0; i < x.size(); ++i) {
     const Lanes own = factor * x[i];
-    for (int e = a.starts[i]; e < a.starts[i + 1]; ++e) y[a.places[e]] += a.values[e] * own;
+    for (int e = a.starts[i]; e < a.starts[i + 1]; ++e) {
+      fetch_ahead(a.places, e, y);
+      y[a.places[e]] += a.values[e] * own;
+    }
   }
 }
 

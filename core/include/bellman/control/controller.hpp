@@ -46,6 +46,8 @@ class Controller {
   virtual Mask is_outside(double /*t*/, ConstBlock /*x*/) const { return {}; }
   /// Whether its training has met several optima from the same states.
   virtual bool has_met_several_optima() const { return false; }
+  /// Of one that only polishes the controls of a far quicker law: that law, which others then build on.
+  virtual std::shared_ptr<const Controller> unpolished() const { return nullptr; }
 
   /// How many numbers it has learned.
   virtual std::int64_t parameters() const = 0;

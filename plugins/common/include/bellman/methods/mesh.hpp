@@ -33,7 +33,10 @@ inline void solve(const Factors& factors, bool is_transposed, Block x) {
   const std::vector<int>& out = is_turned ? factors.row_places : factors.column_places;
   Scratch scratch;
   const Block y = scratch.take(x.size());
-  for (int i = 0; i < x.size(); ++i) y[in[i]] = x[i];
+  for (int i = 0; i < x.size(); ++i) {
+    fetch_ahead(in, i, y);
+    y[in[i]] = x[i];
+  }
   for (int j = 0; j < y.size(); ++j) {
     const Lanes own = y[j];
     for (int e = first.starts[j]; e < first.starts[j + 1]; ++e) y[first.places[e]] -= first.values[e] * own;
@@ -49,7 +52,10 @@ inline void solve(const Factors& factors, bool is_transposed, Block x) {
     for (; e > second.starts[i]; --e) sum -= second.values[e - 1] * y[second.places[e - 1]];
     y[i] = sum;
   }
-  for (int i = 0; i < x.size(); ++i) x[i] = y[out[i]];
+  for (int i = 0; i < x.size(); ++i) {
+    fetch_ahead(out, i, y);
+    x[i] = y[out[i]];
+  }
 }
 
 /// result = a x + b y. It may be either of them.
