@@ -14,6 +14,7 @@ namespace bellman {
 
 /// A thread's stay inside Bellman. Once Python finalises, it kills a daemon thread that asks for the GIL, which C++
 /// frames do not survive, and the libraries' statics go while it computes. So all are sent out before, by SystemExit.
+/// NumPy lets go of the GIL while it copies, so a stay must last until the results are arrays.
 class Visit {
  public:
   Visit() {

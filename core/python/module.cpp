@@ -199,6 +199,7 @@ void define(py::module_& module) {
            })
       .def("evaluate",
            [](const Feedback& self, double t, const Rows& states) {
+             const Visit visit;
              const Feedback::Evaluation result = unlocked([&] { return self.evaluate(t, states); });
              return py::make_tuple(result.value, result.gradient, result.control, result.outside);
            })
@@ -211,6 +212,7 @@ void define(py::module_& module) {
              return unlocked([&] { return self.velocity(t, states, controls); });
            })
       .def("simulate", [](const Feedback& self, const Rows& states, bool keep_paths, std::uint64_t seed) {
+        const Visit visit;
         Feedback::Simulation result = unlocked([&] { return self.simulate(states, keep_paths, seed); });
         return py::make_tuple(result.cost, result.predicted, result.status, result.left_region_at, result.excess,
                               numpy_of(std::move(result.states)), numpy_of(std::move(result.controls)));

@@ -34,8 +34,8 @@ def as_file(value: Any, most: int = _MOST_WRITTEN_OUT) -> Any:
         return value
     if _is_sparse(value):
         rows = value.tocsr()
-        arrays = {"format": np.array(b"csr"), "shape": np.array(rows.shape), "data": rows.data.astype(float),
-                  "indices": rows.indices, "indptr": rows.indptr}
+        arrays: dict[str, Any] = {"format": np.array(b"csr"), "shape": np.array(rows.shape),
+                                  "data": rows.data.astype(float), "indices": rows.indices, "indptr": rows.indptr}
     else:
         arrays = {"arr_0": np.ascontiguousarray(value, dtype=float)}
     digest = hashlib.sha256(repr(value.shape).encode())
@@ -43,7 +43,7 @@ def as_file(value: Any, most: int = _MOST_WRITTEN_OUT) -> Any:
         digest.update(array.tobytes())
     file = Path(_folder().name, f"{digest.hexdigest()[:16]}.npz")
     if not file.exists():
-        np.savez(file, **arrays)  # type: ignore[arg-type, unused-ignore]
+        np.savez(file, **arrays)
     return {"file": str(file)}
 
 
