@@ -64,6 +64,12 @@ class HardwareTest(LastingTest):
                 self.assert_runs_on_the_board("out/controllers/paths.npz", f"{kind}_paths", 1e-4)
                 self.assert_runs_on_the_board("out/controllers/mpc.npz", f"{kind}_mpc", 5e-4)
 
+    def test_mpc_on_the_stiff_integrator(self):
+        self.train(CART + """dynamics = { x = "v", v = "300*(u - v) - 0.3*sin(x)" }
+            running_cost = "x^2 + 0.1*u^2"
+            horizon = 2""", ["lqr", "mpc"], head='time = { step = 0.1, integrator = "rosenbrock" }')
+        self.assert_runs_on_the_board("out/controllers/mpc.npz", "stiff", 5e-4)
+
     def test_lqr_the_recursion_and_an_mpc_that_ends_on_its_value(self):
         for name in "format-1/lqr", "format-2/tt", "format-2/mpc":
             self.assert_runs_on_the_board(DATA / f"{name}.npz", name.split("/")[1], 5e-4)

@@ -53,6 +53,7 @@ static int check_bad_states(void) {
 $parts
 int main(void) {
   int has_passed = check_bad_states();$calls
+  (void)is_within;
   return !has_passed;
 }
 )";

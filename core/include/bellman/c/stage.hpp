@@ -7,7 +7,7 @@ namespace bellman::discrete {
 /// The twin in C of Stage. Each member adds a function, and returns its name. z is x followed by u.
 class StageInC {
  public:
-  /// @throws InputError with the reason, if the problem or its integrator has no form in C.
+  /// @throws InputError with the reason, if the problem has no form in C.
   explicit StageInC(CSource& source);
   ~StageInC();
 
@@ -31,6 +31,7 @@ class StageInC {
   struct Equations;
   std::string rates(bool with_jacobian) const;
   std::string step(bool with_jacobian) const;
+  std::string stiff_step(bool with_jacobian) const;
 
   CSource& source_;
   std::unique_ptr<const Equations> equations_;

@@ -12,7 +12,7 @@ class Scheme {
   virtual std::unique_ptr<Flow> flow(const DynamicsPart& dynamics, double step) const = 0;
   /// The share of a step's running cost that is taken at its end. The rest is taken at its start.
   virtual double end_share() const = 0;
-  /// Whether a FusedStep and StageInC take this very step.
+  /// Whether a step solves no equations. A FusedStep then takes this very step.
   virtual bool is_explicit() const = 0;
 };
 

@@ -7,6 +7,16 @@
 #include "bellman/model/linearisation.hpp"
 
 namespace bellman {
+namespace discrete {
+
+/// The part of the dynamics that the stiff integrator takes implicitly.
+inline Matrix stiff_jacobian(const ProblemDefinition& problem, const Setup& setup) {
+  const Vector state = reference_state(problem, setup, 0);
+  return problem.is_affine_quadratic() ? linearise(problem, 0, state, static_cast<int>(setup.controls.size())).a
+                                       : linearise_at(problem, 0, state, neutral_control(setup)).a;
+}
+
+}  // namespace discrete
 
 /// DynamicsPart::discretise for any dynamics. The integrator is compiled into the caller's library.
 template <class Dynamics>
@@ -15,11 +25,7 @@ std::unique_ptr<Flow> make_flow(const Dynamics& dynamics, const ProblemDefinitio
   if (integrator == Integrator::rk4) {
     return std::make_unique<RungeKutta<Dynamics>>(dynamics, static_cast<int>(setup.states.size()), step);
   }
-  const Vector state = reference_state(problem, setup, 0);
-  const Matrix jacobian = problem.is_affine_quadratic()
-                              ? linearise(problem, 0, state, static_cast<int>(setup.controls.size())).a
-                              : linearise_at(problem, 0, state, neutral_control(setup)).a;
-  return std::make_unique<Rosenbrock<Dynamics>>(dynamics, jacobian, step);
+  return std::make_unique<Rosenbrock<Dynamics>>(dynamics, discrete::stiff_jacobian(problem, setup), step);
 }
 
 template <class Whole>
