@@ -41,13 +41,14 @@ def seconds(time: float) -> str:
 
 class Run:
     def __init__(self, name: str, *overrides: str, only: str = "") -> None:
-        self.folder = OUT / name
+        self.folder = OUT / name.replace("../", "")
         flags = [word for override in overrides for word in ("--set", override)]
         flags += [word for controller in only.split() for word in ("--only", controller)]
         self.folder.mkdir(parents=True, exist_ok=True)
-        output_of("/usr/bin/time", "-f", "%M", "-o", OUT / "peak", PROGRAM, "run", f"experiments/{name}.toml",
+        output_of("/usr/bin/time", "-f", "%M %e", "-o", OUT / "peak", PROGRAM, "run", f"experiments/{name}.toml",
                   "--out", self.folder, "--fresh", *flags)
-        self.megabytes = round(int((OUT / "peak").read_text()) / 1000)
+        kilobytes, self.seconds = map(float, (OUT / "peak").read_text().split())
+        self.megabytes = round(kilobytes / 1000)
         self.summary = json.loads((self.folder / "summary.json").read_text())
 
     def score(self, controller: str, test: str = "random") -> Any:

@@ -1,7 +1,9 @@
 """The tables of the gallery, of the shipped experiments, and of the paper."""
 
+import os
+
 import numpy as np
-from runs import ONE_STATE, OUT, PROGRAM, ROOT, Rows, Run, output_of, percent, rows_in
+from runs import ONE_STATE, OUT, PROGRAM, ROOT, Rows, Run, output_of, percent, rows_in, seconds
 
 NAMES = ["heat", "allen-cahn", "allen-cahn-2d", "burgers", "satellite", "van-der-pol", "lorenz", "cucker-smale"]
 LASTING = ["nevistic-primbs", "brock-mirman", "stochastic-growth", "heat-for-ever", "tunable-cart",
@@ -30,6 +32,23 @@ def shipped() -> Rows:
         rows.append([f"`{name}`", str(len(run.summary["steady_state"]["state"])), run.mean("tt"), run.most("tt"),
                      run.training("tt"), f"{run.megabytes} MB", run.mean("lqr"),
                      *([run.mean("mpc"), run.most("mpc"), run.call("mpc")] if has_mpc else [""] * 3)])
+    return rows
+
+
+def meshes() -> Rows:
+    names = {name: f"meshes/{name}" for name in ("rod", "l-shape", "channel")}
+    for side in 60, 300:
+        output_of(ROOT / "experiments/meshes/refine.py", side, OUT / f"mesh-{side}")
+        names[f"l-shape, {side}"] = os.path.relpath(OUT / f"mesh-{side}/l-shape", ROOT / "experiments")
+    rows = [["problem", "states", "reduced to", "in", "`tt`: mean gap", "max gap", "steps ahead", "mean gap without",
+             "training", "a call", "`lqr`: mean gap", "`mpc`: max gap", "whole run", "peak memory"]]
+    for label, name in names.items():
+        run = Run(name)
+        model, record = run.summary["reduced_model"], run.summary["controllers"]["tt"]["training"]
+        rows.append([f"`{label}`", f"{model['full_states']:,}", str(model["states"]), seconds(model["seconds"]),
+                     run.mean("tt"), run.most("tt"), str(record.get("feedback_steps", 0)),
+                     percent(record.get("gap_without_feedback_steps")), run.training("tt"), run.call("tt"),
+                     run.mean("lqr"), run.most("mpc"), seconds(run.seconds), f"{run.megabytes} MB"])
     return rows
 
 

@@ -44,7 +44,7 @@ int main(int count, char** words) try {
     if (accepted == 0 || accepted == rounds) throw std::logic_error("the inputs do not reach both outcomes");
     ++targets_run;
   }
-  if (targets_run == 0) throw std::logic_error("the targets are table, npy, controller and formula");
+  if (targets_run == 0) throw std::logic_error("the targets are table, npy, matrix, controller and formula");
   std::filesystem::remove(file);
   return 0;
 } catch (const std::exception& error) {

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "bellman/base/progress.hpp"
+#include "bellman/formats/matrix_file.hpp"
 #include "bellman/formats/table_file.hpp"
 #include "formats/bytes.hpp"
 #include "formats/npy.hpp"
@@ -97,11 +98,39 @@ std::string alter_array(const std::string& bytes, Mutator& mutator) {
   return encode_npy(array);
 }
 
+/// Matrix Market, or the arrays of a compressed matrix from SciPy.
+std::string make_matrix(Mutator& mutator) {
+  static const Words samples{
+      "%%MatrixMarket matrix coordinate real symmetric\n% note\n3 3 3\n1 1 2.5\n3 1 -1\n2 2 4e0\n",
+      "%%MatrixMarket matrix coordinate pattern general\n2 3 2\n1 3\n2 1\n",
+      "%%MatrixMarket matrix array real skew-symmetric\n3 3\n1\n-2\n3\n"};
+  static const Words words{" ", "\n", "\r", "%", "-", "e", "0", "array", "complex", "integer", "symmetric", "nan"};
+  if (mutator.below(2) == 0) return mutator.mutate(mutator.one_of(samples), words);
+  ZipEntries entries{{"format.npy", mutator.one_of(Words{"csr", "csc", "bsr", "coo", "dia"})}};
+  for (const auto& [name, array] : std::map<std::string, Array>{{"shape", {{2}, {3, 3}}},
+                                                                {"data", {{3}, {1, -2, 4}}},
+                                                                {"indptr", {{4}, {0, 1, 1, 3}}},
+                                                                {"indices", {{3}, {2, 0, 1}}},
+                                                                {"row", {{3}, {0, 2, 2}}},
+                                                                {"col", {{3}, {2, 0, 1}}},
+                                                                {"offsets", {{1}, {0}}}}) {
+    entries[name + ".npy"] = mutator.below(4) == 0 ? alter_array(encode_npy(array), mutator) : encode_npy(array);
+  }
+  return encode_zip(entries);
+}
+
+void read_matrix_file(const Path& file) {
+  std::string remark;
+  const fem::SparseMatrix matrix = fem::read_sparse(file, "A", false, remark, {});
+  if (std::ranges::any_of(matrix.places, [&](int place) { return place < 0 || place >= matrix.columns; }))
+    throw std::logic_error("an entry lies outside its matrix");
+}
+
 /// Mostly damages an entry and packs it again, as the checksums would stop anything else.
 std::string make_controller(Mutator& mutator) {
   static const Words samples{sample_file("format-1/lqr.npz"), sample_file("format-1/optimum.npz"),
-                             sample_file("format-1/tt.npz"), sample_file("format-2/mpc.npz"),
-                             sample_file("format-2/tt.npz")};
+                             sample_file("format-1/tt.npz"),  sample_file("format-2/mpc.npz"),
+                             sample_file("format-2/tt.npz"),  sample_file("format-4/mesh-tt.npz")};
   static const Words words{"{", "}", "[", "]", ",", "\"", "null", "\"auto\"", "\\", "\xFF\xFF\xFF\x7F", "\0\0"s, "PK"};
   const std::string& whole = mutator.one_of(samples);
   ZipEntries entries = decode_zip(whole);
@@ -139,8 +168,9 @@ std::string make_formulas(Mutator& mutator) {
                                          parse_toml(sample_file("formula-cucker-smale.toml"), ""),
                                          parse_toml(sample_file("formula-heat.toml"), "")};
   static const Words words{
-      "(",  ")",  "[",  "]",  ",", "+a", "-",  "*u",  "/0",           "^", "^-2", "^1024",   "<",         "&&",
-      "+i", "-1", "*t", "+N", ":", "=",  "\n", "+pi", "+previous(u)", ".", "e",   "select(", "sum(k=1:3,"};
+      "(", ")",       "[",          "]",  ",",         "+a", "-", "*u", "/0", "^",   "^-2",          "^1024",
+      "<", "&&",      "+i",         "-1", "*t",        "+N", ":", "=",  "\n", "+pi", "+previous(u)", ".",
+      "e", "select(", "sum(k=1:3,", "@",  "transpose("};
   Tree problem = *mutator.one_of(samples).find("problem");
   for (const char* count : {"N", "d"}) {  // small problems are read faster
     if (Tree* entry = problem.find("parameters")->find(count)) entry->integer = 3;
@@ -180,6 +210,7 @@ void read_formulas(const Path& file) {
 std::vector<Target> targets() {
   return {{"table", make_table, read_table},
           {"npy", make_array, read_array},
+          {"matrix", make_matrix, read_matrix_file},
           {"controller", make_controller, read_and_evaluate},
           {"formula", make_formulas, read_formulas}};
 }

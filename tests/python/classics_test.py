@@ -26,7 +26,8 @@ class Classics(LastingTest):
     def test_the_published_optima(self):
         for problem, published in PUBLISHED.items():
             with self.subTest(problem):
-                self.bellman("run", EXPERIMENTS / f"gallery/{problem}.toml", "--out", "out", "--set", "test.a.count = 24",
+                self.bellman("run", EXPERIMENTS / f"gallery/{problem}.toml", "--out", "out",
+                             "--set", "test.a.count = 24",
                              "--set", 'controller = { paths = "paths", mpc = "mpc", optimum = "optimum" }')
                 self.assert_one_proven_optimum()
                 for name in "mpc", "optimum":
@@ -49,7 +50,8 @@ class Classics(LastingTest):
         self.write('plugin = "formula"\nstates = "x"\ncontrols = "u"\nhorizon = 2\ndomain = [0.9, 1.1]\n'
                    'dynamics.x = "x^2*(1 + u)"\nrunning_cost = "u^2"\nterminal_constraints = ["x == 0.5"]\n'
                    'reference = 0.5', ["optimum"], head="time = { step = 0.02 }")
-        self.bellman("run", "e.toml", "--out", "out", "--set", 'controller.optimum = { plugin = "optimum", starts = 1 }')
+        self.bellman("run", "e.toml", "--out", "out",
+                     "--set", 'controller.optimum = { plugin = "optimum", starts = 1 }')
         self.assert_costs("optimum", "1", 2 * 1.5**2, 1e-5)
 
     def test_a_polygon_of_many_sides_is_a_disc(self):

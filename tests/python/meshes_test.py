@@ -159,7 +159,8 @@ class MeshTest(SandboxTest):
         rates[:40] = np.linalg.solve(M.toarray(), np.c_[(M - K + 0.5 * C).toarray(), B])
         step = scipy.linalg.expm(rates * 1e-4)
         powers = [np.linalg.matrix_power(step, n) for n in range(101)]
-        weight = np.trapz([each.T @ scipy.linalg.block_diag(M.toarray(), 0.1) @ each for each in powers], dx=1e-4, axis=0)
+        running = scipy.linalg.block_diag(M.toarray(), 0.1)
+        weight = scipy.integrate.trapezoid([each.T @ running @ each for each in powers], dx=1e-4, axis=0)
         value = np.zeros((40, 40))
         for _ in range(100):
             both = weight + powers[-1][:40].T @ value @ powers[-1][:40]

@@ -87,6 +87,13 @@ class ReportTest(SandboxTest):
         figure = self.browser.find_element(By.XPATH, "//figure[.//b[contains(., 't = 0.33')]]")
         self.assertEqual(len(figure.find_elements(By.CSS_SELECTOR, ".series path")), 13 * 13)
 
+    def test_fields_on_a_mesh_are_drawn_over_time(self):
+        self.bellman("run", EXPERIMENTS / "meshes/l-shape.toml", "--out", "out", "--only", "lqr",
+                     "--set", "test.random={ plugin = 'smooth', count = 8 }")
+        self.assertRegex(self.open_report("out"), "lqr from state 0, t = 0.33.* t = 1")
+        self.check_numbers("out")
+        self.assertLess((self.folder / "out/report.html").stat().st_size, 10e6)
+
     def test_the_report_of_a_grid_problem_has_every_figure_and_the_numbers_of_the_summary(self):
         self.bellman("run", EXPERIMENTS / "heat.toml", "--out", "out")
         self.assertLess((self.folder / "out/report.html").stat().st_size, 5e6)
@@ -131,7 +138,8 @@ class ReportTest(SandboxTest):
 
     def test_a_motor_shows_its_speed_its_limits_and_its_units(self):
         self.bellman("run", DATA / "verdict/motor.toml", "--out", "out", "--set", "test.random.count = 8",
-                     "--set", 'controller = { lqr = "lqr", mpc = "mpc", optimum = "optimum" }', "--set", 'time.unit = "s"',
+                     "--set", 'controller = { lqr = "lqr", mpc = "mpc", optimum = "optimum" }',
+                     "--set", 'time.unit = "s"',
                      "--set", 'problem.units = { id = "A", iq = "A", w = "rad/s", vd = "V", vq = "V" }')
         self.open_report("out")
         self.check_numbers("out")
@@ -143,8 +151,10 @@ class ReportTest(SandboxTest):
         corners = [point.split(",") for point in held[1:].split("L")]
         self.assertTrue(all(a[0] == b[0] or a[1] == b[1] for a, b in zip(corners, corners[1:])))
         for figure in self.select("figure"):
-            self.assertFalse({"w", "iq"} <= {label.text for label in figure.find_elements(By.CSS_SELECTOR, ".legend text")})
-        self.assertRegex(self.bellman("check", DATA / "verdict/motor.toml", "--set", 'problem.units.ww = "V"', status=2).stderr,
+            labels = {label.text for label in figure.find_elements(By.CSS_SELECTOR, ".legend text")}
+            self.assertFalse({"w", "iq"} <= labels)
+        self.assertRegex(self.bellman("check", DATA / "verdict/motor.toml", "--set", 'problem.units.ww = "V"',
+                                      status=2).stderr,
                          "no state or control 'ww'. Did you mean 'w'")
 
     def test_a_set_point_changes_during_a_run(self):

@@ -86,7 +86,8 @@ class Recommendation(Verdicts):
 
     def test_the_root_that_is_passed_over_is_named(self):
         self.assertIn("two roots", self.run_file("tworoots", "--only=lqr")["remarks"][0])
-        self.assertAlmostEqual(self.ask("simulate", "lqr", (FILES / "tworoots-states.csv").read_text())["cost"][0], 15.947, 2)
+        self.assertAlmostEqual(self.ask("simulate", "lqr", (FILES / "tworoots-states.csv").read_text())["cost"][0],
+                               15.947, 2)
         self.assertEqual(self.run_file("tworoots", "--only=lqr", "problem.N = [0, 0]")["remarks"], [])
 
 
@@ -104,7 +105,8 @@ class Mpc(Verdicts):
         self.assertLess(summary["tests"]["random"]["paths"]["mean_gap"], 0.03)
 
     def test_it_goes_on_without_a_start_that_has_failed(self):
-        summary = self.run_file("mpc-terminal", 'controller = { tt.regressor = "breaking", mpc = "mpc", optimum = "optimum" }',
+        summary = self.run_file("mpc-terminal",
+                                'controller = { tt.regressor = "breaking", mpc = "mpc", optimum = "optimum" }',
                                 f"--plugins={TEST_PLUGINS}", status=1)
         self.assertEqual((summary["controllers"]["tt"]["status"], summary["recommended"]), ("failed", "mpc"))
         self.assert_mpc_is_optimal(summary)
@@ -116,7 +118,8 @@ class Mpc(Verdicts):
         loop = law.loop()
         for k in range(run.controls.shape[1]):
             np.testing.assert_allclose(loop.step(run.states[:, k]), run.controls[:, k], atol=1e-9)
-            np.testing.assert_allclose(law.control(0, run.states[:, k]) / [16, 4500], run.controls[:, k] / [16, 4500], atol=0.01)
+            np.testing.assert_allclose(law.control(0, run.states[:, k]) / [16, 4500], run.controls[:, k] / [16, 4500],
+                                       atol=0.01)
         self.assert_exports("mpc")
 
 
@@ -129,7 +132,8 @@ class Resting(Verdicts):
         self.assert_mpc_is_optimal(summary)
 
     def test_the_window_grows_until_it_holds_for_the_tests(self):
-        text = SCALAR + 'horizon = inf\ndynamics.x = "u"\nbounds = [-1, 1]\nrunning_cost = "x^2 + u^2"\n[time]\nstep = 0.25\n'
+        text = SCALAR + ('horizon = inf\ndynamics.x = "u"\nbounds = [-1, 1]\nrunning_cost = "x^2 + u^2"\n'
+                         '[time]\nstep = 0.25\n')
         near = self.run_file(text, "--only=lqr")["experiment"]["time"]["window"]
         far = self.run_file(text, MPC_ALONE, 'test.a = { plugin = "constant", from = 12, to = 15, count = 4 }')
         self.assertTrue(near < 8 and far["experiment"]["time"]["window"] > 12)
@@ -137,7 +141,8 @@ class Resting(Verdicts):
         np.testing.assert_allclose(self.ask("evaluate", "optimum", "15")["value"], (15**3 - 1) / 3 + 14 + 1, 1e-3)
 
     def test_a_plant_with_an_error_passes_within_an_offset(self):
-        self.run_file(SCALAR + 'horizon = inf\nparameters.load = 0\ndynamics.x = "u + load"\nrunning_cost = "x^2 + u^2"\n'
+        self.run_file(SCALAR + 'horizon = inf\nparameters.load = 0\ndynamics.x = "u + load"\n'
+                      'running_cost = "x^2 + u^2"\n'
                       "[time]\nstep = 0.1", "--only=lqr")
         words = ["verify", "out/controllers/lqr.npz", "--out", "v", "--count", 16, "--plant", "load=0.03"]
         self.assertIn("say how far with --offset", self.bellman(*words, status=1).stdout)
@@ -166,7 +171,8 @@ class Advice(Verdicts):
                           [*few, 'problem.dynamics.T = "(5 - T)/10 + 1.5*(1 + tanh(5*(u - 0.5)))"',
                            "time.substeps = 6"])
         self.assertEqual(self.summary("out")["remarks"], [])
-        self.assertIn("the rate of T has a jump where u passes 0.5.", self.bellman("check", FILES / "switch.toml").stderr)
+        self.assertIn("the rate of T has a jump where u passes 0.5.",
+                      self.bellman("check", FILES / "switch.toml").stderr)
 
     def test_a_smaller_disturbance(self):
         tables = ["controller = {}", "test.a.count = 8", "test.a.disturbance.kick_time = 1"]

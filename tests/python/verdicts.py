@@ -18,7 +18,8 @@ class VerdictTest(LastingTest):
     def assert_true_verdict(self, printed):
         """Of the run in out/, which has an optimum and undisturbed tests. Returns its summary."""
         summary = self.summary("out")
-        feedbacks = [name for name, own in summary["controllers"].items() if own["status"] == "ok" and name != "optimum"]
+        feedbacks = [name for name, own in summary["controllers"].items()
+                     if own["status"] == "ok" and name != "optimum"]
         is_bad = dict.fromkeys(feedbacks, False)
         for test, scores in summary["tests"].items():
             rows = self.rows(test)
@@ -33,7 +34,8 @@ class VerdictTest(LastingTest):
                 gaps = [float(row["gap"]) for row in rows if row["controller"] == name and row["gap"] != "nan"]
                 self.assertEqual(len(gaps), shown(scores[name])["gap_count"])
                 if gaps:
-                    self.assertAlmostEqual(shown(scores[name])["mean_gap"], sum(gaps) / len(gaps), delta=1e-9 * max(gaps))
+                    self.assertAlmostEqual(shown(scores[name])["mean_gap"], sum(gaps) / len(gaps),
+                                           delta=1e-9 * max(gaps))
                     is_bad[name] |= sum(gaps) / len(gaps) > 0.05
 
         sound = []
