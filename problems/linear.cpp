@@ -195,7 +195,7 @@ struct Linear {
     if (weight.rows() == n && weight.columns == n) return weight;
     const int size = std::min(weight.rows(), weight.columns) == 1 ? weight.rows() * weight.columns : 0;
     if (size == 1 || size == n) {
-      const Vector diagonal = weight.dense().reshaped().replicate(n / size, 1);
+      const Vector diagonal = weight.dense().reshaped().replicate(size == 1 ? n : 1, 1);
       return Sparse::of(n, n, entries_of(Sparse::identity(n).with_columns_scaled(diagonal)));
     }
     throw OptionError(

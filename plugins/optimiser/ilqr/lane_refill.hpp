@@ -39,13 +39,21 @@ inline bool is_one_problem(const PathSolve& solve) {
          (solve.duals == nullptr || solve.duals->multipliers.empty());
 }
 
+/// Where the solve in a lane came from.
+struct LaneOrigin {
+  PathSolve* solve;
+  int lane;  ///< Or -1 for all.
+
+  void receive(auto& solver, int from) const {
+    for (int to = 0; to < kLanes; ++to) {
+      if (to == lane || lane < 0) solver.deliver(from, *solve, to);
+    }
+  }
+};
+
 /// A Solver starts on a block when it is made, from (solve, arguments...). It has `active`, the lanes that are under
 /// way; `iterate()`; `lane_state()`, a tuple of all that differs between lanes; and `deliver(lane, solve, to)`.
 template <class Solver> void solve_with_refill(std::span<PathSolve> solves, const auto&... arguments) {
-  struct Origin {
-    PathSolve* solve;
-    int lane;  // or -1 for all
-  };
   const auto start = [&](std::optional<Solver>& solver, PathSolve& solve) {
     const bool is_one = solves.size() > 1 && is_one_problem(solve);
     solver.emplace(solve, arguments...);
@@ -55,7 +63,7 @@ template <class Solver> void solve_with_refill(std::span<PathSolve> solves, cons
   if (solves.empty()) return;
   std::optional<Solver> running;
   std::optional<Solver> waiting;
-  std::array<Origin, kLanes> origins{};
+  std::array<LaneOrigin, kLanes> origins{};
   bool is_one = start(running, solves[0]);
   for (int lane = 0; lane < kLanes; ++lane) origins[lane] = {solves.data(), is_one ? -1 : lane};
 
@@ -74,10 +82,7 @@ template <class Solver> void solve_with_refill(std::span<PathSolve> solves, cons
     if (!any(before)) return;
     running->iterate();
     for (int lane = 0; lane < kLanes; ++lane) {
-      const auto [solve, own] = origins[lane];
-      for (int to = 0; before[lane] && !running->active[lane] && to < kLanes; ++to) {
-        if (to == own || own < 0) running->deliver(lane, *solve, to);
-      }
+      if (before[lane] && !running->active[lane]) origins[lane].receive(*running, lane);
     }
   }
 }

@@ -36,6 +36,32 @@ std::vector<int> slots_between_pieces(const Graph& graph, const std::vector<Step
   return slot_of;
 }
 
+/// Where each node is read from, and all the places that it is written to.
+struct Places {
+  std::vector<Address> addresses;
+  std::multimap<Id, Address> targets;
+};
+
+Places places_of(const Graph& graph, const std::vector<int>& slot_of, const std::vector<Ids>& inputs,
+                 const std::vector<Ids>& outputs) {
+  std::vector<Address> addresses(graph.size());
+  for (Id node = 0; node < graph.size(); ++node) addresses[node] = {0, slot_of[node]};
+  int array = 1;
+  for (const Ids& group : inputs) {
+    for (int i = 0; i < std::ssize(group); ++i) addresses[group[i]] = {array, i};
+    ++array;
+  }
+  std::multimap<Id, Address> targets;
+  for (const Ids& group : outputs) {
+    for (int i = 0; i < std::ssize(group); ++i) targets.insert({group[i], {array, i}});
+    ++array;
+  }
+  for (Id node = 0; node < graph.size(); ++node) {
+    if (slot_of[node] >= 0 && graph[node].op == Op::input) targets.insert({node, {0, slot_of[node]}});
+  }
+  return {std::move(addresses), std::move(targets)};
+}
+
 }  // namespace
 
 Program::Program(const Graph& graph, const std::vector<Ids>& inputs, const std::vector<Ids>& outputs) {
@@ -62,21 +88,8 @@ bool Program::assemble(const Graph& graph, const std::vector<Step>& steps, const
   for (const Step& step : steps) parts[depth[step.result] - (lies_between(step) ? 1 : 0)].push_back(&step);
   const std::vector<int> slot_of = slots_between_pieces(graph, steps, depth, lies_between);
   slot_count_ = std::ranges::max(slot_of) + 1;
-  std::vector<Address> addresses(graph.size());
-  for (Id node = 0; node < graph.size(); ++node) addresses[node] = {0, slot_of[node]};
-  int array = 1;
-  for (const Ids& group : inputs) {
-    for (int i = 0; i < std::ssize(group); ++i) addresses[group[i]] = {array, i};
-    ++array;
-  }
-  std::multimap<Id, Address> targets;
-  for (const Ids& group : outputs) {
-    for (int i = 0; i < std::ssize(group); ++i) targets.insert({group[i], {array, i}});
-    ++array;
-  }
-  for (Id node = 0; node < graph.size(); ++node) {
-    if (slot_of[node] >= 0 && graph[node].op == Op::input) targets.insert({node, {0, slot_of[node]}});
-  }
+  const Places places = places_of(graph, slot_of, inputs, outputs);
+  const std::vector<Address>& addresses = places.addresses;
 
   const int kept = slot_count_;
   std::vector<Id> finished;  // before the piece begins
@@ -85,7 +98,7 @@ bool Program::assemble(const Graph& graph, const std::vector<Step>& steps, const
     Lowering lowering(graph, addresses);
     Piece& piece = pieces_.emplace_back();
     const auto deliver = [&](Id node) {
-      for (auto [target, end] = targets.equal_range(node); target != end; ++target)
+      for (auto [target, end] = places.targets.equal_range(node); target != end; ++target)
         lowering.store(node, target->second);
     };
     for (const Id node : std::exchange(finished, {})) deliver(node);
