@@ -46,7 +46,8 @@ class Gallery(SandboxTest):
 
     def test_a_run_ends_with_what_to_avoid_and_what_to_use(self):
         tables = 'controller = { tt.ansatz = { degree = 1, rank = 1 }, paths = "paths", optimum = "optimum" }'
-        done = self.bellman("run", MAGLEV, "--out", "out", "--set", tables, "--set", "controller.tt.retries = []")
+        done = self.bellman("run", MAGLEV, "--out", "out", "--set", tables, "--set", "controller.tt.retries = []",
+                            "--set", "controller.tt.floor = false", "--set", "controller.tt.feedback_steps = 0")
         self.assertRegex(done.stdout.splitlines()[-3], r"^Do not rely on tt: on 32 validation .* likely cause")
         self.assertRegex(done.stdout.splitlines()[-1],
                          r"^Recommended: (mpc|paths), with a mean gap of 0\.00\d % .* a call")

@@ -155,14 +155,13 @@ class Resting(Verdicts):
 class Advice(Verdicts):
     """Each piece is followed, and must lead to a recommendation."""
 
-    def assert_helps(self, advice, file, overrides, following, status=0):
+    def assert_helps(self, advice, file, overrides, following):
         self.assertRegex(self.run_file(file, *overrides)["advice"], advice)
         self.assertIn("No controller is recommended", self.printed)
-        self.assertIsNotNone(self.run_file(file, *following, status=status)["recommended"])
+        self.assertIsNotNone(self.run_file(file, *following)["recommended"])
 
     def test_the_default_controllers(self):
-        self.assert_helps(r"^Leave out the \[controller\] tables", "diverged", [], ["controller = {}"],
-                          status=1)  # tt fails to train there, and the others do not
+        self.assert_helps(r"^Leave out the \[controller\] tables", "diverged", [], ["controller = {}"])
         self.assert_helps("^Leave out --only", "mpc-terminal", ["controller = {}", "--only=lqr"], ["controller = {}"])
 
     def test_a_jump_is_named_and_rounded_off(self):

@@ -12,7 +12,8 @@
 namespace bellman {
 namespace {
 
-std::string check_of_points(const SavedController& saved, const std::string& name, bool is_single, int points) {
+std::string check_of_points(const SavedController& saved, const std::string& name, bool is_single, int points,
+                            bool with_controls) {
   const System& system = saved.plan.system();
   const int d = system.states();
   const CSource exact(system, false);
@@ -44,7 +45,7 @@ std::string check_of_points(const SavedController& saved, const std::string& nam
                                                  {"rows", rows},
                                                  {"value_size", median(0)},
                                                  {"gradient_size", median(1)},
-                                                 {"control_size", median(2)}});
+                                                 {"control_size", with_controls ? median(2) : "HUGE_VAL"}});
 }
 
 /// Rows for states of the domain from which the controller succeeds here. Those that keep the constraints come first.
@@ -107,16 +108,18 @@ CheckProgram check_program(const SavedController& saved, const std::string& name
   CheckProgram check;
   std::string parts;
   std::string calls;
-  if (!is_planner) {
-    check.points = std::clamp(20000 / system.states(), system.setup().mesh ? 4 : 28, 280);
-    parts += check_of_points(saved, name, is_single, check.points);
-    calls += "\n  has_passed &= check_points();";
-  }
   try {
     parts += check_of_loops(saved, reset, check.runs);
     calls += "\n  has_passed &= check_loops();";
   } catch (const InputError& error) {
     check.why_no_runs = error.what();
+  }
+  if (!is_planner) {
+    check.points = std::clamp(20000 / system.states(), system.setup().mesh ? 4 : 28, 280);
+    // A law that looks ahead may solve, to a tolerance. Its controls then show in the closed loop.
+    parts.insert(
+        0, check_of_points(saved, name, is_single, check.points, check.runs == 0 || !saved.controller->unpolished()));
+    calls.insert(0, "\n  has_passed &= check_points();");
   }
   const CSource exact(system, false);
   std::vector<std::string> bounds;

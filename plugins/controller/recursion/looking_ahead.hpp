@@ -2,21 +2,24 @@
 
 #include "bellman/control/controller.hpp"
 
-namespace bellman {
+/// Laws that follow the model for some steps before they read a value, whose gradient is far less exact than it is.
+namespace bellman::ahead {
 
-inline constexpr int kMostFeedbackSteps = 256;
+using AnyLaw = std::shared_ptr<const Controller>;
 
-/// What keeps a law on this system from looking ahead. Empty if nothing does.
-std::string why_no_look_ahead(const System& system);
+inline constexpr int kMostSteps = 256;
 
-/// A law that follows `inner` on the model for so many steps, and then improves its first control. Each call takes the
-/// same work, and errors of the fitted gradient fade on the way back as disturbances do in the closed loop.
-/// @param steps  none lets the judge choose the fewest that come close to `optimum`, from these states. It may be 0.
-std::shared_ptr<const Controller> looking_ahead(std::shared_ptr<const Controller> inner, std::optional<int> steps,
-                                                const ControllerMethod* optimum, const Batch& states,
-                                                const Context& context);
+/// It follows `inner`, and improves its first control in one pass back. That is cheap for many states and steps, and
+/// needs a law that is close already.
+AnyLaw polishing(std::shared_ptr<const System> system, AnyLaw inner, int steps);
+bool can_polish(const System& system);
+/// Null if the archive holds none.
+AnyLaw load_polishing(std::shared_ptr<const System> system, AnyLaw inner, const Archive& archive);
 
-std::shared_ptr<const Controller> load_looking_ahead(std::shared_ptr<const System> system,
-                                                     std::shared_ptr<const Controller> inner, const Archive& archive);
+/// It solves a short plan from `start`, which may be null, with `value` at its end. It keeps the constraints.
+/// @param inner  the law of that value, which gives all but the control.
+AnyLaw planning(const Context& context, AnyLaw inner, AnyLaw value, AnyLaw start, int steps);
+/// 0 if the archive holds no such law.
+int planned_steps(const Archive& archive);
 
-}  // namespace bellman
+}  // namespace bellman::ahead

@@ -10,6 +10,7 @@
 #include "bellman/methods/wrapped.hpp"
 #include "bellman/model/greedy.hpp"
 #include "bellman/model/traits.hpp"
+#include "finishing.hpp"
 #include "looking_ahead.hpp"
 #include "recipe.hpp"
 #include "recursion.hpp"
@@ -47,10 +48,16 @@ class RecursionMethod final : public ControllerMethod {
              "where the control comes from; auto is the gradient for short steps, and else the minimum")
         .one_of({"auto", "gradient", "minimum", "regression"});
     options
-        .add("feedback_steps", feedback_steps_,
-             "steps that each call follows the model, to improve its control; auto is the fewest that pay on a mesh, "
-             "and else 0")
-        .range(0, kMostFeedbackSteps);
+        .add("feedback_steps", finishing_.steps,
+             "steps that each call follows the model, to improve its control; auto is the fewest that pay")
+        .range(0, ahead::kMostSteps);
+    options
+        .add("close_enough", close_enough_,
+             "the mean gap on validation states that needs no such steps; auto is 1, which takes none, unless the "
+             "recipe is a default one")
+        .range(0, 1);
+    options.add("floor", floor_,
+                "whether LQR takes the place of a fit that does worse; auto does with a default recipe");
     options.add("guard", guard_,
                 "whether the feedback goes on linearly beyond the samples; auto does with a default recipe");
     options.add("lqr_radius", parts_.lqr_radius, "how near the equilibrium LQR takes over").range(0, 1);
@@ -86,24 +93,35 @@ class RecursionMethod final : public ControllerMethod {
   }
   std::shared_ptr<const Controller> make_or_resume(const Controllers& dependencies,
                                                    TrainingCheckpoint& checkpoint) const override {
-    const auto fitted =
-        std::make_shared<ValueController>(trained_on_.system, attempts_.train(trained_on_, dependencies, checkpoint));
-    Batch trials(feedback_steps_ ? 0 : 8 * kLanes, system().states());
-    parts_.sampler->fill(Random(context().seed).fork("trials"), 0, trials);
-    const auto law = discrete::with_lqr_near_rest(discrete::with_wrapped_angles(context().system, fitted, false),
-                                                  *parts_.sampler, parts_.lqr_radius, context());
-    return looking_ahead(law, feedback_steps_, judge_.get(), trials, context());
+    Trials trials(trained_on_, *parts_.sampler, judge_.get());
+    LawAndValue fit;
+    std::string breakdown;
+    try {
+      const auto fitted = std::make_shared<ValueController>(
+          trained_on_.system, attempts_.train(trained_on_, dependencies, checkpoint, trials));
+      fit = {discrete::with_lqr_near_rest(with_angles(fitted), *parts_.sampler, parts_.lqr_radius, context()),
+             with_angles(fitted->value_alone())};
+    } catch (const judging::Breakdown& error) {
+      if (!finishing_.has_floor) throw;
+      breakdown = error.what();
+    }
+    return finishing_.choose(fit, breakdown, trials, context());
   }
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& /*dependencies*/) const override {
+    if (!holds_fit(archive)) return load_finished({}, archive, context());
     if (attempt_in(archive) >= std::ssize(attempts_.recipes)) throw InputError("the array 'attempt' names no recipe.");
     const auto fitted = ValueController::load(trained_on_.system, *attempts_.recipes[attempt_in(archive)].ansatz,
                                               archive, parts_.feedback == "minimum");
-    const auto law = discrete::load_lqr_near_rest(
-        context().system, discrete::with_wrapped_angles(context().system, fitted, false), archive);
-    return load_looking_ahead(context().system, law, archive);
+    return load_finished({discrete::load_lqr_near_rest(context().system, with_angles(fitted), archive),
+                          with_angles(fitted->value_alone())},
+                         archive, context());
   }
 
  private:
+  AnyLaw with_angles(AnyLaw law) const {
+    return discrete::with_wrapped_angles(context().system, std::move(law), false);
+  }
+
   void prepare() override {
     trained_on_ = context();
     const bool is_saved = context().saved_format > 0;
@@ -113,13 +131,16 @@ class RecursionMethod final : public ControllerMethod {
     if (!is_saved) choose_feedback();
     if (retries_.text != "auto" && !retries_.is(Tree::Type::list))
       throw OptionError("retries", "retries must be a list of tables, or \"auto\".");
-    if (guard_.text != "auto" && !guard_.is(Tree::Type::boolean))
-      throw OptionError("guard", "guard must be true, false or \"auto\".");
+    for (const auto& [name, option] : {std::pair{"guard", &guard_}, std::pair{"floor", &floor_}}) {
+      if (option->text != "auto" && !option->is(Tree::Type::boolean))
+        throw OptionError(name, fmt::format("{} must be true, false or \"auto\".", name));
+    }
 
     // A candidate that does not go with the file's options is passed over. The last resort says what is wrong with
     // them.
+    const bool is_default = !is_saved && recipe_.is_open();
     const std::vector<Tree> candidates =
-        is_saved || !recipe_.is_open() ? std::vector<Tree>() : candidate_recipes(*trained_on_.system, defaults);
+        !is_default ? std::vector<Tree>() : candidate_recipes(*trained_on_.system, defaults);
     for (std::size_t n = 0; attempts_.recipes.empty(); ++n) {
       try {
         line_up(std::span(candidates).subspan(n), defaults);
@@ -128,21 +149,26 @@ class RecursionMethod final : public ControllerMethod {
       }
     }
     if (is_saved) return;
-    choose_feedback_steps(!candidates.empty() && candidates[0].find("feedback_steps") != nullptr);
-    if (retries_.items.empty() && feedback_steps_) return;
+    settle_finishing(is_default, candidates.empty() ? defaults : candidates[0], defaults);
+    if (retries_.items.empty() && finishing_.steps) return;
     Context plain = trained_on_;
     plain.system = plain.system->with_fixed_penalty(0, 0);
     Tree optimum;
     judge_ = NestedPlugin<ControllerMethod>(optimum, defaults.at("judge", Tree::Type::table), plain).attach();
-    if (!retries_.items.empty()) attempts_.optimum = judge_;
   }
 
-  void choose_feedback_steps(bool is_left_to_the_judge) {
-    const std::string obstacle = why_no_look_ahead(system());
-    if (feedback_steps_ > 0 && !obstacle.empty())
-      throw OptionError("feedback_steps",
-                        fmt::format("with {}, a law cannot look ahead. Remove feedback_steps, and use mpc.", obstacle));
-    if (!feedback_steps_ && (!is_left_to_the_judge || !obstacle.empty())) feedback_steps_ = 0;
+  void settle_finishing(bool is_default, const Tree& recipe, const Tree& defaults) {
+    // Under noise and for a black box, there is no optimum to judge by.
+    const bool can_judge = system().noises() == 0 && system().dynamics().has_dynamics();
+    if (finishing_.steps > 0) system().require_dynamics("feedback_steps");
+    if (floor_.boolean && !can_judge)
+      throw OptionError("floor", "under noise and for a black box, no optimum tells a fit from LQR. Remove floor.");
+    if (floor_.text == "auto") floor_ = is_default && can_judge;
+    const Tree& source = recipe.find("close_enough") != nullptr ? recipe : defaults;
+    close_enough_ = finishing_.close_enough =
+        close_enough_.value_or(is_default && can_judge ? source.at("close_enough", Tree::Type::number).number : 1);
+    if (!finishing_.steps && (!can_judge || close_enough_ == 1)) finishing_.steps = 0;
+    finishing_.has_floor = floor_.boolean;
   }
 
   /// The first candidate stands in for the parts that the file leaves open, and the others are the retries, unless the
@@ -203,7 +229,9 @@ class RecursionMethod final : public ControllerMethod {
   Tree retries_ = "auto";
   Tree guard_ = "auto";
   std::optional<double> pilot_share_;
-  std::optional<int> feedback_steps_;
+  Tree floor_ = "auto";
+  std::optional<double> close_enough_;
+  Finishing finishing_;
   std::shared_ptr<const ControllerMethod> judge_;
   double penalty_ = 10;
   RecursionParts parts_;  // of the first recipe

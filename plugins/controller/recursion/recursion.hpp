@@ -7,6 +7,7 @@
 #include "bellman/control/solver.hpp"
 #include "bellman/model/sampler.hpp"
 #include "sample_sets.hpp"
+#include "trials.hpp"
 #include "value_controller.hpp"
 
 namespace bellman {
@@ -64,11 +65,12 @@ class Recursion {
 /// Recipes that are trained in turn, until one is close enough to the optimum in the closed loop.
 struct Attempts {
   std::vector<RecursionParts> recipes;
-  std::shared_ptr<const ControllerMethod> optimum;  ///< Null if there is only one recipe.
   double tolerance = 5e-3;
 
-  /// The best of those that were needed. A recipe that breaks down is passed over, unless all do.
-  Learned train(const Context& context, const Controllers& dependencies, TrainingCheckpoint& checkpoint) const;
+  /// The best of those that were needed. A recipe that breaks down is passed over.
+  /// @throws judging::Breakdown if all do.
+  Learned train(const Context& context, const Controllers& dependencies, TrainingCheckpoint& checkpoint,
+                Trials& trials) const;
 };
 
 }  // namespace bellman

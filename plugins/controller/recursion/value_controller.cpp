@@ -67,6 +67,7 @@ ValueController::ValueController(std::shared_ptr<const System> system, Learned l
 Prediction ValueController::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
   const discrete::Horizon horizon = system_->horizon();
   if (horizon.piece_at(t) != t) return {discounted(horizon.worth(t), evaluate(0, x, gradient, u).cost, gradient)};
+  if (!gives_control_) return {blended(t, x, gradient, {})};
   const bool has_controls = !learned_.controls.empty();
   const Lanes value = blended(t, x, gradient, has_controls ? u : Block());
   if (learned_.takes_minimum) {
@@ -84,6 +85,12 @@ Prediction ValueController::evaluate(double t, ConstBlock x, Block gradient, Blo
   }
   if (has_controls) system_->control_set().project(u);
   return {value};
+}
+
+std::shared_ptr<const Controller> ValueController::value_alone() const {
+  const auto copy = std::make_shared<ValueController>(*this);
+  copy->gives_control_ = false;
+  return copy;
 }
 
 Lanes ValueController::blended(double t, ConstBlock x, Block gradient, Block u) const {
@@ -153,9 +160,9 @@ void ValueController::save(Archive& archive) const {
       "switches", {learned_.is_guarded ? 1 : 0, learned_.controls.empty() ? 0 : 1, learned_.near_equilibrium ? 1 : 0});
 }
 
-std::shared_ptr<const Controller> ValueController::load(const std::shared_ptr<const System>& system,
-                                                        const Ansatz& ansatz, const Archive& archive,
-                                                        bool takes_minimum) {
+std::shared_ptr<const ValueController> ValueController::load(const std::shared_ptr<const System>& system,
+                                                             const Ansatz& ansatz, const Archive& archive,
+                                                             bool takes_minimum) {
   const auto coordinates =
       std::make_shared<const Coordinates>(Coordinates::load(archive.get_folder("coordinates"), system->states()));
   const bool is_format_1 = !archive.has("switches") && !archive.has("region/anchor");

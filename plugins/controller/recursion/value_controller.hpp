@@ -42,8 +42,8 @@ class ValueController final : public online::Law {
  public:
   ValueController(std::shared_ptr<const System> system, Learned learned);
 
-  static std::shared_ptr<const Controller> load(const std::shared_ptr<const System>& system, const Ansatz& ansatz,
-                                                const Archive& archive, bool takes_minimum);
+  static std::shared_ptr<const ValueController> load(const std::shared_ptr<const System>& system, const Ansatz& ansatz,
+                                                     const Archive& archive, bool takes_minimum);
 
   Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override;
   Mask is_outside(double t, ConstBlock x) const override;
@@ -51,6 +51,9 @@ class ValueController final : public online::Law {
   void save(Archive& archive) const override;
   std::string write_c(CSource& source, const Slopes& wanted) const override;
   Tree training_record() const override { return learned_.record; }
+
+  /// The same without the control, which may take a search. It leaves u as it is.
+  std::shared_ptr<const Controller> value_alone() const;
 
  private:
   /// The value and its gradient, and the control if that was fitted.
@@ -60,6 +63,7 @@ class ValueController final : public online::Law {
 
   std::shared_ptr<const System> system_;
   Learned learned_;
+  bool gives_control_ = true;
 };
 
 }  // namespace bellman

@@ -133,12 +133,13 @@ std::string TrainedRegion::write_c(CSource& source) const {
 
 std::string ValueController::write_c(CSource& source, const Slopes& wanted) const {
   const Slopes needed = learned_.takes_minimum ? Slopes(wanted.size(), true) : wanted;
-  const int controls = learned_.controls.empty() ? 0 : system_->controls();
+  const int controls = learned_.controls.empty() || !gives_control_ ? 0 : system_->controls();
   std::string inner = write_values(source, learned_.values, needed);
   if (controls > 0) inner = write_fitted_controls(source, learned_, inner);
   if (learned_.is_guarded && learned_.region) inner = write_guard(source, *learned_.region, inner, controls);
   if (learned_.near_equilibrium)
     inner = learned_.near_equilibrium->write_c(source, inner, needed, system_->states(), controls);
+  if (!gives_control_) return inner;
   if (learned_.takes_minimum) return write_minimum(source, learned_, inner);
   std::string finish = controls == 0 ? fmt::format("\n  {}(t, x, gradient, u);", source.feedback()) : "";
   for (int j = 0; j < controls && system_->is_bounded(); ++j) {

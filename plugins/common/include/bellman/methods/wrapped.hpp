@@ -17,7 +17,6 @@ class LawAround : public online::Law {
 
  protected:
   const Controller& inner() const { return *inner_; }
-  const std::shared_ptr<const Controller>& shared_inner() const { return inner_; }
 
  private:
   std::shared_ptr<const Controller> inner_;

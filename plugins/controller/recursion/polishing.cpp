@@ -2,19 +2,14 @@
 // is that of the open loop plus K'g_k, and the first control moves by -W^-1 g / 2. K and W are LQR's. Their errors only
 // multiply g, which is small.
 
-#include "looking_ahead.hpp"
-
-#include <fmt/format.h>
-
-#include "bellman/base/progress.hpp"
 #include "bellman/c/stage.hpp"
-#include "bellman/control/judge.hpp"
 #include "bellman/methods/wrapped.hpp"
 #include "bellman/model/greedy.hpp"
 #include "bellman/model/stage.hpp"
 #include "bellman/riccati/values.hpp"
+#include "looking_ahead.hpp"
 
-namespace bellman {
+namespace bellman::ahead {
 namespace {
 
 struct Outlook {
@@ -34,14 +29,10 @@ Outlook outlook_of(const System& system, int steps) {
   return outlook;
 }
 
-class LookingAhead final : public discrete::LawAround {
+class Polishing final : public discrete::LawAround {
  public:
-  LookingAhead(std::shared_ptr<const System> system, std::shared_ptr<const Controller> inner, Outlook outlook,
-               double gap_without = kNan)
-      : LawAround(std::move(inner)),
-        system_(std::move(system)),
-        outlook_(std::move(outlook)),
-        gap_without_(gap_without) {
+  Polishing(std::shared_ptr<const System> system, std::shared_ptr<const Controller> inner, Outlook outlook)
+      : LawAround(std::move(inner)), system_(std::move(system)), outlook_(std::move(outlook)) {
     const Eigen::Index m = system_->controls();
     for (int k = 0; k < system_->time().steps; ++k) weights_.emplace_back(outlook_.weights.middleRows(k * m, m));
   }
@@ -56,19 +47,13 @@ class LookingAhead final : public discrete::LawAround {
     evaluate(t, x, scratch.take(x.size()), u);
   }
 
-  std::shared_ptr<const Controller> unpolished() const override { return shared_inner(); }
+  Mask is_outside(double t, ConstBlock x) const override { return inner().is_outside(t, x); }
 
   void save(Archive& archive) const override {
     inner().save(archive);
     archive.put_integers("look_ahead/steps", {outlook_.steps});
     archive.put_matrix("look_ahead/gains", outlook_.gains);
     archive.put_matrix("look_ahead/weights", outlook_.weights);
-  }
-  Tree training_record() const override {
-    Tree record = inner().training_record();
-    record.set("feedback_steps", outlook_.steps);
-    if (!std::isnan(gap_without_)) record.set("gap_without_feedback_steps", gap_without_);
-    return record;
   }
 
   std::string write_c(CSource& source, const Slopes& needed) const override {
@@ -157,55 +142,27 @@ class LookingAhead final : public discrete::LawAround {
   std::shared_ptr<const System> system_;
   Outlook outlook_;
   std::vector<Matrix> weights_;
-  double gap_without_;
 };
 
 }  // namespace
 
-std::string why_no_look_ahead(const System& system) {
-  if (system.is_infinite()) return "an infinite horizon";
-  if (system.noises() > 0) return "noise";
-  if (system.constraints() > 0) return "constraints";
-  if (system.space().own().size() < system.states()) return "tunable parameters or previous controls";
-  return system.dynamics().has_dynamics() ? "" : "a step of its own";
+bool can_polish(const System& system) {
+  return !system.is_infinite() && system.noises() == 0 && system.constraints() == 0 &&
+         system.space().own().size() == system.states();
 }
 
-std::shared_ptr<const Controller> looking_ahead(std::shared_ptr<const Controller> inner, std::optional<int> steps,
-                                                const ControllerMethod* optimum, const Batch& states,
-                                                const Context& context) {
-  constexpr double kCloseEnough = 6e-4;
-  constexpr double kWorthTheWork = 0.7;  // of the gap so far
-  if (steps == 0) return inner;
-  if (steps)
-    return std::make_shared<LookingAhead>(context.system, std::move(inner), outlook_of(*context.system, *steps));
-
-  judging::Judge judge({.model = context.system}, states, *context.workers);
-  const int plain = judge.enter(*inner);
-  judge.enter_yardstick(*optimum->make({inner}));
-  const double gap_without = judge.verdict(plain).mean_gap;
-  double gap = gap_without;
-  std::shared_ptr<const Controller> best = inner;
-  std::vector<std::shared_ptr<const Controller>> entrants;
-  for (int count = 8; count <= 64 && count <= context.system->time().steps / 2 && gap > kCloseEnough; count *= 2) {
-    entrants.push_back(
-        std::make_shared<LookingAhead>(context.system, inner, outlook_of(*context.system, count), gap_without));
-    const double own = judge.verdict(judge.enter(*entrants.back())).mean_gap;
-    if (own > std::max(kCloseEnough, kWorthTheWork * gap)) continue;
-    std::tie(best, gap) = std::pair{entrants.back(), own};
-    context.progress->note(fmt::format("{} steps ahead take its gap on validation states from {:.2g} % to {:.2g} %.",
-                                       count, 100 * gap_without, 100 * gap));
-  }
-  return best;
+AnyLaw polishing(std::shared_ptr<const System> system, AnyLaw inner, int steps) {
+  Outlook outlook = outlook_of(*system, steps);
+  return std::make_shared<Polishing>(std::move(system), std::move(inner), std::move(outlook));
 }
 
-std::shared_ptr<const Controller> load_looking_ahead(std::shared_ptr<const System> system,
-                                                     std::shared_ptr<const Controller> inner, const Archive& archive) {
-  if (!archive.has("look_ahead/steps")) return inner;
+AnyLaw load_polishing(std::shared_ptr<const System> system, AnyLaw inner, const Archive& archive) {
+  if (!archive.has("look_ahead/steps")) return nullptr;
   const int rows = system->time().steps * system->controls();
-  Outlook outlook{archive.get_integers("look_ahead/steps", 1, 1, kMostFeedbackSteps)[0],
+  Outlook outlook{archive.get_integers("look_ahead/steps", 1, 1, kMostSteps)[0],
                   archive.get_matrix("look_ahead/gains", rows, system->states()),
                   archive.get_matrix("look_ahead/weights", rows, system->controls())};
-  return std::make_shared<LookingAhead>(std::move(system), std::move(inner), std::move(outlook));
+  return std::make_shared<Polishing>(std::move(system), std::move(inner), std::move(outlook));
 }
 
-}  // namespace bellman
+}  // namespace bellman::ahead
