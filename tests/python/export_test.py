@@ -16,6 +16,8 @@ ANSATZ_SETS = {
     "train": 'plugin = "tensor-train", degree = 5, rank = 3, coordinates = "cosine"',
     "mixed": 'plugin = "tensor-train", basis = ["spline", "fourier", "polynomial"], intervals = 3, harmonics = 2, '
     'period = 12.0, degree = 4, rank = 3, coordinates = "grid"',
+    "tree": 'plugin = "tensor-tree", basis = ["spline", "fourier", "polynomial"], intervals = 3, harmonics = 2, '
+    'period = 12.0, degree = 4, rank = 3, coordinates = "grid"',
     "full": 'plugin = "full-polynomial", degree = 3',
     "sparse": 'plugin = "sparse-polynomial", order = 8',
     "splines": 'plugin = "b-spline", degree = 2, intervals = [2, 3, 1]',

@@ -1,9 +1,10 @@
-// Moves a train into another box. Each old basis function is expanded in the new ones, which is exact for polynomials.
+// Moves a function into another box. Each old basis function is expanded in the new ones, which is exact for
+// polynomials.
 
 #include <numbers>
 
+#include "axes.hpp"
 #include "bellman/base/dense.hpp"
-#include "train.hpp"
 
 namespace bellman::train {
 namespace {
@@ -33,13 +34,13 @@ Matrix basis_values(const Shape& shape, int i, const Vector& points) {
 
 }  // namespace
 
-std::shared_ptr<const Approximation> Train::in_box(const std::vector<Interval>& ranges) const {
-  Matrix map = coordinates()->map();
-  Vector offset = map * coordinates()->centre();
-  Vector moved = parameters_;
-  if (map.rows() != map.cols()) return nullptr;
-  for (int i = 0; i < shape_->cores(); ++i) {
-    const CoreShape& core = (*shape_)[i];
+BoxChange change_of_box(const Shape& shape, const Coordinates& coordinates, const std::vector<Interval>& ranges) {
+  Matrix map = coordinates.map();
+  Vector offset = map * coordinates.centre();
+  if (map.rows() != map.cols()) return {};
+  std::vector<Matrix> functions(shape.cores());
+  for (int i = 0; i < shape.cores(); ++i) {
+    const CoreShape& core = shape[i];
     if (core.basis && core.basis->kind() == BasisKind::fourier) continue;
     const double shrink = ranges[i].radius() / Coordinates::kRadius;
     map.row(i) /= shrink;
@@ -50,16 +51,11 @@ std::shared_ptr<const Approximation> Train::in_box(const std::vector<Interval>& 
     const Vector points = Vector::NullaryExpr(count, [&](Eigen::Index n) {
       return reach.middle() + reach.radius() * std::cos(std::numbers::pi * (static_cast<double>(n) + 0.5) / count);
     });
-    const Matrix own = basis_values(*shape_, i, points);
-    const Matrix old = basis_values(*shape_, i, (shrink * points.array() + ranges[i].middle()).matrix());
-    const Matrix change = dense::solve(dense::product(own.transpose(), own), dense::product(own.transpose(), old));
-    for (int a = 0; a < core.left; ++a) {
-      Eigen::Map<RowMatrix> slice(&moved[core.offset + a * core.size * core.right], core.size, core.right);
-      slice = dense::product(change, slice);
-    }
+    const Matrix own = basis_values(shape, i, points);
+    const Matrix old = basis_values(shape, i, (shrink * points.array() + ranges[i].middle()).matrix());
+    functions[i] = dense::solve(dense::product(own.transpose(), own), dense::product(own.transpose(), old));
   }
-  return std::make_shared<Train>(std::make_shared<Coordinates>(map, dense::solve(map, offset)), shape_,
-                                 std::move(moved));
+  return {std::make_shared<Coordinates>(map, dense::solve(map, offset)), std::move(functions)};
 }
 
 }  // namespace bellman::train

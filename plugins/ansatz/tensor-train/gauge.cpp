@@ -2,10 +2,11 @@
 
 #include <Eigen/Householder>
 
-namespace bellman::train {
-namespace {
+#include "bellman/base/dense.hpp"
 
-/// Replaces a tall matrix by Q, and returns R. Eigen's blocked QR gains nothing at these sizes, and is slow to compile.
+namespace bellman::train {
+
+// Eigen's blocked QR gains nothing at these sizes, and is slow to compile.
 Matrix factor(Matrix& matrix) {
   Matrix packed = matrix;  // R, and below it the reflections
   Vector taus(matrix.cols());
@@ -28,7 +29,16 @@ Matrix factor(Matrix& matrix) {
   return packed.topRows(taus.size()).triangularView<Eigen::Upper>();
 }
 
-}  // namespace
+SortedBond sorted_bond(const Matrix& left_gram, const Matrix& right_gram, double share) {
+  const dense::Spectrum left = dense::symmetric_spectrum(left_gram);
+  const Vector roots = left.values.cwiseMax(1e-14 * left.values[0] + 1e-300).cwiseSqrt();
+  const Matrix root = left.vectors * roots.asDiagonal();
+  const dense::Spectrum squares =
+      dense::symmetric_spectrum(dense::product(root.transpose(), dense::product(right_gram, root)));
+  return {dense::product(left.vectors * roots.cwiseInverse().asDiagonal(), squares.vectors),
+          dense::product(root, squares.vectors),
+          std::max<int>(1, (squares.values.array() > square(share) * squares.values[0]).count())};
+}
 
 void orthogonalise(const Shape& shape, Vector& parameters, int i, Towards neighbour) {
   if (neighbour == Towards::right) {

@@ -1,6 +1,4 @@
 // Rounding is TT-SVD, in the norm of the samples rather than that of the whole box, most of which no state visits.
-// With the Gram matrices L and R of the interface vectors on the two sides of a bond, the singular values at that
-// bond are those of  L^1/2 R^1/2.
 
 #include "resizing.hpp"
 
@@ -71,21 +69,6 @@ std::vector<Matrix> interface_grams(const Train& train, const Batch& states, Tow
   return grams;
 }
 
-/// Turns a bond so that its singular values fall along it, and returns how many are above `share` of the largest.
-int sort_bond(const Shape& shape, int bond, const Matrix& left_gram, const Matrix& right_gram, double share,
-              Vector& cores) {
-  const dense::Spectrum left = dense::symmetric_spectrum(left_gram);
-  const Vector roots = left.values.cwiseMax(1e-14 * left.values[0] + 1e-300).cwiseSqrt();
-  const Matrix root = left.vectors * roots.asDiagonal();
-  const dense::Spectrum squares =
-      dense::symmetric_spectrum(dense::product(root.transpose(), dense::product(right_gram, root)));
-  const Matrix into = dense::product(left.vectors * roots.cwiseInverse().asDiagonal(), squares.vectors);
-  const Matrix out_of = dense::product(root, squares.vectors).transpose();
-  tall(shape[bond - 1], cores) = dense::product(tall(shape[bond - 1], cores), into);
-  wide(shape[bond], cores) = dense::product(out_of, wide(shape[bond], cores));
-  return std::max<int>(1, (squares.values.array() > square(share) * squares.values[0]).count());
-}
-
 /// How many basis functions of core i are needed, when the rest may be `share` of the whole. They go in pairs.
 int needed_size(const CoreShape& core, const Matrix& left_gram, const Matrix& right_gram, double share,
                 const Vector& cores) {
@@ -137,7 +120,11 @@ Resizing::Proposal TrainResizing::rounded(const Approximation& function, double 
   for (int i = 0; i < shape.cores(); ++i) {
     if (settings.adapts_degrees && !shape[i].basis)
       sizes[i] = needed_size(shape[i], left[i], right[i + 1], share, train.parameters());
-    if (settings.adapts_ranks && i > 0) ranks[i] = sort_bond(shape, i, left[i], right[i], share, cores);
+    if (!settings.adapts_ranks || i == 0) continue;
+    const SortedBond bond = sorted_bond(left[i], right[i], share);
+    tall(shape[i - 1], cores) = dense::product(tall(shape[i - 1], cores), bond.left);
+    wide(shape[i], cores) = dense::product(bond.right.transpose(), wide(shape[i], cores));
+    ranks[i] = bond.needed;
   }
   return reshaped(train, cores, sizes, ranks, [](int /*i*/, int /*k*/, int /*old_size*/) { return 0.0; });
 }

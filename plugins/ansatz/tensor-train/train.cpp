@@ -2,57 +2,11 @@
 
 #include <array>
 
+#include "axes.hpp"
+#include "bellman/base/dense.hpp"
 #include "contraction.hpp"
 
 namespace bellman::train {
-namespace {
-
-/// A train of polynomials alone has none of these arrays.
-void save_bases(const Shape& shape, Archive& archive) {
-  std::vector<int> kinds(shape.cores());
-  std::vector<int> degrees(shape.cores());
-  std::vector<Interval> ranges(shape.cores(), {-Coordinates::kRadius, Coordinates::kRadius});
-  std::vector<double> transforms;
-  for (int i = 0; i < shape.cores(); ++i) {
-    const Basis* const basis = shape[i].basis.get();
-    if (basis == nullptr) continue;
-    kinds[i] = static_cast<int>(basis->kind());
-    degrees[i] = basis->spline_degree();
-    ranges[i] = basis->range();
-    const RowMatrix rows = basis->transform();
-    transforms.insert(transforms.end(), rows.data(), rows.data() + rows.size());
-  }
-  if (transforms.empty()) return;
-  archive.put_integers("kinds", kinds);
-  archive.put_integers("spline_degrees", degrees);
-  save_ranges(archive, ranges);
-  archive.put_vector("transforms", Eigen::Map<const Vector>(transforms.data(), std::ssize(transforms)));
-}
-
-void load_bases(const Archive& archive, Shape& shape) {
-  const int d = shape.cores();
-  const std::vector<int> kinds = archive.get_integers("kinds", d, 0, static_cast<int>(BasisKind::fourier));
-  const std::vector<int> degrees = archive.get_integers("spline_degrees", d, 0, Splines::kMaxDegree);
-  const std::vector<Interval> ranges = load_ranges(archive, d);
-  int entries = 0;
-  for (int i = 0; i < d; ++i) entries += kinds[i] == 0 ? 0 : shape[i].size * shape[i].size;
-  const Vector transforms = archive.get_vector("transforms", entries);
-  if (!transforms.allFinite()) throw InputError("the array 'transforms' is not finite.");
-  for (int i = 0, at = 0; i < d; ++i) {
-    const auto kind = static_cast<BasisKind>(kinds[i]);
-    const int size = shape[i].size;
-    bool fits = degrees[i] == 0 && size <= kMaxDegree + 1;
-    if (kind == BasisKind::spline) fits = degrees[i] > 0 && size > degrees[i];
-    if (kind == BasisKind::fourier) fits = degrees[i] == 0 && size >= 3 && size % 2 == 1;
-    if (!fits) throw InputError("the arrays 'sizes', 'kinds' and 'spline_degrees' do not agree.");
-    if (kind == BasisKind::polynomial) continue;
-    shape.set_basis(i, std::make_shared<Basis>(kind, ranges[i], size, degrees[i],
-                                               Eigen::Map<const RowMatrix>(transforms.data() + at, size, size)));
-    at += size * size;
-  }
-}
-
-}  // namespace
 
 Train::Train(std::shared_ptr<const Coordinates> coordinates, std::shared_ptr<const Shape> shape, Vector parameters)
     : Approximation(std::move(coordinates)), shape_(std::move(shape)), parameters_(std::move(parameters)) {
@@ -112,6 +66,20 @@ std::shared_ptr<const Approximation> Train::with_parameters(Vector parameters) c
   return std::make_shared<Train>(coordinates(), shape_, std::move(parameters));
 }
 
+std::shared_ptr<const Approximation> Train::in_box(const std::vector<Interval>& ranges) const {
+  const BoxChange change = change_of_box(*shape_, *coordinates(), ranges);
+  if (!change.coordinates) return nullptr;
+  Vector moved = parameters_;
+  for (int i = 0; i < shape_->cores(); ++i) {
+    const CoreShape& core = (*shape_)[i];
+    for (int a = 0; change.functions[i].size() > 0 && a < core.left; ++a) {
+      Eigen::Map<RowMatrix> slice(&moved[core.offset + a * core.size * core.right], core.size, core.right);
+      slice = dense::product(change.functions[i], slice);
+    }
+  }
+  return std::make_shared<Train>(change.coordinates, shape_, std::move(moved));
+}
+
 std::vector<int> Train::ranks() const {
   const std::vector<int> all = shape_->ranks();
   return {all.begin() + 1, all.end() - 1};
@@ -122,30 +90,16 @@ std::unique_ptr<BlockLinearView> Train::block_linear_view(Workers& workers) cons
 }
 
 void Train::save(Archive& archive) const {
-  Vector reach(shape_->cores());
-  for (int i = 0; i < shape_->cores(); ++i) reach[i] = (*shape_)[i].reach;
-  int largest = 1;
-  for (int i = 0; i < shape_->cores(); ++i) largest = std::max(largest, (*shape_)[i].basis ? 1 : (*shape_)[i].size);
-  archive.put_integers("sizes", shape_->sizes());
+  save_axes(*shape_, archive);
   archive.put_integers("ranks", shape_->ranks());
-  archive.put_vector("reach", reach);
   archive.put_vector("cores", parameters_);
-  archive.put_matrix("basis", shape_->basis().topLeftCorner(largest, largest));
-  save_bases(*shape_, archive);
 }
 
 std::shared_ptr<const Train> Train::load(const Archive& archive, std::shared_ptr<const Coordinates> coordinates) {
   const int d = coordinates->size();
   const std::vector<int> ranks = archive.get_integers("ranks", d + 1, 1, kMaxRank);
   if (ranks.front() != 1 || ranks.back() != 1) throw InputError("the ranks do not start and end with 1.");
-  const bool has_bases = archive.has("kinds") || archive.has("transforms");
-  auto shape =
-      std::make_shared<Shape>(archive.get_integers("sizes", d, 1, has_bases ? kMaxSize : kMaxDegree + 1), ranks);
-  if (has_bases) load_bases(archive, *shape);
-  const Vector reach = archive.get_vector("reach", d);
-  for (int i = 0; i < d; ++i) {
-    if (!(*shape)[i].basis) shape->set_reach(i, reach[i]);
-  }
+  auto shape = std::make_shared<Shape>(load_axes(archive, ranks));
   Vector parameters = archive.get_vector("cores", shape->parameters());
   return std::make_shared<Train>(std::move(coordinates), std::move(shape), std::move(parameters));
 }

@@ -4,8 +4,7 @@
 
 #include <fmt/format.h>
 
-#include <numbers>
-
+#include "axes.hpp"
 #include "bellman/approximation/c_pieces.hpp"
 #include "train.hpp"
 
@@ -14,14 +13,14 @@ namespace {
 
 class CoreWriter {
  public:
-  CoreWriter(CSource& source, const PowerCore& core)
-      : source_(source), core_(core), width_(source.is_single() ? 4 : 2) {}
+  CoreWriter(CSource& source, const CoreShape& shape, const PowerCore& core)
+      : source_(source), shape_(shape), core_(core), width_(source.is_single() ? 4 : 2) {}
 
   int padded() const { return (core_.out + width_ - 1) / width_ * width_; }
 
   /// Four numbers that say where the basis holds, and then the entries.
-  void append(double reach, std::vector<double>& data) const {
-    const Interval range = core_.basis != nullptr ? core_.basis->range() : Interval{-reach, reach};
+  void append(std::vector<double>& data) const {
+    const Interval range = range_of(shape_);
     data.insert(data.end(), {range.low, range.high, 0, 0});
     for (int first = 0; first < core_.out; first += width_) {
       for (int entry = 0; entry < core_.in * core_.size; ++entry) {
@@ -119,21 +118,8 @@ $keep    }
                          basis.band() + 1, width_,
                          write_splines_c(source_, basis.size() - basis.spline_degree(), basis.spline_degree()));
     }
-    const std::string fourier =
-        source_.function("void fourier(const real *range, real z, real *values, real *slopes)", R"(
-  const real frequency = $turn / (range[1] - range[0]);
-  const real cosine = MATH(cos)(frequency * (z - range[0])), sine = MATH(sin)(frequency * (z - range[0]));
-  values[0] = 1;
-  slopes[0] = 0;
-  for (int k = 1, harmonic = 1; k < $size; k += 2, ++harmonic) {
-    values[k] = k == 1 ? cosine : values[k - 2] * cosine - values[k - 1] * sine;
-    values[k + 1] = k == 1 ? sine : values[k - 1] * cosine + values[k - 2] * sine;
-    slopes[k] = (real)-harmonic * frequency * values[k + 1];
-    slopes[k + 1] = (real)harmonic * frequency * values[k];
-  })",
-                         {{"turn", source_.number(2 * std::numbers::pi)}, {"size", basis.size()}});
     return fmt::format("  real values[{0}], slopes[{0}];\n  {1}(c, z, values, slopes);\n  c += 4;\n", basis.size(),
-                       fourier);
+                       write_raw_c(source_, shape_));
   }
 
   std::string basis_entry(int a, bool with_slope) const {
@@ -147,6 +133,7 @@ $keep    }
   }
 
   CSource& source_;
+  const CoreShape& shape_;
   const PowerCore& core_;
   int width_;
 };
@@ -161,14 +148,14 @@ std::string Train::write_c_in_coordinates(CSource& source, const Slopes& needed)
   int kept = 0;
   int widest = 0;
   for (int i = 0; i < shape_->cores(); ++i) {
-    const CoreWriter writer(source, cores_[i]);
+    const CoreWriter writer(source, (*shape_)[i], cores_[i]);
     const std::string saved = fmt::format("kept + {}, kept + {}", kept + writer.padded(), kept);
     forward += fmt::format("  {}(c + {}, z[{}], bond[{}], bond[{}], {});\n", writer.forward(needed[i]), data.size(), i,
                            i % 2, 1 - i % 2, saved);
     const std::string back =
         fmt::format("{}({}, bond[{}], bond[{}])", writer.backward(needed[i]), saved, 1 - i % 2, i % 2);
     backward.insert(0, fmt::format("  gradient[{}] = {};\n", i, i < first_needed ? "0" : back));
-    writer.append((*shape_)[i].reach, data);
+    writer.append(data);
     kept += writer.padded() * (cores_[i].in + 1);
     widest = std::max(widest, writer.padded());
   }
