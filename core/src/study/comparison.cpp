@@ -121,7 +121,7 @@ void run_tests(const Plan& plan, Results& results) {
   plan.context.progress->begin(set.name);
   Hearing hearing(plan, set, plan.validation_count(), "the sampler of the validation states");
   hearing.hear_all(results);
-  hearing.hear_stand_in(results);
+  if (!discrete::has_trait(plan.system(), "huge_mesh")) hearing.hear_stand_in(results);
   TestResult validation = hearing.finish();
   warn_of_shortfalls(plan, validation, results);
   results.recommendation = recommend(plan, results, std::move(validation), hearing.judge, hearing.entrants);
