@@ -205,6 +205,19 @@ class MeshTest(SandboxTest):
         self.assertEqual(self.summary("second")["tests"]["few"]["lqr"]["mean_cost"],
                          run.summary["tests"]["few"]["lqr"]["mean_cost"])
 
+    def test_a_state_of_a_fine_mesh_may_be_a_long_line_of_text(self):
+        s, mass, stiffness, _ = elements(45_000)
+        problem = bellman.Problem(
+            states="y[45000]", controls="u", points=s, mass={"y": "M"}, horizon=0.04,
+            dynamics={"y": "-K @ y + B*u"}, running_cost="y @ M @ y + u^2",
+            parameters={"M": mass, "K": stiffness, "B": mass @ (s < 0.4)})
+        np.savetxt(self.folder / "x.csv", -np.ones((1, 45_000)), delimiter=",")
+        self.assertGreater((self.folder / "x.csv").stat().st_size, 2**20)
+        problem.save(self.folder / "e.toml", controller={"none": "no-control"}, time={"step": 0.01, "substeps": 1},
+                     test={"own": {"plugin": "file", "path": str(self.folder / "x.csv")}})
+        self.bellman("run", "e.toml", "--out", "run", "--set", "reduced_states = 8")
+        self.assertAlmostEqual(self.summary("run")["tests"]["own"]["none"]["mean_cost"], 0.04, 5)
+
     def test_what_does_not_fit_is_refused(self):
         scipy.io.mmwrite(self.folder / "small.mtx", elements(39)[2])
         (self.folder / "cut.mtx").write_text((self.folder / "K.mtx").read_text()[:900].rpartition("\n")[0])

@@ -21,6 +21,8 @@ class InputFile {
   /// Fewer than `count` bytes only at the end of the file.
   std::string read(std::size_t offset, std::size_t count) const;
 
+  std::size_t longest_line = 1U << 20U;  ///< That is read of it as text.
+
  private:
   struct Close {
     void operator()(std::FILE* stream) const { std::fclose(stream); }

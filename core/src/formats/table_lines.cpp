@@ -119,7 +119,6 @@ void TableLines::read_part(std::string_view& rest) {
 }
 
 void TableLines::read_word(std::string_view& rest) {
-  constexpr std::size_t kLongestRow = 1U << 20U;
   if (depth() == 0) {
     refuse(fmt::format("'{:.40}' stands outside the brackets. Give the file one array, and nothing after it.", rest));
   }
@@ -136,7 +135,8 @@ void TableLines::read_word(std::string_view& rest) {
     goes_on_ = true;
   }
   if (word.empty()) return;
-  if (row_.text.size() > kLongestRow) refuse("this row is longer than the limit of 1 MB. Is the array flat?");
+  if (row_.text.size() > file_.longest_line)
+    refuse(fmt::format("this row is longer than the limit of {} MB. Is the array flat?", file_.longest_line >> 20U));
   if (row_.text.empty()) row_.line = line_;
   row_.text.append(row_.text.empty() ? "" : " ").append(word);
   has_argument_ = open_.ends_with(kCall);

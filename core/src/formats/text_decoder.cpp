@@ -10,7 +10,6 @@ namespace bellman {
 namespace {
 
 constexpr std::size_t kPieceBytes = 65536;
-constexpr std::size_t kLongestLine = 1U << 20U;
 
 iconv_t open_converter(const char* encoding) {
   iconv_t converter = iconv_open("UTF-8", encoding);
@@ -80,7 +79,7 @@ bool TextDecoder::append_to(std::string& text) {
 
 std::optional<Line> TextLines::next() {
   std::size_t end = text_.find('\n', start_);
-  for (bool has_more = true; end == std::string::npos && has_more && text_.size() - start_ <= kLongestLine;) {
+  for (bool has_more = true; end == std::string::npos && has_more && text_.size() - start_ <= file_.longest_line;) {
     text_.erase(0, start_);
     start_ = 0;
     const std::size_t searched = text_.size();
@@ -90,10 +89,10 @@ std::optional<Line> TextLines::next() {
   if (start_ == text_.size()) return std::nullopt;
   if (number_ < INT_MAX) ++number_;
   const std::string_view line = std::string_view(text_).substr(start_, end - start_);
-  if (line.size() > kLongestLine) {
+  if (line.size() > file_.longest_line) {
     throw InputError({file_.name(), number_}, fmt::format("this line is longer than the limit of {} MB. Write one row "
                                                           "per line.",
-                                                          kLongestLine >> 20U));
+                                                          file_.longest_line >> 20U));
   }
   start_ = std::min(start_ + line.size() + 1, text_.size());
   return Line{line, number_};

@@ -54,10 +54,18 @@ std::string first_few(const std::vector<std::string>& names) {
   return fmt::format("'{:.40}'{}", fmt::join(names.begin(), end, "', '"), end == names.end() ? "" : " and more");
 }
 
+InputFile with_room_for(std::size_t columns, InputFile file) {
+  constexpr std::size_t kWidestCell = 32;
+  file.longest_line = std::max(file.longest_line, kWidestCell * columns);
+  return file;
+}
+
 class TextTable final : public TableRows {
  public:
   TextTable(InputFile file, const std::vector<std::string>& states, Wanted wanted = Wanted::states)
-      : file_(std::move(file)), layout_(find_layout(file_, states, wanted)), wanted_(wanted) {
+      : file_(with_room_for(states.size(), std::move(file))),
+        layout_(find_layout(file_, states, wanted)),
+        wanted_(wanted) {
     columns = std::ssize(layout_.columns);
     first_line = layout_.first_line;
 

@@ -55,7 +55,8 @@ Resizing::Proposal TreeResizing::rounded(const Approximation& function, double s
     const Block z = scratch.take(tree.leaves());
     const std::array sides{scratch.take(tree.width()), scratch.take(tree.width())};
     own.coordinates()->from_state(states.block(s), z);
-    own.pass(z, sides[0], scratch.take(tree.width()), sides[1]);
+    own.pass_up(z, sides[0], scratch.take(tree.width()));
+    own.pass_down(sides[0], sides[1]);
     for (int n = 0, at = 0; n < tree.root(); ++n) {
       for (const Block side : sides) {
         const ConstBlock v = side.slice(tree.start(n), tree.size(n));

@@ -15,7 +15,7 @@ Tucker::Tucker(std::shared_ptr<const Coordinates> coordinates, std::shared_ptr<c
   for (int i = 0; i < layout_->leaves(); ++i) turn((*layout_)[i], 0, train::transform_of(layout_->axes(), i), raw_);
 }
 
-void Tucker::pass(ConstBlock z, Block up, Block slopes, Block down) const {
+void Tucker::pass_up(ConstBlock z, Block up, Block slopes) const {
   const Layout& tree = *layout_;
   const auto of = [&](Block all, int edge) { return all.data() + tree.start(edge); };
   for (int i = 0; i < tree.leaves(); ++i)
@@ -38,8 +38,11 @@ void Tucker::pass(ConstBlock z, Block up, Block slopes, Block down) const {
       for (int c = 0; c < rank; ++c) of(up, n)[c] = sums[c];
     });
   }
-  if (down.empty()) return;
+}
 
+void Tucker::pass_down(Block up, Block down) const {
+  const Layout& tree = *layout_;
+  const auto of = [&](Block all, int edge) { return all.data() + tree.start(edge); };
   down.fill(0.0);
   *of(down, tree.root()) = 1.0;
   for (int n = tree.root(); n >= 0; --n) {
@@ -69,7 +72,8 @@ Lanes Tucker::evaluate_in_coordinates(ConstBlock z, Block gradient) const {
   const Block up = scratch.take(layout_->width());
   const Block slopes = scratch.take(up.size());
   const Block down = scratch.take(gradient.empty() ? 0 : up.size());
-  pass(z, up, slopes, down);
+  pass_up(z, up, slopes);
+  if (!down.empty()) pass_down(up, down);
   for (int i = 0; i < gradient.size(); ++i) {
     const int edge = layout_->axis_edge(i);
     gradient[i] = dot(down.slice(layout_->start(edge), layout_->size(edge)),

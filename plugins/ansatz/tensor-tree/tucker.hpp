@@ -14,9 +14,11 @@ class Tucker final : public Approximation {
   void save(Archive& archive) const override;
 
   const Layout& layout() const { return *layout_; }
-  /// Writes the vectors of all edges to `up`, and unless `down` is empty, the derivatives of the value in them.
+  /// Writes the vectors of all edges to `up`.
   /// @param slopes  receives those of the coordinates' raw functions, in the places of their edges.
-  void pass(ConstBlock z, Block up, Block slopes, Block down) const;
+  void pass_up(ConstBlock z, Block up, Block slopes) const;
+  /// Writes the derivatives of the value in those vectors.
+  void pass_down(Block up, Block down) const;
 
   Lanes evaluate_in_coordinates(ConstBlock z, Block gradient) const override;
   std::string write_c_in_coordinates(CSource& source, const Slopes& needed) const override;

@@ -12,6 +12,8 @@
 namespace bellman {
 namespace {
 
+constexpr int kMostPlanned = 16;  // states and controls, for which plans are cheap
+
 /// The same law, with more to say and to save.
 class Annotated final : public discrete::LawAround {
  public:
@@ -74,13 +76,20 @@ struct Ladder {
     Rung best{plain};
     int in_vain = 0;
     for (const int steps : polishes ? std::array{8, 16, 32, 64} : std::array{1, 3, 8, 20}) {
-      if (is_good(best.entrant) || 2 * steps > context.system->time().steps || in_vain == (best.steps > 0 ? 2 : 3))
-        break;
+      if (is_good(best.entrant) || steps > most_steps() || in_vain == (best.steps > 0 ? 2 : 3)) break;
       const Rung next = with_steps(base, plain, steps);
       in_vain = pays(next, best) ? 0 : in_vain + 1;
       if (in_vain == 0) best = next;
     }
     return best;
+  }
+
+  /// A plan costs the cube of the size.
+  int most_steps() const {
+    const System& system = *context.system;
+    const int size = system.states() + system.controls();
+    const int affordable = polishes || size <= kMostPlanned ? ahead::kMostSteps : size <= 32 ? 3 : size <= 64 ? 1 : 0;
+    return std::min(affordable, system.time().steps / 2);
   }
 
   Rung with_steps(const LawAndValue& base, int plain, int steps) const {
@@ -107,10 +116,10 @@ struct Ladder {
   }
 };
 
-/// A plan costs the cube of the size, but can also save a run.
+/// Unlike polishing, a plan can save a run.
 bool suits_polishing(const System& system, bool has_failures) {
-  return ahead::can_polish(system) &&
-         (discrete::has_trait(system, "reduced") || system.states() + system.controls() > (has_failures ? 64 : 16));
+  return ahead::can_polish(system) && (discrete::has_trait(system, "reduced") ||
+                                       system.states() + system.controls() > (has_failures ? 64 : kMostPlanned));
 }
 
 /// The fit's best, unless LQR does better.
