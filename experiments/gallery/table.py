@@ -11,8 +11,8 @@ from typing import Any
 
 HERE = Path(__file__).resolve().parent
 LAUNCHER = HERE.parents[1] / "bellman"
-HEADINGS = ["problem", "states, controls", "`lqr`: mean gap", "`tt`: mean gap", "training", "`paths`: median gap",
-            "mean", "max", "max excess", "training", "`mpc`: mean gap", "max", "recommended"]
+HEADINGS = ["problem", "states, controls", "`lqr`: mean gap", "`tt`: mean gap", "looks ahead", "training",
+            "`paths`: median gap", "mean", "max", "max excess", "training", "`mpc`: mean gap", "max", "recommended"]
 
 
 def percent(share: float | None) -> str:
@@ -34,6 +34,14 @@ def mean_gap(score: dict[str, Any]) -> str:
     return ", ".join([percent(kept["mean_gap"]), *(f"{count} {what}" for what, count in counts.items() if count)])
 
 
+def look_ahead(record: dict[str, Any]) -> str:
+    """The steps, with the validation gap without them."""
+    if "feedback_steps" not in record:
+        return "is LQR" if "falls_back_to" in record else "-"
+    base = " on LQR" if "falls_back_to" in record else ""
+    return f"{record['feedback_steps']}{base} ({percent(record['gap_without_feedback_steps'])})"
+
+
 def row(name: str, summary: dict[str, Any]) -> list[str]:
     scores, steady = summary["tests"]["random"], summary["steady_state"]
     paths = scores.get("paths", {})  # noise leaves it out
@@ -42,7 +50,8 @@ def row(name: str, summary: dict[str, Any]) -> list[str]:
         return f"{summary['controllers'][controller]['train_seconds']:.1f} s" if controller in scores else "-"
 
     return [f"`{name}`", f"{len(steady['state'])}, {len(steady['control'])}", mean_gap(scores["lqr"]),
-            mean_gap(scores["tt"]), seconds("tt"), percent(shown(paths).get("median_gap")),
+            mean_gap(scores["tt"]), look_ahead(summary["controllers"]["tt"].get("training", {})),
+            seconds("tt"), percent(shown(paths).get("median_gap")),
             mean_gap(paths) if paths else "-",
             percent(shown(paths).get("max_gap")),
             "-" if paths.get("max_excess") is None else f"{paths['max_excess']:.2g}",

@@ -12,6 +12,7 @@ LINES = {
     "auto-degree": 'ansatz.degree = "auto"', "guard": "guard = true", "mpc": 'value = "base"',
     "mpc-terminal": 'value = "none"', "mpc-lqr": 'value = "lqr"',
 }
+FIT_ALONE = ["controller.tt.retries=[]", "controller.tt.floor=false", "controller.tt.feedback_steps=0"]
 
 
 def options() -> Rows:
@@ -32,6 +33,19 @@ def ansatz_sets() -> Rows:
     return rows
 
 
+def formats() -> Rows:
+    rows = [["problem", "format", "mean gap", "max gap", "parameters", "local solves", "training", "a call"]]
+    for name in "heat", "meshes/l-shape", "oscillator-tree":
+        both = "controller={ train.ansatz = 'tensor-train', tree.ansatz = 'tensor-tree', optimum = 'optimum' }"
+        run = Run(name, *([] if name == "oscillator-tree" else [both]))
+        for each in "train", "tree":
+            own = run.summary["controllers"][each]
+            solves = own["training"]["samples"] * len(own["training"]["fits"])
+            rows.append([f"`{name}`", each, run.mean(each), run.most(each), str(own["parameters"]), f"{solves:,}",
+                         run.training(each), run.call(each)])
+    return rows
+
+
 def angle_bases() -> Rows:
     run = Run("pendulum")
     names = list(run.summary["controllers"])[:-1]
@@ -40,7 +54,7 @@ def angle_bases() -> Rows:
 
 def gap_with(name: str, *overrides: str) -> str:
     try:
-        run = Run(name, "controller.tt.retries=[]", *overrides, only="tt optimum")
+        run = Run(name, *FIT_ALONE, *overrides, only="tt optimum")
     except RuntimeError:
         return "fails"
     return "diverges" if (run.score("tt")["mean_gap"] or 2) > 1 else run.mean("tt")

@@ -35,11 +35,13 @@ def shipped() -> Rows:
     return rows
 
 
+def refined(side: int) -> str:
+    output_of(ROOT / "experiments/meshes/refine.py", side, OUT / f"mesh-{side}")
+    return os.path.relpath(OUT / f"mesh-{side}/l-shape", ROOT / "experiments")
+
+
 def meshes() -> Rows:
-    names = {name: f"meshes/{name}" for name in ("rod", "l-shape", "channel")}
-    for side in 60, 300:
-        output_of(ROOT / "experiments/meshes/refine.py", side, OUT / f"mesh-{side}")
-        names[f"l-shape, {side}"] = os.path.relpath(OUT / f"mesh-{side}/l-shape", ROOT / "experiments")
+    names = {name: f"meshes/{name}" for name in ("rod", "l-shape", "channel")} | {"l-shape, 60": refined(60)}
     rows = [["problem", "states", "reduced to", "in", "`tt`: mean gap", "max gap", "steps ahead", "mean gap without",
              "training", "a call", "`lqr`: mean gap", "`mpc`: max gap", "whole run", "peak memory"]]
     for label, name in names.items():
@@ -50,6 +52,16 @@ def meshes() -> Rows:
                      percent(record.get("gap_without_feedback_steps")), run.training("tt"), run.call("tt"),
                      run.mean("lqr"), run.most("mpc"), seconds(run.seconds), f"{run.megabytes} MB"])
     return rows
+
+
+def huge_mesh() -> Rows:
+    run = Run(refined(300), "test.random={ plugin = 'smooth', count = 8, scale = 0.95, plateau_share = 0 }",
+              only="lqr tt")
+    model = run.summary["reduced_model"]
+    lead = run.score("lqr")["mean_cost"] / run.score("tt")["mean_cost"] - 1
+    return [["states", "reduced to", "in", "`tt`: training", "a call", "mean cost of `lqr` above it", "peak memory"],
+            [f"{model['full_states']:,}", str(model["states"]), seconds(model["seconds"]), run.training("tt"),
+             run.call("tt"), percent(lead), f"{run.megabytes} MB"]]
 
 
 def edge() -> Rows:
