@@ -2,7 +2,7 @@
 
 import numpy as np
 from lasting import LastingTest
-from support import DATA, EXPERIMENTS, main
+from support import DATA, EXPERIMENTS, TEST_PLUGINS, main
 
 THREE = 'controller = { lqr = "lqr", tt = {}, optimum = "optimum" }'
 WHEELED_PENDULUM = """[problem]
@@ -76,6 +76,12 @@ class FloorTest(LastingTest):
                               self.with_given([0.5, 0, 0.1, 0], [-1, 0.5, 0, 0.3]))
         self.assertGreaterEqual(scores["tt"]["succeeded"], scores["lqr"]["succeeded"])
         self.assert_saved_law_is_the_runs()
+        self.assert_exports("tt")
+
+    def test_equations_that_have_no_form_in_c_take_no_steps_and_still_export(self):
+        self.compare('problem.plugin = "every-feature"\ntime.step = 0.025', "controller.tt.close_enough = 0",
+                     "controller.tt.retries = []", f"plugin_path = ['{TEST_PLUGINS}']")
+        self.assertNotIn("feedback_steps", self.record)
         self.assert_exports("tt")
 
     def test_a_close_fit_takes_no_steps(self):

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "bellman/base/progress.hpp"
+#include "bellman/c/stage.hpp"
 #include "bellman/methods/near_rest.hpp"
 #include "bellman/methods/regulator.hpp"
 #include "bellman/methods/wrapped.hpp"
@@ -51,6 +52,17 @@ AnyLaw planning(const LawAndValue& base, const AnyLaw& regulator, int steps, con
   return discrete::load_lqr_near_rest(context.system, law, radii);
 }
 
+/// Steps ahead need the equations in C, which the plain law does not.
+bool would_still_export(const System& system) {
+  try {
+    CSource source(system, false);
+    const discrete::StageInC stage(source);
+    return true;
+  } catch (const InputError&) {
+    return false;
+  }
+}
+
 struct Rung {
   int plain;  ///< The entrant of its law without steps.
   int entrant = plain;
@@ -74,6 +86,8 @@ struct Ladder {
     // On a grid the optimum may take as long as the training, so there it is enough to beat LQR.
     if (!discrete::has_trait(*context.system, "smooth") || !is_good(plain)) trials.solve_optimum(plain);
     Rung best{plain};
+    if (is_good(plain) || (!discrete::has_trait(*context.system, "reduced") && !would_still_export(*context.system)))
+      return best;
     int in_vain = 0;
     for (const int steps : polishes ? std::array{8, 16, 32, 64} : std::array{1, 3, 8, 20}) {
       if (is_good(best.entrant) || steps > most_steps() || in_vain == (best.steps > 0 ? 2 : 3)) break;
