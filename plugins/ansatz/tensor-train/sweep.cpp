@@ -46,12 +46,8 @@ class Sweep final : public BlockLinearView {
     equations.matrix.setZero(core.entries(), core.entries());
     equations.right_side.setZero(core.entries());
     for (const ActiveTerm& term : terms_) {
-      // Chunks of equal length, each carried and summed while it is in the cache.
-      const int chunks = (term.blocks + kChunkBlocks - 1) / kChunkBlocks;
-      const auto boundary = [&](int c) { return static_cast<int>(std::int64_t{term.blocks} * c / chunks); };
       total_.resize(term.sums->sum_size(block));
-      workers_.sum(chunks, total_, [&](int c, std::span<double> partial) {
-        const Chunk chunk{boundary(c), boundary(c + 1)};
+      sum_in_chunks(term.blocks, workers_, total_, [&](Chunk chunk, std::span<double> partial) {
         for (const Move& move : moves) term.sums->carry(move.index, move.core, move.direction, chunk);
         term.sums->accumulate(block, chunk, partial);
       });

@@ -17,6 +17,16 @@ struct Chunk {
   int last;
 };
 
+/// Sums over the blocks in chunks of equal length, so that add(chunk, partial) can carry and sum one while it is in the
+/// cache.
+void sum_in_chunks(int blocks, Workers& workers, std::span<double> total, const auto& add) {
+  const int chunks = (blocks + kChunkBlocks - 1) / kChunkBlocks;
+  const auto boundary = [&](int c) { return static_cast<int>(std::int64_t{blocks} * c / chunks); };
+  workers.sum(chunks, total, [&](int c, std::span<double> partial) {
+    add(Chunk{boundary(c), boundary(c + 1)}, partial);
+  });
+}
+
 /// One term of the loss during a sweep. For every sample it keeps what the cores to the left and to the right of the
 /// focus contribute. Bond i lies left of core i, and holds the side that faces away from the focus.
 class Term {

@@ -35,11 +35,8 @@ class TreeSweep final : public BlockLinearView {
     equations.matrix.setZero(node.entries(), node.entries());
     equations.right_side.setZero(node.entries());
     for (Messages& term : terms_) {
-      const int chunks = (term.blocks() + train::kChunkBlocks - 1) / train::kChunkBlocks;
-      const auto boundary = [&](int c) { return static_cast<int>(std::int64_t{term.blocks()} * c / chunks); };
       total_.resize(term.sum_size(node));
-      workers_.sum(chunks, total_, [&](int c, std::span<double> partial) {
-        const train::Chunk chunk{boundary(c), boundary(c + 1)};
+      train::sum_in_chunks(term.blocks(), workers_, total_, [&](train::Chunk chunk, std::span<double> partial) {
         for (const Move& move : moves) term.carry((*layout_)[move.node], move.leg, move.tensor, chunk);
         term.accumulate(node, chunk, partial);
       });
