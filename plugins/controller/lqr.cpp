@@ -25,6 +25,7 @@ class Lqr final : public ControllerMethod {
   bool handles_noise() const override { return true; }
   bool handles_general_problems() const override { return true; }
   bool handles_infinite_horizon() const override { return true; }
+  bool depends_on_seed() const override { return false; }
 
   std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
     return solve_regulator(context().system, stride(), modes_.value_or(0));

@@ -13,6 +13,7 @@ class NoControlMethod final : public ControllerMethod {
   bool value_can_end_plans() const override { return false; }
   bool handles_general_problems() const override { return true; }
   bool handles_infinite_horizon() const override { return true; }
+  bool depends_on_seed() const override { return false; }
 
   std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
     return std::make_shared<NoControl>(context().system);

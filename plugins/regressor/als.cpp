@@ -5,6 +5,7 @@
 // as the fit becomes exact. Its strength depends on the units of the cost; that of `relative_ridge` does not.
 
 #include <Eigen/Cholesky>
+#include <atomic>
 #include <cmath>
 
 #include "bellman/approximation/loss_settings.hpp"
@@ -19,9 +20,42 @@ struct SweepSettings {
   double ridge = 0;
   double relative_ridge = 10;
   double balance = 0;
+  double settled = 0;
   std::string order = "alternating";
   LossSettings loss;
 };
+
+/// Cholesky's factor in place, by columns of tiles. The next diagonal tile is factored while other threads still update
+/// the columns after it. Each tile gets the same operations on any number of threads.
+bool factor_in_tiles(Matrix& a, Workers& workers) {
+  constexpr int kUsualTile = 64;
+  const auto n = static_cast<int>(a.rows());
+  const int tiles = std::max(1, n / kUsualTile);
+  const auto start = [&](int i) { return i == tiles ? n : n * i / tiles / kLanes * kLanes; };
+  const auto part = [&](int first, int last, int column) {
+    return a.block(start(first), start(column), start(last) - start(first), start(column + 1) - start(column));
+  };
+  const auto factor_diagonal = [&](int k) {
+    Eigen::Ref<Matrix> tile = part(k, k + 1, k);
+    return Eigen::LLT<Eigen::Ref<Matrix>>(tile).info() == Eigen::Success;
+  };
+  bool is_definite = factor_diagonal(0);
+  for (int k = 0; k + 1 < tiles && is_definite; ++k) {
+    workers.for_each(tiles - k - 1, [&](int i) {
+      part(k, k + 1, k)
+          .transpose()
+          .triangularView<Eigen::Upper>()
+          .solveInPlace<Eigen::OnTheRight>(part(k + i + 1, k + i + 2, k));
+    });
+    std::atomic<int> next = k + 1;  // the longest first
+    workers.for_each(tiles - k - 1, [&](int /*task*/) {
+      const int j = next++;
+      part(j, tiles, j).noalias() -= part(j, tiles, k) * part(j, j + 1, k).transpose();
+      if (j == k + 1) is_definite = factor_diagonal(j);
+    });
+  }
+  return is_definite;
+}
 
 class Sweeps final : public Regression {
  public:
@@ -52,7 +86,9 @@ class Sweeps final : public Regression {
       balance_slopes(loss_.terms[0]);
     view_->begin(start.function->parameters(), loss_);
 
-    double loss = equations_.loss_at(view_->focus(0, equations_), loss_);
+    move_to(0);
+    gains_.assign(view_->blocks(), kInfinity);
+    double loss = equations_.loss_at(block_, loss_);
     int sweep = 0;
     for (double before = kInfinity; sweep < most_sweeps && std::abs(before - loss) > settings_.tolerance * loss;
          ++sweep) {
@@ -81,21 +117,25 @@ class Sweeps final : public Regression {
     term.slope_weights *= squares.sum() / squares.dot(term.slope_weights);
   }
 
+  void move_to(int block) {
+    block_ = view_->focus(block, equations_);
+    focus_ = block;
+  }
+
   /// Returns the loss after the sweep.
   double run_sweep(int sweep, double ridge) {
-    const bool alternates = settings_.order == "alternating";
     const int last = view_->blocks() - 1;
-    double loss = kNan;
     for (int n = 0; n <= last; ++n) {
-      // A sweep that starts where the focus is has its equations already.
-      const bool is_in_focus = n == 0 && (sweep == 0 || alternates);
-      if (!is_in_focus) view_->focus(alternates && sweep % 2 == 1 ? last - n : n, equations_);
-      const Vector solution = solve(ridge);
-      if (!solution.allFinite()) return kNan;
-      view_->update(solution);
-      if (n == last) loss = equations_.loss_at(solution, loss_);
+      const int block = settings_.order == "alternating" && sweep % 2 == 1 ? last - n : n;
+      if (gains_[block] < settings_.settled) continue;
+      if (block != focus_) move_to(block);
+      const double before = settings_.settled > 0 ? equations_.loss_at(block_, loss_) : 0;
+      block_ = solve(ridge);
+      if (!block_.allFinite()) return kNan;
+      view_->update(block_);
+      if (before > 0) gains_[block] = std::abs(1 - equations_.loss_at(block_, loss_) / before);
     }
-    return loss;
+    return equations_.loss_at(block_, loss_);
   }
 
   /// A shift at the level of rounding, raised until the factorisation succeeds, covers a singular matrix.
@@ -105,8 +145,9 @@ class Sweeps final : public Regression {
     for (int attempt = 0; attempt < 6; ++attempt) {
       factor_ = matrix;
       factor_.diagonal().array() += ridge + 1e-15 * std::pow(100, attempt) * scale;
-      const Eigen::LLT<Eigen::Ref<Matrix>> cholesky(factor_);
-      if (cholesky.info() == Eigen::Success) return cholesky.solve(equations_.right_side);
+      if (!factor_in_tiles(factor_, workers_)) continue;
+      const auto lower = std::as_const(factor_).triangularView<Eigen::Lower>();
+      return lower.transpose().solve(lower.solve(equations_.right_side));
     }
     return Vector::Constant(matrix.rows(), kNan);
   }
@@ -117,6 +158,9 @@ class Sweeps final : public Regression {
   Loss loss_;
   std::unique_ptr<BlockLinearView> view_;
   NormalEquations equations_;
+  int focus_ = 0;
+  Vector block_;               // the one in focus
+  std::vector<double> gains_;  // for each block, the share of the loss that its last solve took away
   Matrix factor_;
 };
 
@@ -128,6 +172,10 @@ class Als final : public Regressor {
     options.add("sweeps", settings_.sweeps, "most sweeps for a fit that starts from an earlier one").range(1, 1e5);
     options.add("first_sweeps", settings_.first_sweeps, "most sweeps for the first fit").range(1, 1e5);
     options.add("tolerance", settings_.tolerance, "stop when a sweep changes the loss by less than this share")
+        .range(0, 1);
+    options
+        .add("settled", settings_.settled,
+             "later sweeps of a fit pass over a block that has gained less than this share of the loss")
         .range(0, 1);
     options.add("ridge", settings_.ridge, "penalty on the squared norm, as a multiple of the mean loss").at_least(0);
     options

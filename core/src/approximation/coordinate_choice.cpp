@@ -96,9 +96,13 @@ Matrix scaled_samples(const Batch& samples, const Scaling& scaled) {
   });
 }
 
-/// The first eigenvectors as rows, largest eigenvalue first. One factor for all brings the samples within [-2, 2].
-Matrix eigenvector_rows(const Matrix& symmetric, int size, const Matrix& samples, Workers& workers) {
-  const Matrix rows = dense::symmetric_spectrum(symmetric).vectors.leftCols(size).transpose();
+/// The first eigenvectors as rows, largest eigenvalue first.
+Matrix eigenvector_rows(const Matrix& symmetric, int size) {
+  return dense::symmetric_spectrum(symmetric).vectors.leftCols(size).transpose();
+}
+
+/// One factor for all brings the samples within [-2, 2].
+Matrix within_box(const Matrix& rows, const Matrix& samples, Workers& workers) {
   double reach = samples.size() > 0 ? dense::product(rows, samples).cwiseAbs().maxCoeff() : 0;
   workers.take_largest({&reach, 1});
   return rows * (reach > 0 ? Coordinates::kRadius / reach : 1);
@@ -114,7 +118,7 @@ Matrix second_moments(const Matrix& columns, Workers& workers) {
 
 void CoordinateChoice::options(Options& options) {
   options.add("coordinates", name_, "the variables that the ansatz works in")
-      .one_of({"auto", "grid", "chained", "cosine", "cells", "principal", "riccati", "active"});
+      .one_of({"auto", "grid", "chained", "cosine", "cells", "principal", "riccati", "active", "balanced"});
   options
       .add("cells", cells_, "how many cells the coordinates of that name have; auto is 8, or 4 along a square's side")
       .range(1, 64);
@@ -132,7 +136,7 @@ void CoordinateChoice::prepare(const learning::InputSpace& inputs) {
   if (name_ == "auto" && inputs.is_smooth()) name_ = "cells";
   if (name_ == "auto")
     name_ = inputs.source() != nullptr && inputs.source()->dynamics().has_dynamics() ? "chained" : "grid";
-  if (name_ == "chained" || name_ == "riccati" || name_ == "active") {
+  if (name_ == "chained" || name_ == "riccati" || name_ == "active" || name_ == "balanced") {
     if (inputs.source() == nullptr)
       throw OptionError(
           "coordinates",
@@ -185,11 +189,19 @@ Coordinates CoordinateChoice::build(const learning::InputSpace& inputs, const Ba
 
   const Matrix points = scaled_samples(samples, scaled);
   const auto along_axes_of = [&](const Matrix& symmetric) {
-    return then(eigenvector_rows(symmetric, size(), points, workers), ones);
+    return then(within_box(eigenvector_rows(symmetric, size()), points, workers), ones);
   };
   if (name_ == "principal") return along_axes_of(second_moments(points, workers));
   const Matrix value = riccati_matrix(inputs, scaled);
   if (name_ == "riccati") return along_axes_of(value);
+  if (name_ == "balanced") {
+    // The principal components in the norm of the value, which are those of the states paired with their costates.
+    const dense::Spectrum spectrum = dense::symmetric_spectrum(value);
+    const Matrix root = spectrum.values.cwiseMax(1e-6 * spectrum.values[0] + 1e-300).cwiseSqrt().asDiagonal() *
+                        spectrum.vectors.transpose();
+    const Matrix axes = eigenvector_rows(second_moments(dense::product(root, points), workers), size());
+    return then(within_box(dense::product(axes, root), points, workers), ones);
+  }
   return along_axes_of(
       second_moments(dense::product(value, points), workers));  // of LQR's gradients: the true ones are not known yet
 }

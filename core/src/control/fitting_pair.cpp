@@ -10,7 +10,8 @@ namespace bellman {
 namespace {
 
 const char* view_name(View view) {
-  return std::array{"linear", "block-linear", "differentiable"}.at(static_cast<std::size_t>(view));
+  return std::array{"linear", "block-linear", "differentiable", "a chain", "self-fitting"}.at(
+      static_cast<std::size_t>(view));
 }
 
 bool is_fitted_by(const Ansatz& ansatz, const Tree& regressor, const Context& context) {

@@ -163,6 +163,7 @@ class ProjectedMethod final : public ControllerMethod {
 
   std::vector<Dependency> dependencies() const override { return inner_->dependencies(); }
   MethodParts nested_plugins() const override { return inner_->nested_plugins(); }
+  bool depends_on_seed() const override { return inner_->depends_on_seed(); }
   bool is_optimal() const override { return inner_->is_optimal(); }
   bool closes_the_loop() const override { return inner_->closes_the_loop(); }
   bool value_can_end_plans() const override { return inner_->value_can_end_plans(); }

@@ -13,6 +13,9 @@ bool has_trait(const System& system, const Tree& name) {
   const int size = system.states() + system.controls();
   if (trait.starts_with('!')) return !has_trait(system, trait.substr(1));
   if (trait == "few_states") return system.states() <= 3;
+  if (trait == "many_states") return system.space().own().size() >= 24;
+  if (trait == "infinite") return system.is_infinite();
+  if (trait == "constraints") return system.constraints() > 0;
   if (trait == "large")
     return system.setup().is_reduced ||
            (system.is_affine_quadratic() ? system.setup().smooth_states || size > 48 : size > 96);

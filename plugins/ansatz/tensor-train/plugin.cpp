@@ -39,7 +39,7 @@ class TensorTrain final : public Ansatz {
   }
 
   bool can_be_spread() const override { return true; }
-  std::vector<View> views() const override { return {View::block_linear}; }
+  std::vector<View> views() const override { return {View::block_linear, View::chain}; }
 
   const Resizing* resizing() const override { return rank_.empty() || axes_.degree.empty() ? &resizing_ : nullptr; }
 

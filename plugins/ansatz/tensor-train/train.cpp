@@ -89,6 +89,27 @@ std::unique_ptr<BlockLinearView> Train::block_linear_view(Workers& workers) cons
   return make_sweep(shape_, workers);
 }
 
+Batch Train::beside(int i, Side side, const Batch& z, Workers& workers) const {
+  const bool is_left = side == Side::left;
+  const auto place = [&](std::size_t n) {
+    return is_left ? static_cast<int>(n) : shape_->cores() - 1 - static_cast<int>(n);
+  };
+  std::vector<PowerCore> cores;
+  while (place(cores.size()) != i)
+    cores.emplace_back(*shape_, place(cores.size()), parameters_, is_left ? Towards::right : Towards::left);
+  Batch products(z.count(), is_left ? (*shape_)[i].left : (*shape_)[i].right);
+  workers.for_each(z.blocks(), [&](int b) {
+    Scratch scratch;
+    Lanes* vector = scratch.take(kMaxRank).data();
+    Lanes* next = scratch.take(kMaxRank).data();
+    vector[0] = 1.0;
+    for (std::size_t n = 0; n < cores.size(); ++n, std::swap(vector, next))
+      contract(cores[n], z.block(b)[place(n)], vector, next);
+    products.block(b).assign({vector, products.width()});
+  });
+  return products;
+}
+
 void Train::save(Archive& archive) const {
   save_axes(*shape_, archive);
   archive.put_integers("ranks", shape_->ranks());

@@ -11,7 +11,7 @@
 namespace bellman::train {
 
 /// v(z) = K_1(z_1) K_2(z_2) ... K_d(z_d),  with  K_i(z) = sum over k of core_i[:, k, :] phi_k(z).
-class Train final : public Approximation {
+class Train final : public Approximation, learning::ChainView {
  public:
   Train(std::shared_ptr<const Coordinates> coordinates, std::shared_ptr<const Shape> shape, Vector parameters);
 
@@ -26,6 +26,9 @@ class Train final : public Approximation {
   std::vector<int> ranks() const override;
   std::shared_ptr<const Approximation> in_box(const std::vector<Interval>& ranges) const override;
   std::unique_ptr<BlockLinearView> block_linear_view(Workers& workers) const override;
+  const ChainView* chain_view() const override { return this; }
+  int functions(int i) const override { return (*shape_)[i].size; }
+  Batch beside(int i, Side side, const Batch& z, Workers& workers) const override;
 
  private:
   std::shared_ptr<const Shape> shape_;

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "asked_solves.hpp"
+
 namespace bellman {
 namespace {
 
@@ -21,22 +23,45 @@ BackwardPass::BackwardPass(const RecursionParts& parts, const Context& context, 
       context_(context),
       samples_(samples),
       fits_(parts, samples.training.states(), context),
-      local_(blaming(parts.culprits.solver, [&] { return parts.solver->begin(samples.training.states()); })),
       validation_(*parts.solver, samples.held_back.states(), samples.holds_any_back, *context.workers),
       log_(context),
       learned_{ValueFunctions(*context.system), {}, TrainedRegion(*context.system, fits_.coordinates()), parts.guard},
+      values_(*context.system),
       next_(learned_.values.steps() - 1) {
+  if (parts.base)
+    learned_.base.emplace(context.system, blaming(parts.culprits.base, [&] { return parts.base->make({}); }));
+  if (parts.regressor->chooses_points()) {
+    local_ = std::make_unique<AskedSolves>(
+        *parts.solver, samples.training.states(), [this](int l) { return whole(l, fits_.value()); }, log_, context);
+  } else {
+    local_ = blaming(parts.culprits.solver, [&] { return parts.solver->begin(samples.training.states()); });
+  }
   learned_.takes_minimum = parts.feedback == "minimum";
   if (learned_.takes_minimum && parts.solver->places_samples() && parts.solver->gives_controls())
     learned_.control_limits.assign(learned_.values.steps(), std::vector<Interval>(context.system->controls(), {0, 0}));
   if (parts.feedback == "regression") learned_.controls.resize(learned_.values.steps());
 }
 
+std::shared_ptr<const Approximation> BackwardPass::whole(int l,
+                                                         const std::shared_ptr<const Approximation>& fitted) const {
+  return learned_.base ? learned_.base->plus(l * context_.system->time().stride, fitted) : fitted;
+}
+
+void BackwardPass::keep(int l, const std::shared_ptr<const Approximation>& fitted) {
+  learned_.values.set(l, fitted);
+  values_.set(l, whole(l, fitted));
+}
+
 void BackwardPass::step() {
   const int l = next_--;
-  ValueFunctions& v = learned_.values;  // v_L = c_T
   samples_.move_to(l);
-  blaming(parts_.culprits.solver, [&] { v.set(l, local_->step(l, v, fits_.fitter(l, log_))); });
+  const Fitter fit = fits_.fitter(l, log_);
+  const Fitter fit_remainder = [&](const Targets& targets) {
+    return whole(l, fit(learned_.base->remainder_of(targets, *context_.workers)));
+  };
+  const auto found =
+      blaming(parts_.culprits.solver, [&] { return local_->step(l, values_, learned_.base ? fit_remainder : fit); });
+  keep(l, learned_.base ? fits_.value() : found);
   check_fit(l);
   if (!learned_.controls.empty()) learned_.controls[l] = fits_.fit_controls();
   if (!learned_.control_limits.empty()) learned_.control_limits[l] = fits_.control_limits();
@@ -45,11 +70,11 @@ void BackwardPass::step() {
 }
 
 void BackwardPass::check_fit(int l) {
-  ValueFunctions& v = learned_.values;
-  blaming(parts_.culprits.solver, [&] { validation_.solve(l, v, fits_.value()); });
-  if (fits_.recover(l, log_.held_back_error(l + 1), validation_, log_)) v.set(l, fits_.value());
-  if (fits_.resize(l, validation_, log_)) v.set(l, fits_.value());
-  log_.finish_step(l, validation_.misfit(*v.fitted(l)));
+  blaming(parts_.culprits.solver, [&] { validation_.solve(l, values_, whole(l, fits_.value())); });
+  if (learned_.base) validation_.take_off(*learned_.base);
+  if (fits_.recover(l, log_.held_back_error(l + 1), validation_, log_)) keep(l, fits_.value());
+  if (fits_.resize(l, validation_, log_)) keep(l, fits_.value());
+  log_.finish_step(l, validation_.misfit(*learned_.values.fitted(l)));
 }
 
 Learned BackwardPass::finish() && {
@@ -86,7 +111,7 @@ void BackwardPass::save(Archive& archive) const {
 void BackwardPass::restore(const Archive& archive) {
   next_ = archive.get_integers("next", 1, -1, next_)[0];
   for (int l = next_ + 1; l < learned_.values.steps(); ++l) {
-    learned_.values.set(l, fits_.load_function(fmt::format("value_{}", l), archive));
+    keep(l, fits_.load_function(fmt::format("value_{}", l), archive));
     for (int j = 0; !learned_.controls.empty() && j < context_.system->controls(); ++j) {
       learned_.controls[l].push_back(fits_.load_function(fmt::format("control_{}_{}", l, j), archive));
     }
@@ -110,10 +135,10 @@ void BackwardPass::restore(const Archive& archive) {
 
 void BackwardPass::solve_finished_steps_again() {
   for (int l = learned_.values.steps() - 1; next_ >= 0 && l > next_; --l) {
-    const std::shared_ptr<const Approximation> fitted(std::shared_ptr<void>(), learned_.values.fitted(l));
+    const std::shared_ptr<const Approximation> fitted(std::shared_ptr<void>(), values_.fitted(l));
     samples_.move_to(l);
-    local_->step(l, learned_.values, [&](const Targets& /*targets*/) { return std::shared_ptr(fitted); });
-    validation_.solve(l, learned_.values, fitted);
+    local_->step(l, values_, [&](const Targets& /*targets*/) { return std::shared_ptr(fitted); });
+    validation_.solve(l, values_, fitted);
   }
 }
 

@@ -20,6 +20,9 @@ class BackwardPass {
   void restore(const Archive& archive);
 
  private:
+  /// The value at step l, from what was fitted.
+  std::shared_ptr<const Approximation> whole(int l, const std::shared_ptr<const Approximation>& fitted) const;
+  void keep(int l, const std::shared_ptr<const Approximation>& fitted);
   /// On the held-back samples. It mends a fit that has gone wrong, adapts its size, and logs it.
   void check_fit(int l);
   /// Those of the training and of the held-back samples. Nothing if the solver does not tell.
@@ -34,6 +37,7 @@ class BackwardPass {
   Validation validation_;
   TrainingLog log_;
   Learned learned_;
+  ValueFunctions values_;  // those with the base, as the solver needs them
   int next_;
 };
 

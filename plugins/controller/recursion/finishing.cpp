@@ -89,7 +89,7 @@ struct Ladder {
     if (is_good(plain) || (!discrete::has_trait(*context.system, "reduced") && !would_still_export(*context.system)))
       return best;
     int in_vain = 0;
-    for (const int steps : polishes ? std::array{8, 16, 32, 64} : std::array{1, 3, 8, 20}) {
+    for (const int steps : polishes ? std::vector{8, 16, 32, 64, 128} : std::vector{1, 3, 8, 20}) {
       if (is_good(best.entrant) || steps > most_steps() || in_vain == (best.steps > 0 ? 2 : 3)) break;
       const Rung next = with_steps(base, plain, steps);
       in_vain = pays(next, best) ? 0 : in_vain + 1;

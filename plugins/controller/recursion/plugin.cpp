@@ -28,9 +28,11 @@ class RecursionMethod final : public ControllerMethod {
     options.add("solver", recipe_.solver, "finds the value at the samples");
     options.add("regressor", recipe_.regressor, "fits the ansatz");
     options.add("pilot", recipe_.pilot, "a controller plugin whose trajectories some samples follow, or \"none\"");
+    options.add("base", recipe_.base,
+                "a controller plugin whose value it starts from, so that it fits only the remainder, or \"none\"");
     options.add("retries", retries_,
-                "tables of changes to those five, which are tried in turn while the gap is above the tolerance; auto "
-                "has some if the file names none of the five plugins");
+                "tables of changes to those six, which are tried in turn while the gap is above the tolerance; auto "
+                "has some if the file names none of the six plugins");
     options.add("tolerance", attempts_.tolerance, "the mean gap on validation states that needs no retry").range(0, 1);
     options
         .add("pilot_share", pilot_share_,
@@ -110,8 +112,9 @@ class RecursionMethod final : public ControllerMethod {
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& /*dependencies*/) const override {
     if (!holds_fit(archive)) return load_finished({}, archive, context());
     if (attempt_in(archive) >= std::ssize(attempts_.recipes)) throw InputError("the array 'attempt' names no recipe.");
-    const auto fitted = ValueController::load(trained_on_.system, *attempts_.recipes[attempt_in(archive)].ansatz,
-                                              archive, parts_.feedback == "minimum");
+    const RecursionParts& recipe = attempts_.recipes[attempt_in(archive)];
+    const auto fitted = ValueController::load(trained_on_.system, *recipe.ansatz, recipe.base.get(), archive,
+                                              parts_.feedback == "minimum");
     return load_finished({discrete::load_lqr_near_rest(context().system, with_angles(fitted), archive),
                           with_angles(fitted->value_alone())},
                          archive, context());

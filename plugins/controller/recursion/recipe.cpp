@@ -12,8 +12,8 @@ namespace bellman {
 namespace {
 
 constexpr std::array kParts{std::pair{"samples", &Recipe::samples}, std::pair{"ansatz", &Recipe::ansatz},
-                            std::pair{"solver", &Recipe::solver}, std::pair{"regressor", &Recipe::regressor},
-                            std::pair{"pilot", &Recipe::pilot}};
+                            std::pair{"solver", &Recipe::solver},   std::pair{"regressor", &Recipe::regressor},
+                            std::pair{"pilot", &Recipe::pilot},     std::pair{"base", &Recipe::base}};
 
 bool names_plugin(const Tree& part) { return part.is(Tree::Type::text) || part.find("plugin") != nullptr; }
 
@@ -23,6 +23,7 @@ class Assembly {
       : recipe_(recipe), parts_(parts), defaults_(defaults), context_(context) {}
 
   void run() {
+    attach_base();
     if (context_.saved_format > 0) {  // it must open without its samples file or its solver
       parts_.ansatz = part<Ansatz>(recipe_.ansatz, "ansatz").attach();
       return;
@@ -49,6 +50,12 @@ class Assembly {
                                          defaults_.at("regressors", Tree::Type::list), context_);
     parts_.regressor = regressor.attach();
 
+    if (parts_.regressor->chooses_points() && (parts_.solver->places_samples() || parts_.feedback == "regression")) {
+      throw InputError(regressor.place(),
+                       fmt::format("{} asks for values at points of its own. Choose a solver that solves where it is "
+                                   "told, such as open-loop, and no feedback = \"regression\".",
+                                   regressor.name()));
+    }
     require_spreadable(*parts_.regressor, regressor);
     require_spreadable(*parts_.ansatz, ansatz);
     require_spreadable(*parts_.solver, solver);
@@ -66,16 +73,34 @@ class Assembly {
         fmt::format("the regressor '{}', with the ansatz '{}',", regressor.name(), ansatz.name());
   }
 
+  Context on_its_own() const {
+    Context context = context_;
+    context.earlier_controllers.clear();
+    context.earlier_methods.clear();
+    return context;
+  }
+
+  void attach_base() {
+    parts_.base = nullptr;
+    const Tree& fallback = *defaults_.find("base");
+    if (recipe_.base.is(Tree::Type::null) && (context_.saved_format > 0 || fallback.text == "none"))
+      recipe_.base = "none";
+    if (recipe_.base.text == "none") return;
+    const NestedPlugin<ControllerMethod> base(recipe_.base, fallback, on_its_own());
+    parts_.base = base.attach();
+    parts_.culprits.base = fmt::format("the base '{}'{}", base.name(), or_the_problem(context_));
+    if (!parts_.base->dependencies().empty() || parts_.base->nested_plugins().optimiser)
+      throw InputError(base.place(), "a base needs a value of its own that takes no solve. Choose lqr or taylor.");
+  }
+
   /// A file that chooses its own samples gets them as drawn, unless it also asks for a pilot.
   void attach_pilot(bool has_own_samples) {
     const Tree& fallback = *defaults_.find("pilot");
     if (recipe_.pilot.is(Tree::Type::null) && (has_own_samples || fallback.text == "none")) recipe_.pilot = "none";
     if (recipe_.pilot.text == "none") return;
-    Context on_its_own = context_;
-    on_its_own.earlier_controllers.clear();
-    on_its_own.earlier_methods.clear();
-    on_its_own.system = context_.system->without_noise();  // so that any controller can be one
-    const NestedPlugin<ControllerMethod> pilot(recipe_.pilot, fallback, on_its_own);
+    Context quiet = on_its_own();
+    quiet.system = context_.system->without_noise();  // so that any controller can be one
+    const NestedPlugin<ControllerMethod> pilot(recipe_.pilot, fallback, quiet);
     parts_.pilot = pilot.attach();
     parts_.culprits.pilot = fmt::format("the pilot '{}'{}", pilot.name(), or_the_problem(context_));
   }
@@ -153,7 +178,13 @@ std::vector<Tree> candidate_recipes(const System& system, const Tree& defaults) 
     if (!discrete::is_suited_by(system, recipe)) continue;
     Tree& own = candidates.emplace_back(recipe);
     own.erase("when");
-    if (own.find("samples") == nullptr || discrete::has_trait(system, "large")) continue;  // its solves are local
+    const bool has_count = own.find("samples") != nullptr && own.find("samples")->find("count") != nullptr;
+    // A later one names every part, or it would take those of the first.
+    for (const auto& [key, member] : kParts) {
+      if (candidates.size() > 1 && own.find(key) == nullptr)
+        own.set(key, defaults.find(key) != nullptr ? *defaults.find(key) : defaults.find("regressors")->items.at(0));
+    }
+    if (!has_count || discrete::has_trait(system, "large")) continue;  // its solves are local
     Tree& samples = *own.find("samples");
     samples.set("count",
                 static_cast<int>(std::clamp(affordable, kFewestPaths, samples.at("count", Tree::Type::number).number)));
@@ -175,7 +206,7 @@ Recipe Recipe::changed_by(const Tree& changes) const {
     if (found == kParts.end())
       throw InputError(
           change.key_place,
-          fmt::format("a retry cannot change '{}'. It may change samples, ansatz, solver, regressor and pilot.",
+          fmt::format("a retry cannot change '{}'. It may change samples, ansatz, solver, regressor, pilot and base.",
                       change.key));
     Tree& part = changed.*found->second;
     if (names_plugin(change) || !change.is(Tree::Type::table) || !part.is(Tree::Type::table)) {

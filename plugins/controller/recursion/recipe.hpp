@@ -11,6 +11,7 @@ struct Recipe {
   Tree solver{};
   Tree regressor{};
   Tree pilot{};
+  Tree base{};
 
   /// Whether the file leaves the choice of these plugins to Bellman.
   bool is_open() const;
@@ -20,7 +21,7 @@ struct Recipe {
   /// A table of parts, with the options of this recipe on top.
   Tree on_top_of(Tree parts) const;
 
-  /// Attaches the plugins, and fills every default in. A saved controller needs only its ansatz.
+  /// Attaches the plugins, and fills every default in. A saved controller needs only its ansatz and its base.
   /// @throws InputError if they do not fit together.
   RecursionParts attach(RecursionParts parts, const Tree& defaults, const Context& context);
 };

@@ -19,6 +19,7 @@ struct Culprits {
   std::string solver = "the solver";
   std::string regressor = "the regressor";
   std::string pilot = "the pilot";
+  std::string base = "the base";
 };
 
 struct RecursionParts {
@@ -27,6 +28,7 @@ struct RecursionParts {
   std::shared_ptr<const Solver> solver;
   std::shared_ptr<const Regressor> regressor;
   std::shared_ptr<const ControllerMethod> pilot;  ///< Null if the samples stay where they are drawn.
+  std::shared_ptr<const ControllerMethod> base;   ///< Null if the whole value is fitted.
   double pilot_share = 0.5;
   std::string pilot_until = "random";
   double validation = 0.1;  ///< Held-back samples, as a share of the others.

@@ -63,7 +63,7 @@ class StepFits {
 
   Fit fit(FitSeries& series, const Targets& targets) const;
   void follow_samples(const Targets& targets);
-  bool has_one_shape() const { return resizing_ == nullptr && !has_boxes_; }
+  bool has_one_shape() const { return resizing_ == nullptr && !has_boxes_ && initial_->self_fitting_view() == nullptr; }
 
   const RecursionParts& parts_;
   const Resizing* resizing_;

@@ -13,13 +13,23 @@ std::string TrainingLog::where(int l) const {
   return fmt::format("value step {} of {} (t = {:g})", l, time_.value_steps(), time_.time(l * time_.stride));
 }
 
-void TrainingLog::check_targets(int l, const Targets& targets) {
+void TrainingLog::count_solves(int l, const Targets& targets) {
   std::array<double, 2> counts{static_cast<double>(targets.usable.count()), 0};
   for (int sample = 0; sample < targets.usable.count(); ++sample) counts[1] += targets.usable.at(sample) > 0 ? 0 : 1;
   workers_.add_up(counts);
-  samples_ = static_cast<int>(counts[0]);
-  const int dropped = steps_[l].dropped = static_cast<int>(counts[1]);
-  if (dropped == samples_) {
+  steps_[l].solves += static_cast<int>(counts[0]);
+  steps_[l].dropped += static_cast<int>(counts[1]);
+}
+
+void TrainingLog::check_targets(int l, const Targets& targets) {
+  steps_[l].solves = steps_[l].dropped = 0;  // a solver that iterates brings the same samples again
+  if (targets.oracle) {
+    samples_ = targets.usable.count();
+    return;
+  }
+  count_solves(l, targets);
+  samples_ = steps_[l].solves;
+  if (steps_[l].dropped == samples_) {
     throw NumericalError(
         fmt::format("at {}, every sample blew up or did not converge. Shorten time.step or "
                     "time.value_step, or draw the samples from a smaller region.",
@@ -36,7 +46,7 @@ void TrainingLog::check_fit(int l, const Targets& targets, const Fit& fit) {
   }
   steps_[l].residual = fit.residual;
   steps_[l].iterations += fit.iterations;
-  steps_[l].training = misfit_of(*fit.function, targets, workers_);
+  if (!targets.oracle) steps_[l].training = misfit_of(*fit.function, targets, workers_);
   ++steps_[l].fits;
 }
 
@@ -63,13 +73,15 @@ std::vector<std::string> TrainingLog::concerns() const {
   }
 
   std::vector<std::string> messages;
-  if (const int most = std::ranges::max(steps_, {}, &Step::dropped).dropped; most > kManyDropped * samples_) {
+  const auto share_dropped = [](const Step& step) { return 1.0 * step.dropped / std::max(1, step.solves); };
+  if (const double most = share_dropped(std::ranges::max(steps_, {}, share_dropped)); most > kManyDropped) {
     messages.push_back(
         fmt::format("up to {:.0f} % of the samples in one step blew up or did not converge, and it is blind where they "
                     "lay. Draw the samples from a smaller region, or raise the solver's max_iterations.",
-                    100.0 * most / samples_));
+                    100 * most));
   }
-  if (held_back.quantile(0.5) > std::max(kNegligibleError, kOverfitting * training.quantile(0.5))) {
+  if (training.count() > 0 &&
+      held_back.quantile(0.5) > std::max(kNegligibleError, kOverfitting * training.quantile(0.5))) {
     messages.push_back(
         fmt::format("it overfits: its error is {:.2g} % on held-back samples, and {:.2g} % on those that "
                     "were fitted. Add samples, or make the ansatz smaller.",
@@ -131,10 +143,15 @@ Tree TrainingLog::finish(const ValueFunctions& values) const {
   record.set("concerns", Tree::list_of(concerns()));
   record.set("advice", advice());
   std::int64_t dropped = 0;
-  for (const Step& step : steps_) dropped += step.dropped;
+  std::int64_t solves = 0;
+  for (const Step& step : steps_) {
+    dropped += step.dropped;
+    solves += step.solves;
+  }
+  record.set("local_solves", solves);
   if (dropped > 0)
     progress_.note(fmt::format("{} of {} local solves were left out of the fits: they blew up or did not converge.",
-                               dropped, std::int64_t{samples_} * time_.value_steps()));
+                               dropped, solves));
   return record;
 }
 

@@ -18,6 +18,8 @@ class TrainingLog {
         workers_(*context.workers),
         steps_(time_.value_steps()) {}
 
+  /// For solves at points that the regressor has chosen.
+  void count_solves(int l, const Targets& targets);
   /// @throws NumericalError if no sample is usable.
   void check_targets(int l, const Targets& targets);
   /// @throws NumericalError if the fit is not finite.
@@ -37,13 +39,14 @@ class TrainingLog {
     double residual = 0;
     int fits = 0;
     int iterations = 0;
+    int solves = 0;
     int dropped = 0;
     Misfit training;
     Misfit held_back;
 
     /// Calls visit(number) on every field.
     static void each_number(auto& step, const auto& visit) {
-      for (auto* count : {&step.fits, &step.iterations, &step.dropped}) visit(*count);
+      for (auto* count : {&step.fits, &step.iterations, &step.solves, &step.dropped}) visit(*count);
       visit(step.residual);
       for (auto* misfit : {&step.training, &step.held_back}) {
         for (auto* error : {&misfit->value, &misfit->gradient, &misfit->largest, &misfit->typical}) visit(*error);

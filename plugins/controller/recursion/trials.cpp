@@ -1,5 +1,6 @@
 #include "trials.hpp"
 
+#include "bellman/control/plugin_host.hpp"
 #include "bellman/methods/survey.hpp"
 #include "bellman/model/traits.hpp"
 
@@ -10,6 +11,13 @@ Batch trial_states(const Context& context, const Sampler& sampler) {
   const int most = (discrete::has_trait(*context.system, "large") ? 8 : 48) * kLanes;
   Batch states(std::clamp(sampler.count() / 4, kLanes, most), context.system->states());
   sampler.fill(Random(context.seed).fork("trials"), 0, states);
+  const Tree defaults = context.host->defaults(*context.system);
+  if (const Tree* const table = defaults.find("other_trials")) {
+    Tree option;
+    Batch others(states.count() / 2, states.width());
+    NestedPlugin<Sampler>(option, *table, context).attach()->fill(Random(context.seed).fork("other trials"), 0, others);
+    for (int b = 0; b < others.count() / kLanes; ++b) states.block(b).assign(others.block(b));
+  }
   return states;
 }
 

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "bellman/control/solver.hpp"
+#include "base_value.hpp"
 
 namespace bellman {
 
@@ -26,6 +26,7 @@ class Validation {
 
   /// Finds the targets of step l. A solver that wants to fit them is given `fitted` instead.
   void solve(int l, const ValueFunctions& later, const std::shared_ptr<const Approximation>& fitted);
+  void take_off(const BaseValue& base) { targets_ = base.remainder_of(std::move(targets_), workers_); }
   /// Null if no sample is held back.
   LocalSolves* local() const { return local_.get(); }
 

@@ -116,7 +116,8 @@ Lanes ValueController::fitted(double t, ConstBlock x, Block gradient, Block u) c
   const int last = time.value_steps() - 1;
   const int l = std::min(time.step_at(t) / time.stride, last);
   const double share = std::min(1.0, t / time.time(time.stride) - l);
-  const Lanes value = learned_.values.evaluate(t, x, gradient);
+  Lanes value = learned_.values.evaluate(t, x, gradient);
+  if (learned_.base) value += learned_.base->add_at(t, x, gradient);
   if (u.empty()) return value;
   if (l == last) {  // at the horizon, the control is the feedback of the terminal cost
     Scratch scratch;
@@ -153,6 +154,7 @@ void ValueController::save(Archive& archive) const {
       put_function(archive, control_folder(l, j), *learned_.controls[l][j], shared);
   }
   put_limits(archive, learned_);
+  if (learned_.base) archive.put_part("base", learned_.base->law());
   if (learned_.attempt > 0) archive.put_integers("attempt", {learned_.attempt});
   if (learned_.region) archive.put_part("region", *learned_.region);
   if (learned_.near_equilibrium) archive.put_part("near_equilibrium", *learned_.near_equilibrium);
@@ -161,8 +163,8 @@ void ValueController::save(Archive& archive) const {
 }
 
 std::shared_ptr<const ValueController> ValueController::load(const std::shared_ptr<const System>& system,
-                                                             const Ansatz& ansatz, const Archive& archive,
-                                                             bool takes_minimum) {
+                                                             const Ansatz& ansatz, const ControllerMethod* base,
+                                                             const Archive& archive, bool takes_minimum) {
   const auto coordinates =
       std::make_shared<const Coordinates>(Coordinates::load(archive.get_folder("coordinates"), system->states()));
   const bool is_format_1 = !archive.has("switches") && !archive.has("region/anchor");
@@ -171,6 +173,7 @@ std::shared_ptr<const ValueController> ValueController::load(const std::shared_p
   learned.is_guarded = switches[0] == 1;
   learned.takes_minimum = takes_minimum;
   learned.attempt = attempt_in(archive);
+  if (base != nullptr) learned.base.emplace(system, base->load(archive.get_folder("base"), {}));
   get_limits(archive, system->controls(), learned);
   learned.controls.resize(switches[1] == 1 ? learned.values.steps() : 0);
   for (int l = 0; l < system->horizon().pieces(learned.values.steps()); ++l) {

@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 
+#include "base_value.hpp"
 #include "bellman/approximation/value_functions.hpp"
 #include "bellman/control/controller.hpp"
 #include "bellman/methods/near_rest.hpp"
@@ -24,7 +25,8 @@ struct Learned {
   bool takes_minimum = false;
   /// For each value step, where that minimum is looked for. Further out, a fit may have holes. Empty for the bounds.
   std::vector<std::vector<Interval>> control_limits{};
-  int attempt = 0;  ///< The recipe that it was trained by.
+  int attempt = 0;                  ///< The recipe that it was trained by.
+  std::optional<BaseValue> base{};  ///< If there is one, the values are what it leaves over.
 };
 
 /// A function under a name, with its coordinates unless those are the shared ones.
@@ -42,8 +44,10 @@ class ValueController final : public online::Law {
  public:
   ValueController(std::shared_ptr<const System> system, Learned learned);
 
+  /// @param base  may be null.
   static std::shared_ptr<const ValueController> load(const std::shared_ptr<const System>& system, const Ansatz& ansatz,
-                                                     const Archive& archive, bool takes_minimum);
+                                                     const ControllerMethod* base, const Archive& archive,
+                                                     bool takes_minimum);
 
   Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override;
   Mask is_outside(double t, ConstBlock x) const override;

@@ -135,6 +135,7 @@ std::string ValueController::write_c(CSource& source, const Slopes& wanted) cons
   const Slopes needed = learned_.takes_minimum ? Slopes(wanted.size(), true) : wanted;
   const int controls = learned_.controls.empty() || !gives_control_ ? 0 : system_->controls();
   std::string inner = write_values(source, learned_.values, needed);
+  if (learned_.base) inner = learned_.base->write_c(source, inner, needed);
   if (controls > 0) inner = write_fitted_controls(source, learned_, inner);
   if (learned_.is_guarded && learned_.region) inner = write_guard(source, *learned_.region, inner, controls);
   if (learned_.near_equilibrium)

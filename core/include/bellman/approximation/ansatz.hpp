@@ -54,6 +54,8 @@ class Approximation : public Function {
   virtual const LinearView* linear_view() const { return nullptr; }
   virtual std::unique_ptr<BlockLinearView> block_linear_view(Workers& /*workers*/) const { return nullptr; }
   virtual const DifferentiableView* differentiable_view() const { return nullptr; }
+  virtual const learning::ChainView* chain_view() const { return nullptr; }
+  virtual const learning::SelfFittingView* self_fitting_view() const { return nullptr; }
 
  private:
   std::shared_ptr<const Coordinates> coordinates_;

@@ -31,6 +31,11 @@ class Coordinates {
     from_direction(x, z);
     for (int i = 0; i < z.size(); ++i) z[i] -= offset_[i];
   }
+  /// Where several states have these coordinates, the one nearest to the centre.
+  void to_state(ConstBlock z, Block x) const {
+    apply(inverse_, false, z, x);
+    for (int i = 0; i < x.size(); ++i) x[i] += centre_[i];
+  }
   void from_direction(ConstBlock dx, Block dz) const { apply(map_, false, dx, dz); }
   /// The gradient in x from that in z, and back.
   void to_state_gradient(ConstBlock in_z, Block in_x) const { apply(map_, true, in_z, in_x); }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "bellman/approximation/ansatz.hpp"
@@ -33,6 +34,9 @@ struct Targets {
   Batch gradient;  ///< In x.
   Batch control;   ///< The optimal control at the sample.
   Batch usable;    ///< Width 1. 0 for a spare lane and for a sample that blew up or did not converge, else 1.
+  /// For a regressor that `chooses_points`: solves at other states, which must outlive the result. The targets here
+  /// are then only a guess, which says where the function matters and how large it is.
+  std::function<Targets(const Batch& states)> oracle{};
 };
 
 struct Start {
@@ -63,6 +67,8 @@ class Regressor : public Method {
 
   virtual View needs() const = 0;
   virtual std::unique_ptr<Regression> begin() const = 0;
+  /// Whether it asks Targets::oracle, so that nothing need be solved at the samples.
+  virtual bool chooses_points() const { return false; }
 
   /// Whether it has `fit_vector`.
   virtual bool fits_vectors() const { return false; }

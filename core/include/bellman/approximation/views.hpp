@@ -10,7 +10,7 @@
 namespace bellman {
 
 /// The ways in which an ansatz lets a regressor fit it. All of them work in the ansatz's coordinates z.
-enum class View { linear, block_linear, differentiable };
+enum class View { linear, block_linear, differentiable, chain, self_fitting };
 
 /// A sum over samples of  value_weight (v(z) - value)^2 + gradient_weight |grad v(z) - gradient|^2.
 /// With a direction, the first residual is  direction . grad v(z) - value  instead, and there is no second.
@@ -36,13 +36,14 @@ struct Loss {
   int samples = 0;           ///< How many count.
 };
 
-/// The loss as a function of one block c:  c' matrix c - 2 c' right_side + Loss::at_zero.
+/// The loss as a function of one block c:  c' matrix c - 2 c' right_side + offset + Loss::at_zero.
 struct NormalEquations {
   Matrix matrix;  ///< Only its lower triangle is set.
   Vector right_side;
+  double offset = 0;  ///< Where the matrix is rounded, this keeps the loss exact at the block as it is.
 
   double loss_at(const Vector& c, const Loss& loss) const {
-    double sum = loss.at_zero;
+    double sum = loss.at_zero + offset;
     for (Eigen::Index j = 0; j < c.size(); ++j) {
       const Eigen::Index below = c.size() - j - 1;
       sum += c[j] * (matrix(j, j) * c[j] + 2 * matrix.col(j).tail(below).dot(c.tail(below)) - 2 * right_side[j]);
@@ -102,5 +103,29 @@ class BlockLinearView {
   virtual void update(const Vector& coefficients) = 0;
   virtual Vector parameters() const = 0;
 };
+
+namespace learning {
+
+/// A block-linear function  v = K_1(z_1) ... K_d(z_d),  whose block i is the matrix function K_i.
+class ChainView {
+ public:
+  enum class Side { left, right };
+
+  virtual ~ChainView() = default;
+  /// How many functions of z_i the entries of K_i are made of.
+  virtual int functions(int i) const = 0;
+  /// The product of all the matrices on one side of K_i, at each sample: a vector as long as the rank there.
+  virtual Batch beside(int i, Side side, const Batch& z, Workers& workers) const = 0;
+};
+
+/// A function that brings its own way to be fitted.
+class SelfFittingView {
+ public:
+  virtual ~SelfFittingView() = default;
+  /// A function of the same kind, perhaps of another size, that makes the term small.
+  virtual std::shared_ptr<const Approximation> fitted_to(const LossTerm& term) const = 0;
+};
+
+}  // namespace learning
 
 }  // namespace bellman

@@ -155,6 +155,9 @@ class ControllerMethod : public Method {
   /// Whether its controllers are stationary where System::is_infinite. If not, such a problem is refused.
   virtual bool handles_infinite_horizon() const { return false; }
 
+  /// Whether what it makes depends on the seed. If not, it is trained once for all the seeds of a sweep or a benchmark.
+  virtual bool depends_on_seed() const { return true; }
+
   /// Whether its costs are the optimum that gaps are measured against.
   virtual bool is_optimal() const { return false; }
   /// Whether its control follows the state. Only such a controller is recommended.

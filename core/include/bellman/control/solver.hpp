@@ -48,4 +48,19 @@ class Solver : public Method {
   virtual std::unique_ptr<LocalSolves> begin(const Batch& samples) const = 0;
 };
 
+namespace learning {
+
+/// The targets of step l at any states, without a warm start. A solver that wants to fit them is given `guess`.
+inline Targets solve_at(const Batch& states, const Solver& solver, int l, const ValueFunctions& later,
+                        const std::shared_ptr<const Approximation>& guess) {
+  Targets found(states, 0, 0);
+  solver.begin(states)->step(l, later, [&](const Targets& targets) {
+    found = targets;
+    return guess;
+  });
+  return found;
+}
+
+}  // namespace learning
+
 }  // namespace bellman

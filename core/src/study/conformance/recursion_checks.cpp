@@ -20,7 +20,7 @@ class RecursionProbe {
     Random random(2);
     Vector parameters = initial_->parameters();
     for (double& each : parameters) each += 0.02 * random.normal();
-    function_ = initial_->with_parameters(parameters);
+    function_ = initial_->self_fitting_view() != nullptr ? fitted_to_bowl() : initial_->with_parameters(parameters);
   }
 
   Findings run() && {
@@ -37,14 +37,33 @@ class RecursionProbe {
   }
 
   /// Of `function`, with the first sample unusable and full of NaN.
-  Targets targets_of(const Function& function) const {
-    Targets targets(samples_, system_.states(), 0);
-    for (int b = 0; b < samples_.blocks(); ++b) {
-      targets.set_value(b, function.evaluate(samples_.block(b), targets.gradient.block(b)), !Mask{});
+  Targets targets_of(const Function& function, const Batch& states) const {
+    Targets targets(states, system_.states(), 0);
+    for (int b = 0; b < states.blocks(); ++b) {
+      targets.set_value(b, function.evaluate(states.block(b), targets.gradient.block(b)), !Mask{});
     }
     targets.usable.at(0) = 0;
     targets.value.at(0) = targets.gradient.at(0) = kNan;
+    targets.oracle = [this, &function](const Batch& others) { return targets_of(function, others); };
     return targets;
+  }
+
+  Loss loss_towards(const Function& function) const {
+    Loss loss;
+    LossSettings().build(targets_of(function, samples_), {initial_.get(), true}, system_, workers_, loss);
+    return loss;
+  }
+
+  /// The parameters of a function that fits itself mean nothing to the host.
+  std::shared_ptr<const Approximation> fitted_to_bowl() const {
+    const discrete::FunctionOf bowl([&](ConstBlock x, Block gradient) {
+      for (int i = 0; i < x.size(); ++i)
+        gradient[i] = (x[i] - system_.setup().domain[i].middle()) / system_.scales().states[i];
+      const Lanes value = 1 + dot(gradient, gradient);
+      for (int i = 0; i < x.size(); ++i) gradient[i] *= 2 / system_.scales().states[i];
+      return value;
+    });
+    return initial_->self_fitting_view()->fitted_to(loss_towards(bowl).terms[0]);
   }
 
   static double loss_of(const Approximation& function, const Loss& loss) {
@@ -79,12 +98,26 @@ class RecursionProbe {
   }
 
   void check_views() {
-    Loss loss;
-    LossSettings().build(targets_of(TerminalCost(system_.cost())), {function_.get(), true}, system_, workers_, loss);
+    const Loss loss = loss_towards(TerminalCost(system_.cost()));
     for (const View view : parts_.ansatz->views()) {
       if (view == View::linear) check_linear_view(loss.terms[0]);
       if (view == View::block_linear) check_block_linear_view(loss);
       if (view == View::differentiable) check_differentiable_view(loss.terms[0].z);
+      if (view == View::chain) check_chain_view(loss.terms[0].z);
+    }
+  }
+
+  /// The value is the product of the two sides of any bond.
+  void check_chain_view(const Batch& z) {
+    using Side = learning::ChainView::Side;
+    const learning::ChainView* const view = function_->chain_view();
+    if (view == nullptr) return expect(false, "the ansatz names the chain view, and does not give it.");
+    for (int i = 1; i < z.width(); i += 1 + z.width() / 4) {
+      const Batch left = view->beside(i, Side::left, z, workers_);
+      const Batch right = view->beside(i - 1, Side::right, z, workers_);
+      expect(left.width() == right.width() &&
+                 agree(dot(left.block(0), right.block(0)), function_->evaluate_in_coordinates(z.block(0), {}), 1e-9),
+             "the two sides of bond " + std::to_string(i) + " do not multiply to the value.");
     }
   }
 
@@ -152,13 +185,12 @@ class RecursionProbe {
   }
 
   void check_regressor() {
-    const Targets targets = targets_of(*function_);
+    const Targets targets = targets_of(*function_, samples_);
     const std::unique_ptr<Regression> regression = parts_.regressor->begin();
     const Fit fit = regression->fit(targets, {initial_.get(), true});
     if (!std::isfinite(fit.residual))
       return expect(false, "the regressor fails. Does it read samples marked unusable?");
-    Loss loss;
-    LossSettings().build(targets, {function_.get(), true}, system_, workers_, loss);
+    const Loss loss = loss_towards(*function_);
     expect(loss_of(*fit.function, loss) < 0.5 * loss_of(*initial_, loss),
            "the regressor does not come closer to a function that lies in the ansatz.");
     expect(regression->fit(targets, {initial_.get(), true}).function->parameters() == fit.function->parameters(),
@@ -174,7 +206,11 @@ class RecursionProbe {
     const auto result = parts_.solver->begin(samples_)->step(later.steps() - 1, later, [&](const Targets& targets) {
       excess = excess_over_no_control(targets);
       fault = compare_with_optimum(targets);
-      const Fit fit = regression->fit(targets, {latest.get(), latest == initial_});
+      Targets with_oracle = targets;
+      with_oracle.oracle = [&](const Batch& states) {
+        return learning::solve_at(states, *parts_.solver, later.steps() - 1, later, latest);
+      };
+      const Fit fit = regression->fit(with_oracle, {latest.get(), latest == initial_});
       if (!fit.function) throw NumericalError("the targets of the solver cannot be fitted.");
       return latest = fit.function;
     });
