@@ -26,6 +26,8 @@ endforeach()
 foreach(kind ansatz optimiser regressor solver)
   bellman_add_plugins_in(${CMAKE_CURRENT_SOURCE_DIR}/${kind} KIND ${kind})
 endforeach()
+# These controllers do their own arithmetic, and so are built for each level.
+bellman_add_plugins_in(${CMAKE_CURRENT_SOURCE_DIR}/baseline KIND controller)
 find_library(BELLMAN_LBFGS_LIBRARY lbfgs REQUIRED)
 # The tree has the train's bases and kernels.
 set(shared_with_train axes axis_choice basis box gauge moments)
@@ -33,6 +35,7 @@ list(TRANSFORM shared_with_train REPLACE ".+" "ansatz/tensor-train/\\0.cpp")
 foreach(level IN LISTS BELLMAN_LEVELS)
   target_sources(plugin-tensor-tree-${level} PRIVATE ${shared_with_train})
   set_target_properties(plugin-tensor-train-${level} PROPERTIES UNITY_BUILD_BATCH_SIZE 6)
+  target_link_libraries(plugin-sdre-${level} PRIVATE machine-${level})
   target_link_libraries(plugin-lbfgs-${level} PRIVATE ${BELLMAN_LBFGS_LIBRARY})
   target_sources(plugin-full-polynomial-${level} PRIVATE
                  ansatz/sparse-polynomial/polynomial.cpp ansatz/sparse-polynomial/terms.cpp)

@@ -45,6 +45,7 @@ class EquationReader {
     read_constraints();
     read_periods();
     read_reference();
+    read_factorisation();
     add_previous_controls();
     read_diffusion();
     check_times();
@@ -102,7 +103,8 @@ class EquationReader {
   }
 
   void refuse_on_mesh() const {
-    for (const Tree* key : {&given_.tunable, &given_.noises, &given_.diffusion, &given_.periods}) {
+    for (const Tree* key :
+         {&given_.tunable, &given_.noises, &given_.diffusion, &given_.periods, &given_.factorisation}) {
       if (!key->items.empty() || key->is(Tree::Type::text))
         throw InputError(key->place, fmt::format("a problem on a mesh cannot have {}. Remove that key.", key->key));
     }
@@ -434,6 +436,29 @@ class EquationReader {
     for (const Variable& state : states_) {
       for (int index = 1; index <= std::ssize(state.ids); ++index)
         add(scope_.apply_rules(rules, state.name, state.is_indexed ? std::vector{index} : std::vector<int>()));
+    }
+  }
+
+  /// An entry that a table leaves out is 0.
+  void read_factorisation() {
+    const Tree& given = given_.factorisation;
+    if (!is_given(given)) return;
+    const auto is_row = [&](const Tree& row) { return row.is(Tree::Type::list) && row.items.size() == declared_; };
+    const bool is_table = given.is(Tree::Type::table);
+    const Rules rules = is_table ? read_rules(given) : Rules();
+    const auto is_entry = [](const Rule& rule) { return rule.target.text == "A" && rule.target.parts.size() == 2; };
+    if (is_table ? !std::ranges::all_of(rules, is_entry) : !is_row(given) || !std::ranges::all_of(given.items, is_row))
+      throw InputError(given.place, fmt::format("factorisation must be {0} rows of {0} formulas, or a table with keys "
+                                                "such as \"A[1, 2]\" and \"A[i, i]\".",
+                                                declared_));
+    const auto d = static_cast<int>(declared_);
+    for (int n = 0; n < d * d; ++n) {
+      const Id entry = is_table
+                           ? scope_.apply_rules(rules, "A", {n / d + 1, n % d + 1}).value_or(result_.graph.constant(0))
+                           : scope_.build(given.items[n / d].items[n % d]);
+      if (result_.graph[entry].degree != Degree::free)
+        throw InputError(given.place, "the factorisation cannot depend on a control. Remove it.");
+      result_.factorisation.push_back(entry);
     }
   }
 

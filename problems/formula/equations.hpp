@@ -27,6 +27,7 @@ struct Description {
   Tree terminal_constraints;
   Tree soft_constraints;
   Tree periods;
+  Tree factorisation;
   Tree mass;
   fem::SparseMatrix points;
   fem::SparseMatrix cells;

@@ -42,6 +42,8 @@ class Formula final : public ProblemDefinition {
     options.add("soft_constraints", given_.soft_constraints,
                 "a list of tables with a constraint, and the price of breaking it");
     options.add("periods", given_.periods, "a table with the period of a state, or 0 for none; others are looked for");
+    options.add("factorisation", given_.factorisation,
+                "for sdre: the matrix A with rates = A (x - reference), as rows of formulas or a table of A[i, j]");
     given_.time.options(options);
     options.add("domain", given_.setup.domain, "where initial states lie: for all states, each name, or each state");
     options.add("bounds", given_.setup.bounds, "on all controls, each name, or each control").may_be_infinite();

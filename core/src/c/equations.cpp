@@ -233,6 +233,18 @@ std::vector<TimePiece> record_equations(const System& system) {
   }
 }
 
+std::optional<expr::Formulas> record_factorisation(const System& system) {
+  if (const ProblemGraph* own = system.definition().problem_graph()) {
+    if (own->factorisation.empty()) return std::nullopt;
+    return expr::Formulas{own->graph, expr::joined({own->time}, own->x), own->factorisation};
+  }
+  bool is_given = false;
+  const Recording recording =
+      record(system.states(), system.states() * system.states(),
+             [&](In<Traced> x, Out<Traced> a) { is_given = system.definition().trace_factorisation(x, a); });
+  return is_given ? std::optional(recording.as_formulas()) : std::nullopt;
+}
+
 expr::Formulas record_terminal_cost(const System& system) {
   if (const ProblemGraph* own = system.definition().problem_graph()) {
     expr::Graph graph = own->graph;

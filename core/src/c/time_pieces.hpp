@@ -1,24 +1,14 @@
 #pragma once
 
-#include "bellman/c/source.hpp"
+#include "bellman/c/equations.hpp"
 #include "expr/recording.hpp"
 
 namespace bellman {
-
-/// Formulas that hold from the end of the piece before, up to and with their own.
-struct TimePiece {
-  double end;
-  expr::Formulas formulas;
-};
 
 /// To a problem in C++, the time is a plain double, so its recordings differ in their constants, or even in their
 /// shape. This makes the constants Chebyshev series in the time, on pieces that end at each jump, kink or branch.
 /// @throws InputError if that takes too many pieces.
 std::vector<TimePiece> fit_in_time(const TimeGrid& time, int inputs, const std::function<Recording(double t)>& at);
-
-/// See expr::c_statements.
-std::string statements_of(CSource& source, const expr::Formulas& formulas, const std::vector<std::string>& inputs,
-                          const std::vector<std::string>& targets);
 
 /// Adds a function of `real t` that runs the piece which holds then, and returns its name.
 /// @param call  its arguments.

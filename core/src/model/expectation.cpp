@@ -2,6 +2,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "bellman/model/noise_rule.hpp"
 #include "model/greedy_parts.hpp"
 
 namespace bellman::discrete {
@@ -20,26 +21,26 @@ constexpr std::array<Abscissa, 5> kFivePoints{{{0, 8.0 / 15},
 constexpr std::array<Abscissa, 3> kThreePoints{
     {{0, 2.0 / 3}, {-std::numbers::sqrt3, 1.0 / 6}, {std::numbers::sqrt3, 1.0 / 6}}};
 
-int point_count(int noises) { return noises == 1 ? 5 : noises == 2 ? 9 : noises == 3 ? 27 : 2 * noises; }
-
-/// Writes point n of the rule, and returns its weight.
-double draw_point(int n, Block draws) {
-  const int noises = draws.size();
-  if (noises > 3) {
-    draws.fill(0.0);
-    draws[n / 2] = (n % 2 == 0 ? -1 : 1) * std::sqrt(noises);
-    return 0.5 / noises;
-  }
-  double weight = 1;
-  for (int j = 0; j < noises; ++j, n /= 3) {
-    const Abscissa& point = noises == 1 ? kFivePoints[n] : kThreePoints[n % 3];
-    draws[j] = point.place;
-    weight *= point.weight;
-  }
-  return weight;
-}
-
 }  // namespace
+
+std::vector<NoisePoint> noise_rule(int noises, bool is_coarse) {
+  std::vector<NoisePoint> rule;
+  if (noises > 3 || (is_coarse && noises > 0)) {
+    for (int n = 0; n < 2 * noises; ++n)
+      rule.emplace_back(NoisePoint{std::vector<double>(noises), 0.5 / noises}).draws[n / 2] =
+          (n % 2 == 0 ? -1 : 1) * std::sqrt(noises);
+    return rule;
+  }
+  for (int n = 0; n < std::array{1, 5, 9, 27}[noises]; ++n) {
+    NoisePoint& point = rule.emplace_back(NoisePoint{{}, 1});
+    for (int j = 0, rest = n; j < noises; ++j, rest /= 3) {
+      const Abscissa& own = noises == 1 ? kFivePoints[rest] : kThreePoints[rest % 3];
+      point.draws.push_back(own.place);
+      point.weight *= own.weight;
+    }
+  }
+  return rule;
+}
 
 Lanes expected_value(const System& system, const Step& step, const Function& function, Block costate,
                      Block through_noise) {
@@ -51,8 +52,10 @@ Lanes expected_value(const System& system, const Step& step, const Function& fun
   const Block gradient = scratch.take(d);
   Lanes mean = 0.0;
   costate.fill(0.0);
-  for (int n = 0; n < point_count(draws.size()); ++n) {
-    const double weight = draw_point(n, draws);
+  thread_local std::vector<NoisePoint> rule;
+  if (rule.empty() || std::ssize(rule[0].draws) != draws.size()) rule = noise_rule(draws.size());
+  for (const auto& [point, weight] : rule) {
+    std::ranges::copy(point, draws.begin());
     next.assign(step.next);
     system.noise().add_step_noise(t, step.x, step.u, draws, next);
     mean += weight * function.evaluate(next, gradient);

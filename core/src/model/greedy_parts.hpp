@@ -9,8 +9,7 @@
 /// The pieces of Greedy.
 namespace bellman::discrete {
 
-/// The mean of a function at the end of a step in discrete time, over its standard normal noises. Gauss-Hermite rules
-/// serve up to three of them, and beyond that a rule that is exact to the third degree.
+/// The mean of a function at the end of a step in discrete time, over its noises, by `noise_rule`.
 /// @param costate  receives the mean gradient in the next state.
 /// @param through_noise  gains the gradient in (x, u) that goes through the noise's own term.
 Lanes expected_value(const System& system, const Step& step, const Function& function, Block costate,

@@ -29,8 +29,9 @@ Matrix hamiltonian(const System& system, int k, int stride) {
   return h;
 }
 
-/// The exact solution of  -P' = A'P + PA - P B R^-1 B' P + Q  over one step. The exponential of a stiff Hamiltonian
-/// overflows, so it is taken over a short time. Doubling that is stable.
+}  // namespace
+
+// The exponential of a stiff Hamiltonian overflows, so it is taken over a short time. Doubling that is stable.
 RiccatiMap exact_step(const Matrix& hamiltonian, double step) {
   const Eigen::Index n = hamiltonian.rows() / 2;
   const int doublings = std::max(0, std::ilogb(step * hamiltonian.cwiseAbs().rowwise().sum().maxCoeff() + 1e-300));
@@ -41,8 +42,6 @@ RiccatiMap exact_step(const Matrix& hamiltonian, double step) {
   for (int i = 0; i < doublings; ++i) map.double_time();
   return map;
 }
-
-}  // namespace
 
 Matrix RiccatiMap::apply(const Matrix& later) const {
   const Matrix closed = dense::solve(Matrix::Identity(later.rows(), later.cols()) + product(reach, later), transition);
@@ -60,6 +59,15 @@ double RiccatiMap::double_time() {
   transition = product(transition, both.leftCols(n));
   cost += (gain + gain.transpose()) / 2;
   return gain.norm();
+}
+
+bool RiccatiMap::settle(int doublings) {
+  for (int round = 0; round < doublings; ++round) {
+    const double change = double_time();
+    // A state may cost only once it has had some steps to move.
+    if (cost.allFinite() && change <= 1e-13 * cost.norm() && std::ilogb(2 * cost.rows() - 1) <= round) return true;
+  }
+  return false;
 }
 
 void add_trace_terms(const System& system, int stride, std::vector<Matrix>& values) {

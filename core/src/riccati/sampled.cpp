@@ -13,6 +13,12 @@ namespace bellman {
 
 using dense::product;
 
+Matrix discrete::step_cost_expansion(const System& system) {
+  StageExpansion stage(system);
+  stage.move_to(0);
+  return stage.cost;
+}
+
 SampledValues sampled_riccati_values(const System& system) {
   const int n = system.states() + 1;
   const int m = system.controls();

@@ -89,7 +89,7 @@ class StationaryProblem {
   /// So it is repeated without such traces, until the cost first stands still.
   bool has_cheaper_root() const {
     constexpr double kTrace = 1e-5;
-    constexpr int kMostDoublings = 24;
+    constexpr int kMostRounds = 24;
     Matrix p;
     if (!solve_curvature(p)) return false;
     RiccatiMap map = first_step();
@@ -97,7 +97,7 @@ class StationaryProblem {
     const Vector kept = (costs.values.array().abs() > kTrace * q_.norm()).select(costs.values, 0);
     map.cost = dense::product(costs.vectors * kept.asDiagonal(), costs.vectors.transpose());
     const Matrix drift = map.transition;
-    for (int round = 0; round < kMostDoublings && map.cost.allFinite(); ++round) {
+    for (int round = 0; round < kMostRounds && map.cost.allFinite(); ++round) {
       const double change = map.double_time();
       if (change > 1e-4 * map.cost.norm() || round < std::ilogb(2 * q_.rows() - 1)) continue;
       const auto grows = [](std::complex<double> value) { return std::abs(value) > 1 + 1e-6; };
@@ -128,15 +128,10 @@ class StationaryProblem {
   }
 
   bool solve_curvature(Matrix& p) const {
-    constexpr int kMostDoublings = 34;
     const RiccatiMap step = first_step();
     const auto converges_in = [&](int doublings) {
       RiccatiMap map = step;
-      bool is_still = false;  // A state may cost only once it has had some steps to move.
-      for (int round = 0; round < doublings && !is_still; ++round) {
-        const double change = map.double_time();
-        is_still = map.cost.allFinite() && change <= 1e-13 * map.cost.norm() && std::ilogb(2 * q_.rows() - 1) <= round;
-      }
+      const bool is_still = map.settle(doublings);
       p = map.cost;
       return is_still;
     };

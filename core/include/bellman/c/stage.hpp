@@ -24,12 +24,14 @@ class StageInC {
   std::string constraint_slopes() const;
   /// void f(real t, const real *z, const real *seeds, real *gradient): the gradient of seeds' (f, l, h).
   std::string adjoint() const;
+  /// void f(real t, const real *z, real *rates): f, and after it l. With a further `real *jacobian`, a row in z for
+  /// each.
+  std::string rates(bool with_jacobian) const;
   /// A literal for how far inside a step its ends are evaluated.
   std::string inset() const;
 
  private:
   struct Equations;
-  std::string rates(bool with_jacobian) const;
   std::string step(bool with_jacobian) const;
   std::string stiff_step(bool with_jacobian) const;
 

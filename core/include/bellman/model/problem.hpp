@@ -78,6 +78,8 @@ class ProblemDefinition : public Plugin {
   virtual const ProblemGraph* problem_graph() const { return nullptr; }
   /// f, l and then all the constraints, from x and then u, on variables that record what is done to them.
   virtual bool trace_equations(double /*t*/, In<Traced> /*point*/, Out<Traced> /*result*/) const { return false; }
+  /// ProblemGraph::factorisation, into a result that starts at zero. It returns whether there is one.
+  virtual bool trace_factorisation(In<Traced> /*x*/, Out<Traced> /*result*/) const { return false; }
   /// Whether the traces take the time from Traced::time(), so that one recording holds at every t.
   virtual bool traces_time() const { return false; }
 

@@ -27,6 +27,7 @@ template <class Equations, class Base = Problem> class ProblemAdapter final : pu
   static constexpr bool kHasTerminalConstraints = members::has_terminal_constraints<const Equations>;
   static constexpr bool kHasTerminalEqualities = members::has_terminal_equalities<const Equations>;
   static constexpr bool kHasTerminalCost = members::names_terminal_cost<Equations>;
+  static constexpr bool kHasFactorisation = members::has_factorisation<const Equations, Traced>;
   // A drift and its cost may be written for some kinds of S alone, so they are traced only if they say so.
   static constexpr bool kIsTraceable =
       !kBlackBox && (kGeneralDynamics || requires { requires Equations::in_any_scalar; });
@@ -234,6 +235,11 @@ template <class Equations, class Base = Problem> class ProblemAdapter final : pu
     return kIsTraceable;
   }
 
+  [[gnu::cold]] bool trace_factorisation([[maybe_unused]] In<Traced> x, [[maybe_unused]] Out<Traced> a) const override {
+    if constexpr (kHasFactorisation) equations_.factorisation(x, a);
+    return kHasFactorisation;
+  }
+
   Matrix control_weight([[maybe_unused]] double t) const override {
     if constexpr (kGeneralCost) {
       return {};
@@ -271,6 +277,7 @@ template <class Equations, class Base = Problem> class ProblemAdapter final : pu
                                        {kHasExtraCost, "has_extra_cost"},
                                        {kHasTerminalCost, "terminal_cost"},
                                        {kHasNoise, "noise_gain"},
+                                       {kHasFactorisation, "factorisation"},
                                        {kHasConstraints, "constraints"},
                                        {kHasTerminalConstraints, "terminal_constraints"},
                                        {kHasTerminalEqualities, "terminal_equalities"},

@@ -14,6 +14,9 @@ struct ProblemGraph {
   expr::Id running_cost = expr::kNone;
   expr::Id terminal_cost = expr::kNone;
   expr::Ids constraints;  ///< In the order of the Setup's three lists.
+  /// Empty, or row after row a matrix A(t, x) for which  A (x - reference)  is the rates at the steady control, less
+  /// those at the reference. In discrete time, the next states stand for the rates.
+  expr::Ids factorisation;
 };
 
 }  // namespace bellman

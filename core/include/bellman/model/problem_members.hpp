@@ -55,6 +55,10 @@ template <class E, class S = Lanes>
 concept has_terminal_cost = requires(E& e, In<S> x) {
   { e.terminal_cost(x) } -> autodiff::Operand;
 };
+template <class E, class S>
+concept has_factorisation = requires(E& e, In<S> x, Out<S> a) {
+  e.factorisation(x, a);
+};
 template <class E>
 concept has_terminal_constraints = requires(E& e, In<Lanes> x, Out<Lanes> h) {
   e.terminal_constraints(x, h);

@@ -22,6 +22,12 @@ struct SampledValues {
 /// @throws NumericalError if it overflows.
 SampledValues sampled_riccati_values(const System& system);
 
+namespace discrete {
+/// The matrix C for which  z'Cz  is the convex expansion of the first step's cost that LQR takes, in
+/// z = (x - reference, 1, u - steady control).
+Matrix step_cost_expansion(const System& system);
+}  // namespace discrete
+
 /// Whether a step is so long, beside the time in which the feedback of these values acts, that holding the control
 /// costs noticeably.
 bool needs_sampled_values(const System& system, const std::vector<Matrix>& values, int stride);

@@ -1,0 +1,84 @@
+#include "law.hpp"
+
+#include "bellman/base/single_state.hpp"
+
+namespace bellman::grid {
+
+// In continuous time, one step's noise hardly changes which control is best.
+GridLaw::GridLaw(std::shared_ptr<const System> system, Tables tables, std::vector<Interval> control_ranges)
+    : system_(std::move(system)),
+      tables_(std::move(tables)),
+      candidates_{std::move(control_ranges), std::array{65, 17, 7, 5, 3}[std::min(system_->controls(), 5) - 1]},
+      rule_(discrete::noise_rule(system_->setup().is_discrete() ? system_->noises() : 0)) {}
+
+Lanes GridLaw::value(int k, ConstBlock x) const {
+  const TimeGrid& time = system_->time();
+  if (system_->is_infinite()) return system_->discount(time.time(k)) * tables_.lattice.at(tables_.row(0), x);
+  const int row = std::min(k, time.steps - 1) / tables_.stride;
+  const int first = row * tables_.stride;
+  const Lanes earlier = tables_.lattice.at(tables_.row(row), x);
+  if (k == first) return earlier;
+  return earlier + (tables_.lattice.at(tables_.row(row + 1), x) - earlier) *
+                       (1.0 * (k - first) / std::min(tables_.stride, time.steps - first));
+}
+
+void GridLaw::control_at(double t, ConstBlock x, Block u) const {
+  const int k = system_->horizon().piece_at(std::min(system_->time().step_at(t), system_->time().steps - 1));
+  for (int j = 0; j < u.size(); ++j) u[j] = system_->control_set().nearest(j, system_->steady().control[j]);
+  const auto later = [&](ConstBlock next) { return value(k + 1, next); };
+  ControlSearch search(*system_, k, x, rule_, later, u);
+  search.try_all(candidates_);
+  for (int round = 0; round < kRefinements; ++round) search.refine(candidates_, std::ldexp(0.5, -2 * round));
+}
+
+// The gradient is by central differences over a cell, which is more accurate than the interpolant's own.
+Prediction GridLaw::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
+  const int k = system_->horizon().piece_at(system_->time().step_at(t));
+  const double worth = system_->horizon().worth(t);
+  Scratch scratch;
+  const Block moved = scratch.copy(x);
+  for (int i = 0; i < x.size(); ++i) {
+    const double spacing = tables_.lattice.axes[i].spacing();
+    moved[i] = x[i] + spacing / 2;
+    const Lanes above = value(k, moved);
+    moved[i] = x[i] - spacing / 2;
+    gradient[i] = (above - value(k, moved)) * (worth / spacing);
+    moved[i] = x[i];
+  }
+  control_at(t, x, u);
+  return {worth * value(k, x)};
+}
+
+Mask GridLaw::is_outside(double /*t*/, ConstBlock x) const {
+  Mask outside{};
+  for (int i = 0; i < x.size(); ++i) {
+    const Lattice::Axis& axis = tables_.lattice.axes[i];
+    if (!axis.is_periodic) outside = outside | (x[i] < axis.range.low) | (x[i] > axis.range.high);
+  }
+  return outside;
+}
+
+Tree GridLaw::training_record() const {
+  Tree record = Tree::table();
+  Tree box = Tree::list();
+  for (const Lattice::Axis& axis : tables_.lattice.axes)
+    box.items.push_back(Tree::list_of(std::array{axis.range.low, axis.range.high}));
+  record.set("box", box);
+  record.set("advice", "the grid is too coarse, or its box too small. Raise nodes, or give a box.");
+  return record;
+}
+
+void GridLaw::save(Archive& archive) const {
+  Array box{{system_->states(), 2}, {}};
+  Array ranges{{system_->controls(), 2}, {}};
+  for (const Lattice::Axis& axis : tables_.lattice.axes)
+    box.data.insert(box.data.end(), {axis.range.low, axis.range.high});
+  for (const Interval& range : candidates_.ranges) ranges.data.insert(ranges.data.end(), {range.low, range.high});
+  archive.put("box", box);
+  archive.put("control_ranges", ranges);
+  archive.put("wall", {{1}, {tables_.lattice.wall}});
+  archive.put_integers("stride", {tables_.stride});
+  archive.put("tables", tables_.rows);
+}
+
+}  // namespace bellman::grid
