@@ -6,12 +6,12 @@ find_package(Python 3.9 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 2.10 CONFIG REQUIRED)
 
 set(package lib/python3/dist-packages/bellman)
-Python_add_library(bellman_python MODULE WITH_SOABI module.cpp)
+Python_add_library(bellman_python MODULE WITH_SOABI module.cpp plugins.cpp stage.cpp)
 target_link_libraries(bellman_python PRIVATE bellman_core pybind11::headers)
 target_include_directories(bellman_python PRIVATE ../src)
 target_compile_options(bellman_python PRIVATE -O1)
 set_target_properties(bellman_python PROPERTIES
-  OUTPUT_NAME _core CXX_VISIBILITY_PRESET hidden INSTALL_RPATH $ORIGIN/../../..
+  OUTPUT_NAME _core UNITY_BUILD ON CXX_VISIBILITY_PRESET hidden INSTALL_RPATH $ORIGIN/../../..
   LIBRARY_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/${package}>)
 
 # A wheel's other files go to the prefix of its environment, which then is an installation like any other.

@@ -7,6 +7,7 @@
 
 #include "bellman/base/blame.hpp"
 #include "bellman/jobs/workbench.hpp"
+#include "bindings.hpp"
 #include "formats/json.hpp"
 #include "formats/table_header.hpp"
 #include "formats/toml.hpp"
@@ -103,6 +104,12 @@ std::string verify_file(const std::string& file, const std::string& out, int cou
   return unlocked([&] { return to_json(verify(file, settings)); });
 }
 
+std::string compare_sources(const std::vector<std::string>& sources, const std::string& out, const std::string& states,
+                            const py::object& others, int threads, const std::vector<std::string>& plugins) {
+  const ComparisonSettings settings{out, states, tree_of(others, "controllers"), resources_of(threads, plugins)};
+  return unlocked([&] { return to_json(compare_controllers(sources, settings)); });
+}
+
 using Names = std::vector<std::string>;
 using Columns = std::vector<std::size_t>;
 
@@ -176,10 +183,13 @@ void define(py::module_& module) {
     }
   });
   Visit::end_all_at_exit();
+  python::define_stage(module);
+  python::define_plugins(module);
   module.def("named_columns", &named_columns);
   module.def("ordered_columns", &ordered_columns);
   module.def("run", &run_any);
   module.def("verify", &verify_file);
+  module.def("compare", &compare_sources);
   module.def("to_toml", [](const py::object& document) { return to_toml(tree_of(document, "experiment")); });
   module.def("result_table", [](const std::string& summary) { return result_table(parse_json(summary, {})); });
   py::class_<Feedback::Loop>(module, "Loop").def("step", [](Feedback::Loop& self, const Rows& states) {

@@ -48,7 +48,9 @@ def plain(value: Any, depth: int = 0) -> Any:
     """Dicts, lists and Python's own scalars."""
     if depth > 32:
         raise InputError("the experiment nests more than 32 levels deep. Does it hold itself?")
-    if library_of(value) == "casadi" and hasattr(value, "full"):
+    if hasattr(value, "plugin_table"):  # a Policy
+        value = value.plugin_table
+    elif library_of(value) == "casadi" and hasattr(value, "full"):
         value = value.full().squeeze()
     elif library_of(value) == "sympy" and getattr(value, "is_number", False):
         value = int(value) if value.is_Integer else float(value)
@@ -66,7 +68,8 @@ def plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if not isinstance(value, (bool, int, float, str)):
-        raise TypeError(f"an experiment cannot hold {value!r}. Use numbers, text, lists and dicts.")
+        raise TypeError(f"an experiment cannot hold {value!r}. Use numbers, text, lists and dicts."
+                        + (" For a controller, write bellman.Policy(function)." if callable(value) else ""))
     return value
 
 

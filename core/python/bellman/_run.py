@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import html
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,9 @@ from ._controller import Controller
 from ._core import InputError
 from ._problem import Problem
 from ._progress import ProgressLine
+
+last_files: dict[str, bytes] = {}
+"""For each Policy, its controller file from the last run that had it, which holds that problem."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,7 +97,12 @@ def run(experiment: PathLike | Mapping[str, Any], out: PathLike | None = None, *
                             line if progress else None)
     finally:
         line.close()
-    return Run(folder.absolute(), json.loads(summary), texts(plugins))
+    result = Run(folder.absolute(), json.loads(summary), texts(plugins))
+    for name, table in result.summary["experiment"].get("controller", {}).items():
+        file = result.folder / "controllers" / f"{name}.npz"
+        if isinstance(table, dict) and table.get("plugin", "").startswith(_core.FUNCTION_PREFIX) and file.exists():
+            last_files[table["plugin"]] = file.read_bytes()
+    return result
 
 
 def solve(problem: Problem | Mapping[str, Any], out: PathLike | None = None, *, only: Sequence[str] = (),
@@ -105,12 +114,14 @@ def solve(problem: Problem | Mapping[str, Any], out: PathLike | None = None, *, 
     only: the controllers to keep, as in ["paths", "optimum"].
     fresh: trains from the start. Otherwise the same call reuses what is finished, and goes on after a Ctrl-C.
     tables: the rest of an experiment file, as in time={"step": 0.05}, test={"random": {"count": 50}} and seed=2.
+        A controller may be a Policy, as in controller={"mine": bellman.Policy(f), "lqr": {"plugin": "lqr"}}.
     """
     if not isinstance(problem, (Problem, Mapping)):
         raise TypeError(f"solve takes a bellman.Problem, not {problem!r}. For an experiment file, call bellman.run.")
     experiment = problem.experiment(**tables) if isinstance(problem, Problem) else plain({"problem": problem, **tables})
     if out is None:
-        digest = hashlib.sha256(json.dumps([experiment, texts(overrides)]).encode()).hexdigest()
+        content = re.sub(_core.FUNCTION_PREFIX + r"\w+", "", json.dumps([experiment, texts(overrides)]))
+        digest = hashlib.sha256(content.encode()).hexdigest()
         out = Path("results", f"solve-{digest[:8]}")
     return run(experiment, out, overrides=overrides, only=only, fresh=fresh, threads=threads, plugins=plugins,
                progress=progress)

@@ -15,7 +15,11 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._arguments import Floats, PathLike, existing, plain, texts
 from ._controller import Controller
+from ._core import InputError
 from ._frames import by_names, is_labelled
+from ._policy import Policy
+from ._problem import Problem
+from ._run import last_files, solve
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,10 +46,22 @@ class Verification:
         return "\n\n".join(self.record["text"])
 
 
-def verify(controller: Controller | PathLike, out: PathLike = "results/verification", *, count: int = 3000,
+def _file_of(policy: Policy, problem: Problem | Mapping[str, Any] | None, spare: Path, plugins: Sequence[PathLike],
+             tables: Mapping[str, Any]) -> str:
+    if problem is not None:
+        run = solve(problem, spare, plugins=plugins, progress=False, controller={"policy": policy}, **tables)
+        run.controller("policy")  # raises if it failed
+    if policy.plugin_table["plugin"] not in last_files:
+        raise InputError("a Policy has no problem of its own. Give one, as in verify(policy, problem=problem).")
+    (spare / "policy.npz").write_bytes(last_files[policy.plugin_table["plugin"]])
+    return str(spare / "policy.npz")
+
+
+def verify(controller: Controller | Policy | PathLike, out: PathLike = "results/verification", *, count: int = 3000,
            seed: int | None = None, max_gap: float | None = None, plant: Mapping[str, Any] | None = None,
            measurement_noise: ArrayLike = (), delay: float = 0.0, overrides: Sequence[str] = (), threads: int = 0,
-           plugins: Sequence[PathLike] = (), offset: float = 0.0) -> Verification:
+           plugins: Sequence[PathLike] = (), offset: float = 0.0,
+           problem: Problem | Mapping[str, Any] | None = None, **tables: Any) -> Verification:
     """Does what `bellman verify` does, for a controller or its file. A failing controller raises nothing.
 
     max_gap: a run also fails if it costs this share more than the optimum.
@@ -54,10 +70,16 @@ def verify(controller: Controller | PathLike, out: PathLike = "results/verificat
     delay: the time until a control acts, a multiple of the time step. In discrete time, the number of steps.
     offset: how far from the steady state a loop may come to rest and pass, as a share of the domain's radius.
     overrides: of the test table that draws the states, as in "scale=0.8".
+    problem, tables: for a Policy, as for `solve`. By default it meets the problem of the last run that had it.
     """
     changes = [f"{key}={json.dumps(value)}" for key, value in plain(plant or {}).items()]
     with tempfile.TemporaryDirectory() as spare:
-        if isinstance(controller, Controller):
+        if isinstance(controller, Policy):
+            file, folders = _file_of(controller, problem, Path(spare), plugins, tables), texts(plugins)
+        elif problem is not None or tables:
+            raise TypeError(f"verify takes {next(iter(tables), 'problem')} only for a Policy. A controller has its own "
+                            "problem.")
+        elif isinstance(controller, Controller):
             file, folders = str(Path(spare, f"{controller.name}.npz")), [*texts(plugins), *controller.plugins]
             controller.save(file)
         else:

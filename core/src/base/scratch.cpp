@@ -46,7 +46,8 @@ Scratch::~Scratch() {
 }
 
 Block Scratch::take(int size) {
-  constexpr std::size_t kSmallestPage = 16384;
+  constexpr std::size_t kFirstPage = 1024;  // there may be hundreds of threads
+  constexpr std::size_t kLaterPage = 16384;
   const auto wanted = static_cast<std::size_t>(size);
   Stack& stack = *stack_;
   if (stack.used + wanted > stack.pages[stack.page].size()) {
@@ -54,7 +55,7 @@ Block Scratch::take(int size) {
     stack.used = 0;
     if (stack.page == stack.pages.size()) stack.pages.emplace_back();
     std::vector<Lanes>& page = stack.pages[stack.page];
-    if (page.size() < wanted) page = new_page(std::max(wanted, kSmallestPage));
+    if (page.size() < wanted) page = new_page(std::max(wanted, stack.page == 0 ? kFirstPage : kLaterPage));
   }
   Lanes* const start = stack.pages[stack.page].data() + stack.used;
   stack.used += wanted;

@@ -17,6 +17,7 @@
 #include <thread>
 
 #include "base/blas.hpp"
+#include "base/gathering.hpp"
 #include "bellman/base/batch.hpp"
 #include "bellman/base/cluster.hpp"
 
@@ -90,6 +91,7 @@ struct Workers::Pool {
   tbb::task_arena arena;
   std::shared_ptr<Cluster> cluster;
   bool is_spread = false;
+  std::atomic<bool> gathers = false;
 };
 
 Workers::Workers(int threads, std::shared_ptr<Cluster> cluster) {
@@ -104,8 +106,13 @@ Workers::~Workers() = default;
 int Workers::threads() const { return pool_->threads; }
 
 void Workers::for_each(int count, Task<int> task) {
+  if (pool_->gathers)
+    return gathering::for_each(count, task, threads(),
+                               std::this_thread::get_id() == pool_->watcher ? pool_->check : nullptr);
   pool_->check ? pool_->run_watched(count, task) : pool_->run(count, task);
 }
+
+bool Workers::set_gathering(bool gathers) { return pool_->gathers.exchange(gathers); }
 
 void Workers::watch(std::function<void()> check) {
   pool_->check = std::move(check);

@@ -22,6 +22,8 @@ struct Arguments {
   std::string controls;
   double time = 0;
   int seed = 0;
+  int seeds = 1;
+  std::string controllers;
   std::string kind;
   std::string name;
   std::string format = "c";
@@ -30,6 +32,7 @@ struct Arguments {
   bool region = false;
   bool methods = false;
   bool markdown = false;
+  bool python = false;
   VerifySettings verify;
 
   Environment environment() const;
@@ -37,6 +40,7 @@ struct Arguments {
 
 // Each returns the exit status, or throws.
 int run_command(const Arguments& arguments);
+int benchmark_command(const Arguments& arguments);
 int check_command(const Arguments& arguments);
 int report_command(const Arguments& arguments);
 int compare_command(const Arguments& arguments);

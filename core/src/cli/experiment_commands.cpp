@@ -8,6 +8,7 @@
 #include "cli/console_progress.hpp"
 #include "formats/toml.hpp"
 #include "jobs/jobs.hpp"
+#include "report/benchmark_report.hpp"
 #include "report/report.hpp"
 #include "study/conformance/conformance.hpp"
 #include "study/summary.hpp"
@@ -17,9 +18,9 @@ namespace {
 
 namespace fs = std::filesystem;
 
-RunRequest read_request(const Arguments& arguments) {
-  return RunRequest{read_toml(arguments.file), arguments.environment(), arguments.only, arguments.out, arguments.fresh}
-      .of_file(arguments.file, arguments.overrides);
+RunRequest read_request(const Arguments& arguments, const Environment& environment) {
+  return RunRequest{read_toml(arguments.file), environment, arguments.only, arguments.out, arguments.fresh}.of_file(
+      arguments.file, arguments.overrides);
 }
 
 /// As comments in TOML.
@@ -48,6 +49,25 @@ int show_results(const Tree& summary, const fs::path& folder, Progress& progress
   return is_complete(summary) ? 0 : 1;
 }
 
+/// Under MPI, the first rank alone speaks.
+int on_all_ranks(const Arguments& arguments, const std::function<int(const Environment&)>& job) {
+  const std::shared_ptr<Cluster> cluster = Cluster::join();
+  try {
+    Environment environment;
+    cluster->together([&] { environment = arguments.environment(); });
+    environment.workers = std::make_shared<Workers>(arguments.threads, cluster);
+    if (!cluster->is_first()) environment.progress = std::make_shared<Progress>();
+    if (const std::string remark = cluster->binding_remark(); !remark.empty()) environment.progress->warn(remark);
+    const int status = job(environment);
+    cluster->leave();
+    return status;
+  } catch (const std::exception&) {
+    // Nearly always the first rank has the same error. It says so once, and the launcher then stops this one.
+    if (!cluster->is_first()) std::this_thread::sleep_for(std::chrono::seconds(5));
+    throw;
+  }
+}
+
 }  // namespace
 
 Environment Arguments::environment() const {
@@ -62,23 +82,28 @@ Environment Arguments::environment() const {
 }
 
 int run_command(const Arguments& arguments) {
-  const std::shared_ptr<Cluster> cluster = Cluster::join();
-  try {
+  return on_all_ranks(arguments, [&](const Environment& environment) {
     RunRequest request;
-    cluster->together([&] { request = read_request(arguments); });
-    request.environment.workers = std::make_shared<Workers>(arguments.threads, cluster);
-    if (!cluster->is_first()) request.environment.progress = std::make_shared<Progress>();
-    if (const std::string remark = cluster->binding_remark(); !remark.empty())
-      request.environment.progress->warn(remark);
+    environment.workers->cluster().together([&] { request = read_request(arguments, environment); });
     const Tree summary = run_experiment(request);
-    const int status = cluster->is_first() ? show_results(summary, request.out, *request.environment.progress) : 0;
-    cluster->leave();
-    return status;
-  } catch (const std::exception&) {
-    // Nearly always the first rank has the same error. It says so once, and the launcher then stops this one.
-    if (!cluster->is_first()) std::this_thread::sleep_for(std::chrono::seconds(5));
-    throw;
-  }
+    return environment.workers->cluster().is_first() ? show_results(summary, request.out, *environment.progress) : 0;
+  });
+}
+
+int benchmark_command(const Arguments& arguments) {
+  return on_all_ranks(arguments, [&](const Environment& environment) {
+    const std::string out = arguments.out.empty() ? "results/benchmark" : arguments.out;
+    const Tree summary = run_benchmark({arguments.sources,
+                                        arguments.controllers,
+                                        arguments.seeds,
+                                        {{}, environment, {}, out, arguments.fresh},
+                                        arguments.overrides});
+    if (!environment.workers->cluster().is_first()) return 0;
+    fmt::print("{}", benchmark_text(summary));
+    std::fflush(stdout);
+    environment.progress->note(fmt::format("the tables and figures are in {}", out));
+    return is_whole_benchmark(summary) ? 0 : 1;
+  });
 }
 
 int report_command(const Arguments& arguments) {
@@ -93,7 +118,7 @@ int compare_command(const Arguments& arguments) {
 }
 
 int check_command(const Arguments& arguments) {
-  RunRequest request = read_request(arguments);
+  RunRequest request = read_request(arguments, arguments.environment());
   Progress& progress = *request.environment.progress;
   std::string steady_state;
   const auto check_once = [&] {

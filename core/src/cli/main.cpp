@@ -30,6 +30,8 @@ class CommandLine {
     add_experiment_command("check", "Validate an experiment, and print it with its defaults", check_command)
         .add_flag("--methods", arguments_.methods, "Also run the conformance tests of its methods, which trains them");
 
+    add_benchmark_command();
+
     add_command("report", "Draw the report again from saved results", report_command)
         .add_option("DIR", arguments_.file, "A folder that run or compare wrote")
         ->required();
@@ -66,6 +68,7 @@ class CommandLine {
         ->required();
     create.add_option("NAME", arguments_.name, "The plugin's name")->required();
     create.add_option("DIR", arguments_.out, "Folder for the files [NAME, outside the checkout]");
+    create.add_flag("--python", arguments_.python, "Write a sampler, a controller or an ansatz in Python");
   }
 
   int run(int argc, char** argv) {
@@ -109,6 +112,21 @@ class CommandLine {
     app.add_flag("--region", arguments_.region, "Add a column that marks states outside the trained region");
     add_threads(app);
     return app;
+  }
+
+  void add_benchmark_command() {
+    CLI::App& app = add_command("benchmark", "Run the same controllers on several problems, for a paper's table",
+                                benchmark_command);
+    app.add_option("FILES", arguments_.sources, "An experiment file for each problem")->required();
+    app.add_option("--controllers", arguments_.controllers,
+                   "A file with [controller] tables [those of each problem's file]")
+        ->type_name("FILE");
+    app.add_option("--seeds", arguments_.seeds, "How often each controller trains, from another seed [1]")
+        ->check(CLI::Range(1, 1000));
+    app.add_option("--out", arguments_.out, "Folder for the results [results/benchmark]")->type_name("DIR");
+    app.add_flag("--fresh", arguments_.fresh, "Train and test everything again, whatever the folder holds");
+    add_list(app, "--set", "KEY=VALUE", arguments_.overrides, "Override a key in every problem's file");
+    add_threads(app);
   }
 
   void add_verify_command() {

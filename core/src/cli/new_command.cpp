@@ -36,6 +36,11 @@ void check_kind_and_name(const Arguments& arguments) {
   if (std::ranges::count(kinds, arguments.kind) == 0) {
     throw InputError(fmt::format("there is no plugin kind '{}'.{}", arguments.kind, suggest(arguments.kind, kinds)));
   }
+  if (arguments.python && !exists(bundled_folder() / "templates" / (arguments.kind + ".py"))) {
+    throw InputError(
+        fmt::format("a sampler, a controller or an ansatz can be in Python, and no {}. Leave out --python.{}",
+                    arguments.kind, arguments.kind == "problem" ? " For a model in Python, use bellman.Problem." : ""));
+  }
   if (!is_plain_name(arguments.name) || !ascii::is_letter(arguments.name[0])) {
     throw InputError(fmt::format(
         "'{}' cannot name a plugin. Start with a letter, and use letters, digits, '-' and '_'.", arguments.name));
@@ -66,10 +71,11 @@ int new_command(const Arguments& arguments) {
   check_kind_and_name(arguments);
   const std::string& name = arguments.name;
   const fs::path folder = arguments.out.empty() ? default_folder(name) : fs::path(arguments.out);
-  const std::map<std::string, std::string> templates{
-      {name + ".cpp", arguments.kind + ".cpp"},
-      {name + ".toml", arguments.kind == "problem" ? "problem.toml" : "method.toml"},
-      {"CMakeLists.txt", "project.cmake"}};
+  const std::string ending = arguments.python ? ".py" : ".cpp";
+  std::map<std::string, std::string> templates{
+      {name + ending, arguments.kind + ending},
+      {name + ".toml", arguments.kind == "problem" ? "problem.toml" : "method.toml"}};
+  if (!arguments.python) templates["CMakeLists.txt"] = "project.cmake";
   for (const auto& [file, source] : templates) {
     if (fs::exists(fs::symlink_status(folder / file))) {
       throw InputError({(folder / file).string()},
@@ -88,7 +94,8 @@ int new_command(const Arguments& arguments) {
     fmt::print("{}\n", (folder / file).string());
   }
   std::fflush(stdout);
-  fmt::print(stderr, "To build and try it: bellman run {}\n", (folder / (name + ".toml")).string());
+  fmt::print(stderr, "To {}try it: bellman run {}\n", arguments.python ? "" : "build and ",
+             (folder / (name + ".toml")).string());
   return 0;
 }
 

@@ -15,7 +15,7 @@ namespace bellman {
 namespace {
 
 /// The line of help, and what fits it or what it fits.
-std::string description(const PluginEntry& entry, const PluginLibrary& library) {
+std::string description(const LoadedPlugin& entry, const PluginLibrary& library) {
   const bool is_ansatz = entry.kind == Kind::ansatz;
   if (!is_ansatz && entry.kind != Kind::regressor) return entry.help;
   std::vector<std::string> partners = library.names(is_ansatz ? Kind::regressor : Kind::ansatz);
@@ -28,7 +28,7 @@ std::string description(const PluginEntry& entry, const PluginLibrary& library) 
 }
 
 /// Name, default, rule and meaning.
-Rows option_rows(const PluginEntry& entry) {
+Rows option_rows(const LoadedPlugin& entry) {
   const std::unique_ptr<Plugin> plugin(entry.create());
   Options options;
   plugin->options(options);
@@ -41,7 +41,7 @@ Rows option_rows(const PluginEntry& entry) {
   return rows;
 }
 
-void print_options(const PluginEntry& entry, const PluginLibrary& library) {
+void print_options(const LoadedPlugin& entry, const PluginLibrary& library) {
   fmt::print("{} ({}): {}\n\n", entry.name, kind_name(entry.kind), description(entry, library));
   const Rows rows = option_rows(entry);
   if (rows.empty()) fmt::print("It has no options.\n");
@@ -53,15 +53,15 @@ std::string markdown_cell(std::string text) {
   return text;
 }
 
-void print_markdown(const std::vector<const PluginEntry*>& entries, const PluginLibrary& library) {
+void print_markdown(const std::vector<LoadedPlugin>& entries, const PluginLibrary& library) {
   fmt::print(
       "# Plugin reference\n\n`bellman plugins --markdown` writes this page from the plugins' own descriptions.\n");
-  const PluginEntry* previous = nullptr;
-  for (const PluginEntry* entry : entries) {
-    if (previous == nullptr || previous->kind != entry->kind) fmt::print("\n## Kind: {}\n", kind_name(entry->kind));
-    previous = entry;
-    fmt::print("\n### {}\n\n{}.\n", entry->name, description(*entry, library));
-    const Rows rows = option_rows(*entry);
+  const LoadedPlugin* previous = nullptr;
+  for (const LoadedPlugin& entry : entries) {
+    if (previous == nullptr || previous->kind != entry.kind) fmt::print("\n## Kind: {}\n", kind_name(entry.kind));
+    previous = &entry;
+    fmt::print("\n### {}\n\n{}.\n", entry.name, description(entry, library));
+    const Rows rows = option_rows(entry);
     if (!rows.empty()) fmt::print("\n| option | default | takes | meaning |\n| --- | --- | --- | --- |\n");
     for (const auto& row : rows)
       fmt::print("| `{}` | `{}` | {} | {} |\n", row[0], row[1], row[2], markdown_cell(row[3]));
@@ -78,22 +78,22 @@ int plugins_command(const Arguments& arguments) {
     print_options(library.entry(arguments.name), library);
     return 0;
   }
-  std::vector<const PluginEntry*> entries;
+  std::vector<LoadedPlugin> entries;
   for (const std::string& name : library.names()) {
     try {
-      entries.push_back(&library.entry(name));
+      entries.push_back(library.entry(name));
     } catch (const InputError& error) {
       environment.progress->warn(error.what());
     }
   }
-  std::ranges::stable_sort(entries, {}, &PluginEntry::kind);
+  std::ranges::stable_sort(entries, {}, &LoadedPlugin::kind);
   if (arguments.markdown) {
     print_markdown(entries, library);
     return 0;
   }
   Rows rows;
-  for (const PluginEntry* entry : entries)
-    rows.push_back({kind_name(entry->kind), entry->name, description(*entry, library)});
+  for (const LoadedPlugin& entry : entries)
+    rows.push_back({kind_name(entry.kind), entry.name, description(entry, library)});
   fmt::print("{}", in_columns(rows, "lll"));
   return 0;
 }

@@ -23,7 +23,7 @@ std::string file_digest(const std::filesystem::path& file) {
 /// Puts contents in the place of names. Resolved paths are absolute.
 void replace_by_contents(Tree& tree, const PluginLibrary& library) {
   if (std::error_code error; tree.key == "plugin") {
-    tree.text += file_digest(library.file_of(tree.text));
+    tree.text += file_digest(library.file_of(tree.text)) + library.identity_of(tree.text);
   } else if (tree.data) {
     tree.erase("file");
     tree.set("mesh", file_digest(core_library().replace_filename("libbellman-mesh.so")));

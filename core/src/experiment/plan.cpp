@@ -27,6 +27,7 @@ namespace fs = std::filesystem;
 struct Heading {
   std::string title;
   int seed = 1;
+  std::optional<int> training_seed;
   std::vector<std::string> plugin_path;
   std::optional<int> reduced_states;
 
@@ -34,6 +35,9 @@ struct Heading {
     Options options;
     options.add("title", title, "heads the results");
     options.add("seed", seed, "fixes every random draw").at_least(0);
+    options.add("training_seed", training_seed, "takes its place in the training of the controllers")
+        .at_least(0)
+        .if_given();
     options.add("plugin_path", plugin_path, "folders with plugins of your own");
     options.add("reduced_states", reduced_states, "of the model that stands in for a mesh").range(1, 128).if_given();
     return options;
@@ -110,8 +114,8 @@ class Planner {
 
   PluginLibrary read_heading() {
     require_known_keys(experiment_,
-                       {"title", "seed", "plugin_path", "reduced_states", "extra_samples", "problem", "time",
-                        "controller", "test", "sweep"},
+                       {"title", "seed", "training_seed", "plugin_path", "reduced_states", "extra_samples", "problem",
+                        "time", "controller", "test", "sweep"},
                        "an experiment");
     Tree entries = experiment_;
     for (const char* table : {"extra_samples", "problem", "time", "controller", "test", "sweep"}) entries.erase(table);
@@ -260,16 +264,24 @@ class Planner {
     plan_.resolved.set("extra_samples", *sampler.resolved().find("path"));
   }
 
-  void keep_only_optimum(Tree& tables) const {
-    const bool has_optimum =
-        std::ranges::any_of(plan_.controllers, [](const ControllerPlan& given) { return given.method->is_optimal(); });
-    std::erase_if(tables.items, [&](const Tree& table) {
-      return has_optimum || table.find("plugin") == nullptr ||
-             !library_.create<ControllerMethod>(table.find("plugin")->text)->is_optimal();
-    });
-    for (Tree& table : tables.items) {
-      while (plan_.find(table.key) != nullptr) table.key += '_';
-    }
+  /// The default one, unless there is another.
+  void add_optimum(Tree& tables) const {
+    const auto is_optimal = [&](const Tree& table) {
+      const Tree name = *completed(table).find("plugin");
+      return library_.create<ControllerMethod>(name.text, name.place)->is_optimal();
+    };
+    if (std::ranges::any_of(plan_.controllers,
+                            [](const ControllerPlan& given) { return given.method->is_optimal(); }) ||
+        std::ranges::any_of(tables.items, is_optimal))
+      return;
+    Tree table = *std::ranges::find_if(defaults_.at("controller", Tree::Type::table).items, is_optimal);
+    while (plan_.find(table.key) != nullptr || tables.find(table.key) != nullptr) table.key += '_';
+    tables.items.push_back(table);
+  }
+
+  bool names_script(const Tree& table) const {
+    return (table.key == "plugin" && library_.is_script(table.text)) ||
+           std::ranges::any_of(table.items, [&](const Tree& item) { return names_script(item); });
   }
 
   Tree completed(const Tree& table) const {
@@ -282,16 +294,29 @@ class Planner {
     const bool has_options = std::ranges::any_of(tables.items, [](const Tree& table) {
       return std::ranges::any_of(table.items, [](const Tree& entry) { return entry.key != "plugin"; });
     });
+    if (!plan_.controllers.empty() && are_defaults) tables.items.clear();
+    const std::size_t named_count = are_defaults || environment_.adapts_controllers ? 0 : tables.items.size();
+    if (!plan_.controllers.empty() || environment_.adapts_controllers) add_optimum(tables);
     if (!plan_.controllers.empty()) {
-      keep_only_optimum(tables);
       plan_.way_to_defaults = "Run the problem with no [controller] table";
     } else if (has_options || tables.items.size() < defaults_.at("controller", Tree::Type::table).items.size()) {
       plan_.way_to_defaults = "Leave out the [controller] tables";
     }
+    read_controller_tables(tables, are_defaults, named_count);
+  }
+
+  /// @param required  how many of the first must suit the problem.
+  void read_controller_tables(const Tree& tables, bool are_defaults, std::size_t required) {
     Tree resolved = Tree::table();
     Context context = plan_.context;
-    context.earlier_controllers = plan_.controller_names();
-    for (const ControllerPlan& given : plan_.controllers) context.earlier_methods.push_back(given.method);
+    context.seed = plan_.training_seed().integer;
+    // Nothing builds on a script unless it is told to, since that may be slow, and may fail at any call.
+    const auto offer = [&](const ControllerPlan& controller) {
+      if (controller.calls_scripts) return;
+      context.earlier_controllers.push_back(controller.name);
+      context.earlier_methods.push_back(controller.method);
+    };
+    std::ranges::for_each(plan_.controllers, offer);
     for (const Tree& table : tables.items) {
       Tree filled = Tree::table();
       // A default table takes the place of the empty section, so that messages name the experiment file.
@@ -303,18 +328,18 @@ class Planner {
           throw UnsuitedError(why, "");
         plan_.controllers.push_back(std::move(controller));
       } catch (const UnsuitedError& error) {
-        if (!are_defaults) throw;
+        if (&table < tables.items.data() + required) throw;
         plan_.left_out.set(table.key, error.cause());
         continue;
       }
       resolved.set(table.key, filled);
-      context.earlier_controllers.push_back(table.key);
-      context.earlier_methods.push_back(plan_.controllers.back().method);
+      plan_.controllers.back().calls_scripts = names_script(filled);
+      offer(plan_.controllers.back());
     }
     plan_.resolved.set("controller", resolved);
     for (const ControllerPlan& controller : plan_.controllers) {
       std::vector<std::string> chain;
-      check_dependencies(controller, tables, context.earlier_controllers, chain);
+      check_dependencies(controller, tables, plan_.controller_names(), chain);
     }
   }
 

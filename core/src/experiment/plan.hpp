@@ -16,6 +16,7 @@ struct ControllerPlan {
   std::string name;
   std::shared_ptr<const ControllerMethod> method;
   std::string culprit = "the controller";  ///< Who to name if it throws.
+  bool calls_scripts = false;              ///< Whether one of its plugins is in Python.
 };
 
 struct TestPlan {
@@ -44,6 +45,10 @@ struct Plan {
   /// The way back to the default controllers, as the start of a sentence. Empty if it has those.
   std::string way_to_defaults{};
 
+  /// That of the controllers. All else follows context.seed.
+  const Tree& training_seed() const {
+    return *resolved.find(resolved.find("training_seed") != nullptr ? "training_seed" : "seed");
+  }
   const System& system() const { return *context.system; }
   /// Other states of the first test's kind, undisturbed.
   TestPlan validation_set() const;
@@ -65,11 +70,14 @@ struct Environment {
   std::filesystem::path folder{};  ///< What the experiment's paths are relative to.
   std::vector<std::filesystem::path> plugin_folders{};
   std::vector<std::string> levels = cpu_levels();
+  /// For a benchmark: a controller that does not suit the problem is left out, and one that has no optimum gets one.
+  bool adapts_controllers = false;
 };
 
 /// Checks the whole experiment and loads its plugins. It trains nothing.
 /// @throws InputError with the place, the cause and the fix.
-/// @param given  controllers from elsewhere. They stand in for the default ones, but for the optimum.
+/// @param given  controllers from elsewhere. They stand before the experiment's own, and in for the default
+/// ones, but for the optimum.
 Plan make_plan(const Tree& experiment, const Environment& environment, const std::vector<ControllerPlan>& given = {});
 
 /// The same for the part of an experiment that a controller file holds. Such a plan can only load.

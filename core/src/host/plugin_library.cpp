@@ -14,6 +14,7 @@
 
 #include "bellman/base/machine.hpp"
 #include "bellman/base/text.hpp"
+#include "host/scripts.hpp"
 
 namespace bellman {
 namespace {
@@ -33,7 +34,7 @@ bool is_whole_library(const fs::path& file) {
          header.e_shoff + std::uintmax_t{header.e_shnum} * header.e_shentsize <= fs::file_size(file, error);
 }
 
-const PluginEntry& load(const fs::path& file, const std::string& name, const Place& place) {
+LoadedPlugin load(const fs::path& file, const std::string& name, const Place& place) {
   const auto unfit = [&](const std::string& cause) {
     return InputError(place, fmt::format("cannot use the plugin {}: {}", file.string(), cause));
   };
@@ -55,7 +56,7 @@ const PluginEntry& load(const fs::path& file, const std::string& name, const Pla
   if (entry.name != name) {
     throw unfit(fmt::format("it calls itself '{}'. Give the plugin and its file the same name.", entry.name));
   }
-  return entry;
+  return {entry.kind, entry.name, entry.help, entry.create};
 }
 
 }  // namespace
@@ -92,7 +93,9 @@ bool is_plain_name(const std::string& name) {
   return !name.empty() && name.size() <= 100 && std::ranges::all_of(name, is_plain);
 }
 
-PluginLibrary::PluginLibrary(const std::vector<fs::path>& folders, const std::vector<std::string>& levels) {
+PluginLibrary::PluginLibrary(const std::vector<fs::path>& folders, const std::vector<std::string>& levels)
+    : in_memory_(scripts::announced()) {
+  for (const auto& [name, identity] : in_memory_) files_[name] = "";
   std::vector<fs::path> all = folders;
   const char* const variable = std::getenv("BELLMAN_PLUGIN_PATH");
   std::istringstream list(variable != nullptr ? variable : "");
@@ -105,7 +108,8 @@ PluginLibrary::PluginLibrary(const std::vector<fs::path>& folders, const std::ve
     std::error_code missing;
     for (const fs::directory_entry& found : fs::directory_iterator(folder, missing)) {
       const fs::path& file = found.path();
-      if (file.extension() == ".so" && is_plain_name(file.stem())) files_.emplace(file.stem(), fs::absolute(file));
+      if (is_plain_name(file.stem()) && (file.extension() == ".so" || scripts::is_plugin_file(file)))
+        files_.emplace(file.stem(), fs::absolute(file));
     }
   };
   for (const fs::path& folder : all) {
@@ -142,7 +146,9 @@ bool PluginLibrary::is_bundled(const std::string& name) {
 
 std::vector<std::string> PluginLibrary::names() const {
   std::vector<std::string> result;
-  for (const auto& [name, file] : files_) result.push_back(name);
+  for (const auto& [name, file] : files_) {
+    if (!name.starts_with(scripts::kFunctionPrefix)) result.push_back(name);
+  }
   return result;
 }
 
@@ -159,19 +165,24 @@ std::vector<std::string> PluginLibrary::names(Kind kind) const {
   return result;
 }
 
-const PluginEntry& PluginLibrary::entry(const std::string& name, const Place& place) const {
+LoadedPlugin PluginLibrary::entry(const std::string& name, const Place& place) const {
   if (!files_.contains(name)) {
     throw InputError(place, fmt::format("there is no plugin '{}'.{} {}", name, suggest(name, names()), kWhereToLook));
   }
-  return load(file_of(name), name, place);
+  return is_script(name) ? scripts::load(name, file_of(name), place) : load(file_of(name), name, place);
 }
 
-const PluginEntry& PluginLibrary::entry_of_kind(Kind kind, const std::string& name, const Place& place) const {
+LoadedPlugin PluginLibrary::entry_of_kind(Kind kind, const std::string& name, const Place& place) const {
+  if (!files_.contains(name) && name.starts_with(scripts::kFunctionPrefix)) {
+    throw InputError(place,
+                     "this controller was a function in a Python that has ended, and no file can hold that. Give "
+                     "the bellman.Policy again, or write it as a plugin with `bellman new controller NAME --python`.");
+  }
   if (!files_.contains(name)) {
     throw InputError(place, fmt::format("there is no {} plugin '{}'.{} {}", kind_name(kind), name,
                                         suggest(name, names(kind)), kWhereToLook));
   }
-  const PluginEntry& found = entry(name, place);
+  LoadedPlugin found = entry(name, place);
   if (found.kind != kind) {
     throw InputError(place, fmt::format("'{}' is a plugin of the kind {}, and this place takes the kind {}: {}.", name,
                                         kind_name(found.kind), kind_name(kind), fmt::join(names(kind), ", ")));

@@ -99,7 +99,9 @@ std::shared_ptr<const Method> PluginTable::attach(Kind kind, const PluginLibrary
       static_cast<Method*>(create(kind, library, folder, *context.progress).release()));
   context.place = entries_.place;
   const Context given = context;
-  const bool is_on_mesh = context.system && context.system->setup().mesh;
+  // A controller in Python gets the states as its author has them.
+  const bool is_on_mesh =
+      context.system && context.system->setup().mesh && !(kind == Kind::controller && library.is_script(name()));
   if (kind == Kind::controller && context.reduction && is_on_mesh) {
     context = fem::for_training(std::move(context));
     if (context.extra_samples) context.extra_samples = fem::on_reduced_model(context.extra_samples, context);

@@ -58,8 +58,8 @@ class Comparison {
     Tree sources = Tree::table();
     for (const Entrant& entrant : entrants_) {
       std::string name = label_of(entrant);
-      while (sources.find(name) != nullptr) name += '_';
-      given.push_back({name, std::make_shared<Loaded>(entrant.saved)});
+      while (sources.find(name) != nullptr || request_.others.find(name) != nullptr) name += '_';
+      given.push_back(Loaded::plan_of(name, entrant.saved));
       sources.set(name, fs::absolute(entrant.file).lexically_normal().string());
     }
     const Plan plan = make_plan(experiment(), request_.environment, given);
@@ -144,6 +144,7 @@ class Comparison {
     experiment.place = {request_.sources[0]};
     experiment.set("title", fmt::format("Comparison of {}", fmt::join(request_.sources, ", ")));
     for (const char* key : {"seed", "problem", "time"}) experiment.set(key, *first.find(key));
+    if (!request_.others.items.empty()) experiment.set("controller", request_.others);
     if (!request_.states.empty()) {
       Tree& test = experiment.set("test", Tree::table());
       test.set("states", states_file_table(request_.states));

@@ -15,7 +15,8 @@ struct RunRequest {
   Environment environment;
   std::vector<std::string> only{};
   std::filesystem::path out{};
-  bool is_fresh = false;  ///< Whether to pass over the work that `out` holds.
+  bool is_fresh = false;                ///< Whether to pass over the work that `out` holds.
+  std::filesystem::path shared_work{};  ///< For one run of several: where they all keep their trainings.
 
   /// Applies the overrides, and takes the folders that are not set from the experiment's file.
   RunRequest& of_file(const std::filesystem::path& file, const std::vector<std::string>& overrides);
@@ -33,6 +34,17 @@ Tree run_sweep(const RunRequest& request);
 /// The first valid point of a sweep, resolved, with the sweep itself. It warns of the others.
 Tree check_sweep(const RunRequest& request);
 
+struct BenchmarkRequest {
+  std::vector<std::string> files;
+  std::string controllers;  ///< A file with [controller] tables. Empty takes those of each problem's file.
+  int seeds = 1;
+  RunRequest settings;  ///< Without an experiment.
+  std::vector<std::string> overrides{};
+};
+
+/// Runs the same controllers on several problems, with several seeds of the training.
+Tree run_benchmark(const BenchmarkRequest& request);
+
 /// Writes the report and the tables again, from a run's saved results.
 Tree redraw_report(const std::filesystem::path& folder);
 
@@ -41,6 +53,7 @@ struct ComparisonRequest {
   std::string states;                ///< A file. Empty takes the test sets of the first run folder.
   Environment environment;
   std::filesystem::path out;
+  Tree others = Tree::table();  ///< Tables of controllers that are made for this comparison.
 };
 
 /// Tests saved controllers on the same states.

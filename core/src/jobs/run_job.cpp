@@ -93,6 +93,7 @@ Tree run_plan_into(const Plan& plan, const RunRequest& request) {
   WorkFolder work{request.out, request.is_fresh};
   cluster.together([&] {
     if (cluster.is_first()) work.path = folder.emplace(request.out, names).work_folder();
+    if (!request.shared_work.empty()) work = {request.shared_work, false, true};
     require_same_work(plan, cluster);
   });
 

@@ -2,34 +2,18 @@
 
 #include <algorithm>
 
-#include "bellman/base/cluster.hpp"
 #include "bellman/base/progress.hpp"
 #include "bellman/base/text.hpp"
 #include "experiment/fingerprint.hpp"
 #include "experiment/sweep_table.hpp"
 #include "formats/json.hpp"
 #include "formats/toml.hpp"
-#include "jobs/jobs.hpp"
+#include "jobs/series.hpp"
 #include "report/report.hpp"
 #include "study/summary.hpp"
 
 namespace bellman {
 namespace {
-
-/// Passes on warnings alone, with the point that they are about, since a sweep shows its own progress.
-class WarningsOnly final : public Progress {
- public:
-  WarningsOnly(Progress& outer, std::string point) : outer_(outer), point_(std::move(point)) {}
-  void begin(std::string_view label) override { label_ = label; }
-  void warn(std::string_view message) override {
-    outer_.warn(fmt::format("{}: {}{}{}", point_, label_, label_.empty() ? "" : ": ", message));
-  }
-
- private:
-  Progress& outer_;
-  std::string point_;
-  std::string label_;
-};
 
 class SweepJob {
  public:
@@ -67,38 +51,31 @@ class SweepJob {
     }
     std::vector<std::string> names(kReportFiles.begin(), kReportFiles.end());
     names.emplace_back(kSummaryFile);
-    std::optional<RunFolder> folder;
-    cluster().together([&] {
-      if (cluster().is_first()) folder.emplace(request_.out, names);
-    });
+    Series series(request_, names);
 
     Tree records = Tree::list();
     const auto total = static_cast<int>(points_.size());
-    int kept = 0;
     progress_.begin("sweep");
     for (const Sweep::Point& point : points_) {
       progress_.advance(static_cast<int>(records.items.size()), total, label_of(point));
-      records.items.push_back(run_point(point, kept));
+      records.items.push_back(run_point(point, series));
     }
     progress_.advance(total, total, "done");
-    if (kept > 0) progress_.note(fmt::format("{} of {} points were there from an earlier run.", kept, total));
+    if (series.kept() > 0)
+      progress_.note(fmt::format("{} of {} points were there from an earlier run.", series.kept(), total));
 
     for (const char* key : {"controllers", "tests"}) summary.set(key, Tree::table());
     Tree& table = summary.set("sweep", Tree::table());
     table.set("keys", Tree::list_of(sweep_.keys()));
     table.set("groups", groups_of(records));
     table.set("points", records);
-    cluster().together([&] {
-      NamedFiles files = sweep_report(summary);
-      files.emplace_back(kSummaryFile, to_json(summary));
-      if (folder) folder->write(files);
-    });
+    NamedFiles files = sweep_report(summary);
+    files.emplace_back(kSummaryFile, to_json(summary));
+    series.write(files);
     return summary;
   }
 
  private:
-  Cluster& cluster() const { return request_.environment.workers->cluster(); }
-
   RunRequest request_at(const Sweep::Point& point, std::shared_ptr<Progress> progress) const {
     RunRequest request = request_;
     request.experiment = sweep_.experiment_at(point);
@@ -124,36 +101,15 @@ class SweepJob {
     return fmt::format("points/{}-{:.8}", name, digest(label));
   }
 
-  static Tree finished_summary(const Plan& plan, const std::filesystem::path& folder) {
-    try {
-      Tree summary = read_summary(folder);
-      const bool is_current =
-          summary.at("fingerprint", Tree::Type::text).text == fingerprint(plan.resolved, *plan.library);
-      return is_current && is_complete(summary) ? summary : Tree();
-    } catch (const InputError&) {
-      return {};
-    }
-  }
-
-  Tree run_point(const Sweep::Point& point, int& kept) const {
+  Tree run_point(const Sweep::Point& point, Series& series) const {
     Tree record = Tree::table();
     record.set("values", Tree::list_of(point.values));
     record.set("seed", point.seed);
     record.set("folder", folder_of(point));
     record.set("scores", Tree::list());
     try {
-      const RunRequest request = request_at(point, std::make_shared<WarningsOnly>(progress_, label_of(point)));
-      const Plan plan = checked_plan(request);
-      std::string saved =
-          to_compact_json(request.is_fresh || !cluster().is_first() ? Tree() : finished_summary(plan, request.out));
-      cluster().broadcast(saved);
-      Tree summary = parse_json(saved, {});
-      if (summary.is(Tree::Type::null)) {
-        summary = run_plan_into(plan, request);
-      } else {
-        ++kept;
-      }
-      add_scores(summary, record);
+      const RunRequest request = request_at(point, Series::progress_of(label_of(point), progress_));
+      add_scores(series.run(checked_plan(request), request), record);
     } catch (const std::exception& error) {
       record.set("error", error.what());
       progress_.warn(fmt::format("{} failed: {}", label_of(point), error.what()));

@@ -63,7 +63,7 @@ Plan plan_of(const std::filesystem::path& file, const VerifySettings& settings, 
   experiment.place = {file.string()};
   for (const char* key : {"seed", "problem", "time"}) experiment.set(key, *saved.plan.resolved.find(key));
   experiment.set("test", Tree::table()).set("states", test_table_of(saved, settings));
-  Plan plan = make_plan(experiment, environment, {{saved.name, std::make_shared<Loaded>(saved)}});
+  Plan plan = make_plan(experiment, environment, {Loaded::plan_of(saved.name, saved)});
   if (!is_random(*plan.tests[0].sampler, plan.system().states())) {
     throw InputError({"--set"}, "these states are not random, so they bound no probability. Give them to `simulate`.");
   }

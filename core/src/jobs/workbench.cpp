@@ -95,6 +95,13 @@ Tree verify(const std::filesystem::path& controller, const VerifySettings& setti
   return verify_saved(controller, settings, environment_of(settings.resources));
 }
 
+Tree compare_controllers(const std::vector<std::string>& sources, const ComparisonSettings& settings) {
+  if (sources.empty()) throw InputError("a comparison needs a run or a saved controller, which has the problem.");
+  const OneBlasThread one_thread;
+  return compare_saved({sources, settings.states, environment_of(settings.resources),
+                        settings.out.empty() ? "results/comparison" : settings.out, settings.others});
+}
+
 struct Feedback::Saved : SavedController {
   std::unique_ptr<RunningPlans> plans = std::make_unique<RunningPlans>();
 };

@@ -82,15 +82,7 @@ std::string run_text(const Tree& summary) {
 
 std::string sweep_text(const Tree& summary) {
   std::string text;
-  for (const Table& table : sweep_tables(summary)) {
-    Rows rows{table.headings};
-    for (const auto& row : table.rows) {
-      rows.emplace_back();
-      for (const Table::Cell& cell : row) rows.back().push_back(cell.text);
-    }
-    text += fmt::format("{}\n{}\n{}\n\n", table.title, in_columns(rows, std::string(table.headings.size(), 'l')),
-                        table.note);
-  }
+  for (const Table& table : sweep_tables(summary)) text += table.plain();
   return text;
 }
 

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "formats/escape.hpp"
+#include "report/text_columns.hpp"
 
 namespace bellman {
 namespace {
@@ -18,6 +19,15 @@ std::string joined(const auto& cells, std::string_view separator, std::string (*
 }
 
 }  // namespace
+
+std::string Table::plain() const {
+  Rows lines{headings};
+  for (const auto& row : rows) {
+    lines.emplace_back();
+    for (const Cell& cell : row) lines.back().push_back(cell.text);
+  }
+  return fmt::format("{}\n{}\n{}\n\n", title, in_columns(lines, std::string(headings.size(), 'l')), note);
+}
 
 std::string Table::html() const {
   const auto kind = [&](std::size_t column) { return static_cast<int>(column) < label_columns ? "label" : "number"; };

@@ -20,6 +20,7 @@ struct Table {
   std::vector<std::vector<Cell>> rows{};
   int label_columns = 1;  ///< Those at the left. The rest are numbers.
 
+  std::string plain() const;
   std::string html() const;
   std::string markdown() const;
   /// It needs the package booktabs.

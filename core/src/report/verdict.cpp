@@ -32,12 +32,14 @@ class Verdict {
                 "Cost and value error are over the states where that controller succeeded, and gaps over those where "
                 "the optimum did too. A gap is cost / optimum - 1. The value error is the mean squared difference of "
                 "predicted and true cost. Training time and size leave out the controllers that one builds on, and the "
-                "size is that at one time.",
+                "size is that at one time. The Bellman residual is that of the first step at the first 64 states, over "
+                "the cost of that step.",
                 {"controller", "succeeded", "mean cost", "std. error", "mean gap", "median", "95th pct.", "max gap",
                  "value error", "training", "evaluation", "size"}};
     if (!(largest("gap_count") > 0)) table.note += " There are no gaps here: no optimum succeeded.";
     const bool has_excess = !scores_.empty() && scores_[0].find("max_excess") != nullptr;
     if (has_excess) table.headings.insert(table.headings.end(), {"max excess", "runs with excess", "worst violation"});
+    table.headings.emplace_back("Bellman residual");
     for (const Tree& score : scores_) {
       const double succeeded = number_at(shown(score), "succeeded");
       const double share = 100 * succeeded / number_at(score, "count");
@@ -46,10 +48,14 @@ class Verdict {
       const std::string own = "controllers." + score.key;
       for (const char* time : {".train_seconds", ".evaluation_seconds"}) row.push_back(cell(own + time, seconds_text));
       row.push_back(cell(own + ".parameters", [](double size) { return std::isnan(size) ? "-" : exact(size); }));
-      if (!has_excess) continue;
-      row.push_back(cell(path(score, "max_excess"), [](double excess) { return digits_text(excess, 2); }));
-      row.push_back(cell(path(score, "runs_with_excess"), exact));
-      row.push_back({violation_text(score)});
+      const auto two_digits = [](double number) { return digits_text(number, 2); };
+      if (has_excess) {
+        row.push_back(cell(path(score, "max_excess"), two_digits));
+        row.push_back(cell(path(score, "runs_with_excess"), exact));
+        row.push_back({violation_text(score)});
+      }
+      row.push_back(score.find("bellman_residual") != nullptr ? cell(path(score, "bellman_residual"), two_digits)
+                                                              : Table::Cell{"-"});
     }
     return table;
   }
@@ -160,8 +166,8 @@ std::string verdict_csv(const Tree& summary) {
   constexpr std::array kScoreFields{"count",    "succeeded",  "mean_cost", "standard_error", "gap_count",
                                     "mean_gap", "median_gap", "p95_gap",   "max_gap",        "value_error"};
   constexpr std::array kOwnFields{"train_seconds", "evaluation_seconds", "parameters"};
-  std::string csv =
-      fmt::format("test,controller,states,{},{}\n", fmt::join(kScoreFields, ","), fmt::join(kOwnFields, ","));
+  std::string csv = fmt::format("test,controller,states,{},{},bellman_residual\n", fmt::join(kScoreFields, ","),
+                                fmt::join(kOwnFields, ","));
   for (const Tree& test : summary.at("tests", Type::table).items) {
     for (const bool is_common : {false, true}) {
       for (const Tree& score : test.items) {
@@ -170,7 +176,7 @@ std::string verdict_csv(const Tree& summary) {
           csv += ',' + csv_number(number_at(is_common ? shown(score).at("common", Type::table) : shown(score), field));
         for (const char* field : kOwnFields)
           csv += ',' + csv_number(number_at(summary, fmt::format("controllers.{}.{}", score.key, field)));
-        csv += '\n';
+        csv += ',' + csv_number(number_at(score, "bellman_residual")) + '\n';
       }
     }
   }

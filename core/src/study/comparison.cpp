@@ -80,7 +80,7 @@ class Hearing {
   std::shared_ptr<const Controller> stand_in_optimum(const Results& results) const {
     Controllers starts;
     for (const ControllerResult& result : results.controllers) {
-      if (is_feedback(plan_, result)) starts.push_back(result.controller);
+      if (is_feedback(plan_, result) && !plan_.find(result.name)->calls_scripts) starts.push_back(result.controller);
     }
     const Tree defaults = plan_.context.host->defaults(plan_.system());
     Tree table;
@@ -97,6 +97,19 @@ class Hearing {
   TestResult test_;
 };
 
+/// A planner has no value of its own, and a law that looks ahead has that of the law below it.
+void add_residuals(const Plan& plan, const TestPlan& set, Results& results) {
+  constexpr int kStates = 64;
+  const Batch states = set.sampler->draw(set.stream, kStates);
+  for (ControllerResult& result : results.controllers) {
+    if (!is_feedback(plan, result) || !to_build_on(result.controller)->is_explicit_law()) continue;
+    attempt(plan, result, [&] {
+      results.tests.back().residuals[result.name] =
+          bellman_residual(plan.system(), *to_build_on(result.controller), states, *plan.context.workers);
+    });
+  }
+}
+
 }  // namespace
 
 void run_tests(const Plan& plan, Results& results) {
@@ -106,6 +119,7 @@ void run_tests(const Plan& plan, Results& results) {
     Hearing hearing(plan, set, set.sampler->count(), fmt::format("the sampler '{}'", sampler));
     hearing.hear_all(results);
     results.tests.push_back(hearing.finish());
+    add_residuals(plan, set, results);
     if (results.tests.size() == 1) compare_with_baselines(plan, set, results.tests[0], results);
   }
   for (ControllerResult& result : results.controllers) {

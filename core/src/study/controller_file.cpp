@@ -85,6 +85,7 @@ std::string encode_controller(const Plan& plan, const Results& results, const st
   meta.set("bellman", BELLMAN_VERSION);
   meta.set("name", name);
   for (const char* key : {"title", "seed", "problem", "time"}) meta.set(key, *plan.resolved.find(key));
+  meta.set("seed", plan.training_seed());
   meta.set("controller", controllers);
   meta.set("states", plan.meant_for);
   entries["meta.json"] = to_json(meta);

@@ -22,6 +22,10 @@ bool is_trained(const Plan& plan, const Results& results, const std::string& nam
 /// Times single calls at the first state of a set, and the calls of a closed loop from there.
 void time_calls(const System& system, const TestPlan& set, ControllerResult& result);
 
+/// How far a controller's value is from the Bellman equation of the first step: the root mean square of
+/// v(0, x) - min over u of (cost + v(step, next)),  over that of the cost. NaN if it has no value at some state.
+double bellman_residual(const System& system, const Controller& controller, const Batch& states, Workers& workers);
+
 /// Warns of each controller that does worse on the first states of a test set than LQR, or than no control. It runs
 /// those two itself, since the experiment need not have them.
 void compare_with_baselines(const Plan& plan, const TestPlan& set, const TestResult& test, Results& results);

@@ -67,6 +67,7 @@ struct TestResult {
   bool is_constrained = false;
   bool is_disturbed = false;
   std::map<std::string, judging::Verdict> verdicts{};
+  std::map<std::string, double> residuals{};  ///< Of the Bellman equation, for each controller that has a value.
 
   /// cost / optimum - 1. NaN unless both succeeded.
   double gap(const std::string& controller, int state, Breach breach = Breach::fails) const;

@@ -128,6 +128,8 @@ Tree scores_entry(const System& system, const Results& results, const TestResult
   for (const ControllerResult& result : results.controllers) {
     Tree& entry = scores.set(result.name, score_entry(test, result.name));
     const Score score = test.score(result.name);
+    if (&test != &results.recommendation.validation)
+      entry.set("bellman_residual", test.residuals.contains(result.name) ? test.residuals.at(result.name) : kNan);
     if (!test.is_constrained) continue;
     entry.set("worst_constraint",
               score.with_excess > 0 ? Tree(system.constraint_name(score.worst_constraint)) : Tree());

@@ -26,15 +26,18 @@ Controllers gather_dependencies(const ControllerMethod& method, const Results& r
 /// Of all that a controller is made from, the controllers that it builds on included.
 std::string controller_fingerprint(const Plan& plan, const Results& results, const std::string& name) {
   Tree inputs = Tree::table();
-  for (const char* key : {"seed", "problem", "time"}) inputs.set(key, *plan.resolved.find(key));
+  if (plan.context.reduction) inputs.set("seed", *plan.resolved.find("seed"));
+  for (const char* key : {"problem", "time"}) inputs.set(key, *plan.resolved.find(key));
   for (const char* key : {"extra_samples", "reduced_states"}) {
     if (const Tree* given = plan.resolved.find(key)) inputs.set(key, *given);
   }
-  Tree& tables = inputs.set("controllers", Tree::list());
+  Tree tables = Tree::list();
   for (const ControllerPlan* part : plan.training_order({name})) {
     const bool is_there = part->name == name || results.find(part->name)->controller;
     tables.items.push_back(is_there ? *plan.resolved.find("controller")->find(part->name) : Tree("failed"));
+    if (part->method->depends_on_seed()) tables.items.push_back(plan.training_seed());
   }
+  inputs.set("controllers", tables);
   return fingerprint(inputs, *plan.library);
 }
 
@@ -59,8 +62,8 @@ void train(const Plan& plan, const WorkFolder& work, const Results& results, Con
   const Controllers dependencies = gather_dependencies(method, results, progress);
   Checkpoint checkpoint;
   if (!work.path.empty()) {
-    checkpoint = Checkpoint(work.path / result.name, controller_fingerprint(plan, results, result.name), work.is_fresh,
-                            plan.context);
+    const std::string inputs = controller_fingerprint(plan, results, result.name);
+    checkpoint = Checkpoint(work.path / (work.is_shared ? inputs : result.name), inputs, work.is_fresh, plan.context);
   }
   if (checkpoint.is_finished()) reuse(method, dependencies, checkpoint, result, progress);
   if (!result.is_reused) {
@@ -86,11 +89,15 @@ std::vector<const ControllerPlan*> parts_of(const Plan& plan, const Results& res
 
 double attempt(const Plan& plan, ControllerResult& result, Task<> action) {
   const auto start = std::chrono::steady_clock::now();
+  Workers& workers = *plan.context.workers;
+  const bool gathered =
+      workers.set_gathering(std::ranges::any_of(plan.training_order({result.name}), &ControllerPlan::calls_scripts));
   try {
-    plan.context.workers->cluster().together([&] { blaming(plan.find(result.name)->culprit, action); });
+    workers.cluster().together([&] { blaming(plan.find(result.name)->culprit, action); });
   } catch (const PluginError& error) {
     result.error = error.what();
   }
+  workers.set_gathering(gathered);
   if (!result.error.empty()) plan.context.progress->warn("failed: " + result.error);
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }

@@ -9,6 +9,7 @@ namespace bellman {
 struct WorkFolder {
   std::filesystem::path path{};  ///< Empty keeps nothing.
   bool is_fresh = false;         ///< Whether to pass over what it holds.
+  bool is_shared = false;        ///< Whether other runs keep theirs there too, so that each is named after its inputs.
 };
 
 /// Makes every controller of the plan. One that fails is recorded as such, and the others go on.

@@ -58,6 +58,9 @@ class Workers {
   /// For the host.
   Cluster& cluster() const;
   void set_spread(bool is_spread);
+  /// While this is on, the tasks of a `for_each` meet at each call of a script, which then gets them as one batch.
+  /// @return how it was before.
+  bool set_gathering(bool gathers);
   /// Between two tasks, this thread calls `check` some twenty times a second. What that throws ends the work.
   void watch(std::function<void()> check);
 

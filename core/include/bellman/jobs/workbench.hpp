@@ -54,6 +54,16 @@ struct VerifySettings {
 /// Does what `bellman verify` does, and returns the content of verification.json.
 Tree verify(const std::filesystem::path& controller, const VerifySettings& settings = {});
 
+struct ComparisonSettings {
+  std::filesystem::path out{};     ///< Empty takes results/comparison.
+  std::filesystem::path states{};  ///< A table of them. Empty takes the test sets of the first run folder.
+  Tree others = Tree::table();     ///< Further controllers, as under [controller] in an experiment.
+  Resources resources{};
+};
+
+/// Does what `bellman compare` does for these run folders and controller files, and returns the summary.
+Tree compare_controllers(const std::vector<std::string>& sources, const ComparisonSettings& settings = {});
+
 /// A saved controller. Threads may share it. Batches have a row for each state.
 class Feedback {
   struct Saved;
