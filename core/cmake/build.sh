@@ -9,8 +9,9 @@ build_packages=(g++ cmake make ninja-build libarmadillo-dev libboost-dev libcli1
 
 python_packages=(pybind11-dev python3-dev python3-numpy)
 
-test_packages=(catch2 chromium chromium-driver clang gcc-arm-none-eabi git libbenchmark-dev libnewlib-arm-none-eabi
-  locales mpich openmpi-bin procps python3-scipy python3-selenium qemu-system-arm strace "${python_packages[@]}")
+test_packages=(catch2 chromium chromium-driver clang doxygen gcc-arm-none-eabi git libbenchmark-dev
+  libnewlib-arm-none-eabi locales mpich openmpi-bin procps python3-scipy python3-selenium qemu-system-arm strace
+  "${python_packages[@]}")
 
 say() { printf 'bellman: %s\n' "$*" >&2; }
 

@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Runs the problems of this folder with no option set, and prints their table. A second call reuses the trainings."""
+"""Runs `bellman benchmark` on this folder's problems, and prints the gallery's columns. A second call goes on."""
 
 import argparse
 import json
@@ -71,17 +71,21 @@ def main() -> int:
     if arguments.program is None:
         parser.error("there is no bellman on the PATH. Name it with --program.")
 
-    print(f"| {' | '.join(HEADINGS)} |\n|{' --- |' * len(HEADINGS)}", flush=True)
+    files = [HERE / f"{name}.toml" for name in arguments.names or known]
+    done = subprocess.run([arguments.program, "benchmark", *files, "--out", arguments.out], capture_output=True,
+                          text=True)
+    if not done.stdout:  # a controller that fails to train shows in its row
+        sys.exit(done.stderr)
+    print(f"| {' | '.join(HEADINGS)} |\n|{' --- |' * len(HEADINGS)}")
     status = 0
-    for name in arguments.names or known:
-        out = arguments.out / name
-        words = [arguments.program, "run", HERE / f"{name}.toml", "--out", out]
-        done = subprocess.run(words, capture_output=True, text=True)
-        if done.returncode == 0 or " failed: " in done.stdout:  # a controller that fails to train shows in its row
-            print(f"| {' | '.join(row(name, json.loads((out / 'summary.json').read_text())))} |", flush=True)
-        else:
-            print(f"{name} failed:\n{done.stdout}{done.stderr}", file=sys.stderr)
+    for name, problem in json.loads((arguments.out / "benchmark.json").read_text())["problems"].items():
+        run = problem["runs"][0]
+        if "error" in run:
+            print(f"{name} failed: {run['error']}", file=sys.stderr)
             status = 1
+        else:
+            summary = json.loads((arguments.out / run["folder"] / "summary.json").read_text())
+            print(f"| {' | '.join(row(name, summary))} |")
     return status
 
 

@@ -17,8 +17,8 @@ struct CrossSettings {
   int sweeps = 1;
   int first_sweeps = 4;
   double oversampling = 2;
-  double relative_ridge = 1;
-  LossSettings loss;
+  double relative_ridge = 10;
+  LossSettings loss{0.1};  // one core cannot mend the slopes across its fibres
 };
 
 /// Columns of large volume. Each is the one that those so far represent worst, which goes on beyond a square matrix.

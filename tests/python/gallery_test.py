@@ -24,15 +24,15 @@ class Gallery(SandboxTest):
         table = self.call(GALLERY / "table.py", "--program", PROGRAM, "--out", "out", *names).stdout
         self.assertEqual(len(table.splitlines()), 2 + len(names))
         for name in names:
-            self.assertIn(self.summary(f"out/{name}")["recommended"], ["paths", "mpc"])
-            self.assertEqual([each["warnings"] for each in self.summary(f"out/{name}")["controllers"].values()][1:],
-                             [[]] * 4)
+            run = f"out/runs/{name}/seed-1"
+            self.assertIn(self.summary(run)["recommended"], ["paths", "mpc"])
+            self.assertEqual([each["warnings"] for each in self.summary(run)["controllers"].values()][1:], [[]] * 4)
             optima = np.loadtxt(DATA / f"gallery/{name}-costs.csv", skiprows=1)
             for controller, mean, most in [("tt", 1e-2, 0.2), ("paths", 2e-3, 1e-2), ("mpc", 5e-5, 5e-4),
                                            ("optimum", 1e-5, 1e-5)]:
                 with self.subTest(name=name, controller=controller):
                     states = DATA / f"gallery/{name}-states.csv"
-                    runs = self.simulate(f"out/{name}/controllers/{controller}.npz", states)
+                    runs = self.simulate(f"{run}/controllers/{controller}.npz", states)
                     gaps = runs["cost"] / optima - 1
                     self.assertLess(gaps.mean(), mean)
                     self.assertLess(gaps.max(), most)

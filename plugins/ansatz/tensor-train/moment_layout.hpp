@@ -42,7 +42,7 @@ class Rows {
  public:
   Rows(Scratch& scratch, int rows) : data_(scratch.take(rows * kRowStride).data()) {}
   Lanes& operator()(int row, int block) const { return data_[row * kRowStride + block]; }
-  const Lanes* from(int row = 0) const { return &(*this)(row, 0); }
+  Lanes* from(int row = 0) const { return &(*this)(row, 0); }
 
  private:
   Lanes* data_;

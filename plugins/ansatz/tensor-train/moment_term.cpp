@@ -9,9 +9,11 @@
 // In another basis, the products of raw functions take the place of the powers. Those of B-splines are banded.
 
 #include <array>
+#include <optional>
 
 #include "contraction.hpp"
 #include "moment_layout.hpp"
+#include "refinement.hpp"
 #include "term.hpp"
 
 namespace bellman::train {
@@ -25,6 +27,9 @@ class MomentTerm final : public Term {
     for (int size = 0; size <= kMaxDegree + 1; ++size) {
       value_products_.push_back(product_table(shape.basis(), size, 0));
       slope_products_.push_back(product_table(shape.basis(), size, 1));
+      if (!shape.may_round) continue;
+      rounded_products_.push_back(
+          {Refinement::in_chebyshev(value_products_.back()), Refinement::in_chebyshev(slope_products_.back())});
     }
     for (int i = 0; i < shape.cores(); ++i)
       basis_products_.push_back(shape[i].basis ? product_table(*shape[i].basis) : RowMatrix());
@@ -34,6 +39,9 @@ class MomentTerm final : public Term {
     data_ = &data;
     has_gradient_ = data.has_gradient();
     const int count = data.z.count();
+    unit_ = 1e-300;
+    for (int s = 0; s < data.z.blocks(); ++s) unit_ = std::max(unit_, max_of_lanes(data.value_weight.block(s)[0]));
+    if (shape_.may_round) workers.take_largest({&unit_, 1});
     for (int i = 0; i <= shape_.cores(); ++i) {
       const int rank = i == 0 ? 1 : shape_[i - 1].right;
       bonds_[i].reshape(count, has_gradient_ ? 2 * rank + pairs(rank) : rank);
@@ -73,7 +81,13 @@ class MomentTerm final : public Term {
     });
   }
 
-  std::size_t sum_size(int i) const override { return Layout(shape_[i], has_gradient_).total; }
+  void may_round(int i, const Vector& parameters) override {
+    refinement_.reset();
+    if (has_gradient_ && Refinement::is_worth_it(shape_[i])) refinement_.emplace(shape_, i, parameters, unit_);
+  }
+
+  /// The last is for the refinement.
+  std::size_t sum_size(int i) const override { return Layout(shape_[i], has_gradient_).total + 1; }
 
   void accumulate(int i, Chunk chunk, std::span<double> sums) const override {
     const CoreShape& core = shape_[i];
@@ -93,7 +107,14 @@ class MomentTerm final : public Term {
     with_constant<4>(core.left, [&](auto rank) { fill_left(i, rank, chunk, weighted_left, left, slope_left); });
     with_constant<4>(core.right, [&](auto rank) { fill_right(i, rank, chunk, right, carried_right); });
 
-    const auto add_sums = core.basis ? add_function_moments : add_moments;
+    for (int s = chunk.first; refinement_ && s < chunk.last; ++s) {
+      const ConstBlock column = columns_[i].block(s);
+      sums.back() += sum_of_lanes(refinement_->take_off(
+          column[0], data_->value_weight.block(s)[0], slope_weight(i, s), bonds_[i].block(s).data(),
+          bonds_[i + 1].block(s).data(), {weighted_left, slope_left, carried_right, s - chunk.first, column[1]}));
+    }
+
+    auto add_sums = core.basis ? add_function_moments : add_moments;
     const auto add = [&](int left_row, int lefts, int right_row, int rights, const Rows& values, int count,
                          std::size_t at, const Rows& slopes, int slope_count, std::size_t slope_at) {
       Factors factors{lefts, rights, weighted_left.from(left_row), right.from(right_row)};
@@ -107,6 +128,16 @@ class MomentTerm final : public Term {
     };
     add(0, core.left, 0, core.right, functions.values, core.size, layout.targets, functions.slopes, layout.slope_size,
         layout.slope_targets);
+    if (refinement_) {
+      const double scale = 1 / refinement_->unit();
+      Refinement::fill_chebyshev(functions.products, layout.powers, columns_[i], chunk.first, blocks);
+      round_rows(functions.products.from(), layout.powers, blocks, 1);
+      for (const Rows* rows : {&weighted_left, &slope_left, &left})
+        round_rows(rows->from(core.left), pairs(core.left), blocks, rows == &left ? 1 : scale);
+      for (const Rows* rows : {&carried_right, &right})
+        round_rows(rows->from(core.right), pairs(core.right), blocks, rows == &right ? 1 : scale);
+      add_sums = add_rounded_moments;
+    }
     add(core.left, pairs(core.left), core.right, pairs(core.right), functions.products, layout.powers, 0,
         functions.slope_products, layout.slope_powers, layout.slopes);
   }
@@ -124,6 +155,7 @@ class MomentTerm final : public Term {
     } else {
       for (int a = 0; a < core.left; ++a) assemble_columns(a);
     }
+    if (refinement_) refinement_->finish(sums.back(), equations);
   }
 
  private:
@@ -201,8 +233,12 @@ class MomentTerm final : public Term {
   /// The columns (a, :, :), from the diagonal block down.
   void add_matrix_columns(int i, const Layout& layout, const double* sums, int a, Matrix& matrix) const {
     const CoreShape& core = shape_[i];
-    const RowMatrix& value_table = core.basis ? basis_products_[i] : value_products_[core.size];
-    const RowMatrix& slope_table = core.basis ? basis_products_[i] : slope_products_[core.size];
+    const RowMatrix& value_table = core.basis    ? basis_products_[i]
+                                   : refinement_ ? rounded_products_[core.size][0]
+                                                 : value_products_[core.size];
+    const RowMatrix& slope_table = core.basis    ? basis_products_[i]
+                                   : refinement_ ? rounded_products_[core.size][1]
+                                                 : slope_products_[core.size];
     const int right_pairs = pairs(core.right);
     const int width = core.size * core.right;
     Scratch scratch;
@@ -217,6 +253,7 @@ class MomentTerm final : public Term {
         block.noalias() +=
             slope_table * Moments(sums + layout.slopes + first * layout.slope_powers, layout.slope_powers, right_pairs);
       }
+      if (refinement_) block *= refinement_->unit();
       for (int column = 0; column < width; ++column) {
         const int k = column / core.right;
         const int b = column % core.right;
@@ -257,7 +294,10 @@ class MomentTerm final : public Term {
   std::vector<Batch> columns_;  // z_i, and with gradients also w1 g_i
   std::vector<RowMatrix> value_products_;
   std::vector<RowMatrix> slope_products_;
-  std::vector<RowMatrix> basis_products_;  // by core, where the two above are by size
+  std::vector<std::array<RowMatrix, 2>> rounded_products_;
+  std::vector<RowMatrix> basis_products_;  // by core, where those above are by size
+  std::optional<Refinement> refinement_;
+  double unit_ = 1;
 };
 
 }  // namespace

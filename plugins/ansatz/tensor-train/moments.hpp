@@ -25,4 +25,9 @@ void add_moments(const Factors& factors, const Lanes* powers, int count, int blo
 /// The same, with any functions of z in place of the powers.
 void add_function_moments(const Factors& factors, const Lanes* functions, int count, int blocks, double* moments);
 
+/// Rewrites rows in place in single precision, times a factor, so that a register holds twice the samples.
+void round_rows(Lanes* rows, int count, int blocks, double factor);
+/// add_function_moments for such rows.
+void add_rounded_moments(const Factors& factors, const Lanes* functions, int count, int blocks, double* moments);
+
 }  // namespace bellman::train

@@ -35,6 +35,8 @@ class TensorTrain final : public Ansatz {
     options.add("max_degree", resizing_.settings.max_degree, "cap on a degree that is auto").range(4, kMaxDegree);
     options.add("tail_rank", tail_rank_, "after the leading coordinates, a single rank falls by one per bond to this")
         .range(1, kMaxRank);
+    options.add("single_precision", may_round_,
+                "whether a fit sums its large normal matrices in single precision, and refines in double");
     axes_.options(options);
   }
 
@@ -97,6 +99,8 @@ class TensorTrain final : public Ansatz {
     ranks.push_back(1);
     Shape shape = axes.resized(axes.sizes(), ranks);
 
+    shape.may_round = may_round_;
+
     double largest = 0;
     for (int i = 0; i < d; ++i) largest = std::max<double>(largest, shape[i].entries());
     require_memory(4 * 8 * largest * largest, "rank", fmt::format("fitting a core of {} entries", largest),
@@ -106,6 +110,7 @@ class TensorTrain final : public Ansatz {
 
   std::vector<int> rank_{7};
   int tail_rank_ = 3;
+  bool may_round_ = false;
   AxisChoice axes_;
   TrainResizing resizing_;
   std::shared_ptr<const Shape> shape_;  // as far as it is known before the samples

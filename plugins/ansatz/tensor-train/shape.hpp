@@ -64,6 +64,8 @@ class Shape {
     return ranks;
   }
 
+  bool may_round = false;  ///< Whether a fit takes large normal matrices in single precision.
+
   int cores() const { return static_cast<int>(cores_.size()); }
   const CoreShape& operator[](int i) const { return cores_[i]; }
   void set_reach(int i, double reach) { cores_[i].reach = reach; }

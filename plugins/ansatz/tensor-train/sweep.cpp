@@ -45,6 +45,8 @@ class Sweep final : public BlockLinearView {
     const CoreShape& core = (*shape_)[block];
     equations.matrix.setZero(core.entries(), core.entries());
     equations.right_side.setZero(core.entries());
+    equations.offset = 0;
+    if (shape_->may_round) terms_[0].sums->may_round(block, parameters_);
     for (const ActiveTerm& term : terms_) {
       total_.resize(term.sums->sum_size(block));
       sum_in_chunks(term.blocks, workers_, total_, [&](Chunk chunk, std::span<double> partial) {

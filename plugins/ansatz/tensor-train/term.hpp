@@ -37,6 +37,8 @@ class Term {
   /// Brings the bond beyond core i up to date.
   virtual void carry(int i, const PowerCore& core, Towards direction, Chunk chunk) = 0;
 
+  /// Before each sum, for the term that comes first in the equations. It may then round its matrix.
+  virtual void may_round(int /*i*/, const Vector& /*parameters*/) {}
   /// How many numbers `accumulate` sums for core i.
   virtual std::size_t sum_size(int i) const = 0;
   virtual void accumulate(int i, Chunk chunk, std::span<double> sums) const = 0;

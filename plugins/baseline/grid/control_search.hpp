@@ -15,7 +15,14 @@ struct Candidates {
 
   int count() const { return static_cast<int>(std::pow(each, ranges.size())); }
   double spacing(int j) const { return 2 * ranges[j].radius() / (each - 1); }
+  void write(int n, Block u) const {
+    for (int j = 0; j < u.size(); ++j, n /= each)
+      u[j] = std::min(ranges[j].low + n % each * spacing(j), ranges[j].high);
+  }
 };
+
+/// How many values of each control a node tries by default.
+inline int usual_candidates(int controls) { return controls == 1 ? 9 : controls == 2 ? 5 : 3; }
 
 /// The least of a step's cost plus the value at its end, from one block of states. It needs no derivative.
 /// @tparam Later  later(next) gives that value.
@@ -42,9 +49,7 @@ template <class Later> class ControlSearch {
 
   void try_all(const Candidates& candidates) {
     for (int n = 0, count = candidates.count(); n < count; ++n) {
-      for (int j = 0, rest = n; j < u_.size(); ++j, rest /= candidates.each)
-        trial_[j] = std::min(candidates.ranges[j].low + rest % candidates.each * candidates.spacing(j),
-                             candidates.ranges[j].high);
+      candidates.write(n, trial_);
       try_it();
     }
   }

@@ -6,7 +6,7 @@
 namespace bellman::grid {
 
 std::string GridLaw::write_value_c(CSource& source) const {
-  const Lattice& lattice = tables_.lattice;
+  const Lattice& lattice = tables_->lattice;
   std::vector<double> axes;
   std::vector<int> nodes;
   for (const Lattice::Axis& axis : lattice.axes) {
@@ -39,21 +39,21 @@ std::string GridLaw::write_value_c(CSource& source) const {
                                           {"nodes", source.integers(nodes)},
                                           {"wall", source.number(lattice.wall)},
                                           {"size", lattice.size()}});
-  constexpr std::string_view kStationary = "\n  return (k > 0 ? $discount : 1) * $at($tables, x);";
+  constexpr std::string_view kStationary = "\n  return MATH(exp)(-$rate * (real)k * TIME_STEP) * $at($tables, x);";
   constexpr std::string_view kBetweenRows = R"(
   const long row = (k < $steps ? k : $steps - 1) / $stride, first = row * $stride;
   const real earlier = $at($tables + row * $width, x), span = (real)($steps - first < $stride ? $steps - first : $stride);
   return k == first ? earlier : earlier + ($at($tables + (row + 1) * $width, x) - earlier) * ((real)(k - first) / span);)";
   return source.function("real value(int k, const real *x)", system_->is_infinite() ? kStationary : kBetweenRows,
                          {{"at", at},
-                          {"tables", source.numbers(tables_.rows.data)},
+                          {"tables", source.numbers(tables_->rows.data)},
                           {"width", lattice.table_size()},
-                          {"stride", tables_.stride},
+                          {"stride", tables_->stride},
                           {"steps", system_->time().steps},
-                          {"discount", source.number(system_->discount(system_->time().step))}});
+                          {"rate", source.number(system_->horizon().rate)}});
 }
 
-std::string GridLaw::write_trial_c(CSource& source, const std::string& value) const {
+std::string GridLaw::write_step_c(CSource& source) const {
   const discrete::StageInC stage(source);
   std::string penalty;
   if (system_->constraints() > 0) {
@@ -75,43 +75,21 @@ std::string GridLaw::write_trial_c(CSource& source, const std::string& value) co
                        {"margin", source.number(system_->fixed_penalty().margin)},
                        {"stiffness", source.numbers(stiffness)}});
   }
-  return source.function("real try_it(int k, const real *z, real *least, real *u)", R"(
-  real end[STATES + CONTROLS], cost = $advance(k, z, end);$penalty
+  return source.function("real take(int k, const real *z, real *end)", R"(
+  real cost = $advance(k, z, end);$penalty
   $remember(end);
-  cost += $value(k + 1, end);
-  if (cost + $gain * MATH(fabs)(cost) < *least) {
-    *least = cost;
-    for (int j = 0; j < CONTROLS; ++j) u[j] = z[STATES + j];
-  }
   return cost;)",
-                         {{"advance", stage.advance()},
-                          {"penalty", penalty},
-                          {"remember", stage.remember()},
-                          {"value", value},
-                          {"gain", source.number(kLeastGain)}});
+                         {{"advance", stage.advance()}, {"penalty", penalty}, {"remember", stage.remember()}});
 }
 
-std::string GridLaw::write_c(CSource& source, const Slopes& /*needed*/) const {
-  if (rule_.size() > 1)
-    throw InputError("it takes the mean over the noise of an update, which has no form in C. Export lqr or taylor.");
-  std::vector<double> cells;
+std::string GridLaw::write_choice_c(CSource& source, const std::string& trial, const Candidates& candidates,
+                                    int refinements) const {
   std::vector<double> controls;
-  for (const Lattice::Axis& axis : tables_.lattice.axes) cells.push_back(axis.spacing());
   for (int j = 0; j < system_->controls(); ++j)
-    controls.insert(controls.end(), {candidates_.ranges[j].low, candidates_.spacing(j)});
-  const std::string own = write_value_c(source);
-  return source.function("real grid(real t, const real *x, real *gradient, real *u)", R"(
-  const int now = $step_at(t), k = now < $steps ? now : $steps - 1;
+    controls.insert(controls.end(), {candidates.ranges[j].low, candidates.spacing(j)});
+  return source.function("void choose(int k, const real *x, real *u)", R"(
   real z[STATES + CONTROLS], *trial = z + STATES, least = INFINITY, share = (real)0.5;
-  for (int i = 0; i < STATES; ++i) z[i] = x[i];
-  for (int i = 0; i < STATES; ++i) {
-    z[i] = x[i] + $cells[i] / 2;
-    gradient[i] = $value(now, z);
-    z[i] = x[i] - $cells[i] / 2;
-    gradient[i] = (gradient[i] - $value(now, z)) / $cells[i];
-    z[i] = x[i];
-  }
-  for (int j = 0; j < CONTROLS; ++j) u[j] = trial[j] = CLAMP($steady[j], $bounds[2 * j], $bounds[2 * j + 1]);
+  for (int i = 0; i < STATES + CONTROLS; ++i) z[i] = i < STATES ? x[i] : u[i - STATES];
   $try(k, z, &least, u);
   for (int n = 0; n < $count; ++n) {
     for (int j = 0, rest = n; j < CONTROLS; ++j, rest /= $each) trial[j] = $controls[2 * j] + (real)(rest % $each) * $controls[2 * j + 1];
@@ -133,19 +111,83 @@ std::string GridLaw::write_c(CSource& source, const Slopes& /*needed*/) const {
       trial[j] = CLAMP(move, $bounds[2 * j], $bounds[2 * j + 1]);
       $try(k, z, &least, u);
     }
+  })",
+                         {{"try", trial},
+                          {"bounds", source.numbers(system_->control_set().ends())},
+                          {"controls", source.numbers(controls)},
+                          {"count", candidates.count()},
+                          {"each", candidates.each},
+                          {"rounds", refinements}});
+}
+
+std::string GridLaw::write_c(CSource& source, const Slopes& /*needed*/) const {
+  if (rule_.size() > 1)
+    throw InputError("it takes the mean over the noise of an update, which has no form in C. Export lqr or taylor.");
+  std::vector<double> cells;
+  std::vector<double> ends;
+  for (const Lattice::Axis& axis : tables_->lattice.axes) cells.push_back(axis.spacing());
+  for (const Interval& range : corners_.ranges) ends.insert(ends.end(), {range.low, range.high});
+  const std::string own = write_value_c(source);
+  const std::string take = write_step_c(source);
+  const std::string trial = source.function("real try_it(int k, const real *z, real *least, real *u)", R"(
+  real end[STATES + CONTROLS], cost = $take(k, z, end);
+  cost += $value(k + 1, end);
+  if (cost + $gain * MATH(fabs)(cost) < *least) {
+    *least = cost;
+    for (int j = 0; j < CONTROLS; ++j) u[j] = z[STATES + j];
+  }
+  return cost;)",
+                                            {{"take", take}, {"value", own}, {"gain", source.number(kLeastGain)}});
+  const std::string follow = source.function("real follow(int k, const real *x, const real *u)", R"(
+  const int last = k + $rollout < $steps ? k + $rollout : $steps;
+  real z[STATES + CONTROLS], end[STATES + CONTROLS], cost = 0;
+  for (int i = 0; i < STATES + CONTROLS; ++i) z[i] = i < STATES ? x[i] : u[i - STATES];
+  for (int step = k; step < last; ++step) {
+    if (step > k) $choose(step, z, z + STATES);
+    cost += $take(step, z, end);
+    for (int i = 0; i < STATES; ++i) z[i] = end[i];
+  }
+  return cost + $value(last, z);)",
+                                             {{"rollout", rollout_},
+                                              {"steps", system_->time().steps},
+                                              {"choose", write_choice_c(source, trial, coarse_, 1)},
+                                              {"take", take},
+                                              {"value", own}});
+  return source.function("real grid(real t, const real *x, real *gradient, real *u)", R"(
+  const int now = $step_at(t), k = now < $steps ? now : $steps - 1;
+  real moved[STATES], corner[CONTROLS], least;
+  for (int i = 0; i < STATES; ++i) moved[i] = x[i];
+  for (int i = 0; i < STATES; ++i) {
+    moved[i] = x[i] + $cells[i] / 2;
+    gradient[i] = $value(now, moved);
+    moved[i] = x[i] - $cells[i] / 2;
+    gradient[i] = (gradient[i] - $value(now, moved)) / $cells[i];
+    moved[i] = x[i];
+  }
+  for (int j = 0; j < CONTROLS; ++j) u[j] = CLAMP($steady[j], $bounds[2 * j], $bounds[2 * j + 1]);
+  $choose(k, x, u);
+  least = $rollout ? $follow(k, x, u) : 0;
+  for (int n = 0; n < $corners; ++n) {
+    real cost;
+    for (int j = 0; j < CONTROLS; ++j) corner[j] = $ends[2 * j + (n >> j) % 2];
+    cost = $follow(k, x, corner);
+    if (!(cost + $gain * MATH(fabs)(cost) < least)) continue;
+    least = cost;
+    for (int j = 0; j < CONTROLS; ++j) u[j] = corner[j];
   }
   return $value(now, x);)",
                          {{"step_at", source.step_at()},
                           {"steps", system_->time().steps},
                           {"cells", source.numbers(cells)},
                           {"value", own},
-                          {"try", write_trial_c(source, own)},
+                          {"choose", write_choice_c(source, trial, candidates_, kRefinements)},
+                          {"follow", follow},
+                          {"rollout", rollout_},
                           {"steady", source.matrix(system_->steady().control)},
                           {"bounds", source.numbers(system_->control_set().ends())},
-                          {"controls", source.numbers(controls)},
-                          {"count", candidates_.count()},
-                          {"each", candidates_.each},
-                          {"rounds", kRefinements}});
+                          {"ends", source.numbers(ends)},
+                          {"corners", rollout_ > 0 ? corners_.count() : 0},
+                          {"gain", source.number(kWorthTurning)}});
 }
 
 }  // namespace bellman::grid

@@ -30,6 +30,11 @@ class GridMethod final : public ControllerMethod {
     options.add("stride", stride_, "steps between the values that it keeps; auto keeps about two million numbers")
         .at_least(1);
     options
+        .add("rollout", rollout_,
+             "steps for which a call follows its own law, to check its control against the bounds; auto is 24 with one "
+             "or two bounded controls and no noise")
+        .range(0, 1000);
+    options
         .add("penalty", penalty_,
              "breaking a constraint by one standard deviation all the time costs half this many typical runs")
         .positive();
@@ -48,14 +53,15 @@ class GridMethod final : public ControllerMethod {
         system().dynamics().has_dynamics() ? regulator_if_any(context().system) : nullptr;
     Reach reach(system());
     const Candidates candidates{control_ranges(regulator.get(), reach.starts()), controls_.value_or(2)};
-    const auto solve = [&](const std::vector<Interval>& box, const std::vector<int>& nodes, Progress& progress) {
+    const auto solve = [&](const std::vector<Interval>& box, const std::vector<int>& nodes, int rollout,
+                           Progress& progress) {
       const Lattice lattice = lattice_in(placed(box, nodes), nodes, kWall * system().scales().cost);
       return std::make_shared<GridLaw>(
           penalised_,
           Programme(*penalised_, lattice, candidates, regulator.get(), workers()).solve(stride_.value_or(1), progress),
-          candidates.ranges);
+          candidates.ranges, rollout);
     };
-    if (!box_.empty()) return solve(box_, nodes_, *context().progress);
+    if (!box_.empty()) return solve(box_, nodes_, rollout_.value_or(0), *context().progress);
 
     // Local optima give a first box. Coarse grids then find where the global ones go, and where the noise takes them.
     constexpr int kMostRounds = 4;
@@ -66,11 +72,11 @@ class GridMethod final : public ControllerMethod {
     Progress quiet;
     for (int round = 0; round < kMostRounds; ++round) {
       const std::vector<Interval> box = reach.box(0.4);
-      reach.follow({.model = system(), .controller = *solve(box, coarse, quiet), .stops_at_window = true},
+      reach.follow({.model = system(), .controller = *solve(box, coarse, 0, quiet), .stops_at_window = true},
                    reach.starts().blocks(), workers());
       if (reach.lies_within(box, 0.1)) break;
     }
-    return solve(reach.box(system().noises() > 0 ? 0.35 : 0.15), nodes_, *context().progress);
+    return solve(reach.box(system().noises() > 0 ? 0.35 : 0.15), nodes_, rollout_.value_or(0), *context().progress);
   }
 
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& /*dependencies*/) const override {
@@ -87,7 +93,7 @@ class GridMethod final : public ControllerMethod {
     return std::make_shared<GridLaw>(
         penalised_,
         Tables{lattice, stride, archive.get("tables", {Tables::count(system(), stride), lattice.table_size()})},
-        intervals("control_ranges", system().controls()));
+        intervals("control_ranges", system().controls()), rollout_.value_or(0));
   }
 
  private:
@@ -146,6 +152,7 @@ class GridMethod final : public ControllerMethod {
 
   void prepare() override {
     constexpr int kMostControls = 6;
+    constexpr int kUsualRollout = 24;
     const int d = system().states();
     const int m = system().controls();
     if (d > kMostStates || m > kMostControls) {
@@ -154,9 +161,10 @@ class GridMethod final : public ControllerMethod {
                           "Remove this controller.");
     }
     penalised_ = system().with_fixed_penalty(system().constraints() > 0 ? penalty_ : 0, margin_);
-    controls_ = controls_.value_or(m == 1 ? 9 : m == 2 ? 5 : 3);
+    controls_ = controls_.value_or(usual_candidates(m));
     if (std::pow(*controls_, m) > 1e6)
       throw OptionError("controls", "that makes over a million controls for each node. Lower it.");
+    rollout_ = rollout_.value_or(system().is_bounded() && system().noises() == 0 && m <= 2 ? kUsualRollout : 0);
     if (nodes_.empty()) nodes_ = {usual_nodes()};
     spread_over_states(nodes_, "nodes");
     if (!box_.empty()) spread_over_states(box_, "box");
@@ -197,6 +205,7 @@ class GridMethod final : public ControllerMethod {
   std::vector<Interval> box_;
   std::optional<int> controls_;
   std::optional<int> stride_;
+  std::optional<int> rollout_;
   double penalty_ = 1000;
   double margin_ = 5e-3;
   std::shared_ptr<const System> penalised_;

@@ -28,8 +28,12 @@ BackwardPass::BackwardPass(const RecursionParts& parts, const Context& context, 
       learned_{ValueFunctions(*context.system), {}, TrainedRegion(*context.system, fits_.coordinates()), parts.guard},
       values_(*context.system),
       next_(learned_.values.steps() - 1) {
-  if (parts.base)
-    learned_.base.emplace(context.system, blaming(parts.culprits.base, [&] { return parts.base->make({}); }));
+  try {
+    if (parts.base)
+      learned_.base.emplace(context.system, blaming(parts.culprits.base, [&] { return parts.base->make({}); }));
+  } catch (const judging::Breakdown& error) {
+    context.progress->note(fmt::format("it fits the whole value, since {}", error.what()));
+  }
   if (parts.regressor->chooses_points()) {
     local_ = std::make_unique<AskedSolves>(
         *parts.solver, samples.training.states(), [this](int l) { return whole(l, fits_.value()); }, log_, context);

@@ -40,6 +40,7 @@ Lanes BaseValue::add(double factor, double t, ConstBlock x, Block gradient) cons
 }
 
 Targets BaseValue::remainder_of(Targets targets, Workers& workers) const {
+  targets.whole = targets.value;
   workers.for_each(targets.value.blocks(), [&](int b) {
     const Lanes less = add(-1, system_->time().time(targets.step), targets.states->block(b), targets.gradient.block(b));
     targets.set_value(b, targets.value.block(b)[0] + less, targets.usable.block(b)[0] > 0.0);

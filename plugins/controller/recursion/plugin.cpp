@@ -33,7 +33,11 @@ class RecursionMethod final : public ControllerMethod {
     options.add("retries", retries_,
                 "tables of changes to those six, which are tried in turn while the gap is above the tolerance; auto "
                 "has some if the file names none of the six plugins");
-    options.add("tolerance", attempts_.tolerance, "the mean gap on validation states that needs no retry").range(0, 1);
+    options
+        .add(
+            "tolerance", tolerance_,
+            "the mean gap on validation states that needs no retry; auto is 0.005, unless a default recipe has its own")
+        .range(0, 1);
     options
         .add("pilot_share", pilot_share_,
              "share of the samples that follow the pilot; auto is 0.5, unless a default recipe has its own")
@@ -203,6 +207,7 @@ class RecursionMethod final : public ControllerMethod {
     }
     recipe_ = std::move(first);
     retries_ = std::move(retries);
+    tolerance_ = attempts_.tolerance = tolerance_.value_or(defaults.at("tolerance", Tree::Type::number).number);
     pilot_share_ = parts.pilot_share;
     guard_ = parts.guard;
     parts_ = std::move(parts);
@@ -231,6 +236,7 @@ class RecursionMethod final : public ControllerMethod {
   Recipe recipe_;
   Tree retries_ = "auto";
   Tree guard_ = "auto";
+  std::optional<double> tolerance_;
   std::optional<double> pilot_share_;
   Tree floor_ = "auto";
   std::optional<double> close_enough_;

@@ -67,7 +67,7 @@ class Recursion {
 /// Recipes that are trained in turn, until one is close enough to the optimum in the closed loop.
 struct Attempts {
   std::vector<RecursionParts> recipes;
-  double tolerance = 5e-3;
+  double tolerance = 0;
 
   /// The best of those that were needed. A recipe that breaks down is passed over.
   /// @throws judging::Breakdown if all do.

@@ -13,7 +13,7 @@ Misfit misfit_of(const Approximation& function, const Targets& targets, Workers&
   std::array<double, 2> sizes{};  // the count, and the sum of |v|
   workers.sum(targets.value.blocks(), sizes, [&](int b, std::span<double> sums) {
     sums[0] += sum_of_lanes(usable(b, 1.0));
-    sums[1] += sum_of_lanes(usable(b, abs(targets.value.block(b)[0])));
+    sums[1] += sum_of_lanes(usable(b, abs(targets.whole_values().block(b)[0])));
   });
   if (sizes[0] == 0) return {};
   const double floor = std::max(0.5 * sizes[1] / sizes[0], 1e-100);
@@ -29,7 +29,7 @@ Misfit misfit_of(const Approximation& function, const Targets& targets, Workers&
     coordinates.from_state(targets.states->block(b), z);
     const Lanes value = targets.value.block(b)[0];
     const Lanes error = function.evaluate_in_coordinates(z, slopes) - value;
-    const Lanes weight = 1 / (value * value + floor * floor);
+    const Lanes weight = 1 / (square(targets.whole_values().block(b)[0]) + floor * floor);
     if (!wanted.empty()) coordinates.from_state_gradient(targets.gradient.block(b), wanted);
     for (int i = 0; i < slopes.size(); ++i) slopes[i] -= wanted[i];
     const std::array<Lanes, 3> own{weight * error * error, weight * dot(slopes, slopes), weight * dot(wanted, wanted)};

@@ -139,7 +139,8 @@ Mask ValueController::is_outside(double t, ConstBlock x) const {
 
 // Of one time step, as the literature counts them.
 std::int64_t ValueController::parameters() const {
-  std::int64_t count = learned_.values.fitted(0)->parameters().size();
+  std::int64_t count =
+      learned_.values.fitted(0)->parameters().size() + (learned_.base ? learned_.base->law().parameters() : 0);
   for (int j = 0; !learned_.controls.empty() && j < system_->controls(); ++j)
     count += learned_.controls[0][j]->parameters().size();
   return count;
@@ -154,7 +155,10 @@ void ValueController::save(Archive& archive) const {
       put_function(archive, control_folder(l, j), *learned_.controls[l][j], shared);
   }
   put_limits(archive, learned_);
-  if (learned_.base) archive.put_part("base", learned_.base->law());
+  if (learned_.base) {
+    archive.put_integers("has_base", {1});
+    archive.put_part("base", learned_.base->law());
+  }
   if (learned_.attempt > 0) archive.put_integers("attempt", {learned_.attempt});
   if (learned_.region) archive.put_part("region", *learned_.region);
   if (learned_.near_equilibrium) archive.put_part("near_equilibrium", *learned_.near_equilibrium);
@@ -173,7 +177,8 @@ std::shared_ptr<const ValueController> ValueController::load(const std::shared_p
   learned.is_guarded = switches[0] == 1;
   learned.takes_minimum = takes_minimum;
   learned.attempt = attempt_in(archive);
-  if (base != nullptr) learned.base.emplace(system, base->load(archive.get_folder("base"), {}));
+  if (base != nullptr && archive.has("has_base"))
+    learned.base.emplace(system, base->load(archive.get_folder("base"), {}));
   get_limits(archive, system->controls(), learned);
   learned.controls.resize(switches[1] == 1 ? learned.values.steps() : 0);
   for (int l = 0; l < system->horizon().pieces(learned.values.steps()); ++l) {

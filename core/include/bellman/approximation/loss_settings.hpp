@@ -16,6 +16,9 @@ namespace bellman {
 /// The options that say what a regressor minimises, and the Loss that they make of a step's targets.
 class LossSettings {
  public:
+  LossSettings() = default;
+  explicit LossSettings(double gradient_weight) : gradient_weight_(gradient_weight) {}
+
   void options(Options& options) {
     options
         .add("gradient_weight", gradient_weight_, "weight of the gradients beside the values, if the solver gives any")
@@ -47,7 +50,7 @@ class LossSettings {
   void build(const Targets& targets, const Start& start, const learning::InputSpace& inputs, Workers& workers,
              Loss& loss) const {
     const Coordinates& coordinates = *start.function->coordinates();
-    const std::vector<double> sizes = usable_entries(targets.value, targets.usable);
+    const std::vector<double> sizes = usable_entries(targets.whole_values(), targets.usable);
     auto count = static_cast<double>(sizes.size());
     workers.add_up({&count, 1});
     loss.samples = static_cast<int>(count);
@@ -135,8 +138,9 @@ class LossSettings {
       const Mask usable = targets.usable.block(b)[0] > 0.0;
       for (Lanes& each : z) each = select(usable, each, 0.0);
       for (Lanes& each : gradient) each = select(usable, each, 0.0);
-      const Lanes value = term.value.block(b)[0] = select(usable, targets.value.block(b)[0], 0.0);
-      const Lanes weight = term.value_weight.block(b)[0] = select(usable, weight_of(value, floor), 0.0);
+      term.value.block(b)[0] = select(usable, targets.value.block(b)[0], 0.0);
+      const Lanes weight = term.value_weight.block(b)[0] =
+          select(usable, weight_of(targets.whole_values().block(b)[0], floor), 0.0);
       term.gradient_weight.block(b)[0] = gradient_weight_ * weight;
     });
   }

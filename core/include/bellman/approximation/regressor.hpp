@@ -28,12 +28,16 @@ struct Targets {
     }
   }
 
+  const Batch& whole_values() const { return whole.width() > 0 ? whole : value; }
+
   const Batch* states;
   int step = 0;    ///< The integrator step at which they hold.
   Batch value;     ///< Width 1.
   Batch gradient;  ///< In x.
   Batch control;   ///< The optimal control at the sample.
   Batch usable;    ///< Width 1. 0 for a spare lane and for a sample that blew up or did not converge, else 1.
+  Batch whole{};  ///< If the values are only a part of the true ones: those, by which errors are weighed. Else of width
+                  ///< 0.
   /// For a regressor that `chooses_points`: solves at other states, which must outlive the result. The targets here
   /// are then only a guess, which says where the function matters and how large it is.
   std::function<Targets(const Batch& states)> oracle{};

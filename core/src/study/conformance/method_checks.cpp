@@ -97,7 +97,11 @@ Findings check_methods(const Plan& plan) {
   for (const ControllerPlan& controller : plan.controllers) {
     const MethodParts parts = controller.method->nested_plugins();
     if (parts.sampler) append(findings, controller.name, check_sampler(*parts.sampler, *training.system));
-    if (parts.solver) append(findings, controller.name, check_recursion(parts, training));
+    try {
+      if (parts.solver) append(findings, controller.name, check_recursion(parts, training));
+    } catch (const std::runtime_error& error) {
+      append(findings, controller.name, {{error.what()}});
+    }
     if (parts.optimiser) append(findings, controller.name, check_optimiser(*parts.optimiser, *training.system, starts));
   }
   if (!findings.empty()) return findings;
