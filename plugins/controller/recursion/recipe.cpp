@@ -86,9 +86,7 @@ class Assembly {
     if (recipe_.base.is(Tree::Type::null) && (context_.saved_format > 0 || fallback.text == "none"))
       recipe_.base = "none";
     if (recipe_.base.text == "none") return;
-    Context own = on_its_own();
-    own.may_be_coarse = discrete::has_trait(*own.system, "smooth");  // its value changes as slowly as the fit's
-    const NestedPlugin<ControllerMethod> base(recipe_.base, fallback, own);
+    const NestedPlugin<ControllerMethod> base(recipe_.base, fallback, on_its_own());
     parts_.base = base.attach();
     parts_.culprits.base = fmt::format("the base '{}'{}", base.name(), or_the_problem(context_));
     if (!parts_.base->dependencies().empty() || parts_.base->nested_plugins().optimiser)
@@ -186,8 +184,6 @@ std::vector<Tree> candidate_recipes(const System& system, const Tree& defaults) 
       if (candidates.size() > 1 && own.find(key) == nullptr)
         own.set(key, defaults.find(key) != nullptr ? *defaults.find(key) : defaults.find("regressors")->items.at(0));
     }
-    own.erase("is_last");
-    if (recipe.find("is_last") != nullptr) break;
     if (!has_count || discrete::has_trait(system, "large")) continue;  // its solves are local
     Tree& samples = *own.find("samples");
     samples.set("count",
