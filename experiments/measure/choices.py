@@ -36,11 +36,12 @@ def ansatz_sets() -> Rows:
 def formats() -> Rows:
     rows = [["problem", "format", "mean gap", "max gap", "parameters", "local solves", "training", "a call"]]
     for name in "heat", "meshes/l-shape", "oscillator-tree":
-        both = "controller={ train.ansatz = 'tensor-train', tree.ansatz = 'tensor-tree', optimum = 'optimum' }"
-        run = Run(name, *([] if name == "oscillator-tree" else [both]))
-        for each in "train", "tree":
+        three = ("controller={ train.ansatz = 'tensor-train', tree.ansatz = 'tensor-tree', cross.regressor = 'cross', "
+                 "optimum = 'optimum' }")
+        run = Run(name, *([] if name == "oscillator-tree" else [three]))
+        for each in "train", "tree", "cross":
             own = run.summary["controllers"][each]
-            solves = own["training"]["samples"] * len(own["training"]["fits"])
+            solves = own["training"]["local_solves"]
             rows.append([f"`{name}`", each, run.mean(each), run.most(each), str(own["parameters"]), f"{solves:,}",
                          run.training(each), run.call(each)])
     return rows

@@ -14,7 +14,7 @@ EXAMPLES = ROOT / "docs/examples"
 
 def speed() -> Rows:
     lines = output_of(ROOT / "tests/benchmark").partition("Ratios of medians")[2].splitlines()[1:]
-    return [["what", "figure"], *(line.split(maxsplit=1)[::-1] for line in lines)]
+    return [["what", "figure"], *(line.split(maxsplit=1)[::-1] for line in lines if "skipped" not in line)]
 
 
 def peer(name: str) -> Rows:
@@ -34,10 +34,6 @@ def fatrop() -> Rows:
 
 def do_mpc() -> Rows:
     return peer("do_mpc")
-
-
-def release() -> Rows:
-    return peer("release")
 
 
 def exported() -> Rows:

@@ -1,5 +1,6 @@
 """The tables of the gallery, of the shipped experiments, and of the paper."""
 
+import csv
 import os
 
 import numpy as np
@@ -21,6 +22,26 @@ def gallery() -> Rows:
 
 def lasting() -> Rows:
     return gallery_of(LASTING)
+
+
+def baselines() -> Rows:
+    names = ["lqr", "sdre", "taylor", "grid", "tt"]
+    problems = ["gallery/pendulum-gym", "gallery/maglev", "gallery/cstr-unstable", "gallery/two-link-arm", "van-der-pol",
+                "allen-cahn"]
+    (OUT / "methods.toml").write_text("[controller]\n" + "".join(f"{name} = '{name}'\n" for name in names[:-1]) + "tt = {}")
+    output_of(PROGRAM, "benchmark", *(f"experiments/{name}.toml" for name in problems), "--controllers",
+              OUT / "methods.toml", "--out", OUT / "baselines", "--fresh")
+
+    def cell(row: dict[str, str], name: str) -> str:
+        if not row[f"{name}_train_seconds"]:
+            return ""
+        failures = int(row[f"{name}_failures"])
+        return "; ".join([percent(float(row[f"{name}_mean_gap"])) + (f", {failures} fail" if failures else ""),
+                          *(seconds(float(row[f"{name}_{what}_seconds"])) for what in ("train", "call"))])
+
+    with open(OUT / "baselines/table.csv") as table:
+        return [["problem", *(f"`{name}`" for name in names)],
+                *([f"`{row['problem']}`", *(cell(row, name) for name in names)] for row in csv.DictReader(table))]
 
 
 def shipped() -> Rows:

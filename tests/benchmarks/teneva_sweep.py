@@ -1,6 +1,8 @@
 """Prints the seconds that teneva's als_func takes for one sweep, or nothing if teneva is absent.
 
 Usage: teneva_sweep.py TABLE.npy BASIS_SIZE RANK...   Each row of the table is a state in [-2, 2]^d and its target.
+
+Put teneva 0.14 and opt_einsum on PYTHONPATH, since conda-forge does not have it.
 """
 
 import importlib

@@ -21,7 +21,7 @@ _PER_STATE = ("dynamics", "update", "diffusion", "periods")
 _KEYS = ("states", "controls", "noises", "parameters", "tunable", "signals", "definitions", *_PER_STATE, "running_cost",
          "terminal_cost", "constraints", "terminal_constraints", "soft_constraints", "horizon", "steps",
          "discount_rate", "discount_factor", "domain", "bounds", "reference", "smooth", "failure_cost", "units",
-         "sampling_time", "mass", "points", "cells")
+         "sampling_time", "mass", "points", "cells", "factorisation")
 
 
 def converter_of(value: object) -> Any:
@@ -224,6 +224,14 @@ class Conversion:
             table.update(zip(names, formulas))
         return table
 
+    def _matrix(self, value: Any) -> Any:
+        """Rows of formulas, or a table of entries."""
+        if isinstance(value, Mapping):
+            return {name: self._one_formula(each) for name, each in value.items()}
+        if converter_of(value):
+            value = [[value[i, j] for j in range(value.shape[1])] for i in range(value.shape[0])]
+        return [self._formulas(row) for row in value] if isinstance(value, (list, tuple, np.ndarray)) else value
+
     def _read(self, key: str, value: Any) -> Any:
         if callable(value) and not converter_of(value):
             value = self._called(key, value)
@@ -241,6 +249,8 @@ class Conversion:
         if key == "definitions":
             return {name: self._one_formula(each) if converter_of(each) else plain(each)
                     for name, each in value.items()}
+        if key == "factorisation":
+            return self._matrix(value)
         if key == "units":
             return {self._own_names.get(str(name), str(name)): unit for name, unit in value.items()}
         if key == "reference":

@@ -31,7 +31,7 @@ class Problem:
     parameters, tunable: the value or the range of other symbols, by symbol or by name, as in {mass: [0.5, 2]}.
     mass, points, cells: of a problem on a mesh. Its formulas are strings, and its parameters may be scipy.sparse.
     keys: soft_constraints, discount_rate, discount_factor, signals, noises, diffusion, periods, reference,
-        definitions, smooth, failure_cost, sampling_time and units, as in the manual.
+        definitions, smooth, failure_cost, sampling_time, factorisation and units, as in the manual.
 
     A symbol called t is the time, and bellman.previous(u) is the control of the step before. In place of an
     expression, a Python or CasADi function of (x, u) will do, or at the horizon of x.

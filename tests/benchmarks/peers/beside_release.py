@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ours import GALLERY, Bellman
 
-RELEASE = "c5fd28f"
+RELEASE = "ecdc441"
 ROOT = GALLERY.parents[1]
 
 
