@@ -36,7 +36,7 @@ class PythonMethods(SandboxTest):
         scores = run.summary["tests"]["random"]
         self.assertAlmostEqual(scores["mine"]["mean_gap"], scores["lqr"]["mean_gap"], places=12)
         self.assertEqual(sizes[:41], [300] * 41)
-        self.assertEqual(run.summary["experiment"]["controller"]["optimum"]["start"], ["lqr"])
+        self.assertEqual(run.summary["experiment"]["controller"]["optimum"]["start"], "lqr")
         np.testing.assert_array_equal(run.controller("mine").simulate(STATES).cost, lqr.simulate(STATES).cost)
 
     def test_an_exception_is_the_failure_of_that_controller_alone(self):

@@ -16,11 +16,10 @@ std::string table_for(const std::string& name) {
   return to_toml_value(table);
 }
 
-std::string method_findings(const std::string& controller, const std::string& level) {
-  const Plan plan = plan_of(
-      fmt::format("problem.plugin = 'every-feature'\nproblem.limit = 0.7\ntime.step = 0.025\ncontroller.own = {}",
-                  controller),
-      test_environment(level));
+std::string method_findings(const std::string& controller, const std::string& level,
+                            const std::string& problem = "{ plugin = 'every-feature', limit = 0.7 }") {
+  const Plan plan = plan_of(fmt::format("problem = {}\ntime.step = 0.025\ncontroller.own = {}", problem, controller),
+                            test_environment(level));
   return messages_of(conformance::check_methods(plan));
 }
 
@@ -93,7 +92,10 @@ TEST_CASE("every controller conforms, on every instruction level") {
   const std::string level = GENERATE(from_range(cpu_levels()));
   for (const std::string& name : bundled(Kind::controller)) {
     CAPTURE(level, name);
-    CHECK_THAT(method_findings(table_for(name), level), Equals(""));
+    const bool expands_at_rest = name == "sdre" || name == "taylor";  // they refuse the usual problem
+    CHECK_THAT(expands_at_rest ? method_findings(table_for(name), level, "{ plugin = 'van-der-pol', horizon = 1 }")
+                               : method_findings(table_for(name), level),
+               Equals(""));
   }
 }
 
