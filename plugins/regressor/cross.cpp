@@ -6,6 +6,7 @@
 // often blow up. So here the beginnings and ends are those of the samples.
 
 #include <numbers>
+#include <numeric>
 
 #include "bellman/approximation/loss_settings.hpp"
 #include "bellman/base/dense.hpp"
@@ -17,7 +18,7 @@ struct CrossSettings {
   int sweeps = 1;
   int first_sweeps = 4;
   double oversampling = 2;
-  double relative_ridge = 10;
+  double relative_ridge = 2;
   LossSettings loss{0.1};  // one core cannot mend the slopes across its fibres
 };
 
@@ -40,11 +41,36 @@ std::vector<int> columns_of_most_volume(Matrix columns, int count) {
   return picked;
 }
 
+std::vector<Interval> box_of(const Batch& points) {
+  std::vector<Interval> box(points.width(), {kInfinity, -kInfinity});
+  for (int n = 0; n < points.count(); ++n) {
+    for (int i = 0; i < points.width(); ++i)
+      box[i] = {std::min(box[i].low, points.at(n, i)), std::max(box[i].high, points.at(n, i))};
+  }
+  return box;
+}
+
+/// In rotated coordinates a fibre reaches far beyond the samples, where the value may be singular. Such a state moves
+/// towards the middle of their box, until the quarter of its entries that lie furthest out are inside on average.
+void draw_into(const std::vector<Interval>& box, Batch& states) {
+  const int quarter = (states.width() + 3) / 4;
+  std::vector<double> shares(box.size());
+  for (int n = 0; n < states.count(); ++n) {
+    for (int i = 0; i < states.width(); ++i)
+      shares[i] = box[i].radius() > 0 ? std::abs(states.at(n, i) - box[i].middle()) / box[i].radius() : 0;
+    std::ranges::partial_sort(shares, shares.begin() + quarter, std::greater());
+    const double reach = std::accumulate(shares.begin(), shares.begin() + quarter, 0.0) / quarter;
+    for (int i = 0; reach > 1 && i < states.width(); ++i)
+      states.at(n, i) = box[i].middle() + (states.at(n, i) - box[i].middle()) / reach;
+  }
+  states.pad();
+}
+
 /// The samples, as candidates.
 class Pool {
  public:
   Pool(const LossTerm& samples, double oversampling, Workers& workers)
-      : samples_(samples), oversampling_(oversampling), workers_(workers) {}
+      : samples_(samples), box_(box_of(samples.z)), oversampling_(oversampling), workers_(workers) {}
 
   /// The points of core i, as states.
   Batch fibres(const Approximation& function, int i) const {
@@ -79,9 +105,7 @@ class Pool {
 
   /// Chebyshev's, over the range of the samples.
   std::vector<double> nodes_of(int i, int count) const {
-    Interval range{kInfinity, -kInfinity};
-    for (int n = 0; n < samples_.z.count(); ++n)
-      range = {std::min(range.low, samples_.z.at(n, i)), std::max(range.high, samples_.z.at(n, i))};
+    const Interval& range = box_[i];
     std::vector<double> nodes(count);
     for (int k = 0; k < count; ++k)
       nodes[k] = range.middle() + range.radius() * std::cos(std::numbers::pi * (k + 0.5) / count);
@@ -89,6 +113,7 @@ class Pool {
   }
 
   const LossTerm& samples_;
+  std::vector<Interval> box_;
   double oversampling_;
   Workers& workers_;
 };
@@ -102,6 +127,7 @@ class Crosses final : public Regression {
     Loss guess;
     settings_.loss.build(targets, {start.function, true}, inputs_, workers_, guess);
     const Pool pool(guess.terms[0], settings_.oversampling, workers_);
+    const std::vector<Interval> box = box_of(*targets.states);
     view_ = start.function->block_linear_view(workers_);
     Fit result{start.function->with_parameters(start.function->parameters()), 0,
                start.is_cold ? settings_.first_sweeps : settings_.sweeps};
@@ -111,8 +137,9 @@ class Crosses final : public Regression {
       left_over_ = whole_ = 0;
       for (int n = 0; n <= last; ++n) {
         const int i = left % 2 == 1 ? last - n : n;
-        const Batch states = pool.fibres(*result.function, i);
-        result.function = with_core_fitted(*result.function, i, targets.oracle(states));
+        Batch states = pool.fibres(*result.function, i);
+        draw_into(box, states);
+        result.function = with_core_fitted({result.function.get(), start.is_cold}, i, targets.oracle(states));
       }
     }
     result.residual = left_over_ == 0 ? 0 : std::sqrt(left_over_ / whole_);
@@ -121,9 +148,10 @@ class Crosses final : public Regression {
 
  private:
   /// The ridge pulls towards the core as it was, which so stays where solves have failed.
-  std::shared_ptr<const Approximation> with_core_fitted(const Approximation& function, int i, const Targets& targets) {
+  std::shared_ptr<const Approximation> with_core_fitted(const Start& start, int i, const Targets& targets) {
+    const Approximation& function = *start.function;
     Loss loss;
-    settings_.loss.build(targets, {&function, true}, inputs_, workers_, loss);
+    settings_.loss.build(targets, start, inputs_, workers_, loss);
     view_->begin(function.parameters(), loss);
     NormalEquations equations;
     Vector core = view_->focus(i, equations);
