@@ -24,7 +24,8 @@ class RandomFeatures(plugins.Controller):
         hidden = np.random.default_rng(self.stage.seed).normal(0, 1.5, (2 + states.shape[2], self.units))
         layer = self.layer(hidden, np.tile(paths.times[:-1], len(states)), np.concatenate(states))
         ridge = 1e-8 * len(layer) * np.eye(self.units)
-        return {"hidden": hidden, "output": np.linalg.solve(layer.T @ layer + ridge, layer.T @ np.concatenate(controls))}
+        return {"hidden": hidden,
+                "output": np.linalg.solve(layer.T @ layer + ridge, layer.T @ np.concatenate(controls))}
 
     def law(self, arrays: plugins.Arrays) -> plugins.Law:
         return lambda time, states: self.layer(arrays["hidden"], np.full(len(states), time), states) @ arrays["output"]

@@ -26,9 +26,11 @@ def lasting() -> Rows:
 
 def baselines() -> Rows:
     names = ["lqr", "sdre", "taylor", "grid", "tt"]
-    problems = ["gallery/pendulum-gym", "gallery/maglev", "gallery/cstr-unstable", "gallery/two-link-arm", "van-der-pol",
+    problems = ["gallery/pendulum-gym", "gallery/maglev", "gallery/cstr-unstable", "gallery/two-link-arm",
+                "van-der-pol",
                 "allen-cahn"]
-    (OUT / "methods.toml").write_text("[controller]\n" + "".join(f"{name} = '{name}'\n" for name in names[:-1]) + "tt = {}")
+    tables = "".join(f"controller.{name} = '{name}'\n" for name in names[:-1])
+    (OUT / "methods.toml").write_text(tables + "controller.tt = {}")
     output_of(PROGRAM, "benchmark", *(f"experiments/{name}.toml" for name in problems), "--controllers",
               OUT / "methods.toml", "--out", OUT / "baselines", "--fresh")
 

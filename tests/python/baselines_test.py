@@ -60,7 +60,8 @@ class Baselines(SandboxTest):
         run = self.solve(ONE_STATE, **{f"d{k}": {"plugin": "taylor", "degree": k} for k in range(2, 7)})
         x = np.linspace(-1, 1, 11)[:, None]
         for k in range(2, 7):
-            np.testing.assert_allclose(run.controller(f"d{k}").control(0, x), np.polyval(series[:k][::-1], x), atol=1e-9)
+            np.testing.assert_allclose(run.controller(f"d{k}").control(0, x), np.polyval(series[:k][::-1], x),
+                                       atol=1e-9)
 
     def test_on_a_linear_problem_both_are_the_solution_of_the_riccati_equation(self):
         a, b = scipy.linalg.expm(0.3 * A), 0.3 * B
@@ -91,7 +92,8 @@ class Baselines(SandboxTest):
     def test_all_three_beat_lqr_and_export(self):
         small = {"plugin": "grid", "nodes": 61}
         for problem, step in (DUFFING, 0.02), (dict(DUFFING, horizon=np.inf, terminal_cost=None, bounds=[-3, 3]), 0.25):
-            run = self.solve(dict(problem, domain=[-0.6, 0.6]), step, lqr="lqr", sdre="sdre", taylor="taylor", grid=small,
+            run = self.solve(dict(problem, domain=[-0.6, 0.6]), step, lqr="lqr", sdre="sdre", taylor="taylor",
+                             grid=small,
                              optimum="optimum")
             gaps = {name: score["mean_gap"] for name, score in run.summary["tests"]["random"].items()}
             self.assertLess(max(gaps["sdre"], gaps["taylor"]), gaps["lqr"])
@@ -148,8 +150,10 @@ class Baselines(SandboxTest):
         np.testing.assert_allclose(found.value, value, rtol=1e-4)
 
     def test_grid_keeps_constraints_on_any_number_of_threads(self):
-        problem = dict(LINEAR, horizon=3, bounds=[-2, 2], domain=[[-1.5, 1.5], [-0.3, 0.3]], constraints=["v^2 <= 0.16"])
-        runs = [self.solve(problem, 0.1, out=out, threads=threads, own={"plugin": "grid", "nodes": 81}, optimum="optimum")
+        problem = dict(LINEAR, horizon=3, bounds=[-2, 2], domain=[[-1.5, 1.5], [-0.3, 0.3]],
+                       constraints=["v^2 <= 0.16"])
+        runs = [self.solve(problem, 0.1, out=out, threads=threads, own={"plugin": "grid", "nodes": 81},
+                           optimum="optimum")
                 for out, threads in (("out", 2), ("one", 1))]
         score = runs[0].summary["tests"]["random"]["own"]
         self.assertEqual(score["kept"]["succeeded"], 16)

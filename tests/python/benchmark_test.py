@@ -27,7 +27,8 @@ WORDS = ["benchmark", "spring.toml", "noisy.toml", "heat.toml", "--controllers",
 class Benchmark(SandboxTest):
     def setUp(self):
         super().setUp()
-        files = {"spring": SPRING % DYNAMICS, "noisy": SPRING % (DYNAMICS + ", diffusion.v = 0.2"), "methods": CONTROLLERS,
+        files = {"spring": SPRING % DYNAMICS, "noisy": SPRING % (DYNAMICS + ", diffusion.v = 0.2"),
+                 "methods": CONTROLLERS,
                  "heat": 'problem = { plugin = "heat-reaction", dimension = 5, horizon = 0.1 }\ntest.a.count = 8'}
         for name, text in files.items():
             (self.folder / f"{name}.toml").write_text(text)
@@ -71,7 +72,8 @@ class Benchmark(SandboxTest):
             job.send_signal(signal.SIGKILL)
         self.assertRegex(self.bellman(*WORDS, "--seeds", 2).stderr, "[2-6] of 6 runs were there")
         as_root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
-        self.call("mpirun", *as_root, "--oversubscribe", "--mca", "btl", "self,vader", "--mca", "mpi_yield_when_idle", "1",
+        self.call("mpirun", *as_root, "--oversubscribe", "--mca", "btl", "self,vader", "--mca", "mpi_yield_when_idle",
+                  "1",
                   "-n", 2, PROGRAM, *WORDS[:-1], "ranks", "--seeds", 2, "--threads", 1, timeout=300)
         np.testing.assert_allclose(self.gaps("ranks"), self.gaps(), rtol=1e-4)
         self.assertEqual(json.loads((self.folder / "ranks/benchmark.json").read_text())["machine"]["ranks"], 2)
@@ -82,15 +84,17 @@ class Benchmark(SandboxTest):
         self.assertFalse((self.folder / "out").exists())
         self.assertIn("the same name", self.bellman("benchmark", "spring.toml", "spring.toml", status=2).stderr)
         self.assertIn("has no key 'problem'", self.bellman("benchmark", "spring.toml", "--controllers",
-                                                          EXPERIMENTS / "gallery/maglev.toml", status=2).stderr)
+                                                           EXPERIMENTS / "gallery/maglev.toml", status=2).stderr)
 
     def test_a_sweep_trains_once_what_no_swept_key_touches(self):
         sweep = "[sweep]\ncontroller.grid.nodes = [11, 21]\nseeds = 2\n"
         (self.folder / "e.toml").write_text(SPRING % DYNAMICS + CONTROLLERS + sweep)
         for flags in [], ["--fresh"]:
             self.bellman("run", "e.toml", "--out", "out", *flags)
-            records = [self.summary(f"out/{point['folder']}")["controllers"] for point in self.summary("out")["sweep"]["points"]]
-            self.assertEqual([sum(not each[name]["reused"] for each in records) for name in ("lqr", "small_tt", "grid")],
+            records = [self.summary(f"out/{point['folder']}")["controllers"]
+                       for point in self.summary("out")["sweep"]["points"]]
+            self.assertEqual([sum(not each[name]["reused"] for each in records)
+                              for name in ("lqr", "small_tt", "grid")],
                              [1, 2, 2])
 
 

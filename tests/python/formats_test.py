@@ -25,11 +25,13 @@ count = 32
 
 class Formats(SandboxTest):
     def scores(self, file, controllers, *more, out="out"):
-        self.bellman("run", file, "--out", out, "--set", f"controller = {{ {controllers}, optimum = 'optimum' }}", *more)
+        self.bellman("run", file, "--out", out, "--set", f"controller = {{ {controllers}, optimum = 'optimum' }}",
+                     *more)
         return self.summary(out)["tests"]["random"]
 
     def test_cross_controls_the_heat_equation_from_solves_of_its_own(self):
-        score = self.scores(EXPERIMENTS / "heat.toml", "own.regressor = 'cross'", "--set", "test.random.count=200")["own"]
+        score = self.scores(EXPERIMENTS / "heat.toml", "own.regressor = 'cross'", "--set",
+                            "test.random.count=200")["own"]
         self.assertEqual(score["succeeded"], 200)
         self.assertLess(score["mean_gap"], 2e-3)
         record = self.summary("out")["controllers"]["own"]["training"]
@@ -38,8 +40,10 @@ class Formats(SandboxTest):
     def test_cross_needs_a_solver_that_it_can_ask(self):
         for table, cause in [("{ regressor = 'cross', solver = 'optimal-paths' }", "solves where it is told"),
                              ("{ regressor = 'cross', ansatz = 'kernel' }", "tensor-train with cross"),
-                             ("{ plugin = 'paths', ansatz = 'tensor-train', regressor = 'cross' }", "only the recursion")]:
-            done = self.bellman("check", EXPERIMENTS / "small.toml", "--set", f"controller = {{ own = {table} }}", status=2)
+                             ("{ plugin = 'paths', ansatz = 'tensor-train', regressor = 'cross' }",
+                              "only the recursion")]:
+            done = self.bellman("check", EXPERIMENTS / "small.toml", "--set", f"controller = {{ own = {table} }}",
+                                status=2)
             self.assertIn(cause, done.stderr)
 
     def test_the_default_fit_serves_a_nonlinear_wave_and_exports(self):
@@ -53,7 +57,8 @@ class Formats(SandboxTest):
         self.assertIn("closed loop from 4", self.bellman("export", "out/controllers/tt.npz", "--out", "c").stdout)
 
     def test_every_solver_and_regressor_fits_a_remainder(self):
-        names = {"local": "solver = 'open-loop'", "policy": "solver = 'policy-iteration'", "cross": "regressor = 'cross'",
+        names = {"local": "solver = 'open-loop'", "policy": "solver = 'policy-iteration'",
+                 "cross": "regressor = 'cross'",
                  "whole": "solver = 'optimal-paths'", "controls": "feedback = 'regression'"}
         tables = ", ".join(f"{name} = {{ base = 'lqr', samples.count = 600, {line} }}" for name, line in names.items())
         scores = self.scores(EXPERIMENTS / "small.toml", f"lqr = 'lqr', {tables}")

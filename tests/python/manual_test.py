@@ -17,7 +17,8 @@ class Manual(SandboxTest):
             text = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
             for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", text):
                 target = page.parent / path if path else page
-                self.assertTrue(target.exists() and (not anchor or anchor in anchors(target)), f"{page}: {path}#{anchor}")
+                self.assertTrue(target.exists() and (not anchor or anchor in anchors(target)),
+                                f"{page}: {path}#{anchor}")
 
     def test_the_worked_controller_conforms_beats_lqr_and_exports(self):
         self.bellman("new", "controller", "fitted-gain")

@@ -22,7 +22,8 @@ def damper(time, states):
 
 class PythonMethods(SandboxTest):
     def solve(self, out="out", threads=0, **controllers):
-        return bellman.solve(SPRING, self.folder / out, progress=False, threads=threads, controller=controllers, **TABLES)
+        return bellman.solve(SPRING, self.folder / out, progress=False, threads=threads, controller=controllers,
+                             **TABLES)
 
     def test_a_policy_gets_whole_batches_and_costs_what_the_same_law_does(self):
         lqr = self.solve("first", lqr="lqr").controller("lqr")
@@ -85,7 +86,8 @@ class PythonMethods(SandboxTest):
             widths.add(states.shape[1])
             return np.zeros((len(states), 1))
 
-        problem = {"plugin": "formula", "states": "y[30]", "controls": "u", "horizon": 0.2, "running_cost": "y @ y + u^2",
+        problem = {"plugin": "formula", "states": "y[30]", "controls": "u", "horizon": 0.2,
+                   "running_cost": "y @ y + u^2",
                    "points": np.linspace(0, 1, 30)[:, None], "dynamics": {"y": "u - y"}}
         bellman.solve(problem, self.folder / "out", progress=False, controller={"mine": bellman.Policy(nothing)},
                       test={"a": {"count": 4}}, time={"step": 0.05})
@@ -153,13 +155,14 @@ class PythonMethods(SandboxTest):
         file.write_text(sound)
         self.assertRegex(self.bellman("check", "mine/mine.toml", "--set", "controller.own.ansatz.cutoff=-1",
                                       status=2).stderr, "cutoff.*at least 0")
-        self.assertIn("/no/python does not start", self.bellman("check", "mine/mine.toml", status=2,
-                                                                env={**os.environ, "BELLMAN_PYTHON": "/no/python"}).stderr)
+        self.assertIn("/no does not start", self.bellman("check", "mine/mine.toml", status=2,
+                                                                env=os.environ | {"BELLMAN_PYTHON": "/no"}).stderr)
 
     def test_the_examples_beat_lqr(self):
         for name in "scipy_value", "own_policy":
             with self.subTest(name):
-                self.call(sys.executable, "-B", ROOT / f"docs/examples/{name}.py", env={**os.environ, "PYTHONPATH": PACKAGES})
+                self.call(sys.executable, "-B", ROOT / f"docs/examples/{name}.py",
+                          env={**os.environ, "PYTHONPATH": PACKAGES})
                 scores = self.summary(f"results/{name}")["tests"]["random"]
                 self.assertEqual(scores["own"]["succeeded"], 200)
                 self.assertLess(scores["own"]["mean_gap"], scores["lqr"]["mean_gap"] / 10)

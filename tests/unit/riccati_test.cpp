@@ -33,7 +33,8 @@ TEST_CASE("their gains are stable, and cost what their values say, with a cross 
     const Matrix change = is_discrete ? Matrix(product(loop.transpose(), product(p, loop)) - p)
                                       : Matrix(product(loop.transpose(), p) + product(p, loop));
     CHECK((change + product(felt.transpose(), felt)).norm() < 1e-9 * p.norm());
-    for (const std::complex<double> value : dense::eigenvalues(loop)) CHECK((is_discrete ? std::abs(value) - 1 : value.real()) < 0);
+    for (const std::complex<double> value : dense::eigenvalues(loop))
+      CHECK((is_discrete ? std::abs(value) - 1 : value.real()) < 0);
   }
 }
 

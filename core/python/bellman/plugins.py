@@ -95,7 +95,7 @@ class Controller(Plugin):
 class Targets:
     """What the recursion has found at one time, in coordinates that lie in about [-2, 2].
 
-    The loss that Bellman would minimise is the sum of  weights (v - values)^2 + gradient_weights |grad v - gradients|^2.
+    Bellman's own loss is the sum of  weights (v - values)^2 + gradient_weights |grad v - gradients|^2.
     The gradients are None if the solver gives none. Samples whose solve failed are left out.
     """
 
@@ -129,7 +129,7 @@ def plugin(name: str) -> Callable[[_Class], _Class]:
         raise TypeError('a plugin needs a name of letters, digits, "-" and "_", as in @plugins.plugin("my-name").')
 
     def mark(given: _Class) -> _Class:
-        if not issubclass(given, (Sampler, Controller, Ansatz)):
+        if not {Sampler, Controller, Ansatz} & set(given.__mro__):
             raise TypeError(f"{given.__name__} must derive from plugins.Sampler, plugins.Controller or plugins.Ansatz.")
         is_from_file = given.__module__.startswith(FILE_MODULE)
         defined[given.__module__ if is_from_file else "", name] = given
