@@ -14,7 +14,7 @@ inline constexpr const char* kFunctionPrefix = "python-function-";
 
 /// The file is empty for a class that is in memory.
 using Loader = LoadedPlugin (*)(const std::string& name, const std::filesystem::path& file);
-void set_loader(Loader loader);
+void set_loader(Loader given);
 
 /// For a class that the running Python has defined. Work is reused only under the same identity.
 void announce(const std::string& name, const std::string& identity);
