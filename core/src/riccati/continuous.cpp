@@ -65,8 +65,7 @@ bool RiccatiMap::settle(int doublings) {
   for (int round = 0; round < doublings; ++round) {
     const double change = double_time();
     // A state may cost only once it has had some steps to move.
-    if (std::isfinite(cost.norm()) && change <= 1e-13 * cost.norm() && std::ilogb(2 * cost.rows() - 1) <= round)
-      return true;
+    if (cost.allFinite() && change <= 1e-13 * cost.norm() && std::ilogb(2 * cost.rows() - 1) <= round) return true;
   }
   return false;
 }

@@ -24,7 +24,7 @@ RiccatiMap checked_terms(const Matrix& a, const Matrix& b, const Matrix& q, cons
 }
 
 Matrix limit_of(RiccatiMap map) {
-  if (!map.settle(kMostDoublings))
+  if (!map.settle(kMostDoublings) || !std::isfinite(map.cost.norm()))
     throw NumericalError(
         "the Riccati equation has no solution: a mode that costs and does not decay cannot be steered.");
   return map.cost;
