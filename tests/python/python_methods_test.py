@@ -156,7 +156,7 @@ class PythonMethods(SandboxTest):
         self.assertRegex(self.bellman("check", "mine/mine.toml", "--set", "controller.own.ansatz.cutoff=-1",
                                       status=2).stderr, "cutoff.*at least 0")
         self.assertIn("/no does not start", self.bellman("check", "mine/mine.toml", status=2,
-                                                              env=os.environ | {"BELLMAN_PYTHON": "/no"}).stderr)
+                                                         env=os.environ | {"BELLMAN_PYTHON": "/no"}).stderr)
 
     def test_the_examples_beat_lqr(self):
         for name in "scipy_value", "own_policy":
