@@ -20,7 +20,7 @@ set_target_properties(bellman_mesh PROPERTIES
   OUTPUT_NAME bellman-mesh EXPORT_NAME mesh INSTALL_RPATH $ORIGIN
   LIBRARY_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/lib> UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 3)
 
-foreach(kind controller sampler)
+foreach(kind controller estimator sampler)
   bellman_add_plugins_in(${CMAKE_CURRENT_SOURCE_DIR}/${kind} KIND ${kind} ONCE)
 endforeach()
 foreach(kind ansatz optimiser regressor solver)

@@ -195,6 +195,15 @@ void define(py::module_& module) {
   py::class_<Feedback::Loop>(module, "Loop").def("step", [](Feedback::Loop& self, const Rows& states) {
     return unlocked([&] { return self.step(states); });
   });
+  using PlantLoop = Feedback::PlantLoop;
+  py::class_<PlantLoop>(module, "PlantLoop")
+      .def("step", [](PlantLoop& self, const Vector& y,
+                      const PlantLoop::Named& named) { return unlocked([&] { return self.step(y, named); }); })
+      .def("time", &PlantLoop::time)
+      .def("estimate", &PlantLoop::estimate)
+      .def("time_left", &PlantLoop::time_left)
+      .def("is_finished", &PlantLoop::is_finished);
+
   py::class_<Feedback>(module, "Feedback")
       .def(py::init([](const std::string& file, int threads, const std::vector<std::string>& plugins) {
         const Resources resources = resources_of(threads, plugins);
@@ -211,12 +220,14 @@ void define(py::module_& module) {
            [](const Feedback& self, double t, const Rows& states) {
              const Visit visit;
              const Feedback::Evaluation result = unlocked([&] { return self.evaluate(t, states); });
-             return py::make_tuple(result.value, result.gradient, result.control, result.outside);
+             return py::make_tuple(result.value, result.gradient, result.control, result.outside, result.time_left);
            })
       .def("controls", [](const Feedback& self, double t,
                           const Rows& states) { return unlocked([&] { return self.controls(t, states); }); })
       .def("control_of_one", &control_of_one)
       .def("loop", &Feedback::loop)
+      .def("start", &Feedback::start)
+      .def("output_names", &Feedback::output_names)
       .def("velocity",
            [](const Feedback& self, double t, const Rows& states, const Rows& controls) {
              return unlocked([&] { return self.velocity(t, states, controls); });
@@ -225,7 +236,8 @@ void define(py::module_& module) {
         const Visit visit;
         Feedback::Simulation result = unlocked([&] { return self.simulate(states, keep_paths, seed); });
         return py::make_tuple(result.cost, result.predicted, result.status, result.left_region_at, result.excess,
-                              numpy_of(std::move(result.states)), numpy_of(std::move(result.controls)));
+                              numpy_of(std::move(result.states)), numpy_of(std::move(result.controls)),
+                              result.duration);
       });
 }
 

@@ -16,10 +16,9 @@ namespace {
 
 class StageOnRows {
  public:
-  explicit StageOnRows(Context context) : context_(std::move(context)) {
+  explicit StageOnRows(const Context& context) : context_(context.on_its_own()) {
     context_.progress = std::make_shared<Progress>();
-    context_.earlier_controllers.clear();
-    context_.earlier_methods.clear();
+
     context_.saved_format = 0;
   }
 

@@ -175,6 +175,24 @@ function stateCharts(each, names, limits) {
   });
 }
 
+/** What one controller took each state to be, beside what it was. */
+function estimateCharts(each) {
+  const runs = inOrder(each.runs).filter(([, run]) => run.estimates && run.states);
+  const [name, run] = runs.find(([own]) => own === summary.recommended) || runs[0] || [];
+  const column = (rows, i) => overTime(figures.state_times, rows.map((row) => row[i]), "ok");
+  return !run ? [] : figures.states.slice(0, figures.own_states).map((state, i) => ({
+    title: `${state} and its estimate, under ${name} from state ${each.state}`, x: TIME, y: { label: labelOf(state) },
+    series: [{ name: "state", style: "line", colour: STATE_COLOURS[0], points: column(run.states, i) },
+      { name: "estimate", style: "line", colour: STATE_COLOURS[8], dash: 1, points: column(run.estimates, i) }] }));
+}
+
+function timeLeftCharts(each) {
+  const runs = inOrder(each.runs).filter(([, run]) => run.time_left);
+  return runs.length === 0 ? [] : [{ title: `Time to go from state ${each.state}`, x: TIME, y: { label: "time to go" },
+    note: "As each controller gives it. A straight line down to 0 is one that was right from the start.",
+    series: runs.map(([name, run]) => seriesOf(name, "line", overTime(figures.control_times, run.time_left, run.status))) }];
+}
+
 function responseNote(responses) {
   const figuresOf = ({ overshoot, settling_time: time }) => `${d3.format(".1f")(100 * overshoot)} % and `
     + (time === null ? "never" : `${numberText(time)} ${figures.time_unit || ""}`.trim());
@@ -211,7 +229,7 @@ function closedLoopCharts(drawn) {
   const limited = figures.states.filter((state) => limits.some((limit) => limit.of === state));
   const states = [...new Set([...costly.slice(0, 1), ...limited.slice(0, 3), ...costly, ...figures.states])].slice(0, Math.max(2, 1 + limited.slice(0, 3).length));
   return [...states.map((state) => oneStateChart(each, state, limits)), ...obstacleCharts(each, planes.slice(0, 1)),
-    ...jointCharts(each, joint).slice(0, 2), ...controls.slice(0, 2)];
+    ...jointCharts(each, joint).slice(0, 2), ...controls.slice(0, 2), ...timeLeftCharts(each)];
 }
 
 /** The states, the parameters and the controls of a run in which the caller changes the tunable parameters. */
@@ -252,8 +270,9 @@ function addTest(test, outcomes) {
   const first = drawn.cases.filter((each) => each.is_first);
   const { limits, planes, joint } = drawn.constraints || NO_CONSTRAINTS;
   if (drawn.constraints) addSection(`${test}: the constraints`, [...obstacleCharts(first[0], planes), ...limitCharts(first[0], limits), ...jointCharts(first[0], joint)], "h3");
+  if (estimateCharts(first[0]).length) addSection(`${test}: the estimate`, estimateCharts(first[0]), "h3");
   addSection(`${test}: the first states`, [...initialStates("Initial states", first.map((each) => [`state ${each.state}`, each.initial])),
-    ...d3.merge(first.map((each) => [...controlCharts(each, limits), costBesidePrediction(each)])), ...(hasImages ? [] : stateCharts(first[0], controllers, limits))], "h3");
+    ...d3.merge(first.map((each) => [...controlCharts(each, limits), ...timeLeftCharts(each), costBesidePrediction(each)])), ...(hasImages ? [] : stateCharts(first[0], controllers, limits))], "h3");
   if (hasImages) addSection(`${test}: state ${first[0].state} over time`, stateCharts(first[0], controllers, limits), "h3");
   for (const each of drawn.cases.filter(({ worst_of: names }) => names.length)) {
     const states = stateCharts(each, [...each.worst_of, outcomes.optimum], limits);

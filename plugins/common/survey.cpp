@@ -88,6 +88,7 @@ Batch survey_states(const System& system, Random random) {
     for (int i = 0; i < states.width(); ++i)
       states.at(sample, i) = random.uniform(system.setup().domain[i].low, system.setup().domain[i].high);
   }
+  system.space().normalise(states);
   return states;
 }
 

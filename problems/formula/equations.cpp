@@ -43,6 +43,7 @@ class EquationReader {
     read_terminal_cost();
     read_running_cost();
     read_constraints();
+    read_outputs();
     read_periods();
     read_reference();
     read_factorisation();
@@ -86,8 +87,9 @@ class EquationReader {
     });
     scope_.define(parameters);
     scope_.define(read_rules(given_.definitions));
-    for (const Rule& rule : is_given(given_.signals) ? read_rules(given_.signals) : Rules())
-      scope_.define_signal(rule.target, read_signal(rule.value));
+    for (const Rule& rule : is_given(given_.signals) ? read_rules(given_.signals) : Rules()) add_signal(rule);
+    for (const Rule& rule : is_given(given_.tables) ? read_rules(given_.tables) : Rules())
+      scope_.define_table(rule.target, read_table(rule.value));
     const Rules rules = read_rules(rates());
     scope_.vectors().is_on_mesh = is_on_mesh(given_, rules, scope_);
     if (scope_.vectors().is_on_mesh) refuse_on_mesh();
@@ -102,9 +104,43 @@ class EquationReader {
     if (is_given(given_.update)) declare_noises();
   }
 
+  /// Without an end, laws are made for the value at which a forecast's example stays.
+  void add_signal(const Rule& rule) {
+    Setup& setup = result_.setup;
+    Signal signal = read_signal(rule.value);
+    if (signal.is_forecast) setup.forecasts.push_back({rule.target.text, signal, signal.times.back()});
+    if (signal.is_forecast && std::isinf(setup.horizon + setup.steps))
+      signal = {{0}, {signal.values.back()}, true, true};
+    scope_.define_signal(rule.target, std::move(signal));
+  }
+
+  /// A list names states, each of which is its own formula.
+  void read_outputs() {
+    const Tree& given = given_.outputs;
+    if (is_given(given) && !given.is(Tree::Type::text) && given.items.empty())
+      throw InputError(given.place,
+                       "outputs needs a formula for each sensor, as in { level = \"h1\" }, or a list of states.");
+    for (const Tree& entry : given.is(Tree::Type::table) ? given.items : entries_of(given)) {
+      const Ids entries = scope_.build_entries(entry);
+      std::string name = given.is(Tree::Type::table) ? entry.key : entry.text;
+      std::erase_if(name, [](char letter) { return letter == '[' || letter == ']'; });
+      for (const std::string& own :
+           entries.size() > 1 ? numbered(name, static_cast<int>(entries.size())) : std::vector{name}) {
+        if (std::ranges::count(result_.setup.outputs, own) > 0)
+          throw InputError(entry.place, fmt::format("two outputs are called '{}'. Rename one.", own));
+        result_.setup.outputs.push_back(own);
+      }
+      if (std::ranges::any_of(entries, [&](Id id) { return result_.graph[id].degree != Degree::free; }))
+        throw InputError(entry.place,
+                         "an output is measured before the control is chosen, and cannot depend on one. Use "
+                         "previous(u), or a state that holds it.");
+      result_.outputs = joined(std::move(result_.outputs), entries);
+    }
+  }
+
   void refuse_on_mesh() const {
-    for (const Tree* key :
-         {&given_.tunable, &given_.noises, &given_.diffusion, &given_.periods, &given_.factorisation}) {
+    for (const Tree* key : {&given_.tunable, &given_.noises, &given_.diffusion, &given_.periods, &given_.factorisation,
+                            &given_.outputs}) {
       if (!key->items.empty() || key->is(Tree::Type::text))
         throw InputError(key->place, fmt::format("a problem on a mesh cannot have {}. Remove that key.", key->key));
     }

@@ -18,6 +18,8 @@ struct Description {
   Tree update;
   Tree tunable;
   Tree signals;
+  Tree tables;
+  Tree outputs;
   Tree noises;
   Tree diffusion = Tree::table();
   Tree running_cost;
@@ -38,8 +40,6 @@ struct Description {
 /// The same as nodes.
 struct Equations : ProblemGraph {
   double last_time = 0;   ///< The horizon, or 1 if that is infinite.
-  Ids increments;         ///< dW.
-  Ids noise;              ///< sigma dW, and what the noises add to an update.
   Id state_cost = kNone;  ///< c(t, x), or the running cost at u = 0.
   Ids control_weight;     ///< R(t), row after row. Empty unless the problem has the affine and quadratic form.
   Ids reference;          ///< Of the declared states. Empty if the host is to find it.

@@ -189,6 +189,26 @@ class FormulaConstraints final : public ConstraintPart {
   std::map<std::ptrdiff_t, Programs> first_;  // for so many of the constraints
 };
 
+class FormulaOutputs final : public online::OutputPart {
+ public:
+  explicit FormulaOutputs(Equations& e) : values_(e.graph, {{e.time}, e.x}, {e.outputs}) {
+    Ids slopes;
+    for (const Id output : e.outputs)
+      slopes = joined(std::move(slopes), gradient(e.graph, {output}, {e.graph.constant(1)}, e.x));
+    jacobian_ = Program(e.graph, {{e.time}, e.x}, {slopes});
+  }
+
+  void output_values(double t, ConstBlock x, Block y, Block jacobian) const override {
+    const Lanes time = t;
+    values_.run({{&time, 1}, x}, {y});
+    if (!jacobian.empty()) jacobian_.run({{&time, 1}, x}, {jacobian});
+  }
+
+ private:
+  Program values_;
+  Program jacobian_;
+};
+
 class FormulaNoise final : public NoisePart {
  public:
   explicit FormulaNoise(Equations& e)

@@ -30,6 +30,10 @@ class Formula final : public ProblemDefinition {
     options.add("cells", given_.cells, "its elements, with a row of nodes for each; for pictures alone");
     options.add("tunable", given_.tunable, "a table with the range of each parameter that a controller's caller gives");
     options.add("signals", given_.signals, "a table of functions of time, each from a file or from lists");
+    options.add("tables", given_.tables,
+                "a table of functions of one or two arguments, each from a file or from lists");
+    options.add("outputs", given_.outputs,
+                "a table with a formula for each sensor, or a list of the states that are measured");
     options.add("diffusion", given_.diffusion,
                 "a table with the factor of each state's own noise, or a sum over `noises`");
     options.add("noises", given_.noises,
@@ -57,6 +61,7 @@ class Formula final : public ProblemDefinition {
 
   Setup prepare() override {
     read_signal_files(given_.signals);
+    read_table_files(given_.tables);
     read_parameter_files(given_.parameters);
     if (equations_.x.empty()) equations_ = read_equations(given_);
     if (equations_.is_on_mesh()) return prepare_on_mesh();
@@ -66,6 +71,7 @@ class Formula final : public ProblemDefinition {
     cost_ = std::make_unique<FormulaCost>(e, derivatives_);
     constraints_ = std::make_unique<FormulaConstraints>(e, equations_);
     noise_ = std::make_unique<FormulaNoise>(e);
+    if (!e.outputs.empty()) outputs_ = std::make_unique<FormulaOutputs>(e);
     reference_ = Program(e.graph, {{e.time}}, {e.reference});
     kink_distances_ = Program(e.graph, {{e.time}, e.x, e.u}, {e.kink_distances});
     is_affine_quadratic_ = has_positive_weight();
@@ -76,6 +82,7 @@ class Formula final : public ProblemDefinition {
     if (const MeshParts* const all = on_mesh_.get()) return {all, all, all, all};
     return {dynamics_.get(), cost_.get(), constraints_.get(), noise_.get()};
   }
+  const online::OutputPart* output_part() const override { return outputs_.get(); }
   bool is_affine_quadratic() const override { return is_affine_quadratic_; }
 
   void reference(double t, Vector& state) const override {
@@ -123,6 +130,28 @@ class Formula final : public ProblemDefinition {
   }
 
   const ProblemGraph* problem_graph() const override { return &equations_; }
+  std::unique_ptr<ProblemDefinition> definition_of(const ProblemGraph& graph, const Setup& setup) const override {
+    auto other = std::make_unique<Formula>();
+    Equations& e = other->equations_;
+    static_cast<ProblemGraph&>(e) = {graph.graph,
+                                     graph.time,
+                                     graph.x,
+                                     graph.u,
+                                     graph.velocity,
+                                     graph.running_cost,
+                                     graph.terminal_cost,
+                                     graph.constraints,
+                                     {},
+                                     {},
+                                     {},
+                                     {}};
+    e.noise.assign(e.x.size(), e.graph.constant(0));
+    e.last_time = setup.horizon;
+    e.setup = setup;
+    e.origins = equations_.origins;
+    split_running_cost(e, false);
+    return other;
+  }
   bool has_hand_written_adjoint() const override { return false; }
 
   void blame_formula(double t, const Vector& x, const Vector& u, const std::string& message) const override {
@@ -166,6 +195,7 @@ class Formula final : public ProblemDefinition {
   std::unique_ptr<FormulaCost> cost_;
   std::unique_ptr<FormulaConstraints> constraints_;
   std::unique_ptr<FormulaNoise> noise_;
+  std::unique_ptr<FormulaOutputs> outputs_;
   std::unique_ptr<MeshParts> on_mesh_;
   Program reference_;
   Program kink_distances_;

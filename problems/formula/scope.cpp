@@ -107,6 +107,16 @@ Id Scope::build(const Tree& value) {
                                             value.describe()));
 }
 
+Ids Scope::build_entries(const Tree& value) {
+  if (!value.is(Tree::Type::text)) return {build(value)};
+  const Syntax syntax = parse(value.text, value.place);
+  const Id whole = build_shaped(syntax, {});
+  if (shape_.is_matrix()) syntax.refuse("this is a matrix. Give a number or a vector.");
+  Ids entries(shape_.rows);
+  for (int i = 0; i < std::ssize(entries); ++i) entries[i] = vectors_.entry(whole, i);
+  return entries;
+}
+
 std::optional<int> Scope::fixed_index(const Syntax& target, std::size_t position) {
   const Syntax& index = target.parts[position];
   if (index.form == Syntax::Form::name && index.parts.empty() && !taken_.contains(index.text)) return std::nullopt;
@@ -197,8 +207,9 @@ Id Scope::build_name(const Syntax& syntax, const Bindings& bindings) {
   if (signals_.contains(name)) {
     if (!syntax.parts.empty())
       syntax.refuse(fmt::format("a signal takes no index. Write {0}, or {0}(t + 1) for another time.", name));
-    return build_signal(signals_.at(name), now());
+    return build_signal(name, now());
   }
+  if (tables_.contains(name)) syntax.refuse(fmt::format("{0} is a table. Call it, as in {0}(x).", name));
   const auto is_list = [&](const Rule& rule) { return rule.target.text == name && rule.value.is(Tree::Type::list); };
   for (std::size_t n = 0; n < syntax.parts.size() && std::ranges::any_of(definitions_, is_list); ++n) {
     const Node index = graph_[build(syntax.parts[n], bindings)];
@@ -264,7 +275,8 @@ Id Scope::build_defined(const Syntax& syntax, const std::vector<int>& indices) {
 Id Scope::build_call(const Syntax& syntax, const Bindings& bindings) {
   if (syntax.form == Syntax::Form::call && syntax.text == "previous") return build_previous(syntax, bindings);
   if (syntax.form == Syntax::Form::call && signals_.contains(syntax.text) && syntax.parts.size() == 1)
-    return build_signal(signals_.at(syntax.text), build(syntax.parts[0], bindings, Precision::exact));
+    return build_signal(syntax.text, build(syntax.parts[0], bindings, Precision::exact));
+  if (syntax.form == Syntax::Form::call && tables_.contains(syntax.text)) return build_table(syntax, bindings);
   if (syntax.form == Syntax::Form::call) check_call(syntax);
   Ids arguments;
   std::vector<Shape> shapes;
@@ -278,6 +290,23 @@ Id Scope::build_call(const Syntax& syntax, const Bindings& bindings) {
   if (const std::optional<Id> whole = build_vector_call(syntax, arguments, shapes)) return *whole;
   if (syntax.text == "/" && precision_ == Precision::quick) return graph_.quick_quotient(arguments[0], arguments[1]);
   return apply_named(graph_, syntax.text, arguments);
+}
+
+void Scope::define_table(const Syntax& name, Table table) {
+  if (function_arities().contains(name.text) || name.text == "previous")
+    name.refuse(fmt::format("the name '{}' is a function's. Choose another.", name.text));
+  reserve(name);
+  tables_.emplace(name.text, std::move(table));
+}
+
+Id Scope::build_table(const Syntax& call, const Bindings& bindings) {
+  const Table& table = tables_.at(call.text);
+  if (call.parts.size() != table.axes.size())
+    call.refuse(fmt::format("{} takes {} argument{}, not {}.", call.text, table.axes.size(),
+                            table.axes.size() == 1 ? "" : "s", call.parts.size()));
+  Ids arguments;
+  for (const Syntax& part : call.parts) arguments.push_back(build(part, bindings));
+  return table.at(graph_, arguments);
 }
 
 Id Scope::build_chain(const Syntax& syntax, const Bindings& bindings) {
@@ -302,6 +331,7 @@ void Scope::check_call(const Syntax& call) const {
   if (function == function_arities().end()) {
     std::vector<std::string> known{"previous"};
     for (const auto& [name, arity] : function_arities()) known.push_back(name);
+    for (const auto& [name, table] : tables_) known.push_back(name);
     call.refuse(fmt::format(
         "there is no function '{}'.{}", call.text,
         taken_.contains(call.text) ? " Write an index in [ ], and a product with *." : suggest(call.text, known)));

@@ -11,6 +11,7 @@
 #include "bellman/expr/graph.hpp"
 #include "signal.hpp"
 #include "syntax.hpp"
+#include "table.hpp"
 #include "vectors.hpp"
 
 namespace bellman::formula {
@@ -68,7 +69,9 @@ class Scope {
   void define(const Rules& rules);
   /// @param is_whole  whether a long vector may stay one node.
   Variable declare(const Syntax& declaration, Graph::Role role, bool is_whole = false);
+  /// Those that are forecast are numbered in this order.
   void define_signal(const Syntax& name, Signal signal);
+  void define_table(const Syntax& name, Table table);
   /// The state that holds a control of the step before, if any formula has asked for it.
   std::optional<Id> previous_of(Id control) const {
     return previous_.contains(control) ? std::optional(previous_.at(control)) : std::nullopt;
@@ -82,6 +85,8 @@ class Scope {
 
   /// A formula or a number.
   Id build(const Tree& value);
+  /// The same for a number or a vector of any size.
+  Ids build_entries(const Tree& value);
   /// The same for all entries of a variable. It may also be one number for them all.
   Id build_vector(const Tree& value, const Variable& variable);
   /// A constant matrix with a row for each entry of a variable, or its diagonal, or one number for that.
@@ -130,7 +135,9 @@ class Scope {
   Id build_variable(const Syntax& syntax, const Variable& variable, const std::vector<int>& indices);
   Id build_defined(const Syntax& syntax, const std::vector<int>& indices);
   Id build_timed_entry(const Syntax& syntax, const Bindings& bindings, std::size_t position);
-  Id build_signal(const Signal& signal, Id at);
+  Id build_signal(const std::string& name, Id at);
+  Id build_example(const Signal& signal, Id at);
+  Id build_table(const Syntax& call, const Bindings& bindings);
   Id build_previous(const Syntax& call, const Bindings& bindings);
   Id build_call(const Syntax& syntax, const Bindings& bindings);
   Id build_chain(const Syntax& syntax, const Bindings& bindings);
@@ -159,6 +166,8 @@ class Scope {
       defined_;  // kNone while it is being worked out
   Origins origins_;
   std::map<std::string, Signal> signals_;
+  std::vector<std::string> forecasts_;
+  std::map<std::string, Table> tables_;
   std::map<Id, Id> previous_;
   Ids jumps_;
   std::map<std::pair<Id, int>, Syntax> timed_indices_;  // each with the size of its list

@@ -10,10 +10,19 @@ namespace bellman::formula {
 
 void Scope::define_signal(const Syntax& name, Signal signal) {
   reserve(name);
+  if (signal.is_forecast) forecasts_.push_back(name.text);
   signals_.emplace(name.text, std::move(signal));
 }
 
-Id Scope::build_signal(const Signal& signal, Id at) {
+Id Scope::build_signal(const std::string& name, Id at) {
+  const Id example = build_example(signals_.at(name), at);
+  const auto number = static_cast<int>(std::ranges::find(forecasts_, name) - forecasts_.begin());
+  if (number == std::ssize(forecasts_)) return example;
+  const Id given = jumps_.emplace_back(graph_.look_up({{}, {kInfinity}, number}, at));
+  return graph_.apply(Op::select, graph_.apply(Op::less, given, graph_.constant(kInfinity)), given, example);
+}
+
+Id Scope::build_example(const Signal& signal, Id at) {
   const std::vector<double>& times = signal.times;
   if (signal.is_held) {
     // A step's time may fall short of a sample's by rounding.

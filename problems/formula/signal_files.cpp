@@ -29,16 +29,13 @@ void read_signal_files(Tree& signals) {
     const Tree& file = signal.at("file", Tree::Type::text);
     if (signal.find("values") != nullptr || signal.find("times") != nullptr)
       throw InputError(signal.place, "a signal comes from a file, or from times and values. Remove one of them.");
-    std::error_code error;
-    const std::filesystem::path beside =
-        std::filesystem::is_regular_file(file.place.file, error) ? file.place.file : "";
     const auto text_or = [&](const char* key, const std::string& fallback) {
       return signal.find(key) != nullptr ? signal.at(key, Tree::Type::text).text : fallback;
     };
     std::vector<std::string> names{text_or("column", signal.key)};
     if (signal.find("every") == nullptr || signal.find("time") != nullptr)
       names.insert(names.begin(), text_or("time", "t"));
-    const Matrix columns = read_columns(beside.parent_path() / file.text, names, [&](const std::string& variable) {
+    const Matrix columns = read_columns(path_in(file), names, [&](const std::string& variable) {
       return may_stand_for_signal(signal, variable, given);
     });
     for (const char* key : {"file", "column", "time"}) signal.erase(key);

@@ -15,7 +15,7 @@ Bad input raises InputError, which is a ValueError. Messages go to the logger "b
 from . import plugins
 from ._arguments import Floats, PathLike
 from ._compare import compare
-from ._controller import Controller, Evaluation, Loop, Simulation, load
+from ._controller import Controller, Evaluation, Loop, PlantLoop, Simulation, load
 from ._core import InputError
 from ._policy import Policy
 from ._problem import Problem, previous
@@ -23,5 +23,6 @@ from ._run import Run, run, solve
 from ._urdf import Robot
 from ._verify import Verification, verify
 
-__all__ = ["Controller", "Evaluation", "Floats", "InputError", "Loop", "PathLike", "Policy", "Problem", "Robot", "Run",
+__all__ = ["Controller", "Evaluation", "Floats", "InputError", "Loop", "PathLike", "PlantLoop", "Policy", "Problem",
+           "Robot", "Run",
            "Simulation", "Verification", "compare", "load", "plugins", "previous", "run", "solve", "verify"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +26,7 @@ class Evaluation:
     outside: NDArray[np.bool_]
     state_names: Sequence[str] = field(default=(), repr=False)
     control_names: Sequence[str] = field(default=(), repr=False)
+    time_left: Floats | None = None  # where the final time is free
 
     def to_pandas(self) -> Any:
         """A row for each state."""
@@ -46,6 +47,7 @@ class Simulation:
     states: (..., steps + 1, dimension), if paths were asked for.
     controls: (..., steps, controls), likewise.
     excess: the largest violation of a constraint, in standard deviations of its formula.
+    duration: of the run, where the final time is free. After it, the state stands still and the controls are NaN.
     """
 
     cost: Floats
@@ -58,12 +60,13 @@ class Simulation:
     excess: Floats
     state_names: Sequence[str] = field(default=(), repr=False)
     control_names: Sequence[str] = field(default=(), repr=False)
+    duration: Floats | None = None
 
     def to_pandas(self) -> Any:
         """A row for each run, or if paths were asked for, for each run and time. The last time has no control."""
         pandas = optional("pandas", "to_pandas")
         if self.states is None or self.controls is None:
-            keys = ("cost", "predicted", "status", "left_region_at", "excess")
+            keys = ["cost", "predicted", "status", "left_region_at", "excess"] + ["duration"] * (self.duration is not None)
             return pandas.DataFrame({key: np.atleast_1d(getattr(self, key)) for key in keys}).rename_axis("run")
         controls = np.concatenate([self.controls, np.full_like(self.controls[..., :1, :], np.nan)], axis=-2)
         columns = [*self.state_names, *self.control_names]
@@ -74,8 +77,9 @@ class Simulation:
 class Controller:
     """A saved controller, with the problem that it was made for.
 
-    It has a `name`, `state_names`, `control_names`, a `horizon`, its time `step`, the `window` that simulated paths
-    cover, and the problem's `domain` and `bounds`, with a row for each state or control. In discrete time the step is
+    It has a `name`, `state_names`, `control_names`, `output_names`, a `horizon`, its time `step`, the `window` that
+    simulated paths cover,
+    and the problem's `domain` and `bounds`, with a row for each state or control. In discrete time the step is
     1, and `sampling_time` is how long it lasts, or None if the problem does not say.
     """
 
@@ -94,6 +98,7 @@ class Controller:
         (self.name, self.state_names, self.control_names, self.horizon, self.step, self.window, first_named, domain,
          bounds, self.sampling_time) = self._core.facts()
         self._named = self.state_names[first_named:]
+        self.output_names: list[str] = self._core.output_names()
         self.domain: Floats = np.array(domain)
         self.bounds: Floats = np.array(bounds)
 
@@ -126,9 +131,9 @@ class Controller:
     def evaluate(self, states: ArrayLike, time: float = 0.0, **named: ArrayLike) -> Evaluation:
         """The value, its gradient and the control. Where a solve did not converge, they are NaN."""
         rows, pick = self._whole(states, named)
-        value, gradient, control, outside = self._core.evaluate(time, rows)
+        value, gradient, control, outside, left = self._core.evaluate(time, rows)
         return Evaluation(value[pick], gradient[pick], control[pick], np.array(outside, dtype=bool)[pick],
-                          self.state_names, self.control_names)
+                          self.state_names, self.control_names, None if np.isnan(left).all() else left[pick])
 
     def control(self, time: float, states: ArrayLike, **named: ArrayLike) -> Floats:
         """The control to hold for the next step. In discrete time, `time` is the step's number.
@@ -141,8 +146,12 @@ class Controller:
         rows, pick = self._whole(states, named)
         return np.asarray(self._core.controls(time, rows)[pick])
 
+    def start(self, previous: ArrayLike | Mapping[str, float] | None = None) -> PlantLoop:
+        """The controller in the loop with a plant, from its measurements. `previous` are the controls until now."""
+        return PlantLoop(self, previous)
+
     def loop(self, time: float = 0.0) -> Loop:
-        """The controller in the loop with a plant of your own, from this time on."""
+        """The law alone in the loop with one plant or several, whose whole states it is told, from this time on."""
         return Loop(self, time)
 
     def velocity(self, time: float, states: ArrayLike, controls: ArrayLike) -> Floats:
@@ -154,11 +163,11 @@ class Controller:
     def simulate(self, states: ArrayLike, *, paths: bool = False, seed: int = 0, **named: ArrayLike) -> Simulation:
         """The closed loop from t = 0. The seed is that of the problem's noise, if it has any."""
         rows, pick = self._whole(states, named)
-        cost, predicted, status, left_at, excess, xs, us = self._core.simulate(rows, paths, seed)
+        cost, predicted, status, left_at, excess, xs, us, duration = self._core.simulate(rows, paths, seed)
         times = np.linspace(0, self.window, round(self.window / self.step) + 1)
         return Simulation(cost[pick], predicted[pick], np.array(status, dtype=str)[pick], left_at[pick], times,
                           None if xs is None else xs[pick], None if us is None else us[pick], excess[pick],
-                          self.state_names, self.control_names)
+                          self.state_names, self.control_names, None if np.isnan(duration).all() else duration[pick])
 
     def casadi_value(self, time: float | None = None) -> Any:
         """The learned value as a casadi.Function of (t, x), or of x at the given time.
@@ -176,7 +185,7 @@ class Controller:
 
 
 class Loop:
-    """A controller with its memory, such as the plan of `mpc`. It takes the very steps that `simulate` takes."""
+    """A controller with its memory, such as the plan of `mpc`. It has no estimator, and knows of no delay."""
 
     def __init__(self, controller: Controller, time: float) -> None:
         self._whole = controller._whole
@@ -186,6 +195,54 @@ class Loop:
         """The control to hold for the next step."""
         rows, pick = self._whole(states, named)
         return np.asarray(self._core.step(rows)[pick])
+
+
+def _in_order(given: ArrayLike | Mapping[str, float], names: Sequence[str], what: str) -> Floats:
+    """One number for each name. A name that a mapping or a Series lacks is NaN."""
+    if hasattr(given, "keys"):
+        named = dict(cast(Mapping[str, float], given))
+        if unknown := [str(key) for key in named if key not in names]:
+            raise InputError(f"the {what} are {', '.join(names)}, and not {', '.join(unknown)}.")
+        given = [named.get(name, np.nan) for name in names]
+    return np.asarray(given, dtype=np.float64).ravel()
+
+
+class PlantLoop:
+    """A controller with its estimator. It keeps the time, the estimate, the previous and delayed controls, and any plan."""
+
+    def __init__(self, controller: Controller, previous: ArrayLike | Mapping[str, float] | None) -> None:
+        self._outputs = controller.output_names
+        self._core = controller._core.start(_in_order([] if previous is None else previous, controller.control_names,
+                                                      "controls"))
+
+    def step(self, y: ArrayLike | Mapping[str, float], /, **named: ArrayLike) -> Floats:
+        """The controls to send now, from this sample's outputs. One that is NaN is bridged.
+
+        By name, it takes each tunable parameter, and each forecast as its values from now on, one for each step. Both
+        stay in force until they are given again.
+        """
+        values = {name: np.asarray(value, dtype=np.float64).ravel().tolist() for name, value in named.items()}
+        return self._core.step(_in_order(y, self._outputs, "outputs"), values)
+
+    @property
+    def time(self) -> float:
+        """That of the next step."""
+        return self._core.time()
+
+    @property
+    def estimate(self) -> Floats:
+        """Of the states, at the latest step."""
+        return self._core.estimate()
+
+    @property
+    def time_left(self) -> float:
+        """From the start of the latest step to the end. With a free final time, the last step may be a short one."""
+        return self._core.time_left()
+
+    @property
+    def finished(self) -> bool:
+        """Whether the latest step was the last."""
+        return self._core.is_finished()
 
 
 def load(file: PathLike, *, threads: int = 0, plugins: Sequence[PathLike] = ()) -> Controller:

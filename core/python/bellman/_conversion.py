@@ -21,7 +21,8 @@ _PER_STATE = ("dynamics", "update", "diffusion", "periods")
 _KEYS = ("states", "controls", "noises", "parameters", "tunable", "signals", "definitions", *_PER_STATE, "running_cost",
          "terminal_cost", "constraints", "terminal_constraints", "soft_constraints", "horizon", "steps",
          "discount_rate", "discount_factor", "domain", "bounds", "reference", "smooth", "failure_cost", "units",
-         "sampling_time", "mass", "points", "cells", "factorisation")
+         "sampling_time", "mass", "points", "cells", "factorisation", "tables", "outputs", "output_noise", "no_offset",
+         "delay", "unit_length", "choices")
 
 
 def converter_of(value: object) -> Any:
@@ -79,7 +80,7 @@ class Conversion:
         self._scalars: set[str] = set()  # the single symbols that were looked up by name
         self.table: dict[str, Any] = {"plugin": "formula"}
 
-        for key in ("parameters", "tunable", "signals", "definitions", *self._symbols):
+        for key in ("parameters", "tunable", "signals", "definitions", "tables", *self._symbols):
             words = [name for name in (keys[key] if isinstance(keys.get(key), Mapping) else _items(keys.get(key, [])))
                      if isinstance(name, str)]
             self._writer.reserve(words)
@@ -99,6 +100,8 @@ class Conversion:
                 except InputError as error:
                     raise InputError(f"{key}: {error}") from None
         self._require_plain_matrices()
+        if self._writer.tables:
+            self.table["tables"] = {**self._writer.tables, **self.table.pop("tables", {})}
         if self._writer.definitions:
             self.table["definitions"] = {**self._writer.definitions, **self.table.pop("definitions", {})}
 
@@ -246,13 +249,18 @@ class Conversion:
                     for entry in _items(value) for each in self._constraints(entry["constraint"])]
         if key.endswith("constraints"):
             return self._constraints(value)
-        if key == "definitions":
+        if key == "definitions" or key == "outputs" and isinstance(value, Mapping):
             return {name: self._one_formula(each) if converter_of(each) else plain(each)
                     for name, each in value.items()}
         if key == "factorisation":
             return self._matrix(value)
-        if key == "units":
-            return {self._own_names.get(str(name), str(name)): unit for name, unit in value.items()}
+        if key in ("units", "choices", "output_noise") and isinstance(value, Mapping):
+            return {self._own_names.get(str(name), str(name)): plain(each) for name, each in value.items()}
+        if key in ("outputs", "no_offset"):
+            return self._formulas(value)
+        if key == "unit_length":
+            groups = [self._formulas(group) for group in (value if isinstance(value, (list, tuple)) else [value])]
+            return groups if any(len(group) > 1 for group in groups) else [[group[0] for group in groups]]
         if key == "reference":
             return value if isinstance(value, str) else self._formulas(value)
         value = plain(as_file(value) if key in ("points", "cells") else value)

@@ -62,6 +62,7 @@ class Writer:
 
     def __init__(self) -> None:
         self.definitions: dict[str, str] = {}
+        self.tables: dict[str, dict[str, object]] = {}
         self._taken = {"t", "pi"}
         self._shared: dict[str, str] = {}
 
@@ -87,6 +88,11 @@ class Writer:
             self._shared[term.text] = self.claim(f"_{len(self._shared) + 1}")
             self.definitions[self._shared[term.text]] = term.text
         return Term(self._shared[term.text], ATOM, term.may_be_nan)
+
+    def look_up(self, name: str, table: dict[str, object], arguments: Iterable[Term]) -> Term:
+        own = next((key for key, known in self.tables.items() if known == table), None) or self.claim(f"{name}_table")
+        self.tables[own] = table
+        return Term(f"{own}({', '.join(term.text for term in arguments)})")
 
     def apply(self, operation: str, *terms: Term) -> Term:
         if operation in ("fmin", "fmax"):

@@ -8,13 +8,14 @@ from collections.abc import Callable
 from typing import Any
 
 import casadi
+import numpy as np
 
 from ._formulas import OPERATIONS, Term, Unconvertible, Writer, number
 
 _RENAMED = {"fabs": "abs", "constpow": "pow"}
 _NAMES = {getattr(casadi, key): key[3:].lower() for key in dir(casadi) if key.startswith("OP_")}
-_FIXES = {"call": "a lookup table or another function that CasADi does not write out. Use casadi.pw_lin or a "
-                  "polynomial fit, or for a function of time, a signal",
+_FIXES = {"call": "a function that CasADi does not write out. Of those, only an interpolant of one or two arguments "
+                  "converts, which is linear or a cubic bspline",
           "erf": "erf. Use tanh(1.128379*x + 0.10278*x^3), which is within 0.0004 of it"}
 
 
@@ -57,32 +58,63 @@ def convert(value: Any, writer: Writer, names_of: Callable[..., list[str]]) -> l
     inputs = [names_of(key_of(symbol), entry_names(symbol), symbol.shape) for symbol in symbols]
     function = casadi.Function("f", symbols, [value]) if isinstance(value, casadi.SX) else _expanded(symbols, value)
 
-    # Registers are reused, so an operand is known by the instruction that last wrote to it.
+    # Registers are reused, so an operand is known by the instruction that last wrote to it, and by which result.
     steps = []
-    written: dict[int, int] = {}
+    written: dict[int, tuple[int, int]] = {}
     for k in range(function.n_instructions()):
         name, read = _NAMES[function.instruction_id(k)], function.instruction_input(k)
-        if name == "call":
-            raise Unconvertible(_FIXES[name])
         steps.append((name, [] if name in ("input", "const") else [written[register] for register in read]))
         if name != "output":
-            written[function.instruction_output(k)[0]] = k
+            written.update({register: (k, n) for n, register in enumerate(function.instruction_output(k))})
     uses = Counter(operand for _, operands in steps for operand in operands)
 
-    terms: dict[int, Term] = {}
+    terms: dict[tuple[int, int], Term] = {}
     results = [number(0)] * value.numel()
     for k, (name, operands) in enumerate(steps):
         if name == "output":
             results[function.instruction_output(k)[1]] = terms[operands[0]]
         elif name == "input":
             symbol, entry = function.instruction_input(k)
-            terms[k] = Term(inputs[symbol][entry])
+            terms[k, 0] = Term(inputs[symbol][entry])
         elif name == "const":
-            terms[k] = number(function.instruction_constant(k))
+            terms[k, 0] = number(function.instruction_constant(k))
+        elif name == "call":
+            called = function.instructions_sx()[k].which_function()
+            for n, table in enumerate(_tables_of(called)):
+                terms[k, n] = writer.share(writer.look_up(called.name(), table, [terms[each] for each in operands]))
         else:
             term = _operation(name, [terms[operand] for operand in operands], writer)
-            terms[k] = writer.share(term) if uses[k] > 1 else term
+            terms[k, 0] = writer.share(term) if uses[k, 0] > 1 else term
     return results
+
+
+def _tables_of(interpolant: Any) -> list[dict[str, object]]:
+    """One for each result. CasADi tells its knots only to its code generator."""
+    is_cubic = interpolant.class_name() == "BSplineInterpolant"
+    if not is_cubic and interpolant.class_name() != "LinearInterpolant" or interpolant.n_in() > 1:
+        raise Unconvertible(_FIXES["call"])
+    generator = casadi.CodeGenerator("knots")
+    generator.add(interpolant)
+    code = generator.dump()
+    call = re.search(r"(?:interpn|nd_boor_eval)\)?\([^,]*,\s*[12],\s*(casadi_c\d+),\s*(casadi_s\d+)", code)
+    if call is None:
+        raise Unconvertible(_FIXES["call"])
+    knots, offsets = (np.array(re.findall(name + r"\[\d+\] =\s*{([^}]*)}", code)[0].split(","), float)
+                      for name in call.groups())
+    axes = []
+    for own in np.split(knots, offsets[1:-1].astype(int)):
+        axis = np.unique(own)
+        if is_cubic:
+            if len(own) != len(axis) + 6:
+                raise Unconvertible(_FIXES["call"])
+            # A table's spline has no knot at its second point, nor at its last but one.
+            axis = np.union1d(axis, [(2 * axis[0] + axis[1]) / 3, (axis[-2] + 2 * axis[-1]) / 3])
+        axes.append(axis)
+    points = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
+    at = [axis.tolist() for axis in axes]
+    return [{"at": at if len(at) > 1 else at[0], "values": values.reshape([len(axis) for axis in axes]).tolist(),
+             **({"between": "cubic"} if is_cubic else {"outside": "linear"})}
+            for values in np.array(interpolant.map(points.shape[1])(points))]
 
 
 def _operation(name: str, terms: list[Term], writer: Writer) -> Term:

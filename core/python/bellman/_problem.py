@@ -24,14 +24,15 @@ class Problem:
     states, controls: symbols, vectors or lists of them, or names.
     dynamics: the rate of each state, as a vector, a list or a dict. In discrete time, `update` gives the next state.
     running_cost, terminal_cost: one expression each.
-    horizon: a time, or math.inf. In discrete time, `steps`.
+    horizon: a time, math.inf, or [low, high] to leave it free. In discrete time, `steps`.
     domain: where the initial states lie, as [low, high] for all states or for each.
     bounds: on the controls, in the same form.
     constraints, terminal_constraints: comparisons, as in [x[0] <= 1, x[1]**2 <= 4].
     parameters, tunable: the value or the range of other symbols, by symbol or by name, as in {mass: [0.5, 2]}.
     mass, points, cells: of a problem on a mesh. Its formulas are strings, and its parameters may be scipy.sparse.
     keys: soft_constraints, discount_rate, discount_factor, signals, noises, diffusion, periods, reference,
-        definitions, smooth, failure_cost, sampling_time, factorisation and units, as in the manual.
+        definitions, smooth, failure_cost, sampling_time, factorisation, units, tables, outputs, output_noise,
+        no_offset, delay, unit_length and choices, as in the manual.
 
     A symbol called t is the time, and bellman.previous(u) is the control of the step before. In place of an
     expression, a Python or CasADi function of (x, u) will do, or at the horizon of x.
@@ -41,7 +42,7 @@ class Problem:
     """
 
     def __init__(self, *, states: Any, controls: Any, running_cost: Any, dynamics: Any = None, update: Any = None,
-                 terminal_cost: Any = None, horizon: float | None = None, steps: float | None = None,
+                 terminal_cost: Any = None, horizon: Any = None, steps: float | None = None,
                  domain: Any = None, bounds: Any = None, constraints: Any = None,
                  terminal_constraints: Any = None, parameters: Any = None, tunable: Any = None, **keys: Any) -> None:
         keys.update(states=states, controls=controls, running_cost=running_cost, dynamics=dynamics, update=update,
@@ -53,7 +54,7 @@ class Problem:
             if isinstance(self.table.get(key), str):
                 self.table[key] = {"file": self.table[key]}
         for data in (*self.table.get("signals", {}).values(), *self.table.get("parameters", {}).values(),
-                     self.table.get("points"), self.table.get("cells")):
+                     *self.table.get("tables", {}).values(), self.table.get("points"), self.table.get("cells")):
             if isinstance(data, dict) and isinstance(data.get("file"), str):
                 data["file"] = os.path.abspath(data["file"])  # a saved problem may lie in another folder
 

@@ -3,7 +3,9 @@
 #include <cmath>
 
 #include "analysis/checks.hpp"
+#include "analysis/measures.hpp"
 #include "analysis/over_time.hpp"
+#include "bellman/base/random.hpp"
 #include "bellman/base/single_state.hpp"
 #include "bellman/base/statistics.hpp"
 #include "bellman/model/linearisation.hpp"
@@ -118,6 +120,19 @@ void require_stationary(const Model& model, const TimeGrid& time) {
                                 model.setup().is_discrete() ? "discount_factor" : "discount_rate"));
 }
 
+bool is_noisy_at_rest(const Model& model) {
+  return std::ranges::any_of(model.rests(), [&](const discrete::SteadyState& rest) {
+    Scratch scratch;
+    const Block pushes = scratch.zeros(model.states());
+    Random random(0);
+    const Vector draws = Vector::NullaryExpr(model.noises(), [&] { return random.uniform(0.5, 1); });
+    if (model.noises() > 0)
+      model.noise().add_step_noise(0, broadcast(rest.state, scratch), broadcast(rest.control, scratch),
+                                   broadcast(draws, scratch), pushes);
+    return !lane_of(pushes).cwiseQuotient(model.scales().states).isZero(1e-9);
+  });
+}
+
 void require_finite_cost(const Model& model) {
   const Setup& setup = model.setup();
   if (!model.is_infinite() || setup.discount_rate > 0) return;
@@ -136,7 +151,7 @@ void require_finite_cost(const Model& model) {
     Scratch scratch;
     const Matrix outputs = outputs_at(model, 0, broadcast(rest.state, scratch), broadcast(rest.control, scratch));
     if (const double cost = outputs(2 * model.states(), 0);
-        std::abs(cost) * setup.horizon > kNegligibleCost * model.scales().cost) {
+        !model.has_average_cost() && std::abs(cost) * setup.horizon > kNegligibleCost * model.scales().cost) {
       refuse(fmt::format("the running cost is still {:.10g} at the steady state, {}", cost, point),
              "Measure the states and controls from their steady values, subtract that constant");
     }
@@ -145,8 +160,6 @@ void require_finite_cost(const Model& model) {
         refuse(fmt::format("the steady state breaks the constraint {}, at {}", model.constraint_name(c), point),
                "Correct the reference or the constraint");
     }
-    if (!outputs.col(0).segment(model.states(), model.states()).cwiseQuotient(model.scales().states).isZero(1e-9))
-      refuse("the noise keeps moving the state, which keeps costing", "Remove the noise");
   }
 }
 

@@ -30,6 +30,12 @@ discrete::SteadyState steady_state_near(const Model& model, const Vector& state,
 /// Other steady states that cost as little as the model's own, each for every node of its schedule.
 std::vector<std::vector<discrete::SteadyState>> rival_rests(const Model& model);
 
+/// Whether the noise moves some steady state.
+bool is_noisy_at_rest(const Model& model);
+
+/// Groups of states whose squares add up to a constant, whatever the control, and which are 0 at the steady state.
+std::vector<std::vector<int>> groups_that_keep_their_length(const Model& model);
+
 /// A place where the rate of a state, or the running cost, changes at a stroke. Derivatives do not show it.
 struct Jump {
   int output;    ///< A state, or their number for the cost.

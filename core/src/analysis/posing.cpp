@@ -32,14 +32,17 @@ Lanes least_value(const std::vector<std::shared_ptr<const discrete::ScheduledLaw
 
 }  // namespace
 
-Model::Model(std::unique_ptr<ProblemDefinition> problem, bool is_explored) : setup_(prepared_setup(*problem)) {
+Model::Model(std::unique_ptr<ProblemDefinition> problem, bool is_explored, const std::function<void(Setup&)>& amend)
+    : setup_(prepared_setup(*problem)) {
+  if (amend) amend(setup_);
   if (setup_.mesh) problem = setup_.mesh->pose(std::move(problem), setup_);
   ProblemDefinition& changeable = *problem;
   definition_ = std::move(problem);
   parts_ = definition_->problem_parts();
   const bool gives_reference = !setup_.reference.empty();
   check_setup(is_explored);
-  is_affine_quadratic_ = definition_->is_affine_quadratic() && !setup_.is_discrete() && setup_.previous.empty();
+  is_affine_quadratic_ = definition_->is_affine_quadratic() && !setup_.is_discrete() && setup_.previous.empty() &&
+                         setup_.choices.empty() && !has_free_time();
   require_sound_indices(*this);
   if (is_infinite_) setup_.horizon = first_window(*this);
 
@@ -58,6 +61,7 @@ Model::Model(std::unique_ptr<ProblemDefinition> problem, bool is_explored) : set
   setup_.periods = find_periods(*this);
   find_rests(changeable, is_explored, !gives_reference && !has_moving_reference(*definition_, setup_));
   require_consistent_constraints(*this);
+  has_average_cost_ = is_infinite_ && setup_.discount_rate == 0 && is_noisy_at_rest(*this);
   pose(nullptr);
 }
 
@@ -124,6 +128,7 @@ System::System(Model model, TimeGrid time)
   if (is_infinite()) pose(nullptr);
   if (is_affine_quadratic()) make_weights();
   make_flows();
+  if (has_free_time()) make_timed();
   if (!is_infinite()) return;
   stationary_laws_ = {std::make_shared<discrete::ScheduledLaw>(discrete::stationary_lqr(*this))};
   for (int branch = 1; branch < rest_branches(); ++branch) {

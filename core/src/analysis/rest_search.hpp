@@ -57,7 +57,7 @@ class RestSearch {
     constexpr int kMostSteps = 30;
     multipliers_ = Vector::Zero(d_);
     pushes_.setZero();
-    Vector z = start;
+    Vector z = on_spheres(start);
     for (int i = model_.setup().first_tunable(); i < model_.setup().first_previous(); ++i) low_[i] = high_[i] = z[i];
     Scratch scratch;
     const Block u = broadcast(z.tail(m_), scratch);
@@ -130,6 +130,28 @@ class RestSearch {
       const double size = sum_of_lanes(select(is_finite(rate), abs(rate), 0.0)) / kLanes;
       return size > 0 ? size : model_.scales().states[i] / model_.setup().horizon;
     });
+  }
+
+  Vector on_spheres(const Vector& z) const {
+    if (fixed_ > 0) return z;
+    Scratch scratch;
+    const Block block = broadcast(z, scratch);
+    model_.space().normalise(block);
+    return lane_of(block);
+  }
+
+  /// Keeps a Newton step tangent to the spheres, whose own curvature then counts.
+  void follow_spheres(const Vector& z, Vector& gradient, Matrix& hessian) const {
+    for (const std::vector<int>& group : model_.setup().unit_length) {
+      Vector normal = Vector::Zero(z.size());
+      normal(group) = z(group).cwiseProduct(scale_(group));
+      const double push = gradient.dot(normal) / normal.squaredNorm();
+      for (const int i : group) hessian(i, i) -= push * square(scale_[i]);
+      const Matrix across = normal * normal.transpose() / normal.squaredNorm();
+      const Matrix along = Matrix::Identity(z.size(), z.size()) - across;
+      gradient -= push * normal;
+      hessian = dense::product(along, dense::product(hessian, along)) + across;
+    }
   }
 
   double stiffness() const { return std::min(penalty_, 1e6); }
@@ -230,6 +252,7 @@ class RestSearch {
                      finite_part(hessian_from_gradient(point.z.tail(n), scale, lagrangian_gradient)) *
                      scale.asDiagonal();
     hessian += penalty_ * dense::product(jacobian.transpose(), jacobian);
+    if (fixed_ == 0) follow_spheres(point.z, gradient, hessian);
     for (int i = 0; i < n; ++i) {
       const int at = fixed_ + i;
       if ((point.z[at] > low_[at] || gradient[i] < 0) && (point.z[at] < high_[at] || gradient[i] > 0)) continue;
@@ -254,7 +277,7 @@ class RestSearch {
       if (!(step.norm() > 1e-13)) return false;
       Vector z = point.z;
       z.tail(n) = (z.tail(n) + step.cwiseProduct(scale_.tail(n))).cwiseMax(low_.tail(n)).cwiseMin(high_.tail(n));
-      Point trial = at(z);
+      Point trial = at(on_spheres(z));
       const bool is_last = step.norm() < 1e-7;  // the merit's rounding hides what it gains
       if (!(merit(trial) < merit(point) + (is_last ? 1e-12 : 0))) continue;
       point = std::move(trial);

@@ -20,7 +20,7 @@ double deviation_of(const Statistics& values) {
   return values.count() < 2 ? 0 : values.standard_error() * std::sqrt(values.count());
 }
 
-/// How much the cost of a run varies over the domain. A constant in the cost does not count.
+/// How much the cost of a run varies over the domain. A constant in the cost of a fixed time does not count.
 double cost_spread(const Model& model, const Batch& states, ConstBlock u) {
   Statistics running;
   Statistics terminal;
@@ -33,6 +33,7 @@ double cost_spread(const Model& model, const Batch& states, ConstBlock u) {
   }
   const double spread = model.setup().horizon * deviation_of(running) + deviation_of(terminal);
   const double size = model.setup().horizon * std::abs(running.mean());
+  if (model.has_free_time() && spread + size > 0) return spread + size;  // a constant then prices the time
   return spread > 1e-12 * size ? spread : size > 0 ? size : 1;
 }
 

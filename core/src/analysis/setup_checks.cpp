@@ -79,10 +79,73 @@ void check_added_states(const Setup& setup) {
         "smooth", "states on a grid cannot have tunable parameters or previous controls beside them. Remove smooth.");
 }
 
+/// The bounds of a control with choices are the outermost of those.
+void settle_choices(Setup& setup) {
+  constexpr int kMostPositions = 256;
+  if (std::ranges::all_of(setup.choices, [](const auto& own) { return own.empty(); })) return setup.choices.clear();
+  if (setup.choices.size() != setup.controls.size())
+    throw OptionError("choices", "choices needs a list for each control, which is empty for a continuous one.");
+  double positions = 1;
+  for (std::size_t j = 0; j < setup.choices.size(); ++j) {
+    std::vector<double>& own = setup.choices[j];
+    if (own.empty()) continue;
+    std::ranges::sort(own);
+    if (own.size() < 2 || std::ranges::adjacent_find(own) != own.end())
+      throw OptionError("choices",
+                        fmt::format("{} needs two or more choices that differ, as in [0, 1].", setup.controls[j]));
+    if (own.front() < setup.bounds[j].low || own.back() > setup.bounds[j].high)
+      throw OptionError("choices",
+                        fmt::format("a choice of {} lies outside its bounds. Widen those.", setup.controls[j]));
+    setup.bounds[j] = {own.front(), own.back()};
+    positions *= static_cast<double>(own.size());
+  }
+  if (positions > kMostPositions)
+    throw OptionError(
+        "choices",
+        fmt::format(
+            "the choices make {:.0f} combinations, and the limit is {}. Let a control with many values be continuous.",
+            positions, kMostPositions));
+  setup.jumps_in_time = true;  // so that a cost can tell which step it belongs to
+}
+
+void check_free_time(Setup& setup, const ProblemDefinition& problem) {
+  constexpr double kUsualSteps = 400;
+  if (!setup.earliest_end) return;
+  if (!(*setup.earliest_end >= 0 && *setup.earliest_end < setup.horizon && setup.horizon < kInfinity))
+    throw OptionError("horizon", "a free final time reads horizon = [low, high], with 0 <= low < high < inf.");
+  if (problem.problem_graph() == nullptr || setup.mesh)
+    throw OptionError("horizon", "only formulas can leave the final time free, and not on a mesh. Give one number.");
+  if (setup.step == 0) setup.step = setup.horizon / kUsualSteps;
+}
+
+void check_plant(const Setup& setup) {
+  if (!(setup.delay >= 0 && setup.delay < kInfinity))
+    throw OptionError("delay", "the delay must be finite, and at least 0.");
+  for (const auto& [key, is_given] : {std::pair{"outputs", !setup.outputs.empty()},
+                                      {"output_noise", !setup.output_noise.empty()},
+                                      {"no_offset", !setup.no_offset.empty()},
+                                      {"unit_length", !setup.unit_length.empty()},
+                                      {"choices", !setup.choices.empty()},
+                                      {"delay", setup.delay > 0}}) {
+    if (is_given && setup.mesh)
+      throw OptionError(key, fmt::format("a problem on a mesh cannot have {}. Remove that key.", key));
+  }
+  if (setup.mesh && !setup.forecasts.empty())
+    throw OptionError("signals", "a problem on a mesh cannot have a forecast. Remove that key.");
+  std::set<int> seen;
+  for (const std::vector<int>& group : setup.unit_length) {
+    const auto is_new = [&](int i) { return i >= 0 && i < setup.first_tunable() && seen.insert(i).second; };
+    if (group.size() < 2 || !std::ranges::all_of(group, is_new))
+      throw OptionError("unit_length",
+                        "each group of unit length needs two or more states, and no state may stand twice.");
+  }
+}
+
 }  // namespace
 
 void Model::check_setup(bool is_explored) {
   check_names(setup_);
+  check_free_time(setup_, *definition_);
   is_infinite_ = settle_horizon(setup_);
   if (setup_.noises < 0) throw OptionError("noises", "the number of noises is negative. Give 0 for none.");
   if (setup_.bounds.empty()) setup_.bounds = {Interval{}};
@@ -99,6 +162,8 @@ void Model::check_setup(bool is_explored) {
   spread(setup_.periods, setup_.states, "periods", "states");
   check_intervals(setup_);
   check_added_states(setup_);
+  check_plant(setup_);
+  settle_choices(setup_);
   std::fill(setup_.periods.begin() + setup_.first_tunable(), setup_.periods.end(), 0);
   is_on_grid_ = setup_.smooth_states || !setup_.grid.nodes.empty();
   if (setup_.grid.nodes.empty()) setup_.grid = uniform_grid(states());

@@ -117,12 +117,16 @@ Vector cheapest_steady_state(const Model& model) {
   Vector best = Vector::Zero(d);
   if (!model.dynamics().has_dynamics()) return best;
   RestSearch search(model, true);
-  if (model.setup().tunables == 0 && origin_is_best(model, search)) return best;
+  if (model.setup().tunables == 0 && model.setup().unit_length.empty() && origin_is_best(model, search)) return best;
 
   const Vector middle = model.middle();
   if (!(middle.cwiseAbs().array() < model.scales().states.array()).all()) best = middle;
   const int first = model.setup().first_tunable();
   best.tail(d - first) = middle.tail(d - first);
+  Scratch scratch;
+  const Block on_spheres = broadcast(best, scratch);
+  model.space().normalise(on_spheres);
+  best = lane_of(on_spheres);
   const Batch others = typical_states(model, kLanes);
   const int starts = d > kMostStates ? 0 : d > kMostForManyStarts ? 1 : kLanes;
   double lowest = kInfinity;

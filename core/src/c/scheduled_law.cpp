@@ -7,14 +7,12 @@ namespace {
 
 /// const real *f(long k, const real *x, int along, int width, real *room): the row at x, or its derivative in a
 /// parameter.
-/// @param kept  how many entries of each row go into the file.
-std::string write_row(CSource& source, const ScheduledLaw& law, int kept) {
+std::string write_row(CSource& source, const Schedule& schedule, const RowMatrix& rows) {
   constexpr const char* kHead = "const real *row_at(long k, const real *x, int along, int width, real *room)";
-  const Matrix& points = law.schedule.points();
-  const std::string table = source.matrix(
-      RowMatrix::Map(law.table.data.data(), std::ssize(law.table.data) / law.layout.width, law.layout.width)
-          .leftCols(kept));
-  if (law.schedule.nodes() == 1) {
+  const Matrix& points = schedule.points();
+  const std::string table = source.matrix(rows);
+  const Eigen::Index kept = rows.cols();
+  if (schedule.nodes() == 1) {
     return source.function(kHead, R"(
   (void)x, (void)along, (void)width, (void)room;
   return $table + k * $row;)",
@@ -39,13 +37,21 @@ std::string write_row(CSource& source, const ScheduledLaw& law, int kept) {
     for (int n = 0; n < $nodes; ++n) room[i] += $table[(k * $nodes + n) * $row + i] * shares[n];
   }
   return room;)",
-                         {{"nodes", law.schedule.nodes()},
+                         {{"nodes", schedule.nodes()},
                           {"tunables", points.rows()},
                           {"each", points.cols()},
                           {"points", source.matrix(points)},
-                          {"first", law.schedule.first_state()},
+                          {"first", schedule.first_state()},
                           {"table", table},
                           {"row", kept}});
+}
+
+/// @param kept  how many entries of each row go into the file.
+std::string write_row(CSource& source, const ScheduledLaw& law, int kept) {
+  return write_row(
+      source, law.schedule,
+      RowMatrix::Map(law.table.data.data(), std::ssize(law.table.data) / law.layout.width, law.layout.width)
+          .leftCols(kept));
 }
 
 int room_for(const ScheduledLaw& law, int width) { return law.schedule.nodes() == 1 ? 1 : width; }
@@ -178,6 +184,16 @@ std::string write_control_c(CSource& source, const ScheduledLaw& law, bool has_v
                           {"base", at.base},
                           {"gain", at.gain},
                           {"box", source.system().is_bounded() ? box : ""}});
+}
+
+std::string write_rest_c(CSource& source) {
+  const System& system = source.system();
+  RowMatrix rows(system.rests().size(), system.states() + system.controls());
+  for (int n = 0; n < rows.rows(); ++n)
+    rows.row(n) << system.rests()[n].state.transpose(), system.rests()[n].control.transpose();
+  return source.function("const real *rest_at(const real *x, real *room)",
+                         "\n  return $row(0, x, -1, STATES + CONTROLS, room);",
+                         {{"row", write_row(source, Schedule(system.setup(), system.is_infinite()), rows)}});
 }
 
 std::string write_final_cost_c(CSource& source) {

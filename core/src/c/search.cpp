@@ -41,7 +41,9 @@ std::string write_objective(CSource& source, const std::string& next_value) {
 }  // namespace
 
 bool discrete::Greedy::can_write_search() const {
-  if (!system_.scheme().is_explicit() || system_.constraints() > 0 || system_.inset() > 0) return false;
+  if (!system_.scheme().is_explicit() || system_.constraints() > 0 ||
+      (system_.inset() > 0 && !system_.control_set().has_choices()))
+    return false;
   if (system_.setup().is_discrete() && system_.noises() > 0) return false;
   return system_.definition().problem_graph() != nullptr || system_.definition().traces_time();
 }
@@ -51,7 +53,8 @@ std::string discrete::Greedy::write_search_c(CSource& source, const std::string&
     throw InputError(
         "it searches for each control, and that has no form in C with constraints or with noise in an update. "
         "Export paths or mpc, or train it with a shorter time.step and feedback = \"gradient\".");
-  return source.function("void search(int k, const real *x, const real *limits, real *u)", R"(
+  const std::string objective = write_objective(source, next_value);
+  std::string search = source.function("void search(int k, const real *x, const real *limits, real *u)", R"(
   real slope[CONTROLS], trial[CONTROLS], trial_slope[CONTROLS], bend[CONTROLS][CONTROLS], move[CONTROLS], cost = NAN;
   for (int start = 0; start < 3 && !isfinite(cost); ++start) {
     for (int j = 0; j < CONTROLS; ++j) {
@@ -108,12 +111,31 @@ std::string discrete::Greedy::write_search_c(CSource& source, const std::string&
       slope[j] = trial_slope[j];
     }
   })",
-                         {{"objective", write_objective(source, next_value)},
-                          {"steady", source.matrix(system_.steady().control)},
-                          {"scales", source.matrix(system_.scales().controls)},
+                                       {{"objective", objective},
+                                        {"steady", source.matrix(system_.steady().control)},
+                                        {"scales", source.matrix(system_.scales().controls)},
 
-                          {"offset", source.number(source.is_single() ? 1e-2 : 1e-6)},
-                          {"least", source.number(source.is_single() ? 1e-2 : 1e-5)}});
+                                        {"offset", source.number(source.is_single() ? 1e-2 : 1e-6)},
+                                        {"least", source.number(source.is_single() ? 1e-2 : 1e-5)}});
+  if (!system_.control_set().has_choices()) return search;
+  return source.function("void try_each(int k, const real *x, const real *limits, real *u)", R"(
+  real own[2 * CONTROLS], trial[CONTROLS], slope[CONTROLS], lowest = INFINITY;
+  for (int j = 0; j < CONTROLS; ++j) u[j] = NAN;
+  for (int position = 0; position < $count; ++position) {
+    real cost;
+    for (int e = 0; e < 2 * CONTROLS; ++e) {
+      const real fixed = $positions[position * CONTROLS + e / 2];
+      own[e] = isnan(fixed) ? limits[e] : fixed;
+    }
+    $search(k, x, own, trial);
+    cost = $objective(k, x, trial, slope);
+    for (int j = 0; cost < lowest && j < CONTROLS; ++j) u[j] = trial[j];
+    if (cost < lowest) lowest = cost;
+  })",
+                         {{"count", system_.control_set().positions()},
+                          {"positions", source.positions()},
+                          {"search", search},
+                          {"objective", objective}});
 }
 
 }  // namespace bellman

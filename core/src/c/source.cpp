@@ -29,6 +29,17 @@ void collect_words(std::string_view text, std::set<std::string_view>& words) {
   }
 }
 
+/// Puts an argument before the others in each call of these functions. Returns whether there were any.
+bool pass_to(const std::set<std::string_view>& functions, std::string_view argument, std::string& code) {
+  const std::size_t size = code.size();
+  for (std::size_t at = 0; !functions.empty() && at < code.size(); ++at) {
+    const std::string_view word = word_at(code, at);
+    at += word.size();
+    if (functions.contains(word)) code.insert(at + 1, argument);
+  }
+  return code.size() > size;
+}
+
 /// C has no empty arrays.
 std::string initialiser(std::size_t count, const auto& entry) {
   constexpr std::size_t kPerLine = 5;
@@ -67,9 +78,13 @@ std::string CSource::number(double value) const {
 
 std::string CSource::define(std::string_view before, std::string_view stem, std::string after, bool is_code) {
   if (outer_ != nullptr) {
-    constexpr std::string_view kStates = "STATES";
-    for (std::size_t at = after.find(kStates); at != std::string::npos; at = after.find(kStates, at))
-      after.replace(at, kStates.size(), std::to_string(system_.states()));
+    for (const auto& [macro, value] :
+         {std::pair<std::string_view, std::string>{"STATES", std::to_string(system_.states())},
+          {"CONTROLS", std::to_string(system_.controls())},
+          {"TIME_STEP", number(system_.time().step)}}) {
+      for (std::size_t at = after.find(macro); at != std::string::npos; at = after.find(macro, at))
+        after.replace(at, macro.size(), value);
+    }
     return outer_->define(before, stem, std::move(after), is_code);
   }
   after.append("\n").append(before);  // so that two types of the same text stay apart
@@ -96,6 +111,12 @@ std::string CSource::function(std::string_view head, std::string_view body, Fiel
                 fmt::format("{} {{{}{}\n}}", head.substr(open), unused, code), true);
 }
 
+std::string CSource::add(std::vector<Field>& fields, std::string_view head, std::string_view body) {
+  Field field("", function(head, fill(body, fields)));
+  field.key = last_word(head.substr(0, head.find('(')));
+  return fields.emplace_back(std::move(field)).text;
+}
+
 std::string CSource::numbers(std::span<const double> values) {
   return define("static const real ", "numbers",
                 initialiser(values.size(), [&](std::size_t n) { return number(values[n]); }) + ";", false);
@@ -112,8 +133,14 @@ std::string CSource::shorts(const std::vector<int>& values) {
 }
 
 std::string CSource::functions(const std::vector<std::string>& names) {
-  return define("static function *const ", "functions",
-                initialiser(names.size(), [&](std::size_t n) { return names[n]; }) + ";", true);
+  // A pointer to a function fixes its parameters, so these go without a forecast.
+  const auto entry = [&](std::size_t n) {
+    if (system_.setup().forecasts.empty()) return names[n];
+    return function("real unforeseen(const real *x, real *gradient)",
+                    "\n  const real *forecast = 0;\n  (void)forecast;\n  return $inner(x, gradient);",
+                    {{"inner", names[n]}});
+  };
+  return define("static function *const ", "functions", initialiser(names.size(), entry) + ";", true);
 }
 
 std::string CSource::dense_product(int rows, int columns, bool transposed, int stride) {
@@ -190,14 +217,20 @@ std::string CSource::text(std::string_view code) const {
     if (part->is_code && words.contains(part->name)) collect_words(*part->after, words);
   }
   std::string result;
+  std::set<std::string_view> readers;  // of the forecast
   for (const Parts::Definition& part : parts_->definitions) {
     if (!words.contains(part.name)) continue;
-    result.append(part.before)
-        .append(part.name)
-        .append(*part.after, 0, part.after->size() - part.before.size())
-        .append("\n");
+    std::string after = part.after->substr(0, part.after->size() - part.before.size());
+    if (part.is_code && (pass_to(readers, "forecast, ", after) || after.find("forecast[") != std::string::npos) &&
+        after.find("*forecast") == std::string::npos) {
+      after.insert(1, "const real *forecast, ");
+      readers.insert(part.name);
+    }
+    result.append(part.before).append(part.name).append(after).append("\n");
   }
-  return result.append(code);
+  std::string entries(code);
+  pass_to(readers, "0, ", entries);
+  return result.append(entries);
 }
 
 }  // namespace bellman

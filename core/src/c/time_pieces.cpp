@@ -141,6 +141,10 @@ std::vector<TimePiece> fit_in_time(const TimeGrid& time, int inputs, const std::
 std::string statements_of(CSource& source, const expr::Formulas& formulas, const std::vector<std::string>& inputs,
                           const std::vector<std::string>& targets) {
   const auto staircase = [&](const expr::Staircase& table) {
+    if (table.forecast >= 0) return source.forecast_of(table.forecast);
+    if (table.breaks.empty())
+      return source.function("real entry(real at)", "\n  return $values[at > 0 ? (at < $last ? (long)at : $last) : 0];",
+                             {{"last", std::ssize(table.values) - 1}, {"values", source.numbers(table.values)}});
     return source.function("real staircase(real at)", R"(
   long low = 0, high = $count;
   while (low < high) {

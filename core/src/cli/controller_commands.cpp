@@ -82,15 +82,18 @@ class RegionWarning {
   std::string named_;
 };
 
-/// A row for each state: the value, the controls and the gradient.
+/// A row for each state: the value, the controls, the gradient, and with a free final time the time that is left.
 Batch evaluate_states(const SavedController& saved, double time, const Batch& states) {
   const int m = saved.plan.system().controls();
-  Batch rows(states.count(), 1 + m + states.width());
+  const bool is_timed = saved.plan.system().has_free_time();
+  Batch rows(states.count(), 1 + m + states.width() + (is_timed ? 1 : 0));
   saved.plan.context.workers->for_each(states.blocks(), [&](int b) {
     const Block row = rows.block(b);
     const Prediction prediction =
         saved.controller->evaluate(time, states.block(b), row.slice(1 + m, states.width()), row.slice(1, m));
     row[0] = prediction.cost;
+    saved.plan.system().control_set().round(row.slice(1, m));
+    if (is_timed) row[row.size() - 1] = prediction.time_left;
     for (Lanes& entry : row) entry = select(prediction.unsolved, kNan, entry);
   });
   return rows;
@@ -114,9 +117,9 @@ int simulate_command(const Arguments& arguments) {
                           std::vector<std::int64_t>{reader.count(), system.time().steps, system.controls()});
   }
 
-  const ClosedLoop loop{system, *controller, {.stream = Random(arguments.seed)}};
-  fmt::print("cost,predicted,status{}{}\n", arguments.region ? ",left_region_at" : "",
-             system.constraints() > 0 ? ",excess" : "");
+  const ClosedLoop loop{system, *controller, {.stream = Random(arguments.seed), .rig = plan.rig}};
+  fmt::print("cost,predicted,status{}{}{}\n", arguments.region ? ",left_region_at" : "",
+             system.constraints() > 0 ? ",excess" : "", system.has_free_time() ? ",duration" : "");
   RegionWarning outside;
   int failures = 0;
   int breaches = 0;
@@ -127,8 +130,9 @@ int simulate_command(const Arguments& arguments) {
       const std::string left_at =
           outcome.left_region_at < 0 ? "" : fmt::format("{:.12g}", system.time().time(outcome.left_region_at));
       if (!left_at.empty()) outside.add(state, " at t = " + left_at);
-      fmt::print("{},{},{}{}{}\n", exact(outcome.cost), exact(outcome.predicted), status_name(outcome.status),
-                 arguments.region ? "," + left_at : "", system.constraints() > 0 ? "," + exact(outcome.excess) : "");
+      fmt::print("{},{},{}{}{}{}\n", exact(outcome.cost), exact(outcome.predicted), status_name(outcome.status),
+                 arguments.region ? "," + left_at : "", system.constraints() > 0 ? "," + exact(outcome.excess) : "",
+                 system.has_free_time() ? "," + exact(outcome.duration) : "");
       breaches += outcome.status == Status::ok && !outcome.keeps_constraints() ? 1 : 0;
       failures += outcome.status == Status::ok ? 0 : 1;
       ++state;
@@ -154,6 +158,7 @@ int evaluate_command(const Arguments& arguments) {
   fmt::print("value");
   for (const std::string& name : numbered(",u", m)) fmt::print("{}", name);
   for (const std::string& name : numbered(",dv_dx", system.states())) fmt::print("{}", name);
+  if (system.has_free_time()) fmt::print(",time_left");
   if (arguments.region) fmt::print(",outside");
   int failures = 0;
   RegionWarning outside;

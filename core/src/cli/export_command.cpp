@@ -48,7 +48,7 @@ CExport checked_export(const Arguments& arguments, const SavedController& saved,
           "the fit magnifies rounding to a relative error of {:.1e}. {}", error,
           is_single ? "Export it in double precision." : "A lower degree or a larger ridge makes it less sensitive."));
     }
-    if (std::max(errors.cost, errors.excess) > kLoopTolerance) {
+    if (std::max(errors.cost, errors.excess) > loop_tolerance(saved.plan.system())) {
       saved.plan.context.progress->warn(
           fmt::format("its closed loop departs from Bellman's, by {:.1e} in the cost and {:.1e} in a constraint, so "
                       "its check program will fail.{}",

@@ -64,7 +64,9 @@ class CommandLine {
     plugins.add_flag("--markdown", arguments_.markdown, "Print the reference page");
 
     CLI::App& create = add_command("new", "Write a working plugin, with its CMake file and an experiment", new_command);
-    create.add_option("KIND", arguments_.kind, "problem, ansatz, solver, regressor, sampler, controller or optimiser")
+    create
+        .add_option("KIND", arguments_.kind,
+                    "problem, ansatz, solver, regressor, sampler, controller, optimiser or estimator")
         ->required();
     create.add_option("NAME", arguments_.name, "The plugin's name")->required();
     create.add_option("DIR", arguments_.out, "Folder for the files [NAME, outside the checkout]");

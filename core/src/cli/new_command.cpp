@@ -31,7 +31,7 @@ std::string class_name(const std::string& name, const std::string& kind) {
 
 void check_kind_and_name(const Arguments& arguments) {
   std::vector<std::string> kinds;
-  for (int kind = 0; kind <= static_cast<int>(Kind::optimiser); ++kind)
+  for (int kind = 0; kind <= static_cast<int>(Kind::estimator); ++kind)
     kinds.emplace_back(kind_name(static_cast<Kind>(kind)));
   if (std::ranges::count(kinds, arguments.kind) == 0) {
     throw InputError(fmt::format("there is no plugin kind '{}'.{}", arguments.kind, suggest(arguments.kind, kinds)));
@@ -74,7 +74,8 @@ int new_command(const Arguments& arguments) {
   const std::string ending = arguments.python ? ".py" : ".cpp";
   std::map<std::string, std::string> templates{
       {name + ending, arguments.kind + ending},
-      {name + ".toml", arguments.kind == "problem" ? "problem.toml" : "method.toml"}};
+      {name + ".toml",
+       exists(bundled_folder() / "templates" / (arguments.kind + ".toml")) ? arguments.kind + ".toml" : "method.toml"}};
   if (!arguments.python) templates["CMakeLists.txt"] = "project.cmake";
   for (const auto& [file, source] : templates) {
     if (fs::exists(fs::symlink_status(folder / file))) {

@@ -14,8 +14,12 @@ void Controller::control_at(double t, ConstBlock x, Block u) const {
 }
 
 void online::Loop::step(ConstBlock observation, const Inputs& inputs, Block u) {
-  if (const Policy* policy = controller_.as_policy()) return policy->step(memory, observation, inputs, u);
-  released::step_episode(controller_, memory, observation, inputs, u);
+  if (const Policy* policy = controller_.as_policy()) {
+    policy->step(memory, observation, inputs, u);
+  } else {
+    released::step_episode(controller_, memory, observation, inputs, u);
+  }
+  inputs.system.control_set().round(u);
 }
 
 }  // namespace bellman

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "bellman/control/rig.hpp"
+
 namespace bellman {
 namespace {
 
@@ -62,6 +64,17 @@ Plant::Plant(const System& model, const Disturbance& disturbance, const StateNum
     : base_(disturbance.plant ? *disturbance.plant : model), disturbance_(disturbance), numbers_(numbers) {
   if (disturbance.process_noise.empty() && disturbance.kick.empty() && base_.noises() == 0) return;
   disturbed_ = std::make_unique<System>(base_, std::make_shared<DisturbedFlow>(base_, disturbance, numbers));
+}
+
+void Plant::sense(int k, ConstBlock x, Block y) const {
+  const online::Rig& rig = *disturbance_.rig;
+  rig.sensing().measure(base_, base_.time().time(base_.horizon().piece_at(k)), x, y, {});
+  const std::vector<double>& sizes = base_.setup().output_noise;
+  if (sizes.empty() || rig.is_quiet()) return;
+  Scratch scratch;
+  const Block draws = scratch.take(y.size());
+  draw_normals(disturbance_.stream.fork("sensors"), k, numbers_, draws);
+  for (int o = 0; o < y.size(); ++o) y[o] += sizes[o] * draws[o];
 }
 
 ConstBlock Plant::measure(int k, ConstBlock x, Block room) const {

@@ -49,16 +49,19 @@ Runs Judge::gather(Task<int, std::array<Outcome, kLanes>&> visit) const {
   });
   if (workers_.cluster().size() == 1) return runs;
 
-  Matrix table = Matrix::Zero(8, lowest_.size());
+  Matrix table = Matrix::Zero(10, lowest_.size());
   for (int n = states_.first(); n < states_.first() + states_.count(); ++n) {
     table.col(n) << runs[n].cost, runs[n].predicted, static_cast<int>(runs[n].status), runs[n].left_region_at,
-        runs[n].excess, runs[n].has_rivals ? 1 : 0, runs[n].constraint, runs[n].residual;
+        runs[n].excess, runs[n].has_rivals ? 1 : 0, runs[n].constraint, runs[n].residual, runs[n].duration,
+        runs[n].bound;
   }
   workers_.cluster().combine({table.data(), static_cast<std::size_t>(table.size())}, Cluster::Operation::sum);
   for (int n = 0; n < table.cols(); ++n) {
     const auto whole = [&](int row) { return static_cast<int>(table(row, n)); };
-    runs[n] = {table(0, n), table(1, n), static_cast<Status>(whole(2)), whole(3), table(4, n), whole(5) > 0,
-               whole(6),    table(7, n)};
+    runs[n] = {table(0, n), table(1, n), static_cast<Status>(whole(2)),
+               whole(3),    table(4, n), whole(5) > 0,
+               whole(6),    table(7, n), table(8, n),
+               table(9, n)};
   }
   return runs;
 }
@@ -127,7 +130,9 @@ void Judge::catch_up(const Controller& optimum, const Entrant& other, int b, std
              winner.excess,
              false,
              winner.constraint,
-             own.residual};
+             own.residual,
+             winner.duration,
+             std::min(own.bound, winner.cost)};
     own.has_rivals = has_rivals;
   }
 }

@@ -41,7 +41,7 @@ class FeasibleSampler final : public Sampler {
 
  private:
   void prepare() override {
-    if (!system().dynamics().has_dynamics()) return;
+    if (!system().dynamics().has_dynamics() || system().has_free_time()) return;
     quiet_ = context();
     quiet_.system = system().without_noise();
     optimiser_.prepare(quiet_, OptimiserChoice::Span::whole_horizon);
@@ -70,20 +70,29 @@ class FeasibleSampler final : public Sampler {
     if (!quiet_.system) return !Mask{};
     std::call_once(has_regulator_, [&] { regulator_ = default_controller("regulator", quiet_); });
     Scratch scratch;
-    discrete::OpenLoopSearch search(*quiet_.system, *optimiser_.get(), 0, x,
-                                    scratch.take(system().time().steps * system().controls()), scratch.take(x.size()));
+    // Until the first control acts, nothing can be done for the constraints.
+    const int lag = system().delay();
+    const Block start = scratch.copy(x);
+    const discrete::FunctionOf nothing([](ConstBlock /*x*/, Block /*gradient*/) { return Lanes(0.0); });
+    const Mask is_lost =
+        discrete::try_policy({*quiet_.system, 0, lag, nothing}, start, [&](int /*k*/, ConstBlock /*x*/, Block u) {
+          for (int j = 0; j < u.size(); ++j) u[j] = system().steady().control[j];
+        }).is_infeasible();
+    discrete::OpenLoopSearch search(*quiet_.system, *optimiser_.get(), lag, start,
+                                    scratch.take((system().time().steps - lag) * system().controls()),
+                                    scratch.take(x.size()));
     search.offer(regulator_.get());
     search.offer(nullptr);
     const auto is_feasible = [&] { return is_finite(search.best().cost) & !search.best().is_infeasible(); };
-    if (!any(!is_feasible())) return !Mask{};
+    if (!any(!is_feasible())) return !is_lost;
     const Mask was_feasible = is_feasible();
     search.solve(kEffort);
     if (any(!(was_feasible | is_feasible()))) search.explore(2, regulator_.get(), nullptr, Random(0), kEffort);
-    return was_feasible | is_feasible();
+    return (was_feasible | is_feasible()) & !is_lost;
   }
 
   std::shared_ptr<const Sampler> inner_;
-  Context quiet_;  // with no system for a black box
+  Context quiet_;  // with no system for a black box, or a free final time
   OptimiserChoice optimiser_;
   mutable std::once_flag has_regulator_;
   mutable std::shared_ptr<const Controller> regulator_;
@@ -121,6 +130,7 @@ class LikeSampler final : public Sampler {
       const double share = random.uniform(0, kReach);
       for (int i = 0; i < states.width(); ++i) states.at(sample, i) = std::lerp(one.at(0, i), other.at(0, i), share);
     }
+    system().space().normalise(states);
   }
 
   std::shared_ptr<const Sampler> inner_;

@@ -63,6 +63,7 @@ class Planner {
     plan_.resolved.set("time", time_table_of(plan_.system()));
     if (const Tree time = section("time"); time.find("unit") != nullptr)
       plan_.resolved.find("time")->set("unit", *time.find("unit"));
+    read_rig();
     read_extra_samples();
     read_controllers();
     if (is_saved_) return std::move(plan_);
@@ -75,7 +76,7 @@ class Planner {
   /// Only the sizes in them mean anything.
   void rehearse() && {
     PluginTable problem(section("problem"));
-    Model model(problem.create<ProblemDefinition>(library_, environment_.folder, *environment_.progress), false);
+    Model model = problem.model(library_, environment_.folder, *environment_.progress, false);
     const TimeGrid time = rough_time_grid(section("time"), model);
     plan_.context.system = std::make_shared<System>(std::move(model), time);
     if (plan_.system().setup().mesh) return;
@@ -115,10 +116,11 @@ class Planner {
   PluginLibrary read_heading() {
     require_known_keys(experiment_,
                        {"title", "seed", "training_seed", "plugin_path", "reduced_states", "extra_samples", "problem",
-                        "time", "controller", "test", "sweep"},
+                        "time", "estimator", "controller", "test", "sweep"},
                        "an experiment");
     Tree entries = experiment_;
-    for (const char* table : {"extra_samples", "problem", "time", "controller", "test", "sweep"}) entries.erase(table);
+    for (const char* table : {"extra_samples", "problem", "time", "estimator", "controller", "test", "sweep"})
+      entries.erase(table);
     Heading heading;
     read_options(heading.options(), entries, "an experiment", {});
 
@@ -155,8 +157,8 @@ class Planner {
   Model prepared_model(PluginTable& problem) const {
     // Files before format 3 were made about the origin, and without angles.
     return blaming_problem(problem, [&] {
-      return Model(problem.create<ProblemDefinition>(library_, environment_.folder, *environment_.progress),
-                   !is_saved_ || plan_.context.saved_format >= 3);
+      return problem.model(library_, environment_.folder, *environment_.progress,
+                           !is_saved_ || plan_.context.saved_format >= 3);
     });
   }
 
@@ -202,6 +204,7 @@ class Planner {
         blaming_problem(problem, [&] { require_finite_values(model); });
       if (!is_saved_) require_finite_cost(model);
       const TimeGrid time = read_time_table(time_table, model, plan_.context);
+      require_whole_delay(time_table, model, time);
       if (!is_saved_) check_over(time);
       if (!is_saved_) require_stable(time_table, model, time);
       plan_.context.system = std::make_shared<System>(std::move(model), time);
@@ -251,6 +254,23 @@ class Planner {
                                                   section("time").find("value_step") != nullptr, plan_.context);
     plan_.tests.clear();
     plan_.resolved.erase("test");
+  }
+
+  void read_rig() {
+    std::shared_ptr<const online::Estimator> estimator;
+    if (online::Sensing::needs_estimator(plan_.system().setup())) {
+      PluginTable table(section("estimator"), &defaults_.at("estimator", Tree::Type::table));
+      estimator = table.attach<online::Estimator>(library_, environment_.folder, plan_.context);
+      plan_.resolved.set("estimator", table.resolved());
+    } else if (const Tree* const table = experiment_.find("estimator")) {
+      throw InputError(table->place,
+                       "the whole state is measured exactly, so there is nothing to estimate. Give the problem "
+                       "outputs, or remove the estimator.");
+    }
+    if (!online::Rig::is_needed(plan_.system())) return;
+    PluginTable(section("problem")).placing_errors([&] {
+      plan_.rig = std::make_shared<online::Rig>(plan_.context.system, estimator);
+    });
   }
 
   void read_extra_samples() {
@@ -435,7 +455,7 @@ void refuse_too_many_samples(Tree experiment, Environment environment) {
 
 TestPlan Plan::validation_set() const {
   const Random stream = Random(context.seed).fork("recommendation");
-  return {"validation", validation, stream, {.stream = stream.fork("noise")}};
+  return {"validation", validation, stream, {.stream = stream.fork("noise"), .rig = rig}};
 }
 
 int Plan::validation_count() const {

@@ -7,6 +7,7 @@
 
 #include "bellman/control/controller.hpp"
 #include "bellman/control/disturbance.hpp"
+#include "bellman/control/rig.hpp"
 #include "bellman/model/sampler.hpp"
 #include "host/plugin_library.hpp"
 
@@ -44,6 +45,9 @@ struct Plan {
   std::string blind_spot{};  ///< The cause, if no solve can see how a control acts.
   /// The way back to the default controllers, as the start of a sentence. Empty if it has those.
   std::string way_to_defaults{};
+  std::shared_ptr<const online::Rig> rig{};  ///< Null if a loop is its law alone.
+
+  bool is_estimated() const { return rig && rig->estimator() != nullptr; }
 
   /// That of the controllers. All else follows context.seed.
   const Tree& training_seed() const {

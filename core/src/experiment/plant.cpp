@@ -16,7 +16,7 @@ namespace bellman {
 namespace {
 
 /// The tables whose entries act only through the formulas that name them.
-constexpr std::array<std::string_view, 4> kNamingTables{"parameters", "tunable", "definitions", "signals"};
+constexpr std::array<std::string_view, 5> kNamingTables{"parameters", "tunable", "definitions", "signals", "tables"};
 
 bool has_formulas(const Tree& problem) { return problem.find("running_cost") != nullptr; }
 
@@ -163,7 +163,7 @@ std::shared_ptr<const System> read_plant(const Tree& changes, const TestSource& 
   PluginTable problem(table);
   return problem.placing_errors([&] {
     Progress quiet;  // the problem itself has drawn the same remarks
-    Model plant(problem.create<ProblemDefinition>(*source.plan.library, source.folder, quiet));
+    Model plant = problem.model(*source.plan.library, source.folder, quiet);
     if (plant.is_infinite() && model.is_infinite()) plant = plant.with_window(model.setup().horizon);
     if (plant.is_infinite() != model.is_infinite() || plant.setup().is_discrete() != model.setup().is_discrete() ||
         plant.states() != model.states() || plant.controls() != model.controls() ||
@@ -172,13 +172,21 @@ std::shared_ptr<const System> read_plant(const Tree& changes, const TestSource& 
           changes.place,
           "the plant must have the model's states, controls, constraints and horizon. Change only its constants.");
     }
+    if (plant.setup().delay != model.setup().delay)
+      throw InputError(changes.place,
+                       "a delay that the model lacks is the disturbance's own key. Give delay beside plant.");
+    if (plant.setup().outputs != model.setup().outputs || plant.setup().earliest_end != model.setup().earliest_end ||
+        (plant.definition().output_part() == nullptr) != (model.definition().output_part() == nullptr))
+      throw InputError(
+          changes.place,
+          "the plant must have the model's outputs and its range of the final time. Change only their formulas.");
     if (plant.noises() > 0 && model.noises() == 0) {
       throw InputError(
           changes.place,
           "the plant has noise of its own, and the model has none. Use process_noise, or give the model that noise.");
     }
     if (changes.find("plugin") == nullptr) {
-      for (const char* key : {"units", "sampling_time"}) {
+      for (const char* key : {"units", "sampling_time", "no_offset", "unit_length", "choices"}) {
         if (problem.is_host_option(key)) refuse_idle_option(changes, key);
       }
       if (!std::ranges::equal(plant.setup().domain, model.setup().domain, {}, &Interval::low, &Interval::low) ||

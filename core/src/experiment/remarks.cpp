@@ -5,6 +5,7 @@
 #include "analysis/measures.hpp"
 #include "analysis/over_time.hpp"
 #include "bellman/base/progress.hpp"
+#include "bellman/control/simulation.hpp"
 #include "bellman/riccati/scheduled_law.hpp"
 #include "control/reduction.hpp"
 #include "experiment/tables.hpp"
@@ -72,6 +73,43 @@ void remark_on_step(Plan& plan) {
           error->substeps));
 }
 
+void remark_on_lengths(Plan& plan) {
+  for (const std::vector<int>& group : groups_that_keep_their_length(plan.system())) {
+    std::vector<std::string> names;
+    for (const int i : group) names.push_back(plan.system().setup().states[i]);
+    plan.context.progress->warn(
+        plan.remarks.emplace_back(fmt::format("the states {} keep their length, so no path leads to the steady state "
+                                              "that was found, where they are zero. If they are a "
+                                              "quaternion or a direction, add unit_length = [[\"{}\"]].",
+                                              fmt::join(names, ", "), fmt::join(names, "\", \""))));
+  }
+}
+
+void remark_on_rig(Plan& plan) {
+  const System& system = plan.system();
+  if (system.has_average_cost()) {
+    add_note(
+        plan,
+        fmt::format(
+            "the noise never dies down, so each cost is an average for each unit of time, taken after the first {:g}.",
+            system.time().horizon()));
+  } else if (system.is_infinite() && ClosedLoop::ends_with_window(system, plan.rig.get())) {
+    add_note(plan,
+             fmt::format("{} would add a little to the cost for ever. So each cost is that up to t = {:g}, and LQR's "
+                         "value of the state there.",
+                         plan.is_estimated() ? "the estimate's errors" : "the switching", system.time().horizon()));
+  }
+  if (!system.setup().forecasts.empty())
+    add_note(plan, fmt::format("the tests run on the example of {}. Only mpc plans on the forecast that it is given. A "
+                               "law that looks a few steps "
+                               "ahead reads so many of its values, and any other keeps to the example.",
+                               system.setup().forecasts[0].name));
+  if (plan.is_estimated() && system.noises() == 0)
+    add_note(plan,
+             "the controllers see an estimate, and the optimum sees the true state. So a gap holds the price of not "
+             "knowing it.");
+}
+
 void remark_on_reduction(Plan& plan) {
   const fem::Reduction& reduction = *plan.context.reduction;
   plan.remarks.push_back(
@@ -125,6 +163,8 @@ void add_remarks(Plan& plan, bool is_step_given) {
     plan.blind_spot.empty() ? progress.note(plan.remarks.back()) : progress.warn(plan.remarks.back());
   }
   if (plan.context.reduction) return remark_on_reduction(plan);
+  remark_on_rig(plan);
+  remark_on_lengths(plan);
   remark_on_grid(plan);
   remark_on_roots(plan);
   remark_on_periods(plan);

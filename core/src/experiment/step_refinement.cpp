@@ -70,12 +70,24 @@ TimeGrid with_substeps(const Model& model, TimeGrid time, bool may_be_stiff, con
   return time;
 }
 
+TimeGrid with_accurate_substeps(const Model& model, TimeGrid time) {
+  constexpr double kHarmlessError = 1e-3;
+  const double limit = rk4_step_limit(model, model.reference(0));
+  const Batch states = typical_states(model, 2 * kLanes);
+  while (can_be_doubled(time) &&
+         (time.substep() > 0.8 * limit ||
+          integration_error(model, time.integrator, time.substep(), 10 * time.substeps, states) > kHarmlessError))
+    time.substeps *= 2;
+  return time;
+}
+
 std::optional<CostError> cost_error(const Context& context) {
   constexpr double kNoticeable = 5e-3;
   constexpr double kNegligible = 3e-4;
   const System& system = *context.system;
   const TimeGrid& time = system.time();
-  if (!system.dynamics().has_dynamics() || time.step <= system.setup().step) return std::nullopt;
+  if (!system.dynamics().has_dynamics() || system.has_free_time() || time.step <= system.setup().step)
+    return std::nullopt;
   GridProbe probe(context);
   const Lanes own = probe.costs_on(context.system);
   if (!any(is_finite(own))) return std::nullopt;

@@ -87,6 +87,7 @@ TestPlan read_test(const TestSource& source, Tree& resolved) {
   });
   resolved = sampler.resolved();
   if (given != nullptr) test.disturbance = read_disturbance(*given, source, resolved.items.emplace_back());
+  test.disturbance.rig = plan.rig;
   test.disturbance.stream = Random(plan.context.seed).fork(kDisturbanceKey).fork(table.key);
   return test;
 }

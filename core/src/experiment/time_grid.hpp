@@ -20,6 +20,9 @@ double seconds_per_unit(const Tree& table);
 /// @throws InputError if the integrator is unstable at the reference state.
 void require_stable(const Tree& table, const Model& model, const TimeGrid& time);
 
+/// @throws OptionError unless the delay is a multiple of a step that the table gives.
+void require_whole_delay(const Tree& table, const Model& model, const TimeGrid& time);
+
 /// With no test of stability or accuracy, and so at once.
 TimeGrid rough_time_grid(const Tree& table, const Model& model);
 
@@ -27,6 +30,9 @@ TimeGrid rough_time_grid(const Tree& table, const Model& model);
 /// @param may_be_stiff  whether it may change to the stiff integrator.
 /// @param context  has the host.
 TimeGrid with_substeps(const Model& model, TimeGrid time, bool may_be_stiff, const Context& context);
+
+/// The same by the error of the integration alone, for a problem whose optimum is not that of a fixed horizon.
+TimeGrid with_accurate_substeps(const Model& model, TimeGrid time);
 
 /// For a step that is free: more substeps and shorter steps, until the optimal cost is that of continuous time.
 /// @param keeps_substeps  because the file gives them.

@@ -4,6 +4,7 @@
 
 #include "analysis/measures.hpp"
 #include "bellman/base/text.hpp"
+#include "bellman/control/sensing.hpp"
 #include "experiment/time_grid.hpp"
 #include "host/plugin_table.hpp"
 
@@ -73,6 +74,13 @@ void require_suited_keys(const Tree& table, const TimeSettings& given, const Mod
   }
   if (model.setup().mesh && given.integrator == "rk4")
     throw InputError(place_of(table, "integrator"), "a problem on a mesh takes implicit steps. Remove the integrator.");
+  if (model.has_free_time() && given.integrator == "rosenbrock")
+    throw InputError(place_of(table, "integrator"),
+                     "a free final time needs steps of rk4. Raise substeps in place of this.");
+  if ((model.setup().delay > 0 || online::Sensing::needs_estimator(model.setup()) || !model.setup().forecasts.empty() ||
+       model.control_set().has_choices()) &&
+      !given.step && model.setup().step == 0)
+    throw InputError(table.place, "sensors, delays, forecasts and choices go by the sampling time. Give time.step.");
   if (!model.setup().previous.empty() && !given.step && model.setup().step == 0)
     throw InputError(
         table.place,
@@ -80,7 +88,9 @@ void require_suited_keys(const Tree& table, const TimeSettings& given, const Mod
 }
 
 TimeGrid refined(TimeGrid time, const TimeSettings& given, const Model& model, const Context& context) {
-  if (!given.substeps) time = with_substeps(model, time, given.integrator == "auto", context);
+  if (!given.substeps)
+    time = model.has_free_time() ? with_accurate_substeps(model, time)
+                                 : with_substeps(model, time, given.integrator == "auto", context);
   if (!given.step) time = close_to_continuous(model, time, given.substeps.has_value(), context);
   if (!given.substeps && time.substeps > 1) {
     context.progress->note(
@@ -113,7 +123,7 @@ TimeGrid read_time_table(const Tree& table, Model& model, const Context& context
   if (given.step) {
     time.step = *given.step;
   } else {
-    const StepChoice choice = choose_step(model, given.integrator != "rk4");
+    const StepChoice choice = choose_step(model, given.integrator != "rk4" && !model.has_free_time());
     is_stiff = is_stiff || choice.is_stiff;
     const double whole = given.value_step.value_or(horizon);
     time.step = whole / std::ceil(whole / choice.step - 1e-9);
@@ -133,6 +143,7 @@ TimeGrid read_time_table(const Tree& table, Model& model, const Context& context
   time.substeps = given.substeps.value_or(1);
   // The substeps on a mesh are found with its reduced model.
   if (context.saved_format == 0 && !model.setup().mesh) time = refined(time, given, model, context);
+  if (model.control_set().has_choices() && !given.value_step) return time;  // a value tries each choice for one step
   time.stride = given.value_step ? static_cast<int>(std::round(*given.value_step / time.step))
                                  : nearest_divisor(time.steps, preferred_value_step(model, time.step) / time.step);
   return time;
@@ -161,6 +172,20 @@ Tree time_table_of(const System& system) {
                         time.integrator == Integrator::rk4 ? "rk4" : "rosenbrock", time.substeps};
   if (system.is_infinite()) settings.window = system.setup().horizon;
   return option_values(settings.options());
+}
+
+void require_whole_delay(const Tree& table, const Model& model, const TimeGrid& time) {
+  const double steps = model.setup().delay / time.step;
+  if (std::abs(steps - std::round(steps)) > 1e-6) {
+    throw OptionError("delay", table.find("step") == nullptr && !model.setup().is_discrete()
+                                   ? "the delay must be a multiple of the sampling time. Give time.step."
+                                   : fmt::format("the delay is no multiple of the step {}. Give one, such as {:.12g}.",
+                                                 time.step, std::max(1.0, std::round(steps)) * time.step));
+  }
+  if (std::round(steps) >= time.steps)
+    throw OptionError("delay",
+                      fmt::format("no control would act before t = {:g}. Shorten the delay, or {}.", time.horizon(),
+                                  model.is_infinite() ? "raise time.window" : "lengthen the horizon"));
 }
 
 void require_stable(const Tree& table, const Model& model, const TimeGrid& time) {

@@ -62,25 +62,78 @@ class ExportWriter {
     }
     return source_.function(
         "int guard(int status, real *u)", pattern::kGuard,
-        {{"steady", source_.matrix(system_.steady().control)}, {"bounds", source_.numbers(bounds)}});
+        {{"steady", source_.matrix(system_.steady().control)},
+         {"bounds", source_.numbers(bounds)},
+         {"round", system_.control_set().has_choices() ? fmt::format("\n  {}(u);", source_.round()) : ""}});
+  }
+
+  std::string loop_entries(const std::string& law) {
+    const online::RigInC rig(
+        *saved_.plan.rig, source_,
+        source_.function("int law_in_loop(void *plan, long k, const real *x, real *u, real *time_left)", law),
+        saved_.controller->is_explicit_law());
+    loop_numbers_ = rig.numbers;
+    return filled(pattern::kLoopEntries, {{"begin", rig.begin},
+                                          {"step", rig.step},
+                                          {"forecast", rig.forecast},
+                                          {"guard", guard()},
+                                          {"own", system_.space().own().size()},
+                                          {"plan", planner_ ? "&loop->plan" : "0"},
+                                          {"reset", planner_ ? fmt::format("\n  {}_reset(&loop->plan);", name_) : ""}});
+  }
+
+  std::string loop_declarations() const {
+    if (!saved_.plan.rig) return "";
+    const Setup& setup = system_.setup();
+    const auto listed = [](const auto& names) {
+      std::string text = fmt::format("{}", fmt::join(names, ", "));
+      std::ranges::replace_if(
+          text, [](char letter) { return letter == '*' || letter == '?' || (letter >= 0 && letter < ' '); }, ' ');
+      return text;
+    };
+    const auto comment = [&](const auto& names) {
+      return names.empty() ? "" : fmt::format(" /* {} */", listed(names));
+    };
+    std::vector<std::string> signals;
+    for (const online::ForecastSignal& signal : setup.forecasts) signals.push_back(signal.name);
+    return filled(pattern::kLoopDeclarations,
+                  {{"outputs", saved_.plan.rig->sensing().outputs()},
+                   {"output_names", listed(online::Sensing::output_names(setup))},
+                   {"tunables", setup.tunables},
+                   {"tunable_names", comment(std::span(setup.states).subspan(setup.first_tunable(), setup.tunables))},
+                   {"signals", std::ssize(signals)},
+                   {"signal_names", comment(signals)},
+                   {"numbers", loop_numbers_},
+                   {"memory", planner_ ? fmt::format("\n  {}_memory plan;", name_) : ""}});
   }
 
   std::string code() {
     const bool is_law = !planner_;
-    const std::string whole = is_law ? saved_.controller->write_c(source_, Slopes(system_.states(), true)) : "";
-    const std::string entries =
-        filled(is_law ? pattern::kLawEntries : pattern::kPlannerEntries,
-               {{"whole", whole},
-                {"control", is_law ? saved_.controller->write_c(source_, source_.steered_states()) : ""},
-                {"plan", is_law ? "" : planner_->function},
-                {"marks", PlannerInC::kMarks},
-                {"step_at", source_.step_at()},
-                {"guard", guard()},
-                {"is_valid", source_.function("int is_valid(real t, const real *x)", pattern::kIsValid)},
-                {"time", source_.is_single() ? source_.function("real single(double t)", pattern::kSingleTime) : ""},
-                {"within", source_.function("real within(real t)",
-                                            system_.is_infinite() ? "\n  return 0;" : "\n  return CLAMP(t, 0, $end);",
-                                            {{"end", source_.number(system_.time().horizon())}})}});
+    std::string whole = is_law ? saved_.controller->write_c(source_, Slopes(system_.states(), true)) : "";
+    if (is_law && system_.control_set().has_choices())
+      whole = source_.function("real rounded(real t, const real *x, real *gradient, real *u)",
+                               "\n  const real value = $whole(t, x, gradient, u);\n  $round(u);\n  return value;",
+                               {{"whole", whole}, {"round", source_.round()}});
+    const std::string control = is_law ? saved_.controller->write_c(source_, source_.steered_states()) : "";
+    const CSource::Fields fields{
+        {"whole", whole},
+        {"control", control},
+        {"plan", is_law ? "" : planner_->function},
+        {"marks", PlannerInC::kMarks},
+        {"step_at", source_.step_at()},
+        {"guard", guard()},
+        {"is_valid", source_.function("int is_valid(real t, const real *x)", pattern::kIsValid)},
+        {"time", source_.is_single() ? source_.function("real single(double t)", pattern::kSingleTime) : ""},
+        {"within", source_.function("real within(real t)",
+                                    system_.is_infinite() ? "\n  return 0;" : "\n  return CLAMP(t, 0, $end);",
+                                    {{"end", source_.number(system_.time().horizon())}})},
+        {"time_left", !system_.has_free_time() ? ""
+                      : is_law
+                          ? fmt::format("\n  *time_left = {}(t, x, u);", saved_.controller->write_time_left_c(source_))
+                          : fmt::format("\n  *time_left = memory->numbers[{}];", planner_->time_left)}};
+    std::string entries = filled(is_law ? pattern::kLawEntries : pattern::kPlannerEntries, fields);
+    if (saved_.plan.rig)
+      entries += loop_entries(filled(is_law ? pattern::kLawInLoop : pattern::kPlannerInLoop, fields));
     return filled(pattern::kPrelude, {{"math", source_.is_single() ? "name##f" : "name"},
                                       {"step", system_.setup().is_discrete() ? "1" : upper_ + "_TIME_STEP"}}) +
            source_.text(entries);
@@ -104,10 +157,11 @@ class ExportWriter {
          {"counting",
           system_.setup().is_discrete() ? "\n * The model is in discrete time, so t and HORIZON count steps." : ""},
          {"real", source_.is_single() ? "float" : "double"},
-         {"declarations", planner_ ? filled(pattern::kPlannerDeclarations, {{"iterations", planner_->max_iterations},
-                                                                            {"numbers", planner_->numbers},
-                                                                            {"marks", PlannerInC::kMarks}})
-                                   : filled(pattern::kLawDeclarations, {})}});
+         {"declarations", (planner_ ? filled(pattern::kPlannerDeclarations, {{"iterations", planner_->max_iterations},
+                                                                             {"numbers", planner_->numbers},
+                                                                             {"marks", PlannerInC::kMarks}})
+                                    : filled(pattern::kLawDeclarations, {})) +
+                              loop_declarations()}});
   }
 
   std::string example() const {
@@ -128,20 +182,23 @@ class ExportWriter {
           "largest relative error in {} precision at {} points: value {:.1e}, gradient {:.1e}, control {:.1e}",
           source_.is_single() ? "single" : "double", check.points, errors->value, errors->gradient, errors->control));
     }
-    lines.push_back(check.runs > 0
-                        ? fmt::format("closed loop from {} states: the cost differs from Bellman's by at most {:.2g} %",
-                                      check.runs, 100 * errors->cost)
-                        : "the check runs no closed loop: " + check.why_no_runs);
+    lines.push_back(
+        check.runs > 0
+            ? fmt::format("closed loop from {} states{}: the cost differs from Bellman's by at most {:.2g} %",
+                          check.runs, saved_.plan.is_estimated() ? ", from the measurements" : "", 100 * errors->cost)
+            : "the check runs no closed loop: " + check.why_no_runs);
     return lines;
   }
 
   std::vector<std::string> describe(const std::optional<Footprint>& size) const {
     constexpr std::int64_t kBytesOfMarks = 8L * PlannerInC::kMarks;
     const auto kilobytes = [](std::int64_t bytes) { return std::ceil(static_cast<double>(bytes) / 100) / 10; };
-    const std::string ram =
-        planner_ ? fmt::format("RAM: {} kB in {}_memory, beside the stack",
-                               kilobytes(planner_->numbers * (source_.is_single() ? 4 : 8) + kBytesOfMarks), name_)
-                 : "RAM: none beside the stack";
+    const std::int64_t numbers = loop_numbers_ + (planner_ ? planner_->numbers : 0);
+    const std::string ram = numbers == 0
+                                ? "RAM: none beside the stack"
+                                : fmt::format("RAM: {} kB in {}_{}, beside the stack",
+                                              kilobytes(numbers * (source_.is_single() ? 4 : 8) + kBytesOfMarks), name_,
+                                              loop_numbers_ > 0 ? "loop" : "memory");
     if (!size) return {ram, "its code size and its stack were not measured, for lack of a C compiler or of `size`"};
     return {fmt::format("code size: {} kB with its constants, without the C library, from {}", kilobytes(size->code),
                         size->compiler),
@@ -154,6 +211,7 @@ class ExportWriter {
   std::string upper_;
   CSource source_;
   std::optional<PlannerInC> planner_;
+  std::int64_t loop_numbers_ = 0;
 };
 
 }  // namespace

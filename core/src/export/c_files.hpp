@@ -25,8 +25,10 @@ std::string record_of(const SavedController& saved);
 
 /// Beyond this, rounding does not explain an error at a point, and the check program fails.
 inline double export_tolerance(bool is_single) { return is_single ? 1e-2 : 1e-7; }
-/// Likewise for the cost of a closed loop, and for its excess.
-inline constexpr double kLoopTolerance = 1e-3;
+/// Likewise for the cost of a closed loop, and for its excess. A law that switches may do so a step later, by rounding.
+inline double loop_tolerance(const Model& model) {
+  return model.control_set().has_choices() || model.has_free_time() ? 3e-2 : 1e-3;
+}
 
 /// The program that compares exported code with what the controller gives here.
 struct CheckProgram {

@@ -72,6 +72,73 @@ int $name@_step($name@_memory *memory, long k, const $name@_real *x, $name@_real
 int $name@_control($name@_memory *memory, double t, const $name@_real *x, $name@_real *u);
 )";
 
+inline constexpr std::string_view kLoopDeclarations = R"(
+/* The above is the law alone, on the whole state. What follows closes the loop from the measurements. */
+#define $upper@_OUTPUTS $outputs /* $output_names */
+#define $upper@_TUNABLES $tunables$tunable_names
+#define $upper@_FORECASTS $signals$signal_names
+
+/* All that one call leaves for the next: the estimate, the previous and the delayed controls, and any plan. */
+typedef struct {
+  $name@_real numbers[$numbers];
+  long step;$memory
+} $name@_loop;
+
+/* Call it before each run. `previous` has the controls until now, or is null. */
+void $name@_start($name@_loop *loop, const $name@_real *previous);
+
+/* The controls to send now. Call it at every sample. An output that is NaN is bridged. After the first call,
+ * `tunables` may be null, which keeps them. It returns the status. */
+int $name@_next($name@_loop *loop, const $name@_real *outputs, const $name@_real *tunables, $name@_real *u);
+
+/* The values of forecast number `signal`, one for each step from the next call on. The last is held. */
+void $name@_forecast($name@_loop *loop, int signal, const $name@_real *values, int count);
+
+/* Of the states, at the latest call. */
+const $name@_real *$name@_estimate(const $name@_loop *loop);
+
+/* With a free final time: from the latest call to the end. Once that is at most a step, the run ends then. Else NaN. */
+$name@_real $name@_time_left(const $name@_loop *loop);
+)";
+
+/// int f(void *plan, long k, const real *x, real *u, real *time_left)
+inline constexpr std::string_view kLawInLoop = R"(
+  const real t = $within((real)k * TIME_STEP);
+  real gradient[STATES];
+  int status;
+  if (!$is_valid(t, x)) return $guard(STATUS(BAD_INPUT), u);
+  $control(t, x, gradient, u);
+  status = $guard(STATUS(OK), u);$time_left
+  return status;)";
+
+inline constexpr std::string_view kPlannerInLoop = R"(
+  $name@_memory *memory = ($name@_memory *)plan;
+  int status;
+  if (!$is_valid(0, x)) return $guard(STATUS(BAD_INPUT), u);
+  status = $guard($plan(memory->numbers, memory->marks, k, x, u, $upper@_MAX_ITERATIONS), u);$time_left
+  return status;)";
+
+inline constexpr std::string_view kLoopEntries = R"(
+void $name@_start($name@_loop *loop, const real *previous) {
+  loop->step = 0;
+  $begin(loop->numbers, previous);$reset
+}
+
+int $name@_next($name@_loop *loop, const real *outputs, const real *tunables, real *u) {
+  const long step = loop->step;
+  if (step < 0x7fffffffL) ++loop->step;
+  return $guard($step(loop->numbers, $plan, step, outputs, tunables, u), u);
+}
+
+void $name@_forecast($name@_loop *loop, int signal, const real *values, int count) {
+  $forecast(loop->numbers, signal, values, count);
+}
+
+const real *$name@_estimate(const $name@_loop *loop) { return loop->numbers; }
+
+real $name@_time_left(const $name@_loop *loop) { return loop->numbers[$own]; }
+)";
+
 inline constexpr std::string_view kPrelude = R"(/* Exported by Bellman. $name.h says what for. */
 #include "$name.h"
 
@@ -123,7 +190,7 @@ inline constexpr std::string_view kGuard = R"(
   for (int j = 0; j < CONTROLS; ++j) {
     if (status == STATUS(BAD_INPUT) || !isfinite(u[j])) u[j] = $steady[j];
     u[j] = CLAMP(u[j], $bounds[2 * j], $bounds[2 * j + 1]);
-  }
+  }$round
   return status;)";
 
 inline constexpr std::string_view kLawEntries = R"(static int guarded_law(real t, const real *x, real *u) {

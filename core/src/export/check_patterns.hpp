@@ -109,27 +109,82 @@ unsigned long COUNTER(void);
 
 )";
 
+inline constexpr std::string_view kDriverOfALaw = R"(static void begin(const double *z) {
+  (void)z;$reset
+}
+
+static void observe(int k, const double *z, exported *x) {
+  (void)k;
+  for (int i = 0; i < STATES; ++i) x[i] = (exported)z[i];
+}
+
+static void decide(int k, const exported *x, exported *u) { step(k, x, u); }
+
+static void act(int k, const exported *u, double *acting) {
+  (void)k;
+  for (int j = 0; j < CONTROLS; ++j) acting[j] = u[j];
+}
+)";
+
+inline constexpr std::string_view kDriverOfALoop = R"(static $loop loop;
+static double on_their_way[$delay + 1][CONTROLS];
+
+static void begin(const double *z) {
+  exported previous[CONTROLS] = {0};
+  for (int n = 0; n < $remembered; ++n) previous[$previous[n]] = (exported)z[STATES - $remembered + n];
+  for (int e = 0; e < ($delay + 1) * CONTROLS; ++e) on_their_way[e / CONTROLS][e % CONTROLS] = $steady[e % CONTROLS];
+  $start(&loop, previous);
+}
+
+/* The outputs, and then the tunable parameters. */
+static void observe(int k, const double *z, exported *x) {
+  double y[$outputs];
+  $measure(k * TIME_STEP, z, y, 0);
+  for (int o = 0; o < $outputs; ++o) x[o] = (exported)y[o];
+  for (int i = $own; i < STATES; ++i) x[$outputs + i - $own] = (exported)z[i];
+}
+
+static void decide(int k, const exported *x, exported *u) {
+  (void)k;
+  $next(&loop, x, x + $outputs, u);
+}
+
+static void act(int k, const exported *u, double *acting) {
+  for (int j = 0; j < CONTROLS; ++j) on_their_way[(k + $delay) % ($delay + 1)][j] = u[j];
+  for (int j = 0; j < CONTROLS; ++j) acting[j] = on_their_way[k % ($delay + 1)][j];
+}
+)";
+
+inline constexpr std::string_view kEndingOfALoop = R"(
+      if ((double)$time_left(&loop) <= TIME_STEP || k + 1 == $steps) {
+        cost += $ending(k, z, z + STATES, fmin(fmax((double)$time_left(&loop) / TIME_STEP, 0), 1), h);
+        excess = fmax(excess, h[0] - starts[n][1]);
+        break;
+      })";
+
 inline constexpr std::string_view kCheckOfLoops = R"(
 /* Each row holds Bellman's cost, its largest violation of a constraint, and the initial state. */
 static const double starts[$runs][2 + STATES] = {$rows
 };
 
+$driver
 static int check_loops(void) {
   double error = 0, excess = 0, counted = 0;
   unsigned long longest = 0;
   for (int n = 0; n < $runs; ++n) {
     double z[STATES + CONTROLS], end[STATES + CONTROLS], h[$all + 1], cost = 0;
-    for (int i = 0; i < STATES; ++i) z[i] = starts[n][2 + i];$reset
+    for (int i = 0; i < STATES; ++i) z[i] = starts[n][2 + i];
+    begin(z);
     for (int k = 0; k < $steps; ++k) {
-      exported x[STATES], u[CONTROLS];
+      exported x[STATES + $outputs], u[CONTROLS];
       unsigned long count;
-      for (int i = 0; i < STATES; ++i) x[i] = (exported)z[i];
+      observe(k, z, x);
       count = COUNTER();
-      step(k, x, u);
+      decide(k, x, u);
       count = COUNTER() - count;
       counted += (double)count;
       if (count > longest) longest = count;
-      for (int j = 0; j < CONTROLS; ++j) z[STATES + j] = u[j];
+      act(k, u, z + STATES);$ending
       cost += $advance(k, z, end);
       $constraints((k + 1) * TIME_STEP, end, h);
       for (int c = 0; c < (k + 1 < $steps ? $along : $all); ++c)
@@ -137,7 +192,7 @@ static int check_loops(void) {
       $remember(end);
       for (int i = 0; i < STATES; ++i) z[i] = end[i];
     }
-    cost += $final_cost(z, end);
+    $final_cost
     error = fmax(error, isnan(cost) ? HUGE_VAL : fabs(cost - starts[n][0]) / fmax(fabs(starts[n][0]), $small_cost));
   }
   printf("cost %.2e\nexcess %.2e\n", error, excess);

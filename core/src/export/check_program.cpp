@@ -28,6 +28,7 @@ std::string check_of_points(const SavedController& saved, const std::string& nam
     results[0] =
         saved.controller->evaluate(system.asking_time(point.t, {}), broadcast(point.x, scratch), parts[1], parts[2])
             .cost;
+    system.control_set().round(parts[2]);
     rows += "\n  {" + exact.number(point.t);
     for (const double entry : point.x) rows += ", " + exact.number(entry);
     for (const Lanes& entry : results) rows += ", " + exact.number(entry[0]);
@@ -58,9 +59,13 @@ std::vector<std::string> rows_of_runs(const SavedController& saved, const CSourc
     const Vector x = test_point(*quiet, kPointsAcrossTheDomain[n]).x;
     for (int i = 0; i < states.width(); ++i) states.at(n, i) = x[i];
   }
+  quiet->space().normalise(states);
   const std::vector<Outcome> outcomes =
-      ClosedLoop{.model = *quiet, .controller = *saved.controller, .stops_at_window = true}.run(
-          states, 0, *saved.plan.context.workers);
+      ClosedLoop{.model = *quiet,
+                 .controller = *saved.controller,
+                 .disturbance = {.rig = saved.plan.rig ? saved.plan.rig->quiet() : nullptr},
+                 .stops_at_window = true}
+          .run(states, 0, *saved.plan.context.workers);
   std::vector<std::string> rows;
   for (const bool keeps : {true, false}) {
     for (int n = 0; n < states.count() && rows.size() < kMostRuns; ++n) {
@@ -73,8 +78,25 @@ std::vector<std::string> rows_of_runs(const SavedController& saved, const CSourc
   return rows;
 }
 
+std::string driver_of_loop(const online::Rig& rig, const std::string& name, CSource& exact) {
+  const System& system = rig.system();
+  Scratch scratch;
+  const Block steady = broadcast(system.steady().control, scratch);
+  system.control_set().round(steady);
+  return CSource::fill(pattern::kDriverOfALoop, {{"loop", name + "_loop"},
+                                                 {"start", name + "_start"},
+                                                 {"next", name + "_next"},
+                                                 {"delay", system.delay()},
+                                                 {"remembered", std::ssize(system.setup().previous)},
+                                                 {"previous", exact.integers(system.setup().previous)},
+                                                 {"steady", exact.matrix(lane_of(steady))},
+                                                 {"outputs", rig.sensing().outputs()},
+                                                 {"own", rig.sensing().own()},
+                                                 {"measure", rig.sensing().write_measure_c(exact)}});
+}
+
 /// @throws InputError with the reason why there are none.
-std::string check_of_loops(const SavedController& saved, const std::string& reset, int& runs) {
+std::string check_of_loops(const SavedController& saved, const std::string& name, const std::string& reset, int& runs) {
   constexpr int kMostStates = 256;
   const System& system = saved.plan.system();
   if (system.states() > kMostStates) throw InputError(fmt::format("the plant has over {} states.", kMostStates));
@@ -84,18 +106,27 @@ std::string check_of_loops(const SavedController& saved, const std::string& rese
   const std::vector<std::string> rows = rows_of_runs(saved, exact);
   if (rows.empty()) throw InputError("the controller fails in Bellman from every state that was tried.");
   const std::string code = CSource::fill(
-      pattern::kCheckOfLoops, {{"runs", std::ssize(rows)},
-                               {"rows", fmt::format("{}", fmt::join(rows, ""))},
-                               {"reset", reset},
-                               {"steps", system.time().steps},
-                               {"all", system.constraints()},
-                               {"along", std::ssize(system.setup().constraints)},
-                               {"inequalities", system.constraints() - std::ssize(system.setup().terminal_equalities)},
-                               {"advance", stage.advance()},
-                               {"constraints", stage.constraints()},
-                               {"remember", stage.remember()},
-                               {"final_cost", discrete::write_final_cost_c(exact)},
-                               {"small_cost", exact.number(1e-4 * system.scales().cost)}});
+      pattern::kCheckOfLoops,
+      {{"runs", std::ssize(rows)},
+       {"rows", fmt::format("{}", fmt::join(rows, ""))},
+       {"driver", saved.plan.rig ? driver_of_loop(*saved.plan.rig, name, exact)
+                                 : CSource::fill(pattern::kDriverOfALaw, {{"reset", reset}})},
+       {"outputs", std::ssize(system.setup().outputs)},
+       {"ending", !system.has_free_time()
+                      ? ""
+                      : CSource::fill(pattern::kEndingOfALoop, {{"time_left", name + "_time_left"},
+                                                                {"steps", system.time().steps},
+                                                                {"ending", discrete::write_ending_c(exact)}})},
+       {"steps", system.time().steps},
+       {"all", system.constraints()},
+       {"along", std::ssize(system.setup().constraints)},
+       {"inequalities", system.constraints() - std::ssize(system.setup().terminal_equalities)},
+       {"advance", stage.advance()},
+       {"constraints", stage.constraints()},
+       {"remember", stage.remember()},
+       {"final_cost",
+        system.has_free_time() ? "" : fmt::format("cost += {}(z, end);", discrete::write_final_cost_c(exact))},
+       {"small_cost", exact.number(1e-4 * system.scales().cost)}});
   runs = static_cast<int>(rows.size());
   return CSource::fill(pattern::kPlantPrelude, {{"step", exact.number(system.time().step)}}) + exact.text(code);
 }
@@ -109,7 +140,7 @@ CheckProgram check_program(const SavedController& saved, const std::string& name
   std::string parts;
   std::string calls;
   try {
-    parts += check_of_loops(saved, reset, check.runs);
+    parts += check_of_loops(saved, name, reset, check.runs);
     calls += "\n  has_passed &= check_loops();";
   } catch (const InputError& error) {
     check.why_no_runs = error.what();
@@ -118,7 +149,8 @@ CheckProgram check_program(const SavedController& saved, const std::string& name
     check.points = std::clamp(20000 / system.states(), system.setup().mesh ? 4 : 28, 280);
     // A law that looks ahead may solve, to a tolerance. Its controls then show in the closed loop.
     parts.insert(
-        0, check_of_points(saved, name, is_single, check.points, check.runs == 0 || !saved.controller->unpolished()));
+        0, check_of_points(saved, name, is_single, check.points,
+                           check.runs == 0 || !(saved.controller->unpolished() || system.control_set().has_choices())));
     calls.insert(0, "\n  has_passed &= check_points();");
   }
   const CSource exact(system, false);
@@ -137,7 +169,7 @@ CheckProgram check_program(const SavedController& saved, const std::string& name
                                       {"controls", system.controls()},
                                       {"bounds", fmt::format("{}", fmt::join(bounds, ", "))},
                                       {"tolerance", fmt::format("{:.0e}", export_tolerance(is_single))},
-                                      {"loop_tolerance", fmt::format("{:.0e}", kLoopTolerance)},
+                                      {"loop_tolerance", fmt::format("{:.0e}", loop_tolerance(system))},
                                       {"parts", parts},
                                       {"calls", calls}});
   return check;

@@ -62,7 +62,8 @@ LoadedPlugin load(const fs::path& file, const std::string& name, const Place& pl
 }  // namespace
 
 const char* kind_name(Kind kind) {
-  constexpr std::array kNames{"problem", "ansatz", "solver", "regressor", "sampler", "controller", "optimiser"};
+  constexpr std::array kNames{"problem", "ansatz",     "solver",    "regressor",
+                              "sampler", "controller", "optimiser", "estimator"};
   return kNames.at(static_cast<std::size_t>(kind));
 }
 

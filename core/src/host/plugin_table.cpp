@@ -6,6 +6,7 @@
 
 #include "bellman/base/progress.hpp"
 #include "bellman/control/controller.hpp"
+#include "bellman/model/drawing.hpp"
 #include "control/reduction.hpp"
 #include "released/adapters.hpp"
 
@@ -26,6 +27,10 @@ void require_suited(Kind kind, const Method& method, const std::string& name, co
   if (kind == Kind::controller && system.is_infinite() &&
       !static_cast<const ControllerMethod&>(method).handles_infinite_horizon())
     throw UnsuitedError(name + " needs a horizon that ends", "Remove this controller, or give the problem an end.");
+  if (kind == Kind::controller && system.has_free_time() &&
+      !static_cast<const ControllerMethod&>(method).handles_free_time())
+    throw UnsuitedError(name + " needs a fixed final time",
+                        "Remove this controller, or give one number for the horizon.");
   if (kind == Kind::controller && system.noises() > 0 &&
       !static_cast<const ControllerMethod&>(method).handles_noise()) {
     throw UnsuitedError(name + " cannot handle the noise of this problem",
@@ -71,24 +76,20 @@ Tree PluginTable::completed() const {
   return table;
 }
 
-void PluginTable::add_host_options() {
-  const auto offer = [&](const std::string& name) {
-    const bool is_free = std::ranges::count(options_.entries(), name, &Option::name) == 0;
-    if (is_free) host_->offered.push_back(name);
-    return is_free;
-  };
-  if (offer("units")) options_.add("units", host_->units, "a table with the unit of a state or a control");
-  if (offer("sampling_time"))
-    options_.add("sampling_time", host_->sampling_time, "how long a step of discrete time lasts").positive().if_given();
-}
-
 bool PluginTable::is_host_option(const std::string& name) const { return std::ranges::count(host_->offered, name) > 0; }
 
 std::unique_ptr<Plugin> PluginTable::create(Kind kind, const PluginLibrary& library,
                                             const std::filesystem::path& folder, Progress& progress) {
   std::unique_ptr<Plugin> plugin(library.entry_of_kind(kind, name(), place()).create());
   plugin->options(options_);
-  if (kind == Kind::problem) add_host_options();
+  if (kind == Kind::problem) {
+    host_->offer(options_);
+    const auto own = std::ranges::find(options_.entries(), "horizon", &Option::name);
+    const auto is_number = [](const Option::Variable& each) {
+      return std::holds_alternative<double*>(each) || std::holds_alternative<std::optional<double>*>(each);
+    };
+    if (own != options_.entries().end() && is_number(own->variable)) host_->take_free_horizon(entries_);
+  }
   for (const std::string& remark : read_options(options_, entries_, name(), folder)) progress.warn(remark);
   return plugin;
 }
@@ -122,6 +123,7 @@ std::shared_ptr<const Method> PluginTable::attach(Kind kind, const PluginLibrary
   if (draws_for_reduced) return fem::on_reduced_model(std::static_pointer_cast<const Sampler>(method), given);
   if (kind == Kind::controller && given.reduction && is_on_mesh)
     return fem::on_full_model(std::static_pointer_cast<const ControllerMethod>(method), given.reduction);
+  if (kind == Kind::sampler && given.system) return on_spheres(std::static_pointer_cast<const Sampler>(method), given);
   return method;
 }
 
@@ -129,6 +131,7 @@ Tree PluginTable::resolved() const {
   Tree table = Tree::table();
   table.set("plugin", name());
   for (const Tree& entry : option_values(options_).items) table.items.push_back(entry);
+  if (!host_->free_horizon.is(Tree::Type::null)) table.set("horizon", host_->free_horizon);
   return table;
 }
 

@@ -6,7 +6,9 @@
 #include <string>
 
 #include "bellman/base/blame.hpp"
+#include "bellman/model/system.hpp"
 #include "host/option_values.hpp"
+#include "host/plant_options.hpp"
 #include "host/plugin_library.hpp"
 
 namespace bellman {
@@ -34,6 +36,13 @@ class PluginTable {
   }
   std::unique_ptr<Plugin> create(Kind kind, const PluginLibrary& library, const std::filesystem::path& folder,
                                  Progress& progress);
+
+  /// Makes a problem, and poses it with all that the table says of its plant.
+  Model model(const PluginLibrary& library, const std::filesystem::path& folder, Progress& progress,
+              bool is_explored = true) {
+    return Model(create<ProblemDefinition>(library, folder, progress), is_explored,
+                 [&](Setup& setup) { host_->write_to(setup); });
+  }
 
   /// Makes a method, fills its options and prepares it.
   template <class Interface>
@@ -65,19 +74,10 @@ class PluginTable {
   Tree resolved() const;
 
  private:
-  /// What the host lets every problem say.
-  struct HostOptions {
-    Tree units;
-    std::optional<double> sampling_time;
-    std::vector<std::string> offered;
-  };
-
-  void add_host_options();
-
   Tree name_;
   Tree entries_;
   Options options_;
-  std::shared_ptr<HostOptions> host_ = std::make_shared<HostOptions>();
+  std::shared_ptr<PlantOptions> host_ = std::make_shared<PlantOptions>();
 };
 
 /// @throws InputError if the value is not a table.

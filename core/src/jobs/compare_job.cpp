@@ -116,6 +116,8 @@ class Comparison {
     const Tree& own = entrant.saved.plan.resolved;
     const Tree& first = entrants_[0].saved.plan.resolved;
     std::string found = difference_between(own.find("problem"), first.find("problem"), "problem");
+    if (found.empty() && own.find("estimator") != nullptr)
+      found = difference_between(own.find("estimator"), first.find("estimator"), "estimator");
     for (const std::string key : {"step", "integrator", "substeps"}) {
       if (found.empty())
         found = difference_between(own.find("time")->find(key), first.find("time")->find(key), "time." + key);
@@ -144,6 +146,7 @@ class Comparison {
     experiment.place = {request_.sources[0]};
     experiment.set("title", fmt::format("Comparison of {}", fmt::join(request_.sources, ", ")));
     for (const char* key : {"seed", "problem", "time"}) experiment.set(key, *first.find(key));
+    if (const Tree* const estimator = first.find("estimator")) experiment.set("estimator", *estimator);
     if (!request_.others.items.empty()) experiment.set("controller", request_.others);
     if (!request_.states.empty()) {
       Tree& test = experiment.set("test", Tree::table());

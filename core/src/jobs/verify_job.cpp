@@ -62,6 +62,7 @@ Plan plan_of(const std::filesystem::path& file, const VerifySettings& settings, 
   Tree experiment = Tree::table();
   experiment.place = {file.string()};
   for (const char* key : {"seed", "problem", "time"}) experiment.set(key, *saved.plan.resolved.find(key));
+  if (const Tree* const estimator = saved.plan.resolved.find("estimator")) experiment.set("estimator", *estimator);
   experiment.set("test", Tree::table()).set("states", test_table_of(saved, settings));
   Plan plan = make_plan(experiment, environment, {Loaded::plan_of(saved.name, saved)});
   if (!is_random(*plan.tests[0].sampler, plan.system().states())) {

@@ -8,7 +8,7 @@
 #include "experiment/sampling_time.hpp"
 #include "formats/toml.hpp"
 #include "jobs/jobs.hpp"
-#include "released/running_plans.hpp"
+#include "jobs/saved_feedback.hpp"
 #include "study/controller_file.hpp"
 
 namespace bellman {
@@ -102,10 +102,6 @@ Tree compare_controllers(const std::vector<std::string>& sources, const Comparis
                         settings.out.empty() ? "results/comparison" : settings.out, settings.others});
 }
 
-struct Feedback::Saved : SavedController {
-  std::unique_ptr<RunningPlans> plans = std::make_unique<RunningPlans>();
-};
-
 Feedback::Feedback(const std::filesystem::path& file, const Resources& resources) {
   const OneBlasThread one_thread;
   saved_ = std::make_shared<Saved>(Saved{read_controller(file, environment_of(resources))});
@@ -126,18 +122,21 @@ Feedback::Evaluation Feedback::evaluate(double t, const Rows& states) const {
                     RowMatrix(states.rows(), system.controls()),
                     {}};
   std::vector<char> outside(states.rows());
+  result.time_left.resize(states.rows());
   for_each_block(states, *saved_->plan.context.workers, [&](int first, int used, ConstBlock x) {
     Scratch scratch;
     const Block gradient = scratch.take(x.size());
     const Block u = scratch.take(system.controls());
     const Prediction prediction = saved_->controller->evaluate(t, x, gradient, u);
     const Mask is_outside = saved_->controller->is_outside(t, x);
+    system.control_set().round(u);
     for (const Block& block : {gradient, u}) {
       for (Lanes& each : block) each = select(prediction.unsolved, kNan, each);
     }
     for (int lane = 0; lane < used; ++lane) {
       result.value[first + lane] = prediction.unsolved[lane] ? kNan : prediction.cost[lane];
       put_lane(gradient, lane, &result.gradient(first + lane, 0));
+      result.time_left[first + lane] = prediction.time_left[lane];
       put_lane(u, lane, &result.control(first + lane, 0));
       outside[first + lane] = static_cast<char>(is_outside[lane]);
     }
@@ -149,7 +148,8 @@ Feedback::Evaluation Feedback::evaluate(double t, const Rows& states) const {
 RowMatrix Feedback::controls(double t, const Rows& states) const {
   const System& system = saved_->plan.system();
   const Controller& controller = *saved_->controller;
-  if (is_explicit() || !controller.has_met_several_optima() || system.is_infinite()) return evaluate(t, states).control;
+  if (is_explicit() || !controller.has_met_several_optima() || system.is_infinite() || system.has_free_time())
+    return evaluate(t, states).control;
   const int k = system.time().step_at(system.asking_time(t, {fmt::format("t = {}", t)}));
   if (k == system.time().steps) return evaluate(t, states).control;
   check_rows(states, system.states(), "states");
@@ -177,6 +177,7 @@ void Feedback::control(double t, std::span<const double> state, std::span<double
   Scratch scratch;
   const Block found = scratch.take(system.controls());
   saved_->controller->control_at(system.is_infinite() ? 0 : t, block_of(row, 0, scratch), found);
+  system.control_set().round(found);
   put_lane(found, 0, u.data());
 }
 
@@ -246,6 +247,7 @@ Feedback::Simulation Feedback::simulate(const Rows& states, bool keep_paths, std
   check_rows(states, system.states(), "states");
   Simulation result{Vector(count), Vector(count), std::vector<std::string>(count), Vector(count)};
   result.excess.resize(count);
+  result.duration.resize(count);
   if (keep_paths) {
     require_memory(8.0 * static_cast<double>(count * (steps + 1)) * (system.states() + system.controls()), "paths",
                    "keeping the paths", "Simulate fewer states at a time.");
@@ -253,7 +255,7 @@ Feedback::Simulation Feedback::simulate(const Rows& states, bool keep_paths, std
     result.controls = {{count, steps, system.controls()}, std::vector<double>(count * steps * system.controls())};
   }
 
-  const ClosedLoop loop{system, *saved_->controller, {.stream = Random(seed)}};
+  const ClosedLoop loop{system, *saved_->controller, {.stream = Random(seed), .rig = saved_->plan.rig}};
   for_each_block(states, *saved_->plan.context.workers, [&](int first, int used, ConstBlock initial) {
     const auto outcomes = loop.run(initial, numbers_from(first), [&](int k, ConstBlock x, ConstBlock u) {
       for (int lane = 0; keep_paths && lane < used; ++lane) {
@@ -266,6 +268,7 @@ Feedback::Simulation Feedback::simulate(const Rows& states, bool keep_paths, std
       result.cost[first + lane] = outcome.cost;
       result.predicted[first + lane] = outcome.predicted;
       result.excess[first + lane] = outcome.excess;
+      result.duration[first + lane] = outcome.duration;
       result.status[first + lane] = status_name(outcome.status);
       result.left_region_at[first + lane] =
           outcome.left_region_at < 0 ? kNan : system.time().time(outcome.left_region_at);

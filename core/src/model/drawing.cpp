@@ -50,10 +50,13 @@ class AroundSteadyControl final : public Sampler {
     const Random own = stream.fork("previous");
     for (int sample = 0; sample < states.count(); ++sample) {
       if (sample % kLanes == 0) system().rest_at(states.block(sample / kLanes), rest);
-      if (own.fork(first + sample).uniform() < wide_share_) continue;
+      const bool is_wide = own.fork(first + sample).uniform() < wide_share_;
       for (auto [i, end] = system().space().previous(); i < end; ++i) {
+        const int j = system().space().control_in(i);
+        states.at(sample, i) = system().control_set().nearest_choice(j, states.at(sample, i))[0];
+        if (is_wide || !system().control_set().choices_of(j).empty()) continue;
         const Interval& range = system().setup().domain[i];
-        const Interval& bounds = system().setup().bounds[system().space().control_in(i)];
+        const Interval& bounds = system().setup().bounds[j];
         const double steady = std::clamp(rest[i][sample % kLanes], bounds.low, bounds.high);
         const double side = std::clamp((states.at(sample, i) - range.middle()) / range.radius(), -1.0, 1.0);
         const double room = side < 0 ? steady - bounds.low : bounds.high - steady;
@@ -65,6 +68,21 @@ class AroundSteadyControl final : public Sampler {
  private:
   std::shared_ptr<const Sampler> inner_;
   double wide_share_;
+};
+
+class InSpace final : public Sampler {
+ public:
+  explicit InSpace(std::shared_ptr<const Sampler> inner) : inner_(std::move(inner)) {}
+
+  int count() const override { return inner_->count(); }
+
+  void fill(const Random& stream, int first, Batch& states) const override {
+    inner_->fill(stream, first, states);
+    system().space().normalise(states);
+  }
+
+ private:
+  std::shared_ptr<const Sampler> inner_;
 };
 
 class WithExtraSamples final : public Sampler {
@@ -97,6 +115,13 @@ class WithExtraSamples final : public Sampler {
 };
 
 }  // namespace
+
+std::shared_ptr<const Sampler> on_spheres(std::shared_ptr<const Sampler> sampler, const Context& context) {
+  if (context.system->setup().unit_length.empty() || sampler->gives_previous_controls()) return sampler;
+  const auto moved = std::make_shared<InSpace>(std::move(sampler));
+  moved->attach(context);
+  return moved;
+}
 
 std::shared_ptr<const Sampler> around_steady_control(std::shared_ptr<const Sampler> sampler, double wide_share,
                                                      const Context& context) {

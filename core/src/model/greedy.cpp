@@ -49,7 +49,22 @@ void Greedy::from_value(int k, ConstBlock x, const Function& next_value, const s
   const auto objective = [&](ConstBlock control, Block gradient) {
     return cost_to_go(k, x, control, next_value, costate, gradient);
   };
-  search_control(system_, system_.time().time(k), x, std::cref(objective), limits, u);
+  const ControlSet allowed = system_.control_set();
+  if (!allowed.has_choices())
+    return search_control(system_, system_.time().time(k), x, std::cref(objective), limits, u);
+  const Block trial = scratch.take(u.size());
+  const Block slopes = scratch.take(u.size());
+  Lanes lowest = kInfinity;
+  u.fill(kNan);
+  for (int position = 0; position < allowed.positions(); ++position) {
+    const std::vector<Interval> own = allowed.at_position(position, limits);
+    for (int j = 0; j < u.size(); ++j) trial[j] = own[j].low;
+    if (std::ranges::any_of(own, [](const Interval& range) { return range.low < range.high; }))
+      search_control(system_, system_.time().time(k), x, std::cref(objective), own, trial);
+    const Lanes cost = objective(trial, slopes);
+    assign_where(cost < lowest, trial, u);
+    lowest = select(cost < lowest, cost, lowest);
+  }
 }
 
 Lanes Greedy::cost_to_go(int k, ConstBlock x, ConstBlock u, const Function& next_value, Block state_gradient,

@@ -72,7 +72,8 @@ void Model::pose(std::shared_ptr<const ProblemDefinition> definition, std::share
 std::vector<double> Model::first_previous_controls() const {
   std::vector<double> values;
   values.reserve(setup_.previous.size());
-  for (const int j : setup_.previous) values.push_back(std::clamp(0.0, setup_.bounds[j].low, setup_.bounds[j].high));
+  for (const int j : setup_.previous)
+    values.push_back(control_set().nearest_choice(j, control_set().nearest(j, 0.0))[0]);
   return values;
 }
 

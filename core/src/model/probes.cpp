@@ -33,6 +33,7 @@ Batch domain_states(const Model& model, int count) {
     }
   }
   states.pad();
+  model.space().normalise(states);
   return states;
 }
 

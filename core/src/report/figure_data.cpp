@@ -81,7 +81,8 @@ Tree ray_data(const Plan& plan, const Results& results) {
   Tree& runs = table.set("runs", Tree::table());
   for (const ControllerResult& result : results.controllers) {
     if (!result.error.empty()) continue;
-    const auto outcomes = ClosedLoop{system, *result.controller}.run(states, 0, *plan.context.workers);
+    const auto outcomes =
+        ClosedLoop{system, *result.controller, {.rig = plan.rig}}.run(states, 0, *plan.context.workers);
     runs.set(result.name, columns_of(outcomes, first_numbers(kPoints)));
   }
   return table;
@@ -185,6 +186,7 @@ Tree figure_data(const Plan& plan, const Results& results) {
   const auto time = [&](int k) { return drawn(system.time().time(k)); };
   Tree data = Tree::table();
   data.set("format", kFiguresFormat);
+  data.set("own_states", std::ranges::count_if(thinning.states, [&](int i) { return i < system.space().own().end; }));
   data.set("states", drawn_list(thinning.states, [&](int i) { return Tree(system.setup().states[i]); }));
   data.set("controls", drawn_list(thinning.controls, [&](int j) { return Tree(system.setup().controls[j]); }));
   if (system.setup().mesh)

@@ -27,12 +27,13 @@ bool has_optimum(const Tree& test) {
                              [](const Tree& score) { return score.at("is_optimum", Tree::Type::boolean).boolean; });
 }
 
-std::string test_table(const Tree& controllers, const Tree& test, bool has_noise) {
-  Rows rows{{"controller", "succeeded", "mean cost", "mean gap", "max gap", "value error", "training", "parameters",
-             "failures"}};
+std::string test_table(const Tree& controllers, const Tree& test, bool has_noise, bool is_average) {
+  Rows rows{{"controller", "succeeded", is_average ? "average cost" : "mean cost", "mean gap", "max gap", "value error",
+             "training", "parameters", "failures"}};
   const bool has_excess = !test.items.empty() && test.items[0].find("max_excess") != nullptr;
   if (has_excess) rows[0].insert(rows[0].end(), {"max excess", "runs with excess", "worst violation"});
   double count = 0;
+  std::string bound;
   for (const Tree& score : test.items) {
     const auto number = [&](const char* field) { return number_at(shown(score), field); };
     const Tree& own = controllers.at(score.key, Tree::Type::table);
@@ -42,6 +43,12 @@ std::string test_table(const Tree& controllers, const Tree& test, bool has_noise
       rows.back().resize(rows[0].size(), "-");
       continue;
     }
+    if (const double relaxed = number("mean_relaxed_cost");
+        !std::isnan(relaxed) && score.at("is_optimum", Tree::Type::boolean).boolean)
+      bound = fmt::format(
+          "If the controls could lie between their choices, {}'s mean cost would be {:#.6g}. That is a lower bound, as "
+          "far as that solve is global.\n",
+          score.key, relaxed);
     const std::string error = has_noise ? " +- " + figure("{:.2g}", number("standard_error")) : "";
     rows.push_back({score.key, fmt::format("{}/{}", number("succeeded"), count),
                     figure("{:#.6g}", number("mean_cost")) + error, gap_text(number("mean_gap")),
@@ -53,15 +60,16 @@ std::string test_table(const Tree& controllers, const Tree& test, bool has_noise
                          {figure("{:.2g}", number_at(score, "max_excess")),
                           figure("{}", number_at(score, "runs_with_excess")), violation_text(score)});
   }
-  return fmt::format("{}: {} state{}\n{}\n", test.key, count, count == 1 ? "" : "s",
-                     in_columns(rows, has_excess ? "lrrrrrrrlrrl" : "lrrrrrrrl"));
+  return fmt::format("{}: {} state{}\n{}{}\n", test.key, count, count == 1 ? "" : "s",
+                     in_columns(rows, has_excess ? "lrrrrrrrlrrl" : "lrrrrrrrl"), bound);
 }
 
 std::string run_text(const Tree& summary) {
   std::string text;
   const std::vector<Tree>& tests = summary.find("tests")->items;
   const bool has_noise = number_at(summary, "noises") > 0;
-  for (const Tree& test : tests) text += test_table(*summary.find("controllers"), test, has_noise);
+  for (const Tree& test : tests)
+    text += test_table(*summary.find("controllers"), test, has_noise, summary.find("has_average_cost") != nullptr);
   text += "Each row's figures are over the states where that controller succeeded. ";
   const char* const without_optimum =
       has_noise ? "After +- stands the standard error.\n" : "Gaps need an optimum among the controllers.\n";

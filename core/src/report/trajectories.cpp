@@ -128,7 +128,7 @@ class StepResponses {
 };
 
 /// The runs of one controller from a block of states.
-std::array<Tree, kLanes> record_runs(const ClosedLoop& loop, ConstBlock initial, const StateNumbers& numbers) {
+std::array<Tree, kLanes> record_runs(ClosedLoop loop, ConstBlock initial, const StateNumbers& numbers) {
   const Thinning thinning(loop.model);
   std::array<Tree, kLanes> runs;
   for (Tree& run : runs) {
@@ -141,6 +141,13 @@ std::array<Tree, kLanes> record_runs(const ClosedLoop& loop, ConstBlock initial,
   Scratch scratch;
   const Block before = scratch.take(initial.size());
   const Block held = scratch.take(loop.model.controls());
+  const bool is_estimated = loop.disturbance.rig && loop.disturbance.rig->estimator() != nullptr && !loop.is_yardstick;
+  if (is_estimated) loop.estimate = scratch.take(loop.model.space().own().size());
+  if (loop.model.has_free_time()) loop.time_left = scratch.take(1);
+  for (Tree& run : runs) {
+    if (is_estimated) run.set("estimates", Tree::list());
+    if (!loop.time_left.empty()) run.set("time_left", Tree::list());
+  }
   const auto outcomes = loop.run(initial, numbers, [&](int k, ConstBlock x, ConstBlock u) {
     Scratch room;
     const ConstBlock limits =
@@ -149,11 +156,14 @@ std::array<Tree, kLanes> record_runs(const ClosedLoop& loop, ConstBlock initial,
             : discrete::scaled_constraints(loop.model, k - 1, discrete::still_remembering(loop.model, before, x, room),
                                            held, room);
     responses.see(k, x);
+    const Block estimated = room.copy(x);
+    estimated.slice(0, loop.estimate.size()).assign(loop.estimate);
     before.assign(x);
     if (!u.empty()) held.assign(u);
     for (int lane = 0; lane < kLanes; ++lane) {
       if (std::ranges::binary_search(thinning.state_steps, k)) {
         runs[lane].find("states")->items.push_back(thinning.state(x, lane));
+        if (is_estimated && !u.empty()) runs[lane].find("estimates")->items.push_back(thinning.state(estimated, lane));
         Tree& row = runs[lane].find("constraints")->items.emplace_back(Tree::list());
         for (int c = 0; k > 0 && c < thinning.constraints; ++c)
           row.items.push_back(drawn(limits[c][lane] * loop.model.scales().constraints[c]));
@@ -161,6 +171,8 @@ std::array<Tree, kLanes> record_runs(const ClosedLoop& loop, ConstBlock initial,
       if (!std::ranges::binary_search(thinning.control_steps, k)) continue;
       Tree& row = runs[lane].find("controls")->items.emplace_back(Tree::list());
       for (const int j : thinning.controls) row.items.push_back(drawn(u[j][lane]));
+      if (!loop.time_left.empty())
+        runs[lane].find("time_left")->items.push_back(drawn(std::isnan(u[0][lane]) ? kNan : loop.time_left[0][lane]));
     }
   });
   for (int lane = 0; lane < kLanes; ++lane) {
@@ -168,6 +180,7 @@ std::array<Tree, kLanes> record_runs(const ClosedLoop& loop, ConstBlock initial,
     runs[lane].set("predicted", drawn(outcomes[lane].predicted));
     runs[lane].set("responses", responses.data(lane));
     runs[lane].set("status", outcomes[lane].class_name());
+    if (!loop.time_left.empty()) runs[lane].set("duration", drawn(outcomes[lane].duration));
   }
   return runs;
 }
@@ -216,7 +229,8 @@ Tree retuned_case(const Plan& plan, const Results& results) {
   const Setup& setup = system.setup();
   Batch first(1, system.states());
   plan.tests[0].sampler->fill(plan.tests[0].stream, 0, first);
-  Disturbance jump{.kick = std::vector<double>(system.states()), .kick_step = (system.time().steps + 1) / 2};
+  Disturbance jump{
+      .kick = std::vector<double>(system.states()), .kick_step = (system.time().steps + 1) / 2, .rig = plan.rig};
   for (int i = setup.first_tunable(); i < setup.first_previous(); ++i) {
     const Interval& range = setup.domain[i];
     jump.kick[i] =
@@ -267,6 +281,7 @@ Tree cases_of(const Plan& plan, const TestPlan& set, const Results& results, con
         const bool is_compared = !each.worst_of.empty() && result.name == test.optimum;
         if (each.state != 0 && !is_compared && std::ranges::count(each.worst_of, result.name) == 0)
           runs[lane].erase("states");
+        if (each.state != 0) runs[lane].erase("estimates");
         if (each.state != 0 || thinning.constraints == 0) runs[lane].erase("constraints");
         list.items[first + lane].find("runs")->set(result.name, std::move(runs[lane]));
       }

@@ -35,6 +35,7 @@ std::string shortfall(const std::vector<Outcome>& own, const std::vector<Outcome
 
 void compare_with_baselines(const Plan& plan, const TestPlan& set, const TestResult& test, Results& results) {
   constexpr int kStates = 64;
+  if (plan.system().has_free_time()) return;  // neither knows when to stop
   Context rough = plan.context;
   rough.may_be_coarse = true;
   const std::array baselines{std::pair{"no control", default_controller("idle", rough)},
@@ -56,7 +57,9 @@ void compare_with_baselines(const Plan& plan, const TestPlan& set, const TestRes
       const std::vector<Outcome>& own = test.outcomes.at(result.name);
       // One that predicts nothing is a baseline itself.
       const std::string how =
-          std::isnan(own[0].predicted) && own[0].status == Status::ok ? "" : shortfall(own, outcomes);
+          std::isnan(own[0].predicted) && own[0].status == Status::ok && !is_trained(plan, results, result.name)
+              ? ""
+              : shortfall(own, outcomes);
       if (how.empty()) continue;
       result.warnings.push_back(fmt::format("it does worse than {} on the test set {}: {}.", name, set.name, how));
       plan.context.progress->warn(fmt::format("{}: {}", result.name, result.warnings.back()));

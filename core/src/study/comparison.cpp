@@ -21,7 +21,9 @@ class Hearing {
               .count = count,
               .negligible_cost = judging::negligible_cost(plan.system()),
               .is_constrained = plan.system().constraints() > 0,
-              .is_disturbed = !set.disturbance.is_none()} {}
+              .is_disturbed = !set.disturbance.is_none(),
+              .is_estimated = plan.is_estimated(),
+              .is_timed = plan.system().has_free_time()} {}
 
   /// Every one that has not failed. The optima come last, so that they can start from the others.
   void hear_all(Results& results) {
@@ -100,6 +102,7 @@ class Hearing {
 /// A planner has no value of its own, and a law that looks ahead has that of the law below it.
 void add_residuals(const Plan& plan, const TestPlan& set, Results& results) {
   constexpr int kStates = 64;
+  if (plan.system().has_free_time()) return;  // its equation has a further unknown
   const Batch states = set.sampler->draw(set.stream, kStates);
   for (ControllerResult& result : results.controllers) {
     if (!is_feedback(plan, result) || !to_build_on(result.controller)->is_explicit_law()) continue;

@@ -86,6 +86,7 @@ std::string encode_controller(const Plan& plan, const Results& results, const st
   meta.set("name", name);
   for (const char* key : {"title", "seed", "problem", "time"}) meta.set(key, *plan.resolved.find(key));
   meta.set("seed", plan.training_seed());
+  if (const Tree* const estimator = plan.resolved.find("estimator")) meta.set("estimator", *estimator);
   meta.set("controller", controllers);
   meta.set("states", plan.meant_for);
   entries["meta.json"] = to_json(meta);
@@ -114,6 +115,7 @@ SavedController read_controller(const std::filesystem::path& file, const Environ
   const std::string name = reading(file, [&] {
     experiment.set("seed", meta.at("seed", Type::integer));
     for (const char* key : {"problem", "time", "controller"}) experiment.set(key, meta.at(key, Type::table));
+    if (meta.find("estimator") != nullptr) experiment.set("estimator", meta.at("estimator", Type::table));
     meta.at("time", Type::table).at("step", Type::number);  // or a search for one would start
     return meta.at("name", Type::text).text;
   });

@@ -46,8 +46,14 @@ Recommendation recommend(const Plan& plan, const Results& results, TestResult va
     return std::ranges::find(entrants, judge.best(sound, kTie), [](const auto& entry) { return entry.second; })->first;
   };
 
-  Recommendation result{best_of([](const ControllerResult& /*each*/) { return true; }),
-                        best_of([](const ControllerResult& each) { return each.controller->is_explicit_law(); })};
+  // The tests run on the examples of the forecasts, and so cannot show what it costs to be blind to others.
+  const std::string foreseeing =
+      plan.system().setup().forecasts.empty()
+          ? ""
+          : best_of([](const ControllerResult& each) { return each.controller->follows_forecasts(); });
+  Recommendation result{
+      !foreseeing.empty() ? foreseeing : best_of([](const ControllerResult& /*each*/) { return true; }),
+      best_of([](const ControllerResult& each) { return each.controller->is_explicit_law(); })};
   if (result.name.empty() &&
       std::ranges::any_of(results.controllers, [&](const auto& each) { return is_feedback(plan, each); }))
     result.advice = what_to_try(plan, results, validation);

@@ -27,6 +27,8 @@ Score TestResult::score(const std::string& controller, bool is_common, Breach br
   Statistics costs;
   Statistics gaps;
   Statistics value_errors;
+  Statistics durations;
+  Statistics bounds;
   for (int state = 0; state < count; ++state) {
     const auto has_failed = [&](const auto& entry) { return !counts(entry.second[state], breach); };
     if (is_common && std::ranges::any_of(outcomes, has_failed)) continue;
@@ -44,6 +46,8 @@ Score TestResult::score(const std::string& controller, bool is_common, Breach br
     }
     score.max_residual = std::fmax(score.max_residual, outcome.residual);
     costs.add(outcome.cost);
+    durations.add(outcome.duration);
+    bounds.add(outcome.bound);
     value_errors.add(square(outcome.predicted - outcome.cost));
     gaps.add(gap(controller, state, breach));
   }
@@ -56,6 +60,8 @@ Score TestResult::score(const std::string& controller, bool is_common, Breach br
   score.p95_gap = gaps.quantile(0.95);
   score.max_gap = gaps.quantile(1);
   score.value_error = value_errors.mean();
+  score.mean_duration = durations.mean();
+  if (bounds.count() == costs.count()) score.mean_bound = bounds.mean();
   return score;
 }
 

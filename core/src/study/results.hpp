@@ -46,6 +46,8 @@ struct Score {
   double p95_gap = kNan;
   double max_gap = kNan;
   double value_error = kNan;  ///< The mean of (predicted - cost)^2.
+  double mean_duration = kNan;
+  double mean_bound = kNan;  ///< Of the relaxed problem, where every run has one.
 };
 
 /// One controller less another, state by state, where both succeeded.
@@ -66,6 +68,8 @@ struct TestResult {
   double negligible_cost = 0;  ///< Costs that differ by less are the same, even where the optimum costs nothing.
   bool is_constrained = false;
   bool is_disturbed = false;
+  bool is_estimated = false;
+  bool is_timed = false;  ///< The final time is free.
   std::map<std::string, judging::Verdict> verdicts{};
   std::map<std::string, double> residuals{};  ///< Of the Bellman equation, for each controller that has a value.
 

@@ -51,6 +51,8 @@ class Faults {
   std::string cause(const Results& results) const {
     if (test_.is_disturbed) return "it knows nothing of this test's disturbance.";
     if (!is_trained(plan_, results, result_.name)) return "";
+    if (test_.is_estimated && verdict_.failures == 0)
+      return "it acts on an estimate, and keeps no margin for the error of that.";
     for (const ControllerPlan* part : parts_of(plan_, results, result_.name)) {
       if (part->name != result_.name && !results.find(part->name)->shortfall.empty())
         return fmt::format("it builds on {}, which is poor itself.", part->name);
@@ -66,7 +68,7 @@ class Faults {
 
  private:
   /// Under a disturbance, the gap is mostly the price of not knowing the future.
-  bool is_costly() const { return score_.mean_gap > kLargeGap && !test_.is_disturbed; }
+  bool is_costly() const { return score_.mean_gap > kLargeGap && !test_.is_disturbed && !test_.is_estimated; }
 
   bool mostly_fails_outside() const {
     int lead = 0;

@@ -86,6 +86,8 @@ Tree averages_entry(const Score& score) {
   table.set("p95_gap", score.p95_gap);
   table.set("max_gap", score.max_gap);
   table.set("value_error", std::isfinite(score.value_error) ? score.value_error : kNan);
+  if (!std::isnan(score.mean_duration)) table.set("mean_duration", score.mean_duration);
+  if (!std::isnan(score.mean_bound)) table.set("mean_relaxed_cost", score.mean_bound);
   return table;
 }
 
@@ -171,6 +173,7 @@ Tree summary_heading(const Tree& experiment, const Workers& workers) {
 Tree summarise(const Plan& plan, const Results& results) {
   Tree summary = summary_heading(plan.resolved, *plan.context.workers);
   summary.set("noises", plan.system().noises());
+  if (plan.system().has_average_cost()) summary.set("has_average_cost", true);
   summary.set("fingerprint", fingerprint(plan.resolved, *plan.library));
   Tree& controllers = summary.set("controllers", Tree::table());
   for (const ControllerResult& result : results.controllers) controllers.set(result.name, controller_entry(result));

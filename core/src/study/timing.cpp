@@ -48,6 +48,7 @@ std::vector<double> time_loop(const System& system, const Controller& controller
   double spent = 0;
   for (int k = 0; k < system.time().steps && any(is_finite(x)) && (k < kFewestCalls || spent < kMostSeconds); ++k) {
     spent += times.emplace_back(seconds_of([&] { loop.step(x, {system, k}, u); }));
+    if (any(loop.memory.time_left <= system.time().step)) break;
     stage.advance(k, x, u, next, record);
     x.assign(next);
     for (auto [i, end] = system.space().own(); i < end; ++i)

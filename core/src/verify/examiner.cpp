@@ -11,12 +11,15 @@ std::vector<Finding> Examiner::examine(const std::vector<Vector>& states) {
   if (states.empty()) return {};
   std::vector<int> numbers(states.size());
   std::iota(numbers.begin(), numbers.end(), next_number_);
-  judging::Judge judge(terms_, batch_of(states), workers_, numbers);
+  Batch batch = batch_of(states);
+  system().space().normalise(batch);
+  judging::Judge judge(terms_, batch, workers_, numbers);
   const judging::Runs& outcomes = judge.runs(judge.enter(loop_.controller));
   std::vector<Finding> findings(states.size());
   std::vector<Finding*> all(states.size());
   for (std::size_t n = 0; n < states.size(); ++n) {
-    findings[n] = {states[n], next_number_++, outcomes[n]};
+    findings[n] = {lane_of(batch.block(static_cast<int>(n) / kLanes), static_cast<int>(n) % kLanes), next_number_++,
+                   outcomes[n]};
     name_failure(findings[n]);
     all[n] = &findings[n];
   }

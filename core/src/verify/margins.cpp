@@ -4,6 +4,7 @@
 
 #include "bellman/base/dense.hpp"
 #include "bellman/base/single_state.hpp"
+#include "bellman/control/sensing.hpp"
 #include "verify/examiner.hpp"
 
 namespace bellman {
@@ -112,6 +113,10 @@ Margins margins_of(const ClosedLoop& loop, Workers& workers) {
     if (!system.setup().is_tunable(i)) moving.push_back(i);
   }
   if (!system.steady().is_at_rest) return {"the problem has no steady state"};
+  if (online::Sensing::needs_estimator(system.setup()) || system.delay() > 0)
+    return {"the loop has an estimator or a predictor, whose own states these would leave out"};
+  if (system.has_free_time() || system.control_set().has_choices())
+    return {"the law is not smooth at the steady state"};
   if (loop.is_yardstick || loop.disturbance.hold > 1) return {"the controller does not act on each step's state"};
   if (moving.size() > kMostMoving ||
       std::ssize(moving) + 1L * loop.disturbance.delay * system.controls() > kMostWithDelay)

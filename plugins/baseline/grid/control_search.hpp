@@ -58,6 +58,7 @@ template <class Later> class ControlSearch {
   void refine(const Candidates& candidates, double share) {
     const discrete::ControlSet allowed = stage_.system().control_set();
     for (int j = 0; j < u_.size(); ++j) {
+      if (!allowed.choices_of(j).empty()) continue;
       const double reach = share * candidates.spacing(j);
       trial_.assign(u_);
       const Lanes middle = u_[j];
@@ -75,6 +76,7 @@ template <class Later> class ControlSearch {
  private:
   Lanes try_it() {
     const double root = std::sqrt(stage_.system().time().step);
+    stage_.system().control_set().round(trial_);
     Lanes mean = 0.0;
     for (const auto& [draws, weight] : rule_) {
       for (int n = 0; n < draws_.size(); ++n) draws_[n] = root * draws[n];

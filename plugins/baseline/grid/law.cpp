@@ -1,6 +1,9 @@
 #include "law.hpp"
 
+#include <bellman/methods/free_time.hpp>
+
 #include "bellman/model/rollout.hpp"
+#include "stopping.hpp"
 
 namespace bellman::grid {
 
@@ -62,6 +65,25 @@ void GridLaw::control_at(double t, ConstBlock x, Block u) const {
   }
 }
 
+Lanes GridLaw::time_to_go(double t, ConstBlock x, ConstBlock u) const {
+  if (!system_->has_free_time()) return kNan;
+  const TimeGrid& time = system_->time();
+  const int first = time.step_at(t);
+  Scratch scratch;
+  const Block state = scratch.copy(x);
+  const Block own = scratch.copy(u);
+  Lanes left = 0.0;
+  Mask goes_on = is_finite(x);
+  for (int k = first; k < time.steps; ++k) {
+    if (may_stop(*system_, k)) goes_on = goes_on & (value(k, state) < cost_of_stopping(*system_, k, state));
+    if (!any(goes_on)) break;
+    if (k > first) choose(k, state, coarse_, 0, own);
+    roll_out(*system_, k, k + 1, state, [&](int /*k*/, ConstBlock /*x*/, Block control) { control.assign(own); });
+    left += select(goes_on, time.step, 0.0);
+  }
+  return discrete::time_until_arrival(*system_, first, x, u, left);
+}
+
 // The gradient is by central differences over a cell, which is more accurate than the interpolant's own.
 Prediction GridLaw::evaluate(double t, ConstBlock x, Block gradient, Block u) const {
   const int k = system_->horizon().piece_at(system_->time().step_at(t));
@@ -77,7 +99,7 @@ Prediction GridLaw::evaluate(double t, ConstBlock x, Block gradient, Block u) co
     moved[i] = x[i];
   }
   control_at(t, x, u);
-  return {worth * value(k, x)};
+  return {.cost = worth * value(k, x), .time_left = time_to_go(t, x, u)};
 }
 
 Mask GridLaw::is_outside(double /*t*/, ConstBlock x) const {

@@ -33,6 +33,9 @@ class GridLaw final : public online::Law {
   Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override;
   void control_at(double t, ConstBlock x, Block u) const override;
   Mask is_outside(double t, ConstBlock x) const override;
+  /// It follows its own law, until stopping costs no more than the value.
+  Lanes time_to_go(double t, ConstBlock x, ConstBlock u) const override;
+  std::string write_time_left_c(CSource& source) const override;
   std::int64_t parameters() const override { return tables_->lattice.size(); }
   std::shared_ptr<const Controller> unpolished() const override;
   Tree training_record() const override;
@@ -52,6 +55,7 @@ class GridLaw final : public online::Law {
                              int refinements) const;
   std::string write_value_c(CSource& source) const;
   std::string write_step_c(CSource& source) const;
+  std::string write_trial_c(CSource& source) const;
 
   std::shared_ptr<const System> system_;
   std::shared_ptr<const Tables> tables_;

@@ -1,7 +1,10 @@
 // The twin in C of GridLaw, Lattice::at and ControlSearch.
 
+#include <bellman/methods/free_time.hpp>
+
 #include "bellman/c/stage.hpp"
 #include "law.hpp"
+#include "stopping.hpp"
 
 namespace bellman::grid {
 
@@ -120,6 +123,48 @@ std::string GridLaw::write_choice_c(CSource& source, const std::string& trial, c
                           {"rounds", refinements}});
 }
 
+std::string GridLaw::write_trial_c(CSource& source) const {
+  return source.function("real try_it(int k, real *z, real *least, real *u)", R"(
+  real end[STATES + CONTROLS], cost;
+  $round(z + STATES);
+  cost = $take(k, z, end);
+  cost += $value(k + 1, end);
+  if (cost + $gain * MATH(fabs)(cost) < *least) {
+    *least = cost;
+    for (int j = 0; j < CONTROLS; ++j) u[j] = z[STATES + j];
+  }
+  return cost;)",
+                         {{"round", source.round()},
+                          {"take", write_step_c(source)},
+                          {"value", write_value_c(source)},
+                          {"gain", source.number(kLeastGain)}});
+}
+
+std::string GridLaw::write_time_left_c(CSource& source) const {
+  return source.function("real time_to_go(real t, const real *x, const real *u)", R"(
+  const int first = $step_at(t);
+  real z[STATES + CONTROLS], end[STATES + CONTROLS], miss;
+  int k = first;
+  for (int i = 0; i < STATES + CONTROLS; ++i) z[i] = i < STATES ? x[i] : u[i - STATES];
+  for (; k < $steps; ++k) {
+    const real stop = $ending(k, z, u, 0, &miss);
+    if ((real)k * TIME_STEP >= $earliest && !($value(k, z) < stop + $price * (miss > 0 ? miss : 0))) break;
+    if (k > first) $choose(k, z, z + STATES);
+    $take(k, z, end);
+    for (int i = 0; i < STATES; ++i) z[i] = end[i];
+  }
+  return $arrival(first, x, u, (real)(k - first) * TIME_STEP);)",
+                         {{"step_at", source.step_at()},
+                          {"steps", system_->time().steps},
+                          {"ending", discrete::write_ending_c(source)},
+                          {"earliest", source.number(system_->setup().earliest_end.value_or(0))},
+                          {"value", write_value_c(source)},
+                          {"price", source.number(kPriceOfAMiss * system_->scales().cost)},
+                          {"take", write_step_c(source)},
+                          {"choose", write_choice_c(source, write_trial_c(source), coarse_, 0)},
+                          {"arrival", discrete::write_arrival_c(source)}});
+}
+
 std::string GridLaw::write_c(CSource& source, const Slopes& /*needed*/) const {
   if (rule_.size() > 1)
     throw InputError("it takes the mean over the noise of an update, which has no form in C. Export lqr or taylor.");
@@ -129,15 +174,7 @@ std::string GridLaw::write_c(CSource& source, const Slopes& /*needed*/) const {
   for (const Interval& range : corners_.ranges) ends.insert(ends.end(), {range.low, range.high});
   const std::string own = write_value_c(source);
   const std::string take = write_step_c(source);
-  const std::string trial = source.function("real try_it(int k, const real *z, real *least, real *u)", R"(
-  real end[STATES + CONTROLS], cost = $take(k, z, end);
-  cost += $value(k + 1, end);
-  if (cost + $gain * MATH(fabs)(cost) < *least) {
-    *least = cost;
-    for (int j = 0; j < CONTROLS; ++j) u[j] = z[STATES + j];
-  }
-  return cost;)",
-                                            {{"take", take}, {"value", own}, {"gain", source.number(kLeastGain)}});
+  const std::string trial = write_trial_c(source);
   const std::string follow = source.function("real follow(int k, const real *x, const real *u)", R"(
   const int last = k + $rollout < $steps ? k + $rollout : $steps;
   real z[STATES + CONTROLS], end[STATES + CONTROLS], cost = 0;

@@ -32,7 +32,7 @@ class GridMethod final : public ControllerMethod {
     options
         .add("rollout", rollout_,
              "steps for which a call follows its own law, to check its control against the bounds; auto is 24 with one "
-             "or two bounded controls and no noise")
+             "or two bounded controls, no noise and a fixed final time")
         .range(0, 1000);
     options
         .add("penalty", penalty_,
@@ -44,13 +44,14 @@ class GridMethod final : public ControllerMethod {
   bool handles_noise() const override { return true; }
   bool handles_general_problems() const override { return true; }
   bool handles_infinite_horizon() const override { return true; }
+  bool handles_free_time() const override { return true; }
   bool depends_on_seed() const override { return false; }
   /// Its gradient jumps from cell to cell.
   bool value_can_end_plans() const override { return false; }
 
   std::shared_ptr<const Controller> make(const Controllers& /*dependencies*/) const override {
     const std::shared_ptr<const Controller> regulator =
-        system().dynamics().has_dynamics() ? regulator_if_any(context().system) : nullptr;
+        system().dynamics().has_dynamics() && !system().has_free_time() ? regulator_if_any(context().system) : nullptr;
     Reach reach(system());
     const Candidates candidates{control_ranges(regulator.get(), reach.starts()), controls_.value_or(2)};
     const auto solve = [&](const std::vector<Interval>& box, const std::vector<int>& nodes, int rollout,
@@ -137,10 +138,9 @@ class GridMethod final : public ControllerMethod {
 
   void follow_optimum(Reach& reach) const {
     if (!system().dynamics().has_dynamics()) return;
-    Context quiet = context();
+    Context quiet = context().on_its_own();
     quiet.system = system().without_noise();
-    quiet.earlier_controllers.clear();
-    quiet.earlier_methods.clear();
+
     Tree table;
     const auto optimum =
         NestedPlugin<ControllerMethod>(table, quiet.host->defaults(*quiet.system).at("judge", Tree::Type::table), quiet)
@@ -164,7 +164,8 @@ class GridMethod final : public ControllerMethod {
     controls_ = controls_.value_or(usual_candidates(m));
     if (std::pow(*controls_, m) > 1e6)
       throw OptionError("controls", "that makes over a million controls for each node. Lower it.");
-    rollout_ = rollout_.value_or(system().is_bounded() && system().noises() == 0 && m <= 2 ? kUsualRollout : 0);
+    rollout_ = rollout_.value_or(
+        system().is_bounded() && system().noises() == 0 && m <= 2 && !system().has_free_time() ? kUsualRollout : 0);
     if (nodes_.empty()) nodes_ = {usual_nodes()};
     spread_over_states(nodes_, "nodes");
     if (!box_.empty()) spread_over_states(box_, "box");

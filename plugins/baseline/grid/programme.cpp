@@ -3,6 +3,7 @@
 #include "bellman/base/random.hpp"
 #include "bellman/base/single_state.hpp"
 #include "bellman/model/function.hpp"
+#include "stopping.hpp"
 
 namespace bellman::grid {
 namespace {
@@ -65,7 +66,7 @@ void Programme::step_back(int k, double factor, int round) {
     ControlSearch search(system_, k, x, rule_, later, controls_.block(b));
     search.try_all(candidates_);
     search.refine(candidates_, std::ldexp(0.5, -2 * (round % 3)));
-    put_values(system_, search.least(), b, lattice_.size(), table_);
+    put_values(system_, or_stopping(system_, k, x, search.least()), b, lattice_.size(), table_);
   });
   set_curvature(k);
 }
@@ -112,7 +113,9 @@ Tables Programme::solve(int stride, Progress& progress) {
   if (system_.is_infinite()) {
     iterate(progress);
   } else {
-    fill(TerminalCost(system_.cost()));
+    fill(discrete::FunctionOf([&](ConstBlock x, Block /*gradient*/) {
+      return system_.has_free_time() ? cost_of_stopping(system_, steps, x) : system_.cost().terminal_cost(x, 0, {});
+    }));
     set_curvature(steps);
   }
   std::ranges::copy(table_, tables.row(count - 1));

@@ -69,11 +69,15 @@ Design choose_design(const std::vector<Base>& bases, bool has_own_horizon, const
   const bool knows_of_rivals =
       std::ranges::any_of(bases, [](const Base& base) { return base.law->has_met_several_optima(); });
 
+  // A closed loop would round the plans of the relaxed problem, and so cannot tell which are the best.
+  if (system.control_set().has_choices()) return {start, nullptr, !has_own_horizon};
+
   std::vector<Design> designs;
   if (has_own_horizon && !with_values.empty())
     designs.push_back({start, &bases[judge.best(with_values, kClearlyBetterStart)]});
-  // No value tells where the constraints can still be kept.
-  if (!has_own_horizon && start->can_end_plans && system.constraints() == 0 && !knows_of_rivals)
+  // No value tells where the constraints can still be kept, or knows what a forecast will be.
+  if (!has_own_horizon && start->can_end_plans && system.constraints() == 0 && !knows_of_rivals &&
+      system.setup().forecasts.empty())
     designs.push_back({start, start});
   designs.push_back({start, nullptr, !has_own_horizon, !has_own_horizon && knows_of_rivals});
   // A few noisy runs tell nothing apart, and with many states a learned value is there to spare the long plans.

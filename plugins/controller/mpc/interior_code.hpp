@@ -30,7 +30,7 @@ inline constexpr std::string_view kMeasure = R"(
 
 /// void f(const real *w, int kind, const real *q, real *force): what a sweep sees of a row, a push and a stiffness.
 inline constexpr std::string_view kForce = R"(
-  const real share = kind == 3 ? 1 / ($equality_softness * w[$softness]) : 1 / (q[1] + w[$softness] * q[2]);
+  const real share = kind == 3 ? w[$of_equalities] : 1 / (q[1] + w[$softness] * q[2]);
   force[1] = kind == 3 ? share : q[2] * share;
   force[0] = q[2] + force[1] * q[0] + (kind == 3 ? 0 : w[$mu] * share);)";
 
@@ -214,7 +214,7 @@ inline constexpr std::string_view kSearchLine = R"(
 /// are those of `kept` steps. It returns how far that start is in doubt, which is negative for a warm one.
 inline constexpr std::string_view kChooseStart = R"(
   const real excess = isfinite(w[$cost]) ? $measure(w, first, count) : INFINITY;
-  for (int n = 0; !(excess < 3) && n <= count; ++n) {
+  for (int n = 0; !(excess < 3) && !isnan($goal[0]) && n <= count; ++n) {
     real *z = w + n * $row + $trial;
     for (int i = 0; i < $n; ++i)
       z[i] = i >= STATES ? $steady[i - STATES] : x[i] + (i < $own ? ($goal[i] - x[i]) * (real)n / (real)count : 0);
@@ -239,11 +239,14 @@ inline constexpr std::string_view kInterior = R"(
   $try_rows(w, first, count, 0, 0, errors);
   w[$inside] = 1;
   while (isfinite(w[$cost] + errors[2]) && damping < $most_damping && short_steps < 12) {
-    real gain, share, length;
+    real gain, share, length, miss = 0;
     if (*iterations <= 0) return 0;
     --*iterations;
     size = MATH(fabs)(w[$cost]) + $cost_scale * (real)1e-6;
     w[$softness] = $least_softness / MATH(fmax)(typical, size);
+    for (int r = 2 * CONTROLS + $inequalities; first + count == $steps && r < $limits; ++r)
+      miss = MATH(fmax)(miss, MATH(fabs)(w[(count - 1) * $row + $rows + 5 * r]));
+    w[$of_equalities] = MATH(fmax)(typical, size) * (miss * $stiffest < (real)3e-3 ? $stiffest : MATH(fmax)((real)3e-3 / miss, 1));
     w[$open] = defect > 0;
     if (!$sweep(w, first, count, order, damping * typical / $cost_scale, model)) {
       if (order == 2 && refusals < 5) ++refusals;
@@ -288,7 +291,7 @@ inline constexpr std::string_view kPullOfEqualities = R"(
   real sum = 0;
   for (int r = 2 * CONTROLS + $inequalities; first + count == $steps && r < $limits; ++r) {
     const real value = w[(count - 1) * $row + $rows + 5 * r];
-    sum += value * value / (2 * $equality_softness * w[$softness]);
+    sum += value * value * w[$of_equalities] / 2;
   }
   return sum;)";
 

@@ -7,6 +7,7 @@
 #include "bellman/optimise/riccati_sweep.hpp"
 #include "interior_code.hpp"
 #include "planner_code.hpp"
+#include "timed_code.hpp"
 
 namespace bellman::mpc {
 namespace {
@@ -51,16 +52,43 @@ class PlannerWriter {
     return {fields_.back().text, numbers, planning_.effort.max_iterations * solves};
   }
 
+  /// On the timed system, after `write`.
+  PlannerInC write_timed(const PlannerInC& plain, const System& real, const discrete::StretchedPaths& kept) {
+    constexpr int kMostKept = 16;
+    constexpr int kStretched = discrete::Timing::kStretchedSteps;
+    const discrete::Timing timing(real);
+    const int count = std::min(kept.count(), kMostKept);
+    const std::int64_t width = kept.points().shape[2];
+    std::vector<double> table;  // for each path: its first state, its length, and its controls
+    for (int path = 0; path < count; ++path) {
+      const double* const first = &kept.points().data[path * width * kStretched];
+      table.insert(table.end(), first, first + timing.clock);
+      table.push_back(first[width - 1] / real.time().horizon());
+      for (int n = 0; n < kStretched; ++n)
+        table.insert(table.end(), first + n * width + real.states(), first + (n + 1) * width - 1);
+    }
+    set({{"numbers", plain.numbers},
+         {"clock", timing.clock},
+         {"timer", timing.timer},
+         {"stretched", kStretched},
+         {"kept", count},
+         {"kept_size", std::ssize(table) / count},
+         {"kept_paths", source_.numbers(table)},
+         {"steps_in_a_stretch", source_.number(timing.longest_stretch / real.time().step)},
+         {"real_steps", real.time().steps},
+         {"real_step", source_.number(real.time().step)},
+         {"slight_miss", source_.number(discrete::kArrivalExcess / 2)}});
+    add("int attempt(real *w, int count, const real *z, int iterations)", code::kAttempt);
+    add("int stretch(real *w, real *z, int most, int iterations)", code::kStretch);
+    add("int timed_plan(real *w, long *marks, long k, const real *x, real *u, int max_iterations)", code::kTimedPlan);
+    const std::int64_t time_left = plain.numbers + std::int64_t{kStretched} * system_.controls();
+    return {fields_.back().text, time_left + 1, plain.max_iterations, time_left};
+  }
+
  private:
   void set(CSource::Fields fields) { fields_.insert(fields_.end(), fields); }
 
-  /// Later functions call it by the name in its head.
-  void add(std::string_view head, std::string_view body) {
-    const std::size_t name = head.find_last_of(" *", head.find('(')) + 1;
-    CSource::Field field("", source_.function(head, CSource::fill(body, fields_)));
-    field.key = head.substr(name, head.find('(') - name);
-    fields_.push_back(field);
-  }
+  void add(std::string_view head, std::string_view body) { source_.add(fields_, head, body); }
 
   /// The feedback, perhaps the steady control and LQR, and the detours, each as a detour.
   void list_starts() {
@@ -135,6 +163,7 @@ class PlannerWriter {
          {"softness", rows + 5},
          {"detour", rows + 6},
          {"open_gain", rows + 7},
+         {"of_equalities", rows + 8},
          {"has_interior_point", has_interior_point_ ? 1 : 0},
          {"is_inside", has_interior_point_ ? fmt::format("(w[{}] > 0)", rows + 2) : "0"},
          {"longest", planning_.longest},
@@ -144,7 +173,7 @@ class PlannerWriter {
          {"first_effort", !planning_.finishes_first_plan ? 1
                           : system_.constraints() > 0    ? 4
                                                          : 20}});
-    return rows + 8;
+    return rows + 9;
   }
 
   void describe_problem() {
@@ -194,7 +223,7 @@ class PlannerWriter {
          {"rounding", by_precision(1e-6, 1e-13)},
          {"least_room", by_precision(1e-6, 1e-13)},
          {"least_softness", by_precision(1e-4, 1e-10)},
-         {"equality_softness", by_precision(10, 1e3)},
+         {"stiffest", by_precision(1e3, 1e7)},
          {"most_damping", source_.number(discrete::kMostDamping)},
          {"first_weight", source_.number(1e3)},
          {"most_weight", by_precision(1e5, 1e10)},
@@ -246,6 +275,19 @@ PlannerInC write_planner(CSource& source, const Planning& planning) {
                     n, kMostVariables));
   }
   return PlannerWriter(source, planning).write();
+}
+
+PlannerInC write_timed_planner(CSource& source, const discrete::StretchedPaths& kept) {
+  const System& system = source.system();
+  if (kept.count() == 0)
+    throw InputError("it has found no path to the goal from any state of the domain, and so has none to start from.");
+  if (system.control_set().has_choices())
+    throw InputError("its search among switchings has no form in C with a free final time. Export paths.");
+  CSource timed(source, *system.timed());
+  const int steps = system.timed()->time().steps;
+  const Planning planning{nullptr, nullptr, steps, 1, 1, steps, {1e-6, 30, 5}, true, false};
+  PlannerWriter writer(timed, planning);
+  return writer.write_timed(writer.write(), system, kept);
 }
 
 }  // namespace bellman::mpc

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <bellman/methods/free_time.hpp>
+
 #include "bellman/control/open_loop_search.hpp"
 
 namespace bellman::mpc {
@@ -25,5 +27,8 @@ struct Planning {
 /// Lagrangian.
 /// @throws InputError with the reason.
 PlannerInC write_planner(CSource& source, const Planning& planning);
+
+/// The same on the timed system, for a free final time. A first plan starts from the nearest of some kept paths.
+PlannerInC write_timed_planner(CSource& source, const discrete::StretchedPaths& kept);
 
 }  // namespace bellman::mpc

@@ -224,7 +224,8 @@ inline constexpr std::string_view kEndOfStep = R"(
     for (int c = 0; c < $n; ++c) hessian[to * $n + c] += hessian[from * $n + c], hessian[from * $n + c] = 0;
     for (int r = 0; r < $n; ++r) hessian[r * $n + to] += hessian[r * $n + from], hessian[r * $n + from] = 0;
   }
-  ($is_inside ? $add_rows : $add_penalty)(w, k, row, end, pushes, gradient, hessian);
+  if ($is_inside) $add_rows(w, k, row, end, pushes, gradient, hessian);
+  else $add_penalty(w, k, row, end, pushes, gradient, hessian);
   for (int i = 0; order > 1 && i < STATES; ++i) seeds[i] = $at_end * gradient[i];
   for (int c = 0; order == 0 && c < $all; ++c) pushes[c] = 0;
   seeds[STATES] = $at_end;

@@ -3,12 +3,15 @@
 // a controller's feedback, or from the rest of the last plan if that is cheaper. So an update that runs out of
 // iterations is still no worse than either. Where the file names no start and no value, a race chooses them.
 
+#include <bellman/control/sensing.hpp>
+#include <bellman/methods/switching.hpp>
 #include <cmath>
 
 #include "bellman/base/text.hpp"
 #include "bellman/methods/regulator.hpp"
 #include "bellman/methods/survey.hpp"
 #include "design.hpp"
+#include "timed.hpp"
 
 namespace bellman::mpc {
 namespace {
@@ -30,12 +33,16 @@ class Mpc final : public ControllerMethod {
             "horizon", horizon_,
             "the time that a solve looks ahead; auto is four value steps, or with a start and no value, to the horizon")
         .positive();
-    options.add("period", period_, "the time between updates; auto is a value step").positive();
+    options
+        .add("period", period_,
+             "the time between updates; auto is a value step, or each step with outputs or forecasts")
+        .positive();
     options
         .add("max_iterations", max_iterations_,
              "cap on the iterations of an update; auto is 10, or 50 if it plans to the horizon")
         .at_least(0);
     options.add("tolerance", tolerance_, "share of the cost that may be left to gain").range(1e-15, 1);
+    options.add("moves", moves_, "switchings that a first plan tries, where controls have choices").at_least(0);
     optimiser_.options(options);
   }
 
@@ -43,10 +50,12 @@ class Mpc final : public ControllerMethod {
   bool handles_noise() const override { return true; }
   bool handles_general_problems() const override { return true; }
   bool handles_infinite_horizon() const override { return true; }
+  bool handles_free_time() const override { return true; }
   MethodParts nested_plugins() const override { return {.optimiser = whole_.optimiser.get()}; }
 
   std::vector<Dependency> dependencies() const override {
     std::vector<Dependency> result;
+    if (system().has_free_time()) return result;
     for (std::size_t n = 0; is_open() && n < context().earlier_methods.size(); ++n) {
       if (context().earlier_methods[n]->closes_the_loop())
         result.push_back({"start", context().earlier_controllers[n], true});
@@ -57,6 +66,36 @@ class Mpc final : public ControllerMethod {
     return result;
   }
   std::shared_ptr<const Controller> make(const Controllers& dependencies) const override {
+    if (system().has_free_time())
+      return timed({system(), *whole_.optimiser.get(), Random(context().seed).fork("survey"), workers()});
+    return on_choices(make_relaxed(dependencies), dependencies);
+  }
+
+  std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const override {
+    return system().has_free_time() ? timed({system(), archive})
+                                    : on_choices(load_relaxed(archive, dependencies), dependencies);
+  }
+
+ private:
+  std::shared_ptr<const Controller> timed(discrete::StretchedPaths kept) const {
+    return std::make_shared<TimedPredictive>(context().system, whole_.optimiser.get(),
+                                             std::make_shared<discrete::StretchedPaths>(std::move(kept)),
+                                             discrete::TimedEffort{2, 0, moves_ / 8, tolerance_});
+  }
+
+  std::shared_ptr<const Controller> on_choices(std::shared_ptr<const Controller> relaxed,
+                                               const Controllers& dependencies) const {
+    // Only the start that it has chosen is saved with it.
+    const Tree record = relaxed->training_record();
+    Controllers starts = is_open() ? Controllers() : dependencies;
+    for (const Base& base :
+         is_open() && system().control_set().has_choices() ? bases_among(dependencies) : std::vector<Base>()) {
+      if (base.name == record.at("start", Tree::Type::text).text) starts.push_back(base.law);
+    }
+    return discrete::on_choices(context().system, std::move(relaxed), whole_.optimiser.get(), starts, moves_);
+  }
+
+  std::shared_ptr<const Controller> make_relaxed(const Controllers& dependencies) const {
     if (!is_open()) return as_given(dependencies);
     const std::vector<Base> bases = bases_among(dependencies);
     const auto build = [&](const Design& design) { return built_to(design); };
@@ -65,7 +104,7 @@ class Mpc final : public ControllerMethod {
         design, design.searches && !design.start->law->has_met_several_optima() ? survey(*design.start->law) : nullptr);
   }
 
-  std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const override {
+  std::shared_ptr<const Controller> load_relaxed(const Archive& archive, const Controllers& dependencies) const {
     if (!is_open()) return as_given(dependencies);
     const std::vector<Base> bases = bases_among(dependencies);
     return built_to(Design::load(archive, bases),
@@ -74,11 +113,14 @@ class Mpc final : public ControllerMethod {
                         : nullptr);
   }
 
- private:
   bool is_open() const { return value_ == "auto" && start_ == "auto"; }
 
   void prepare() override {
     system().require_dynamics("mpc");
+    if (system().has_free_time() && (!is_open() || horizon_ || period_))
+      throw OptionError(
+          "plugin",
+          "with a free final time, mpc plans to the goal at every step. Remove its value, start, horizon and period.");
     if (is_open()) {
       short_ = settings_for(false);
       whole_ = settings_for(true);
@@ -104,7 +146,9 @@ class Mpc final : public ControllerMethod {
         0,
         {tolerance_, max_iterations_.value_or(plans_to_horizon ? 50 : 10), 5},
         optimiser_};
-    settings.period = steps_of(period_, std::min(time.stride, settings.horizon));
+    const bool learns_each_step =
+        online::Sensing::needs_estimator(system().setup()) || !system().setup().forecasts.empty();
+    settings.period = steps_of(period_, learns_each_step ? 1 : std::min(time.stride, settings.horizon));
     if (settings.period > settings.horizon)
       throw OptionError("period", "period is longer than horizon, so a plan would run out. Shorten it.");
     settings.optimiser.prepare(context(), settings.horizon == time.steps ? OptimiserChoice::Span::whole_horizon
@@ -171,6 +215,7 @@ class Mpc final : public ControllerMethod {
   std::optional<double> period_;
   std::optional<int> max_iterations_;
   double tolerance_ = 1e-6;
+  int moves_ = 3000;
   OptimiserChoice optimiser_;
   PlanSettings whole_;  // or those of the file, if it names a start or a value
   PlanSettings short_;

@@ -38,6 +38,10 @@ void Predictive::step(online::Memory& memory, ConstBlock x, const online::Inputs
     memory.prediction = {found.cost, {}, found.is_infeasible(), {}, found.residual};
   }
   for (int i = 0; i < x.size(); ++i) plan.is_optimal = plan.is_optimal & (x[i] == plan.expected[i]);
+  if (inputs.has_news && k > plan.made_at) {
+    plan.is_optimal = plan.is_infeasible = {};
+    plan.cost_left = kNan;
+  }
   // Without an end, each plan is for a whole window from now on. So its later half must not be used.
   if (system_->is_infinite() && k > plan.made_at && k % ((system_->time().steps + 1) / 2) == 0) plan.is_optimal = {};
   const bool is_due = k - plan.made_at >= settings_.period;

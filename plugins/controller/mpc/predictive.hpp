@@ -43,6 +43,8 @@ class Predictive final : public online::Planner {
     return start_ ? (value_ ? value_ : start_)->is_outside(t, x) : Mask{};
   }
   bool has_met_several_optima() const override { return settings_.search != PlanSettings::Search::none; }
+  bool follows_forecasts() const override { return settings_.horizon == system_->time().steps; }
+
   std::string write_c(CSource& /*source*/, const Slopes& /*needed*/) const override {
     throw InputError("it builds on another mpc, which is no function of the state alone. Give it a learned start.");
   }

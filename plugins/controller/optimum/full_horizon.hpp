@@ -1,5 +1,8 @@
 #pragma once
 
+#include <bellman/methods/free_time.hpp>
+#include <bellman/methods/switching.hpp>
+
 #include "bellman/control/box_rule.hpp"
 #include "bellman/control/optimiser_choice.hpp"
 #include "bellman/methods/regulator.hpp"
@@ -105,7 +108,7 @@ class FullHorizon final : public online::Planner {
   }
 
   Prediction improve(const online::Inputs& inputs, ConstBlock x, Block controls, Block costate) const {
-    discrete::OpenLoopSearch search(inputs.system, *search_.optimiser, 0, x, controls, costate);
+    discrete::OpenLoopSearch search(inputs.system, *search_.optimiser, inputs.step, x, controls, costate);
     search.offer([&](int k, ConstBlock /*x*/, Block u) { u.assign(inputs.proposal.slice(k * u.size(), u.size())); });
     search.solve(settings_);
     return prediction_of(search);
@@ -138,6 +141,7 @@ class FullHorizonMethod : public ControllerMethod {
         .add("starts", solves_,
              "solves from different starts; auto is from 1 to 16, by what a survey finds that they gain")
         .range(1, 1000);
+    options.add("moves", moves_, "switchings that it tries, where controls have choices").at_least(0);
     optimiser_.options(options);
   }
 
@@ -153,6 +157,8 @@ class FullHorizonMethod : public ControllerMethod {
   }
 
   std::shared_ptr<const Controller> make(const Controllers& dependencies) const override {
+    if (system().has_free_time())
+      return timed({system(), *optimiser_.get(), Random(context().seed).fork("survey"), workers()});
     if (solves_.value_or(usual_solves_) <= 2) return with_neighbours(dependencies, {});
     bool has_gained = false;
     std::optional<discrete::KeptPaths> neighbours = survey(has_gained);
@@ -160,6 +166,7 @@ class FullHorizonMethod : public ControllerMethod {
     return with_neighbours(dependencies, std::move(neighbours), gains);
   }
   std::shared_ptr<const Controller> load(const Archive& archive, const Controllers& dependencies) const override {
+    if (system().has_free_time()) return timed({system(), archive});
     if (archive.has("further_starts"))
       return with_neighbours(dependencies, {}, static_cast<Gains>(archive.get_integers("further_starts", 1, 1, 2)[0]));
     if (!archive.has("neighbours")) return with_neighbours(dependencies, {});
@@ -176,9 +183,17 @@ class FullHorizonMethod : public ControllerMethod {
                                                     std::optional<discrete::KeptPaths> neighbours,
                                                     Gains gains = Gains::unknown) const {
     const int solves = solves_.value_or(usual_solves_ * (neighbours ? FullHorizon::kMoreWithSeveralOptima : 1));
-    return std::make_shared<FullHorizon>(
+    const auto relaxed = std::make_shared<FullHorizon>(
         context().system, starts, settings_,
         FullHorizon::Search{optimiser_.get(), solves, solves_ != 1, std::move(neighbours), gains});
+    return discrete::on_choices(context().system, relaxed, optimiser_.get(), starts, moves_);
+  }
+
+  std::shared_ptr<const Controller> timed(discrete::StretchedPaths kept) const {
+    const int solves = solves_.value_or(usual_solves_ + 2);
+    return std::make_shared<discrete::TimedPlanner>(
+        context().system, optimiser_.get(), std::make_shared<discrete::StretchedPaths>(std::move(kept)),
+        discrete::TimedEffort{(solves + 1) / 2, solves / 2, moves_ / 8, std::max(settings_.tolerance, 1e-8)});
   }
 
   /// From LQR, since a start that has learned the best optima would hide that there are others.
@@ -203,6 +218,7 @@ class FullHorizonMethod : public ControllerMethod {
   OptimiserSettings settings_{1e-9, 1000, 20};
   std::optional<int> solves_;
   int usual_solves_ = 1;
+  int moves_ = 4000;
   OptimiserChoice optimiser_;
 };
 

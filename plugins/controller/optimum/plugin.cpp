@@ -12,6 +12,7 @@ class Optimum final : public FullHorizonMethod {
 
   Optimum() : FullHorizonMethod("optimum") {}
   bool is_optimal() const override { return true; }
+  bool handles_free_time() const override { return true; }
 };
 
 }  // namespace

@@ -5,7 +5,8 @@
 namespace bellman::paths {
 namespace {
 
-constexpr double kValueUnit = 0.2;  // of the typical cost
+constexpr double kValueUnit = 0.2;    // of the typical cost
+constexpr double kLargeError = 0.03;  // of a value or a time, after its compression
 
 /// A few wild paths must not set the units, so each entry is clipped to where nearly all lie.
 void standardise(const Points& points, const auto& entry, double least_spread, double& mean, double& spread) {
@@ -22,6 +23,19 @@ void standardise(const Points& points, const auto& entry, double least_spread, d
                                      .min(values[values.size() - 1 - values.size() / 200]);
   mean = clipped.mean();
   spread = std::max(least_spread, std::sqrt((clipped - mean).square().mean()));
+}
+
+int position_of(const System& system, std::span<const float> scaled) {
+  int position = 0;
+  for (int j = system.controls() - 1; j >= 0; --j) {
+    const std::span<const double> choices = system.control_set().choices_of(j);
+    if (choices.empty()) continue;
+    const double u =
+        system.control_set().nearest_choice(j, system.steady().control[j] + system.scales().controls[j] * scaled[j])[0];
+    position =
+        position * static_cast<int>(choices.size()) + static_cast<int>(std::ranges::find(choices, u) - choices.begin());
+  }
+  return position;
 }
 
 bool is_finite(std::span<const float> numbers) {
@@ -50,13 +64,14 @@ Examples::Moments::Moments(const System& system, const Points& points)
   typical_cost = std::max(costs.quantile(0.5), 0.01 * costs.quantile(0.95));
 }
 
-Examples::Examples(const System& system, const Points& first)
+Examples::Examples(const System& system, const Points& first, bool has_gains)
     : system_(system),
       moments_(system, first),
       units_(physical_units()),
       bounds_(standard_bounds()),
-      controls_(units_.inputs(), units_.inputs() - Units::kTimeInputs, bounds_, 0.2),
-      values_(units_.inputs(), units_.inputs() - Units::kTimeInputs, {Interval()}, 0.05),
+      controls_(units_.inputs(), units_.inputs() - Units::kTimeInputs, bounds_, has_gains ? 0.2 : 0.01),
+      values_(units_.inputs(), units_.inputs() - Units::kTimeInputs, {Interval()}, has_gains ? 0.05 : 0.01),
+      times_(units_.inputs(), 0, {Interval()}, 0),
       region_{Matrix::Constant(Region::kParts, units_.inputs() - Units::kTimeInputs, kInfinity),
               Matrix::Constant(Region::kParts, units_.inputs() - Units::kTimeInputs, -kInfinity)} {}
 
@@ -104,6 +119,11 @@ void Examples::add(const Points& points, double large_gap) {
                               });
     add_control(point, inputs, large_gap);
     add_value(point, inputs);
+    if (!system_.has_free_time()) continue;
+    const learning::Dataset::Row<float> row = times_.append();
+    std::ranges::copy(inputs.z, row.z.begin());
+    row.y[0] = static_cast<float>(std::asinh(point.time_left / Units::kStepsOfATimeUnit));
+    row.metric[0] = static_cast<float>(1 / square(kLargeError));
   }
   added_.push_back(controls_.count() - before);
 }
@@ -112,6 +132,7 @@ void Examples::keep_last(int rounds) {
   while (std::ssize(added_) > rounds && added_.front() < controls_.count()) {
     controls_.forget_first(added_.front());
     values_.forget_first(added_.front());
+    if (system_.has_free_time()) times_.forget_first(added_.front());
     added_.erase(added_.begin());
   }
 }
@@ -125,6 +146,7 @@ void Examples::add_control(const Points::Point<const float>& point, const Inputs
       system_.time().steps / (large_gap * std::max<double>(point.path_cost, 0.2 * moments_.typical_cost));
   const learning::Dataset::Row<float> row = controls_.append();
   std::ranges::copy(inputs.z, row.z.begin());
+  if (system_.control_set().has_choices()) row.head[0] = static_cast<float>(1 + position_of(system_, point.u));
   for (int j = 0; j < m; ++j) {
     const bool is_free = point.side[j] == 0;
     row.y[j] = static_cast<float>(is_free             ? (point.u[j] - moments_.control_mean[j]) / spread[j]
@@ -144,7 +166,6 @@ void Examples::add_control(const Points::Point<const float>& point, const Inputs
 }
 
 void Examples::add_value(const Points::Point<const float>& point, const Inputs& inputs) {
-  constexpr double kLargeError = 0.03;
   const double unit = kValueUnit * moments_.typical_cost;
   const learning::Dataset::Row<float> row = values_.append();
   std::ranges::copy(inputs.z, row.z.begin());

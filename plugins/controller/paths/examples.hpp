@@ -13,8 +13,12 @@ namespace bellman::paths {
 class Examples {
  public:
   /// Takes its units from these points.
+  /// @param has_gains  whether the points hold the derivatives of the law and the value.
   /// @throws NumericalError if there are none.
-  Examples(const System& system, const Points& first);
+  Examples(const System& system, const Points& first, bool has_gains = true);
+
+  /// With as many as the controls have positions, each head is that of one position. Else the fit assigns them.
+  void set_heads(int heads) { controls_.set_heads(heads); }
 
   /// @param large_gap  the unit of prices. An error that would cause a larger gap counts less than in full.
   void add(const Points& points, double large_gap);
@@ -24,6 +28,8 @@ class Examples {
   const Units& units() const { return units_; }
   const learning::Dataset& controls() const { return controls_; }
   const learning::Dataset& values() const { return values_; }
+  /// Of the time that is left, where the final time is free.
+  const learning::Dataset& times() const { return times_; }
   /// With a margin, since the next path may well set a new record.
   Region region() const;
 
@@ -56,6 +62,7 @@ class Examples {
   std::vector<Interval> bounds_;
   learning::Dataset controls_;
   learning::Dataset values_;
+  learning::Dataset times_;
   Region region_;
   std::vector<int> added_;  // by each call
 };

@@ -19,6 +19,7 @@ class Points {
     std::span<T> slope;
     std::span<T> gain;
     std::span<T> curvature;
+    T& time_left;  ///< In steps, where the final time is free.
   };
 
   Points(const System& system, int count)
@@ -26,7 +27,7 @@ class Points {
 
   static constexpr int kFewestPerPath = 24;
   static int width(const System& system) {
-    return 3 + 2 * system.states() + system.controls() * (3 + system.states() + system.controls());
+    return 4 + 2 * system.states() + system.controls() * (3 + system.states() + system.controls());
   }
 
   int count() const { return static_cast<int>(numbers_.size() / width_); }
@@ -39,8 +40,8 @@ class Points {
  private:
   template <class T> Point<T> split(T* at) const {
     const auto take = [&](int size) { return std::span<T>(std::exchange(at, at + size), size); };
-    return {take(1)[0], take(1)[0], take(1)[0], take(d_),      take(d_),
-            take(m_),   take(m_),   take(m_),   take(m_ * d_), take(m_ * m_)};
+    return {take(1)[0], take(1)[0], take(1)[0],    take(d_),      take(d_),  take(m_),
+            take(m_),   take(m_),   take(m_ * d_), take(m_ * m_), take(1)[0]};
   }
 
   int d_;

@@ -63,6 +63,11 @@ Fitted Learner::fit(const learning::Dataset& data, Fitted start, double effort, 
                                                      : fit_each(data, effort, random);
 }
 
+bool Learner::has_heads() const {
+  const Fitted probe = regressor_->fits_vectors() ? ansatz_->initial_vector(1, 1, Random(0)) : nullptr;
+  return probe && probe->minibatch_view() != nullptr;
+}
+
 Fitted Learner::fit_each(const learning::Dataset& data, double effort, const Random& random) const {
   constexpr double kDrawsOfARoughFit = 8000;
   const auto count = static_cast<int>(kDrawsOfARoughFit * std::sqrt(effort));

@@ -19,6 +19,8 @@ class Learner {
   /// @param effort  1 for a first, rough fit.
   Fitted fit(const learning::Dataset& data, Fitted start, double effort, const Random& random) const;
   Fitted load(const Archive& archive, int inputs, int outputs) const;
+  /// Whether it can fit several heads with their gate.
+  bool has_heads() const;
 
  private:
   Fitted fit_each(const learning::Dataset& data, double effort, const Random& random) const;

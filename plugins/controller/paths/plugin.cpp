@@ -12,6 +12,7 @@
 #include "bellman/methods/near_rest.hpp"
 #include "bellman/model/drawing.hpp"
 #include "harvest.hpp"
+#include "imitation.hpp"
 #include "rounds.hpp"
 
 namespace bellman::paths {
@@ -34,6 +35,10 @@ class Paths final : public ControllerMethod {
              "most rounds of solving and fitting; auto is 6, or 10 with constraints or several optima")
         .range(1, 100);
     options
+        .add("heads", settings_.heads,
+             "laws that a gate chooses between, among several optima; auto is 4. With choices, each position has one")
+        .range(1, 16);
+    options
         .add("tolerance", settings_.tolerance,
              "stop at this mean gap on the validation states, if none has ten times as much")
         .range(0, 1);
@@ -41,6 +46,7 @@ class Paths final : public ControllerMethod {
 
   bool handles_general_problems() const override { return true; }
   bool handles_infinite_horizon() const override { return true; }
+  bool handles_free_time() const override { return true; }
   bool value_can_end_plans() const override { return false; }
 
   std::string why_no_default() const override {
@@ -62,6 +68,8 @@ class Paths final : public ControllerMethod {
   }
   std::shared_ptr<const Controller> make_or_resume(const Controllers& /*dependencies*/,
                                                    TrainingCheckpoint& checkpoint) const override {
+    if (system().has_free_time() || system().control_set().has_choices())
+      return imitate(settings_, *learner_, context());
     return discrete::with_lqr_near_rest(train(settings_, *learner_, context(), checkpoint), *settings_.sampler,
                                         std::nullopt, context());
   }

@@ -15,13 +15,19 @@ struct Region {
   Matrix high;
 };
 
+/// Whether the law is the same at every time: without an end, or with a free one where nothing else depends on the
+/// time.
+bool is_timeless(const System& system);
+
 /// u(t, x) as it was fitted, clipped to the bounds. The value is a fit of its own, and plays no part in the control.
 class FittedLaw final : public online::Law {
  public:
   struct Parts {
     Units units;
     Fitted control;
-    Fitted value{};  ///< Null while it trains.
+    int heads = 1;       ///< See learning::Dataset.
+    Fitted time_left{};  ///< Null unless the final time is free.
+    Fitted value{};      ///< Null while it trains.
     Region region{};
     bool has_several_optima = false;
     Tree record = Tree::table();
@@ -37,6 +43,8 @@ class FittedLaw final : public online::Law {
   Prediction evaluate(double t, ConstBlock x, Block gradient, Block u) const override;
   void control_at(double t, ConstBlock x, Block u) const override;
   Mask is_outside(double t, ConstBlock x) const override;
+  Lanes time_to_go(double t, ConstBlock x, ConstBlock u) const override;
+  std::string write_time_left_c(CSource& source) const override;
   bool has_met_several_optima() const override { return parts_.has_several_optima; }
   std::int64_t parameters() const override { return parts_.control->parameters(); }
   std::string write_c(CSource& source, const Slopes& needed) const override;
@@ -44,6 +52,8 @@ class FittedLaw final : public online::Law {
 
  private:
   ConstBlock inputs(double t, ConstBlock x, Scratch& scratch) const;
+  /// void f(int step, const real *x, real *z).
+  std::string write_inputs_c(CSource& source) const;
   void each_input(ConstBlock x, const auto& use) const {
     const Units& units = parts_.units;
     units.each_input<Lanes>([&](int i) { return (x[i] - units.state_centre[i]) * (1 / units.state_spread[i]); }, use);
@@ -51,6 +61,7 @@ class FittedLaw final : public online::Law {
 
   std::shared_ptr<const System> system_;
   Parts parts_;
+  bool is_timeless_ = is_timeless(*system_);
 };
 
 }  // namespace bellman::paths

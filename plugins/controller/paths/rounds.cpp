@@ -15,6 +15,8 @@
 namespace bellman::paths {
 namespace {
 
+constexpr int kUsualHeads = 4;
+
 /// As many states again, each drawn with a chance that grows with its regret.
 Batch by_regret(const Batch& states, const Vector& regret, Random random) {
   std::vector<double> sums(states.count());
@@ -49,8 +51,9 @@ class Rounds {
     for (int round = 0; round < most_rounds() && !has_settled(); ++round) {
       look_for_several_optima(round, feedback.get());
       add_paths(round, {feedback.get(), round > 0, neighbours()});
-      fits_.push_back(fit_control(round));
-      feedback = std::make_shared<FittedLaw>(settings_.solved, FittedLaw::Parts{examples_->units(), fits_.back()});
+      if (neighbours_ && learner_.has_heads()) examples_->set_heads(settings_.heads.value_or(kUsualHeads));
+      fits_.push_back({examples_->units(), fit_control(round), examples_->controls().heads()});
+      feedback = std::make_shared<FittedLaw>(settings_.solved, fits_.back());
       validate(round, *feedback);
     }
     return best_law();
@@ -62,8 +65,9 @@ class Rounds {
     Fitted value = learner_.fit(examples_->values(), nullptr, 3, random_.fork("value"));
     context_.progress->advance(best + 1, best + 1, progress_text(best));
     return std::make_shared<FittedLaw>(
-        context_.system, FittedLaw::Parts{examples_->units(), fits_[best], std::move(value), examples_->region(),
-                                          neighbours_.has_value(), record(best)});
+        context_.system,
+        FittedLaw::Parts{examples_->units(), fits_[best].control, fits_[best].heads, nullptr, std::move(value),
+                         examples_->region(), neighbours_.has_value(), record(best)});
   }
 
   bool is_hard() const { return neighbours_ || system_.constraints() > 0; }
@@ -121,6 +125,7 @@ class Rounds {
       }
     }
     states.pad();
+    system_.space().normalise(states);
     return states;
   }
 
@@ -144,6 +149,7 @@ class Rounds {
       for (int i = 0; i < states.width(); ++i) states.at(sample, i) = std::lerp(hard[i], states.at(sample, i), share);
     }
     states.pad();
+    system_.space().normalise(states);
   }
 
   /// The first paths start far from their optima and take long, so they are fewer. With several optima, half of the
@@ -185,11 +191,13 @@ class Rounds {
         context_.progress->note(fmt::format("resuming from the checkpoint, after {} rounds.", round + 1));
       checkpoint_.restart_clock();
       return learner_.load(checkpoint_.arrays().get_folder(folder(round)), examples_->units().inputs(),
-                           system_.controls());
+                           examples_->controls().outputs());
     }
 
-    Fitted fit = learner_.fit(examples_->controls(), fits_.empty() ? nullptr : fits_.back(),
-                              std::min(kMostEffort, std::exp2(round)), random_.fork("fit").fork(round));
+    Fitted fit = learner_.fit(
+        examples_->controls(),
+        fits_.empty() || fits_.back().heads != examples_->controls().heads() ? nullptr : fits_.back().control,
+        std::min(kMostEffort, std::exp2(round)), random_.fork("fit").fork(round));
     checkpoint_.update(folder(round), true, [&](Archive& archive) {
       fit->save(archive);
       archive.put_integers("round", {round});
@@ -227,6 +235,7 @@ class Rounds {
     table.set("samples", examples_->controls().count());
     table.set("chosen_round", best + 1);
     table.set("has_several_optima", neighbours_.has_value());
+    table.set("heads", fits_[best].heads);
     if (system_.constraints() > 0) table.set("margin", tightening_.margin);
     Tree means = Tree::list();
     Tree maxima = Tree::list();
@@ -264,8 +273,8 @@ class Rounds {
   judging::Judge judge_;  // whose entrants are the rounds
   int validated_ = 0;
   std::optional<Examples> examples_;
-  std::vector<Vector> hard_states_;  // the worst first
-  std::vector<Fitted> fits_;         // of each round
+  std::vector<Vector> hard_states_;     // the worst first
+  std::vector<FittedLaw::Parts> fits_;  // of each round
 
   std::optional<discrete::KeptPaths> neighbours_;
   Tightening tightening_;

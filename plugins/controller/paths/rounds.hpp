@@ -10,6 +10,7 @@ struct Settings {
   std::shared_ptr<const PathOptimiser> optimiser;
   std::shared_ptr<const System> solved;  ///< The system, with any kinks slightly rounded, so that gains exist.
   std::optional<int> max_rounds;
+  std::optional<int> heads;
   double tolerance = 2e-4;
 };
 

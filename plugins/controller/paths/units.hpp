@@ -13,6 +13,7 @@ namespace bellman::paths {
 /// value are standardised over the first optimal paths.
 struct Units {
   static constexpr int kTimeInputs = 3;
+  static constexpr double kStepsOfATimeUnit = 10;  ///< The time that is left is fitted like a value, with this unit.
 
   Vector state_centre{};
   Vector state_spread{};
@@ -29,6 +30,10 @@ struct Units {
            static_cast<int>(periods.size() + std::ranges::count_if(periods, [](double each) { return each > 0; }));
   }
   double radius(int i) const { return periods[i] / (2 * std::numbers::pi * state_spread[i]); }
+
+  Vector radii() const {
+    return Vector::NullaryExpr(std::ssize(periods), [&](Eigen::Index i) { return radius(static_cast<int>(i)); });
+  }
 
   /// Calls use(input, i, value, slope) for every input after those of the time, with its derivative in the state i.
   /// Both are in the standardised states.

@@ -12,9 +12,7 @@ class Planning final : public discrete::LawAround {
  public:
   Planning(const Context& context, AnyLaw inner, AnyLaw value, AnyLaw start, int steps)
       : LawAround(std::move(inner)), system_(context.system), value_(std::move(value)), steps_(steps) {
-    Context own = context;
-    own.earlier_controllers.clear();
-    own.earlier_methods.clear();
+    Context own = context.on_its_own();
     Tree options = Tree::table();
     options.set("value", "the fit");
     options.set("start", start ? "the floor" : "none");

@@ -73,20 +73,13 @@ class Assembly {
         fmt::format("the regressor '{}', with the ansatz '{}',", regressor.name(), ansatz.name());
   }
 
-  Context on_its_own() const {
-    Context context = context_;
-    context.earlier_controllers.clear();
-    context.earlier_methods.clear();
-    return context;
-  }
-
   void attach_base() {
     parts_.base = nullptr;
     const Tree& fallback = *defaults_.find("base");
     if (recipe_.base.is(Tree::Type::null) && (context_.saved_format > 0 || fallback.text == "none"))
       recipe_.base = "none";
     if (recipe_.base.text == "none") return;
-    const NestedPlugin<ControllerMethod> base(recipe_.base, fallback, on_its_own());
+    const NestedPlugin<ControllerMethod> base(recipe_.base, fallback, context_.on_its_own());
     parts_.base = base.attach();
     parts_.culprits.base = fmt::format("the base '{}'{}", base.name(), or_the_problem(context_));
     if (!parts_.base->dependencies().empty() || parts_.base->nested_plugins().optimiser)
@@ -98,7 +91,7 @@ class Assembly {
     const Tree& fallback = *defaults_.find("pilot");
     if (recipe_.pilot.is(Tree::Type::null) && (has_own_samples || fallback.text == "none")) recipe_.pilot = "none";
     if (recipe_.pilot.text == "none") return;
-    Context quiet = on_its_own();
+    Context quiet = context_.on_its_own();
     quiet.system = context_.system->without_noise();  // so that any controller can be one
     const NestedPlugin<ControllerMethod> pilot(recipe_.pilot, fallback, quiet);
     parts_.pilot = pilot.attach();

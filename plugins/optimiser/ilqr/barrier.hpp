@@ -82,17 +82,21 @@ class Barrier {
 
   Errors errors() const { return errors_of(values, slacks_); }
 
-  /// @param softness  the least reciprocal of a stiffness, which keeps the sweep's matrices within reach of rounding.
-  void linearise(const Lanes& softness) {
-    constexpr double kEqualitySoftness =
-        1e3;  // They are stiff from the start, while steps are long and `direct` is noisy.
+  /// @param typical  the size of the cost.
+  void linearise(const Lanes& typical) {
+    const Lanes softness = 1e-10 / typical;  // keeps the sweep's matrices within reach of rounding
     for (int r = 0; r < count_; ++r) {
       const Lanes share = 1 / (slacks_[r] + softness * multipliers[r]);
       stiffness[r] = multipliers[r] * share;
       pushes[r] = multipliers[r] + (multipliers[r] * values[r] + mu_) * share;
     }
+    // The sweep weighs the curvature of the dynamics by its own costate, which holds these pushes. So an equality is
+    // only as stiff as keeps its push small, until it is nearly met. The multipliers do the rest.
+    constexpr double kPushOfAnEquality = 3e-3;
+    Lanes miss = 0.0;
+    for (int r = count_; r < values.size(); ++r) miss = max(miss, abs(values[r]));
     for (int r = count_; r < values.size(); ++r) {
-      stiffness[r] = 1 / (kEqualitySoftness * softness);
+      stiffness[r] = typical * clamp(kPushOfAnEquality / miss, 1.0, 1e7);
       pushes[r] = multipliers[r] + stiffness[r] * values[r];
     }
   }

@@ -81,7 +81,9 @@ class InteriorPoint {
     path_.measure(barrier_.values);
     const Lanes excess = barrier_.errors().excess;
     feasible_start_ = select(excess <= kAllowed, cost_, kInfinity);
-    const Mask is_wild = !(is_finite(cost_) & (excess < kWildExcess));
+    const bool has_reference = system_.steady().state.allFinite();
+    if (!has_reference && which == Try::second) return {};
+    const Mask is_wild = has_reference ? !(is_finite(cost_) & (excess < kWildExcess)) : Mask{};
     const Mask is_wanted = is_finite(x) & (which == Try::first ? !Mask{} : is_finite(cost_) & (excess > kClearExcess));
     if (!any(is_wanted)) return {};
     const Mask goes_straight = is_wanted & (which == Try::first ? is_wild : !is_wild);
@@ -123,7 +125,7 @@ class InteriorPoint {
   Mask sweep() {
     const int d = system_.states();
     const int m = system_.controls();
-    barrier_.linearise(1e-10 / max(typical_, size()));
+    barrier_.linearise(max(typical_, size()));
     const auto add_rows = [&](int k, Block gradient, Block hessian) {
       path_.add_rows(k, barrier_.pushes, barrier_.stiffness, barrier_.multipliers, is_bent_, gradient, hessian);
     };

@@ -13,6 +13,9 @@ namespace bellman::learning {
 
 /// Examples of a function y(z), each with its derivative and with the price of an error e:  slope' e + e' metric e/2.
 /// The slope is 0 unless y is at a bound. An output beyond that bound costs nothing, since it will be clipped.
+///
+/// A function that jumps is fitted with several *heads*. It then gives the y of each head, and after those a score for
+/// each, the *gate*. Whoever uses it takes the head with the highest score, so two branches are never averaged.
 class Dataset {
  public:
   template <class T> struct Row {
@@ -21,6 +24,7 @@ class Dataset {
     std::span<T> gain;  ///< Outputs x moving inputs, row after row.
     std::span<T> metric;
     std::span<T> slope;
+    std::span<T> head;  ///< One number: the head that the row belongs to, from 1 on, or 0 if the fit may choose.
   };
 
   /// Rows that were moved a little along their gains.
@@ -36,7 +40,7 @@ class Dataset {
       : inputs_(inputs),
         moving_(moving),
         m_(static_cast<int>(bounds.size())),
-        width_(inputs + m_ * (2 + moving + m_)),
+        width_(inputs + m_ * (2 + moving + m_) + 1),
         bounds_(std::move(bounds)),
         jitter_(static_cast<float>(jitter)),
         noise_(kNoiseSize + moving) {
@@ -45,7 +49,10 @@ class Dataset {
   }
 
   int inputs() const { return inputs_; }
-  int outputs() const { return m_; }
+  int outputs() const { return outputs_with(heads_, m_); }
+  static int outputs_with(int heads, int size) { return heads == 1 ? size : heads * (size + 1); }
+  int heads() const { return heads_; }
+  void set_heads(int heads) { heads_ = heads; }
   int count() const { return static_cast<int>(numbers_.size() / width_); }
   Row<const float> row(int n) const { return split(numbers_.data() + std::size_t{1} * n * width_); }
 
@@ -72,35 +79,62 @@ class Dataset {
   /// root from there on, so that a few hopeless rows do not rule the fit.
   void seed(const Draws& draws, Floats& outputs) const {
     Eigen::VectorXf error(m_);
+    Eigen::ArrayXf shares(heads_);
+    Eigen::ArrayXf gate(heads_);
+    const float weight = 1 / static_cast<float>(outputs.cols());
     for (int s = 0; s < outputs.cols(); ++s) {
-      const Row<const float> own = row(draws.rows[s]);
-      for (int j = 0; j < m_; ++j) {
-        const float target = draws.y(j, s);
-        // Beyond a bound that the target is at, there is no error. A branch on the sign would be a coin toss.
-        constexpr float kAny = std::numeric_limits<float>::max();
-        error[j] =
-            std::min(std::max(outputs(j, s) - target, target <= low(j) ? 0 : -kAny), target >= high(j) ? 0 : kAny);
+      if (heads_ == 1) {
+        const float root = price_root(draws, s, &outputs(0, s), error);
+        outputs.col(s) *= 1 / (static_cast<float>(outputs.cols()) * root);
+        continue;
       }
-      float price = 0;
-      for (int j = 0; j < m_; ++j) {
-        float bend = 0;
-        for (int i = 0; i < m_; ++i) bend += own.metric[j * m_ + i] * error[i];
-        price += (own.slope[j] + bend / 2) * error[j];
-        outputs(j, s) = error[j] == 0 ? 0 : own.slope[j] + bend;
+      // The loss is that of a mixture of experts:  -log of the sum of  softmax(gate) exp(-price).  So each head learns
+      // from the rows that it fits best, and the gate learns which those are.
+      auto scores = outputs.col(s).tail(heads_).array();
+      gate = scores - scores.maxCoeff();
+      const auto known = static_cast<int>(row(draws.rows[s]).head[0]) - 1;
+      for (int h = 0; h < heads_; ++h) {
+        const float root = price_root(draws, s, &outputs(h * m_, s), error);
+        outputs.col(s).segment(h * m_, m_) *= weight / root;
+        shares[h] = known < 0 ? gate[h] - kSharpness * root : h == known ? 0 : -1e3F;
       }
-      outputs.col(s) *= 1 / (static_cast<float>(outputs.cols()) * std::sqrt(1 + std::abs(price)));
+      shares = (shares - shares.maxCoeff()).max(-30).exp();
+      shares /= shares.sum();
+      gate = gate.max(-30).exp();
+      for (int h = 0; h < heads_; ++h) outputs.col(s).segment(h * m_, m_) *= shares[h];
+      scores = (gate / gate.sum() - shares) * (2 * weight / kSharpness);
     }
   }
 
  private:
   static constexpr int kNoiseSize = 4096;
+  inline static float kSharpness = getenv("SHARP") ? atof(getenv("SHARP")) : 2;
+
+  /// Replaces y by the derivatives of the price in it, and returns the root of 1 plus that price.
+  float price_root(const Draws& draws, int s, float* y, Eigen::VectorXf& error) const {
+    const Row<const float> own = row(draws.rows[s]);
+    for (int j = 0; j < m_; ++j) {
+      const float target = draws.y(j, s);
+      // Beyond a bound that the target is at, there is no error. A branch on the sign would be a coin toss.
+      constexpr float kAny = std::numeric_limits<float>::max();
+      error[j] = std::min(std::max(y[j] - target, target <= low(j) ? 0 : -kAny), target >= high(j) ? 0 : kAny);
+    }
+    float price = 0;
+    for (int j = 0; j < m_; ++j) {
+      float bend = 0;
+      for (int i = 0; i < m_; ++i) bend += own.metric[j * m_ + i] * error[i];
+      price += (own.slope[j] + bend / 2) * error[j];
+      y[j] = error[j] == 0 ? 0 : own.slope[j] + bend;
+    }
+    return std::sqrt(1 + std::abs(price));
+  }
 
   float low(int j) const { return static_cast<float>(bounds_[j].low); }
   float high(int j) const { return static_cast<float>(bounds_[j].high); }
 
   template <class T> Row<T> split(T* at) const {
     const auto take = [&](int size) { return std::span<T>(std::exchange(at, at + size), size); };
-    return {take(inputs_), take(m_), take(m_ * moving_), take(m_ * m_), take(m_)};
+    return {take(inputs_), take(m_), take(m_ * moving_), take(m_ * m_), take(m_), take(1)};
   }
 
   /// The move is shortened where the gain is large, since that holds only nearby.
@@ -123,6 +157,7 @@ class Dataset {
   int moving_;
   int m_;
   int width_;
+  int heads_ = 1;
   std::vector<Interval> bounds_;
   float jitter_;
   std::vector<float> noise_;

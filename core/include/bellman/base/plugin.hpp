@@ -10,9 +10,9 @@
 namespace bellman {
 
 /// Rises whenever a header changes in a way that needs plugins to be rebuilt.
-inline constexpr int kAbiVersion = 5;
+inline constexpr int kAbiVersion = 6;
 
-enum class Kind { problem, ansatz, solver, regressor, sampler, controller, optimiser };
+enum class Kind { problem, ansatz, solver, regressor, sampler, controller, optimiser, estimator };
 
 /// The host makes a plugin, fills the variables that `options` binds, calls its `prepare`, and from then on
 /// uses it as a constant, from many threads.
@@ -56,6 +56,14 @@ struct Context {
   bool may_be_coarse = false;
   /// For a problem on a mesh. A controller's `system` is then the reduced one, and a sampler's the full one.
   std::shared_ptr<const fem::Reduction> reduction{};
+
+  /// For a controller that is a part of another, and builds on none of the experiment's.
+  Context on_its_own() const {
+    Context alone = *this;
+    alone.earlier_controllers.clear();
+    alone.earlier_methods.clear();
+    return alone;
+  }
 };
 
 /// Any plugin but a problem.

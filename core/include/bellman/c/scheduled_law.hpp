@@ -14,6 +14,9 @@ std::string write_control_c(CSource& source, const ScheduledLaw& law, bool has_v
 /// real f(const real *x).
 std::string write_distance_c(CSource& source, const ScheduledLaw& law);
 
+/// const real *f(const real *x, real *room): Model::rest_at.
+std::string write_rest_c(CSource& source);
+
 /// real f(const real *x, real *gradient): the terminal cost, or at the end of a window the value of LQR.
 std::string write_final_cost_c(CSource& source);
 

@@ -29,7 +29,7 @@ class CSource {
   using Fields = std::initializer_list<Field>;
 
   CSource(const System& system, bool is_single);
-  /// Writes into the same file for another system, whose number of states STATES then stands for.
+  /// Writes into the same file for another system, whose STATES, CONTROLS and TIME_STEP then count.
   CSource(CSource& outer, const System& system);
   ~CSource();
 
@@ -47,6 +47,8 @@ class CSource {
   /// @param head  as in "real train(const real *z)". The name gets a number.
   /// @param body  without its braces.
   std::string function(std::string_view head, std::string_view body, Fields fields = {});
+  /// The same for one of a series. It joins the fields under the name in its head, by which later ones call it.
+  std::string add(std::vector<Field>& fields, std::string_view head, std::string_view body);
   /// Each adds a constant array, and returns its name. A matrix lies row after row.
   std::string numbers(std::span<const double> values);
   std::string matrix(const RowMatrix& values) { return numbers({values.data(), std::size_t(values.size())}); }
@@ -65,6 +67,15 @@ class CSource {
   std::string step_at();
   /// void f(real t, const real *x, const real *costate, real *u): System::feedback.
   std::string feedback();
+  /// void f(real *u): ControlSet::round.
+  std::string round();
+  /// An array with a row of controls for each position of the ControlSet. A continuous control has NaN.
+  std::string positions();
+  /// real f(real t): ForecastScope::value. It reads `forecast`, which has the time of the present, and then for each
+  /// signal forecast_steps values, the first of them infinite if there are none. Each function that needs this pointer
+  /// gets it as a further parameter, from the nearest caller that declares one, or else as null.
+  std::string forecast_of(int signal);
+  int forecast_steps() const { return system_.time().steps + system_.delay() + 1; }
   /// real f(const real *x, real *gradient): c_T.
   std::string terminal_cost();
   /// The entries of the costate that `feedback` reads. None for a problem that has no such closed form.

@@ -39,4 +39,7 @@ class StageInC {
   std::unique_ptr<const Equations> equations_;
 };
 
+/// real f(int k, const real *x, const real *u, real share, real *miss): an Ending, which returns its cost.
+std::string write_ending_c(CSource& source);
+
 }  // namespace bellman::discrete

@@ -24,6 +24,7 @@ struct PlannerInC {
   std::string function;
   std::int64_t numbers;
   int max_iterations;
+  std::int64_t time_left = -1;  ///< Its place among the numbers, where the final time is free.
 };
 
 /// A finished controller. It never changes, so threads share it.
@@ -42,6 +43,9 @@ class Controller {
   BELLMAN_RELEASED virtual std::unique_ptr<Episode> begin(const System& system, int first, ConstBlock x) const;
   BELLMAN_RELEASED virtual std::unique_ptr<Episode> begin_from(const System& system, ConstBlock x,
                                                                ConstBlock controls) const;
+  /// Whether it plans on forecasts. If not, its law is that of their examples.
+  virtual bool follows_forecasts() const { return false; }
+
   /// Which states lie outside the region that it was trained on.
   virtual Mask is_outside(double /*t*/, ConstBlock /*x*/) const { return {}; }
   /// Whether its training has met several optima from the same states.
@@ -59,6 +63,9 @@ class Controller {
   virtual std::string write_c(CSource& source, const Slopes& needed) const;
   /// In place of `write_c`, for a controller that plans.
   virtual std::optional<PlannerInC> write_planner_c(CSource& /*source*/) const { return std::nullopt; }
+  /// For a law, where the final time is free: adds  real f(real t, const real *x, const real *u),  the time that is
+  /// left.
+  virtual std::string write_time_left_c(CSource& /*source*/) const { return ""; }
   /// A table of facts about its training, for summary.json.
   virtual Tree training_record() const { return Tree::table(); }
 };
@@ -70,9 +77,13 @@ class Law : public Controller, public Policy {
  public:
   const Policy* as_policy() const final { return this; }
   bool is_explicit_law() const override { return true; }
-  void step(Memory& /*memory*/, ConstBlock observation, const Inputs& inputs, Block u) const final {
+  void step(Memory& memory, ConstBlock observation, const Inputs& inputs, Block u) const final {
     control_at(inputs.time(), observation, u);
+    memory.time_left = time_to_go(inputs.time(), observation, u);
   }
+
+  /// Under its control u, where the final time is free.
+  virtual Lanes time_to_go(double /*t*/, ConstBlock /*x*/, ConstBlock /*u*/) const { return kNan; }
 };
 
 /// A controller that solves as it goes, and keeps its plan in the memory.
@@ -88,6 +99,7 @@ class Loop {
  public:
   explicit Loop(const Controller& controller) : controller_(controller) {}
 
+  /// A control with choices is rounded to the nearest.
   void step(ConstBlock observation, const Inputs& inputs, Block u);
 
   Memory memory;
@@ -155,6 +167,9 @@ class ControllerMethod : public Method {
   /// Whether its controllers are stationary where System::is_infinite. If not, such a problem is refused.
   virtual bool handles_infinite_horizon() const { return false; }
 
+  /// Whether its controllers say how much time is left, where the final time is free. If not, such a problem is
+  /// refused.
+  virtual bool handles_free_time() const { return false; }
   /// Whether what it makes depends on the seed. If not, it is trained once for all the seeds of a sweep or a benchmark.
   virtual bool depends_on_seed() const { return true; }
 

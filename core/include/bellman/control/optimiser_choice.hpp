@@ -15,7 +15,8 @@ class OptimiserChoice {
   }
 
   /// Files before format 3 name none, and were made with the one for short plans.
-  void prepare(const Context& context, Span span) {
+  void prepare(Context context, Span span) {
+    if (context.system->timed()) context.system = context.system->timed();
     const bool is_short = span == Span::short_plan || context.saved_format == 1 || context.saved_format == 2;
     const Tree defaults = context.host->defaults(*context.system);
     optimiser_ = NestedPlugin<PathOptimiser>(

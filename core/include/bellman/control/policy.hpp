@@ -10,10 +10,12 @@ namespace bellman {
 /// What a controller expects from a state on.
 struct Prediction {
   Lanes cost = kNan;
-  Mask unsolved{};        ///< Where it had to solve something, and that did not converge.
-  Mask infeasible{};      ///< Where it found no path that keeps the constraints. Its control violates them least.
-  Mask has_rivals{};      ///< Where its solves ended in different optima.
-  Lanes residual = kNan;  ///< Of the first-order conditions of its solve.
+  Mask unsolved{};         ///< Where it had to solve something, and that did not converge.
+  Mask infeasible{};       ///< Where it found no path that keeps the constraints. Its control violates them least.
+  Mask has_rivals{};       ///< Where its solves ended in different optima.
+  Lanes residual = kNan;   ///< Of the first-order conditions of its solve.
+  Lanes time_left = kNan;  ///< Until the end, where the final time is free.
+  Lanes bound = kNan;      ///< The least cost if controls with choices could lie between those.
 };
 
 namespace online {
@@ -23,6 +25,8 @@ struct Inputs {
   const System& system;   ///< The model. Only a yardstick gets the true plant, with the disturbances to come.
   int step;               ///< It rises by one from call to call.
   ConstBlock proposal{};  ///< For a yardstick: the controls of all steps, to improve on in place of its own search.
+
+  bool has_news = false;  ///< Whether a forecast has changed since the step before.
 
   double time() const { return system.time().time(step); }
 };
@@ -39,6 +43,8 @@ class Memory {
 
   /// From the first observation on, if the policy has found that out on its way.
   std::optional<Prediction> prediction;
+  /// Where the final time is free: from the start of the latest step. The run ends within it if that is no more.
+  Lanes time_left = kNan;
 
  private:
   std::shared_ptr<void> kept_;

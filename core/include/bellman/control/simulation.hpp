@@ -12,7 +12,7 @@
 
 namespace bellman {
 
-enum class Status { ok, blow_up, over_cost_limit, not_converged, infeasible, not_settled, diverged };
+enum class Status { ok, blow_up, over_cost_limit, not_converged, infeasible, not_settled, diverged, not_arrived };
 
 const char* status_name(Status status);
 std::optional<Status> status_named(std::string_view name);
@@ -28,6 +28,8 @@ struct Outcome {
 
   int constraint = 0;      ///< That the excess belongs to.
   double residual = kNan;  ///< Of the first-order conditions of the controller's first solve.
+  double duration = kNan;  ///< Where the final time is free.
+  double bound = kNan;     ///< Prediction::bound.
 
   bool keeps_constraints() const { return excess <= discrete::kKeptExcess; }
   bool is_success() const { return status == Status::ok && keeps_constraints(); }
@@ -41,6 +43,8 @@ struct Outcome {
 
 /// A controller in the loop with the plant. Over an infinite horizon it runs one window after another, until one no
 /// longer changes the cost. Disturbances act in the first window, which is also the one that an observer sees.
+/// Under lasting noise, the cost is the average over the time in some windows after the first. With a free final time,
+/// a run ends when the controller says so. Its state then stands still, and an observer sees NaN for its controls.
 struct ClosedLoop {
   /// Sees (k, x_k, u_k) at every step, and the final state with an empty control.
   using Observer = Task<int, ConstBlock, ConstBlock>;
@@ -53,17 +57,19 @@ struct ClosedLoop {
   bool stops_at_window = false;  ///< Takes the value of LQR for all that follows the first window.
   /// A loop has also settled if it stays this near a steady state, in radii of the domain, though that keeps costing.
   double allowed_offset = 0;
+  /// For an observer. Unless empty, they receive the estimate of the state, and the time that is left, at each step.
+  Block estimate{};
+  Block time_left{};
+
+  /// Whether a run over an infinite horizon takes the first window and the value of LQR after it for its cost, since
+  /// sensor noise or switching would add a little to it for ever. A training does so under lasting noise too.
+  static bool ends_with_window(const System& model, const online::Rig* rig);
 
   /// From one block of states at t = 0.
   std::array<Outcome, kLanes> run(ConstBlock initial, const StateNumbers& numbers, Observer observe) const;
   /// From every state, which are numbered from `first` on.
   /// @param controls  if set, receives the controls with the shape (states, steps, controls).
   std::vector<Outcome> run(const Batch& states, int first, Workers& workers, Array* controls = nullptr) const;
-
- private:
-  /// Moves x on to the horizon, or by one window.
-  /// @param delayed  the controls that are on their way, the oldest first.
-  std::array<Outcome, kLanes> run_once(Block x, Block delayed, const StateNumbers& numbers, Observer observe) const;
 };
 
 }  // namespace bellman

@@ -8,6 +8,7 @@
 #include <tuple>
 #include <vector>
 
+#include "bellman/base/forecast.hpp"
 #include "bellman/expr/op.hpp"
 
 namespace bellman::expr {
@@ -19,10 +20,16 @@ inline constexpr Id kNone = -1;
 
 /// A function that is constant between its breaks. A break belongs to the piece after it.
 struct Staircase {
-  std::vector<double> breaks;
+  std::vector<double> breaks;  ///< None stands for 1, 2, and so on.
   std::vector<double> values;  ///< One more.
 
-  double operator()(double at) const { return values[std::ranges::upper_bound(breaks, at) - breaks.begin()]; }
+  int forecast = -1;  ///< From 0 on, the values are those of that signal in the online::ForecastScope.
+
+  double operator()(double at) const {
+    if (forecast >= 0) return online::ForecastScope::value(forecast, at);
+    if (!breaks.empty()) return values[std::ranges::upper_bound(breaks, at) - breaks.begin()];
+    return values[at > 0 ? static_cast<std::size_t>(std::min(at, static_cast<double>(values.size() - 1))) : 0];
+  }
   bool is_flat() const { return std::ranges::adjacent_find(values, std::not_equal_to()) == values.end(); }
   bool operator==(const Staircase&) const = default;
 };

@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
@@ -87,6 +88,7 @@ class Feedback {
     RowMatrix gradient;
     RowMatrix control;
     std::vector<bool> outside;  ///< The trained region.
+    Vector time_left{};         ///< NaN unless the final time is free.
   };
   Evaluation evaluate(double t, const Rows& states) const;
 
@@ -102,7 +104,7 @@ class Feedback {
   /// Whether it has learned its law, and so solves nothing when it is called.
   bool is_explicit() const;
 
-  /// The controller in the loop with plants of the caller's own. It takes the very steps that `simulate` takes.
+  /// The law alone in the loop with several plants, whose whole states it is told. It has no estimator and no delay.
   class Loop {
    public:
     /// The controls to hold for the next step.
@@ -116,6 +118,34 @@ class Feedback {
   };
   Loop loop(double t = 0) const;
 
+  /// The controller with its estimator, in the loop with a plant. It keeps the time, the estimate, the previous and the
+  /// delayed controls, and any plan. It takes the steps that `simulate` takes.
+  class PlantLoop {
+   public:
+    /// By name: one number for a tunable parameter, and for a forecast its values from now on, one for each step.
+    using Named = std::map<std::string, std::vector<double>>;
+
+    /// The controls to send now. What is named stays in force until it is named again.
+    /// @param y  the outputs, with NaN for any that is missing.
+    /// @throws NumericalError if it finds no finite control.
+    Vector step(const Vector& y, const Named& named = {});
+
+    double time() const;       ///< Of the next step.
+    Vector estimate() const;   ///< Of the own states, at the latest step.
+    double time_left() const;  ///< From the start of that step to the end of the run.
+    bool is_finished() const;
+
+   private:
+    friend class Feedback;
+    struct State;
+    explicit PlantLoop(std::shared_ptr<State> state) : state_(std::move(state)) {}
+    std::shared_ptr<State> state_;
+  };
+  /// @param previous  the controls before the first step. Empty takes the steady ones, or the choice nearest to 0.
+  PlantLoop start(const Vector& previous = {}) const;
+  /// Of what `PlantLoop::step` takes: the outputs, or else the own states.
+  std::vector<std::string> output_names() const;
+
   /// f(t, x, u), of the model that it was made for. In discrete time, the next state.
   RowMatrix velocity(double t, const Rows& states, const Rows& controls) const;
 
@@ -127,6 +157,7 @@ class Feedback {
     Array states{};         ///< (states, steps + 1, dimension), if paths are kept.
     Array controls{};       ///< (states, steps, controls), likewise.
     Vector excess{};        ///< The largest violation of a constraint, in standard deviations of its formula.
+    Vector duration{};      ///< NaN unless the final time is free.
   };
   /// The closed loop from t = 0. The columns of the previous controls may be absent.
   /// @param seed  of the problem's noise, if it has any.

@@ -10,6 +10,9 @@ Batch draw_own_part(const Sampler& sampler, const Random& stream, int count, con
 /// Whether its states depend on the stream. Those of a file do not.
 bool is_random(const Sampler& sampler, int states);
 
+/// The same, with each group of unit length on its sphere. A file's states stay as they are.
+std::shared_ptr<const Sampler> on_spheres(std::shared_ptr<const Sampler> sampler, const Context& context);
+
 /// The same, but a drawn state's previous controls lie around the steady control. A file's stay as they are.
 /// @param wide_share  of the states, whose previous controls still lie anywhere within their bounds.
 std::shared_ptr<const Sampler> around_steady_control(std::shared_ptr<const Sampler> sampler, double wide_share,

@@ -13,7 +13,7 @@ class Greedy {
   explicit Greedy(const System& system) : system_(system) {}
 
   /// The u that minimises the cost of step k plus the value at its end, by a few projected Newton steps. In discrete
-  /// time, that value is the expectation over the noise.
+  /// time, that value is the expectation over the noise. It tries each position of the controls with choices.
   /// @param limits  of the search, within the bounds.
   void from_value(int k, ConstBlock x, const Function& next_value, const std::vector<Interval>& limits, Block u) const;
   /// What that minimises, with its gradients.

@@ -118,6 +118,18 @@ class NoisePart {
   }
 };
 
+namespace online {
+
+/// y(t, x), which the sensors measure.
+class OutputPart {
+ public:
+  virtual ~OutputPart() = default;
+  /// @param jacobian  empty, or receives dy/dx, row after row.
+  virtual void output_values(double t, ConstBlock x, Block y, Block jacobian) const = 0;
+};
+
+}  // namespace online
+
 struct ProblemParts {
   const DynamicsPart* dynamics;
   const CostPart* cost;

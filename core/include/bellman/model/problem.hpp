@@ -41,6 +41,8 @@ class ProblemDefinition : public Plugin {
   virtual Setup prepare() = 0;
   /// They live as long as the problem.
   virtual ProblemParts problem_parts() const = 0;
+  /// Null if Setup::outputs names states.
+  virtual const online::OutputPart* output_part() const { return nullptr; }
 
   /// Whether the dynamics read  f(t, x) + g(t, x) u  and the running cost  c(t, x) + u'R(t)u,  with R positive
   /// definite. If not, the host reads neither c, R nor g.
@@ -76,6 +78,11 @@ class ProblemDefinition : public Plugin {
 
   /// For `export`: its equations as a graph, or null. They are then traced.
   virtual const ProblemGraph* problem_graph() const { return nullptr; }
+  /// For one that has a graph: the problem of other such equations, without noise and not yet prepared.
+  virtual std::unique_ptr<ProblemDefinition> definition_of(const ProblemGraph& /*graph*/,
+                                                           const Setup& /*setup*/) const {
+    return nullptr;
+  }
   /// f, l and then all the constraints, from x and then u, on variables that record what is done to them.
   virtual bool trace_equations(double /*t*/, In<Traced> /*point*/, Out<Traced> /*result*/) const { return false; }
   /// ProblemGraph::factorisation, into a result that starts at zero. It returns whether there is one.

@@ -17,6 +17,9 @@ struct ProblemGraph {
   /// Empty, or row after row a matrix A(t, x) for which  A (x - reference)  is the rates at the steady control, less
   /// those at the reference. In discrete time, the next states stand for the rates.
   expr::Ids factorisation;
+  expr::Ids increments;  ///< dW.
+  expr::Ids noise;       ///< sigma dW, and what the noises add to an update.
+  expr::Ids outputs;     ///< Empty unless the problem has an OutputPart.
 };
 
 }  // namespace bellman

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <cmath>
+#include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -28,6 +30,17 @@ Grid uniform_grid(int count);
 
 /// The product of two of those.
 Grid square_grid(int side);
+
+namespace online {
+
+/// A signal whose values are given at run time.
+struct ForecastSignal {
+  std::string name;
+  std::function<double(double)> example;  ///< Over the time. Tests run on it.
+  double last_change;                     ///< Of that.
+};
+
+}  // namespace online
 
 /// All of a problem but its equations.
 struct Setup {
@@ -63,6 +76,16 @@ struct Setup {
   /// For finite elements. The dynamics then give the mass matrix times the rates. See bellman/methods/mesh.hpp.
   std::shared_ptr<const fem::Mesh> mesh{};
   bool is_reduced = false;  ///< The states are the first modes of such a problem, the most important first.
+
+  /// What the sensors give: the names of an OutputPart's entries, or else of states. None gives all the own states.
+  std::vector<std::string> outputs{};
+  std::vector<double> output_noise{};    ///< Standard deviations: none, or one for each of those.
+  std::vector<std::string> no_offset{};  ///< Those that must reach their steady values under any constant load.
+  double delay = 0;                      ///< The time until a control acts.
+  std::vector<online::ForecastSignal> forecasts{};
+  std::vector<std::vector<int>> unit_length{};  ///< Groups of states whose squares add up to 1.
+  std::vector<std::vector<double>> choices{};   ///< None, or for each control its values, or none if it is continuous.
+  std::optional<double> earliest_end{};         ///< Leaves the final time free, from this up to the horizon.
 
   bool is_discrete() const { return steps > 0; }
   /// That share of the way through the horizon. In discrete time, the number of a step.

@@ -44,6 +44,19 @@ class Space {
       control_gradient[control_in(i)] += std::exchange(costate[i], 0.0);
   }
 
+  /// Moves each group of unit length onto its sphere. From the very centre, it takes the first axis.
+  void normalise(Block x) const {
+    for (const std::vector<int>& group : setup_.unit_length) {
+      Lanes length = 0.0;
+      for (const int i : group) length += square(x[i]);
+      for (int lane = 0; lane < kLanes; ++lane) length[lane] = std::sqrt(length[lane]);
+      for (const int i : group) x[i] = select(length == 0.0, i == group[0] ? 1.0 : 0.0, x[i] / length);
+    }
+  }
+  void normalise(Batch& states) const {
+    for (int b = 0; b < states.blocks(); ++b) normalise(states.block(b));
+  }
+
   /// 0 if the state is not periodic.
   double period(int i) const { return setup_.periods[i]; }
   bool has_angles() const {

@@ -83,15 +83,17 @@ class Model {
   /// Calls the problem's `prepare`.
   /// @param is_explored  whether a problem that does not give them gets its cheapest steady state as the reference,
   /// and its periods. If not, it gets the origin, and none.
+  /// @param amend  adds what the experiment says of the plant to the problem's own Setup.
   /// @throws InputError if the Setup contradicts itself.
-  explicit Model(std::unique_ptr<ProblemDefinition> problem, bool is_explored = true);
+  explicit Model(std::unique_ptr<ProblemDefinition> problem, bool is_explored = true,
+                 const std::function<void(Setup&)>& amend = {});
 
   const DynamicsPart& dynamics() const { return *parts_.dynamics; }
   const CostPart& cost() const { return *parts_.cost; }
   const ConstraintPart& constraint_set() const { return *parts_.constraints; }
   const NoisePart& noise() const { return *parts_.noise; }
   discrete::Space space() const { return discrete::Space(setup_); }
-  discrete::ControlSet control_set() const { return discrete::ControlSet(setup_.bounds); }
+  discrete::ControlSet control_set() const { return discrete::ControlSet(setup_); }
   discrete::Horizon horizon() const { return {is_infinite_, setup_.discount_rate}; }
   /// Its own cost is not discounted.
   const ProblemDefinition& definition() const { return *definition_; }
@@ -112,6 +114,9 @@ class Model {
   /// Whether the states are the values of one function, so that a picture of them over the grid makes sense.
   bool is_on_grid() const { return is_on_grid_; }
   bool is_infinite() const { return is_infinite_; }
+  /// Whether noise keeps an undiscounted cost growing for ever, so that only its average over the time has a meaning.
+  bool has_average_cost() const { return has_average_cost_; }
+  bool has_free_time() const { return setup_.earliest_end.has_value(); }
   double discount(double t) const { return horizon().discount(t); }
   /// The same with another window.
   Model with_window(double window) const;
@@ -134,7 +139,12 @@ class Model {
   void require_affine_quadratic(const std::string& method) const;
 
  protected:
-  void drop_noise() { setup_.noises = 0; }
+  void drop_noise() {
+    setup_.noises = 0;
+    has_average_cost_ = false;
+  }
+  void take_scales(discrete::Scales scales) { scales_ = std::move(scales); }
+  void take_cost(const CostPart& cost) { parts_.cost = &cost; }
   void move_reference(const discrete::SteadyState& steady);
   /// Sets the parts that methods see, from a problem that has been prepared.
   /// @param tail  the value at the end of the window, if it is known yet.
@@ -158,6 +168,7 @@ class Model {
   discrete::SteadyState steady_;
   std::vector<std::vector<discrete::SteadyState>> rests_;
   bool is_infinite_ = false;
+  bool has_average_cost_ = false;
   bool is_affine_quadratic_ = true;
   bool is_bounded_ = false;
   bool is_on_grid_ = false;
@@ -177,6 +188,7 @@ class System : public Model {
         substep_flow_(time_.substeps > 1 || !setup().previous.empty() ? base.substep_flow_ : flow_),
         weights_(base.weights_),
         stationary_laws_(base.stationary_laws_),
+        timed_(base.timed_),
         penalty_(base.penalty_) {}
 
   std::shared_ptr<const System> without_noise() const {
@@ -188,7 +200,8 @@ class System : public Model {
   const TimeGrid& time() const { return time_; }
   const discrete::Scheme& scheme() const { return *scheme_; }
   /// How far inside a step its two ends are evaluated, so that a jump at either does not count.
-  double inset() const { return setup().jumps_in_time && !setup().is_discrete() ? 1e-8 * time_.substep() : 0; }
+  double inset() const { return setup().jumps_in_time && !setup().is_discrete() ? kInset * time_.substep() : 0; }
+  static constexpr double kInset = 1e-8;
   /// For an infinite horizon: LQR, from the algebraic Riccati equation. Else null.
   const std::shared_ptr<const discrete::ScheduledLaw>& stationary_law() const { return stationary_laws_[0]; }
   /// That one, and those that hold the other branches of steady states.
@@ -201,6 +214,27 @@ class System : public Model {
     moved.move_reference(steady);
     return moved;
   }
+  /// For a free final time: the problem that solves see in its place. See discrete::Timing. Else null.
+  const std::shared_ptr<const System>& timed() const { return timed_; }
+
+  /// The same, but its solves must end so far inside each terminal inequality, in that one's scale.
+  std::shared_ptr<const System> with_smaller_goal(double margin) const {
+    auto other = std::make_shared<System>(*this);
+    other->make_timed(margin);
+    return other;
+  }
+
+  /// The same with another cost, which must outlive it. It is for a problem that is not affine and quadratic.
+  System with_cost(const CostPart& cost) const {
+    System other = *this;
+    other.take_cost(cost);
+    other.can_fuse_ = false;
+    return other;
+  }
+
+  /// Setup::delay in steps.
+  int delay() const { return static_cast<int>(std::lround(setup().delay / time_.step)); }
+
   /// The time at which to ask a controller for the cost from t on: t itself, or 0 if the horizon is infinite.
   /// @throws InputError at that place, if t lies outside the horizon.
   double asking_time(double t, const Place& place) const;
@@ -276,6 +310,7 @@ class System : public Model {
   std::shared_ptr<const Function> tail() const;
   void make_flows();
   void make_weights();
+  void make_timed(double margin = 0);
   const Weights& weights_at(int k) const { return (*weights_)[weights_->size() == 1 ? 0 : k]; }
 
   TimeGrid time_;
@@ -284,6 +319,7 @@ class System : public Model {
   std::shared_ptr<const Flow> substep_flow_;
   std::shared_ptr<const std::vector<Weights>> weights_;  // one for each time point, or one for all if R is constant
   std::vector<std::shared_ptr<const discrete::ScheduledLaw>> stationary_laws_{nullptr};
+  std::shared_ptr<const System> timed_;
   bool can_fuse_ = false;
   struct {
     double weight = 0;

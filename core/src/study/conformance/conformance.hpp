@@ -31,6 +31,8 @@ Findings check_sampler(const Sampler& sampler, const System& system);
 Findings check_recursion(const MethodParts& parts, const Context& context);
 /// On the last few steps, from a block of states.
 Findings check_optimiser(const PathOptimiser& optimiser, const System& system, ConstBlock x);
+/// It follows the outputs, bridges missing ones, and keeps the lanes apart.
+Findings check_estimator(const online::Rig& rig, ConstBlock x);
 Findings check_controller(const ControllerMethod& method, const Controller& controller, const Controllers& dependencies,
                           const System& system, const Batch& states);
 

@@ -94,6 +94,7 @@ Findings check_methods(const Plan& plan) {
   Findings findings;
   for (const TestPlan& test : plan.tests)
     append(findings, "test " + test.name, check_sampler(*test.sampler, plan.system()));
+  if (plan.is_estimated()) append(findings, "the estimator", check_estimator(*plan.rig, states.block(0)));
   for (const ControllerPlan& controller : plan.controllers) {
     const MethodParts parts = controller.method->nested_plugins();
     if (parts.sampler) append(findings, controller.name, check_sampler(*parts.sampler, *training.system));
@@ -102,7 +103,8 @@ Findings check_methods(const Plan& plan) {
     } catch (const std::runtime_error& error) {
       append(findings, controller.name, {{error.what()}});
     }
-    if (parts.optimiser) append(findings, controller.name, check_optimiser(*parts.optimiser, *training.system, starts));
+    if (parts.optimiser && !plan.system().has_free_time())
+      append(findings, controller.name, check_optimiser(*parts.optimiser, *training.system, starts));
   }
   if (!findings.empty()) return findings;
 

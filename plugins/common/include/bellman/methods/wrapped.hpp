@@ -11,6 +11,7 @@ class LawAround : public online::Law {
 
   bool has_met_several_optima() const override { return inner_->has_met_several_optima(); }
   bool is_explicit_law() const override { return inner_->is_explicit_law(); }
+  bool follows_forecasts() const override { return inner_->follows_forecasts(); }
   std::int64_t parameters() const override { return inner_->parameters(); }
   void save(Archive& archive) const override { inner_->save(archive); }
   Tree training_record() const override { return inner_->training_record(); }
