@@ -33,7 +33,7 @@ constexpr std::string_view kDraw = R"(
 
 constexpr std::string_view kMoveSwitches = R"(
   const int own = $draw(seed, $switched_count), j = $switched[own], choices = $first_choice[own + 1] - $first_choice[own];
-  const int kind = $draw(seed, 8), place = $draw(seed, count), size = $draw(seed, 4) ? 1 : 2, shift = $draw(seed, 2) ? size : -size;
+  const int kind = $draw(seed, only_shifts ? 6 : 8), place = $draw(seed, count), size = $draw(seed, 4) ? 1 : 2, shift = $draw(seed, 2) ? size : -size;
   const int length = 1 + $draw(seed, 1 + $draw(seed, 1 + count / 5)), turn = 1 + $draw(seed, choices - 1);
   int first = place, last;
   for (int e = 0; e < count * CONTROLS; ++e) trial[e] = old[e];
@@ -67,7 +67,7 @@ constexpr std::string_view kSearchSwitches = R"(
     real found;
     for (int e = 0; own < lowest && e < count * CONTROLS; ++e) w[$plan + e] = current[e];
     if (own < lowest) lowest = own;
-    $move_switches(seed, count, current, trial);
+    $move_switches(seed, n < shifts, count, current, trial);
     found = $merit(first, x, trial, &unused);
     if (!(found <= own + slack * left * left * MATH(fabs)(own))) continue;
     own = found;
@@ -119,15 +119,16 @@ constexpr std::string_view kSwitchingPlan = R"(
     }
   }
   for (int start = is_first ? 0 : -1; is_off && start < (relaxes ? $dwell_count : 0); ++start) {
+    const int own = start < 0 ? moves : moves / $dwell_count;
     if (start >= 0) $round_relaxed(count, $dwells[start], relaxed, current);
     for (int e = 0; (start < 0 || (start == 0 && is_first)) && e < count * CONTROLS; ++e) {
       if (start < 0) current[e] = plan[e];
       else plan[e] = current[e];
     }
-    lowest = $search_switches(w, &seed, first, x, start < 0 ? moves : moves / $dwell_count, 0, lowest);
+    lowest = $search_switches(w, &seed, first, x, own, start < 0 ? 0 : 3 * own / 4, 0, lowest);
   }
   for (int e = 0; is_first && e < count * CONTROLS; ++e) current[e] = plan[e];
-  if (is_first) $search_switches(w, &seed, first, x, moves, (real)0.5 / $steps, lowest);
+  if (is_first) $search_switches(w, &seed, first, x, moves, 0, (real)0.5 / $steps, lowest);
 
   for (int i = 0; i < STATES + CONTROLS; ++i) z[i] = i < STATES ? x[i] : plan[i - STATES];
   $advance(first, z, end);
@@ -193,9 +194,12 @@ PlannerInC write_switching_c(CSource& source, const PlannerInC& relaxed, int mov
                                      {"iterations", std::max(1, relaxed.max_iterations)}};
   source.add(fields, "real merit(int first, const real *x, const real *controls, int *is_infeasible)", kMerit);
   source.add(fields, "int draw(unsigned long *seed, int count)", kDraw);
-  source.add(fields, "void move_switches(unsigned long *seed, int count, const real *old, real *trial)", kMoveSwitches);
   source.add(fields,
-             "real search_switches(real *w, unsigned long *seed, int first, const real *x, int moves, real slack, real "
+             "void move_switches(unsigned long *seed, int only_shifts, int count, const real *old, real *trial)",
+             kMoveSwitches);
+  source.add(fields,
+             "real search_switches(real *w, unsigned long *seed, int first, const real *x, int moves, int shifts, real "
+             "slack, real "
              "lowest)",
              kSearchSwitches);
   source.add(fields, "void round_relaxed(int count, real dwell, const real *relaxed, real *controls)", kRoundRelaxed);

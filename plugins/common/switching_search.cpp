@@ -66,12 +66,12 @@ void SwitchingSearch::round(ConstBlock relaxed, double dwell, Block controls) co
 }
 
 // Every lane gets the same draws, and applies them to its own switches.
-void SwitchingSearch::move(Random random, Block controls) const {
+void SwitchingSearch::move(Random random, bool only_shifts, Block controls) const {
   const int m = system_.controls();
   const int steps = shooting_.steps();
   const int j = switched_[random.integer(0, static_cast<int>(switched_.size()) - 1)];
   const std::span<const double> choices = system_.control_set().choices_of(j);
-  const int kind = random.integer(0, 7);
+  const int kind = random.integer(0, only_shifts ? 5 : 7);
   const int place = random.integer(0, steps - 1);
   const int shift = (random.integer(0, 3) == 0 ? 2 : 1) * (2 * random.integer(0, 1) - 1);
   const int length = 1 + static_cast<int>(steps / 5.0 * square(random.uniform()));
@@ -110,7 +110,9 @@ void SwitchingSearch::keep(const Solution& found, ConstBlock controls) {
 }
 
 /// @param slack  the share of the cost that a move may lose at first.
-void SwitchingSearch::search(Block controls, int moves, double slack) {
+/// @param shifts  so many of the first moves keep the number of switches. Else one more switch would mend a rough start
+/// quickest, and the best plan with fewer would never be seen.
+void SwitchingSearch::search(Block controls, int moves, double slack, int shifts) {
   constexpr int kMovesForASolve = 25;
   // The continuous controls have been fitted to the old switches, so a move must be solved for to show its worth.
   const bool is_mixed = std::ssize(switched_) < system_.controls();
@@ -121,7 +123,7 @@ void SwitchingSearch::search(Block controls, int moves, double slack) {
   keep(current, controls);
   for (int n = 0; n < count; ++n) {
     trial.assign(controls);
-    move(random_.fork(draws_++), trial);
+    move(random_.fork(draws_++), 1L * n * moves < 1L * shifts * count, trial);
     const Solution found = solve_continuous(trial, 4);
     const Mask is_taken = merit(found) <= merit(current) + slack * square(1 - 1.0 * n / count) * abs(current.cost);
     if (!any(is_taken)) continue;
@@ -136,7 +138,8 @@ void SwitchingSearch::from_relaxed(ConstBlock relaxed, int moves) {
   const Block start = scratch.take(relaxed.size());
   for (const double dwell : kDwells) {
     round(relaxed, dwell, start);
-    search(start, moves / static_cast<int>(kDwells.size()), 0);
+    const int own = moves / static_cast<int>(kDwells.size());
+    search(start, own, 0, 3 * own / 4);
   }
 }
 

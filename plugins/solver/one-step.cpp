@@ -14,7 +14,7 @@ class OneStepSolves final : public LocalSolves {
       : system_(system), workers_(workers), targets_(samples, system.states(), system.controls()) {}
 
   std::shared_ptr<const Approximation> step(int l, const ValueFunctions& later, const Fitter& fit) override {
-    const discrete::Greedy greedy(system_);
+    const discrete::Greedy greedy(system_, true);
     targets_.step = l;
     workers_.for_each(targets_.states->blocks(), [&](int b) {
       Scratch scratch;
@@ -37,9 +37,9 @@ class OneStepSolves final : public LocalSolves {
 
 class OneStep final : public Solver {
  public:
-  static constexpr auto help = "Value iteration over single steps, which takes the mean over noise in discrete time";
+  static constexpr auto help = "Value iteration over single steps, which takes the mean over any noise";
 
-  bool handles_noise() const override { return is_discrete_; }
+  bool handles_noise() const override { return true; }
   bool gives_controls() const override { return true; }
   bool can_be_spread() const override { return true; }
   bool handles_general_problems() const override { return true; }
@@ -51,13 +51,10 @@ class OneStep final : public Solver {
  private:
   void prepare() override {
     system().require_dynamics("one-step");
-    is_discrete_ = system().setup().is_discrete();
     if (system().time().stride > 1)
       throw UnsuitedError("one-step needs a value function at every step",
                           "Set time.value_step to the step, or choose open-loop.");
   }
-
-  bool is_discrete_ = false;
 };
 
 }  // namespace

@@ -55,7 +55,7 @@ Lanes expected_value(const System& system, const Step& step, const Function& fun
   thread_local std::vector<NoisePoint> rule;
   if (rule.empty() || std::ssize(rule[0].draws) != draws.size()) rule = noise_rule(draws.size());
   for (const auto& [point, weight] : rule) {
-    std::ranges::copy(point, draws.begin());
+    for (int n = 0; n < draws.size(); ++n) draws[n] = std::sqrt(system.time().step) * point[n];
     next.assign(step.next);
     system.noise().add_step_noise(t, step.x, step.u, draws, next);
     mean += weight * function.evaluate(next, gradient);

@@ -72,7 +72,7 @@ Lanes Greedy::cost_to_go(int k, ConstBlock x, ConstBlock u, const Function& next
   const Stage stage(system_, k, k + 1);
   Scratch scratch;
   const Step step = stage.advance(k, x, u, scratch.take(x.size()), scratch.take(stage.record_size()));
-  const bool expects = system_.setup().is_discrete() && system_.noises() > 0;
+  const bool expects = expects_ && system_.noises() > 0;
   const Block through_noise = scratch.zeros(expects ? x.size() + u.size() : 0);
   Lanes cost = expects ? expected_value(system_, step, next_value, state_gradient, through_noise)
                        : next_value.evaluate(step.next, state_gradient);

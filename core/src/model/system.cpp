@@ -47,6 +47,16 @@ std::shared_ptr<const System> System::with_rounded_kinks(double share) const {
   return system;
 }
 
+std::shared_ptr<const System> System::with_costs_of(const ProblemGraph& graph) const {
+  std::unique_ptr<ProblemDefinition> other = definition().definition_of(graph, setup());
+  other->prepare();
+  const auto system = std::make_shared<System>(*this);
+  system->make_general();
+  system->pose(std::move(other), tail());
+  system->make_flows();
+  return system;
+}
+
 double System::asking_time(double t, const Place& place) const {
   if (is_infinite()) return 0;
   if (t >= 0 && t <= setup().horizon * (1 + 1e-12)) return t;

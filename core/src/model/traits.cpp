@@ -26,6 +26,8 @@ bool has_trait(const System& system, const Tree& name) {
   if (trait == "smooth") return system.setup().smooth_states;
   if (trait == "general") return !system.is_affine_quadratic();
   if (trait == "discrete") return system.setup().is_discrete();
+  if (trait == "average") return system.has_average_cost();
+  if (trait == "all_values") return system.time().stride == 1;
   if (trait == "choices") return system.control_set().has_choices();
   if (trait == "noise") return system.noises() > 0;
   if (trait == "black_box") return !system.dynamics().has_dynamics();

@@ -215,7 +215,7 @@ class Mpc final : public ControllerMethod {
   std::optional<double> period_;
   std::optional<int> max_iterations_;
   double tolerance_ = 1e-6;
-  int moves_ = 3000;
+  int moves_ = 4000;
   OptimiserChoice optimiser_;
   PlanSettings whole_;  // or those of the file, if it names a start or a value
   PlanSettings short_;

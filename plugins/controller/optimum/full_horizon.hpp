@@ -193,7 +193,7 @@ class FullHorizonMethod : public ControllerMethod {
     const int solves = solves_.value_or(usual_solves_ + 2);
     return std::make_shared<discrete::TimedPlanner>(
         context().system, optimiser_.get(), std::make_shared<discrete::StretchedPaths>(std::move(kept)),
-        discrete::TimedEffort{(solves + 1) / 2, solves / 2, moves_ / 8, std::max(settings_.tolerance, 1e-8)});
+        discrete::TimedEffort{(solves + 1) / 2, solves / 2, moves_ / 16, std::max(settings_.tolerance, 1e-8)});
   }
 
   /// From LQR, since a start that has learned the best optima would hide that there are others.
@@ -218,7 +218,7 @@ class FullHorizonMethod : public ControllerMethod {
   OptimiserSettings settings_{1e-9, 1000, 20};
   std::optional<int> solves_;
   int usual_solves_ = 1;
-  int moves_ = 4000;
+  int moves_ = 8000;
   OptimiserChoice optimiser_;
 };
 

@@ -173,10 +173,11 @@ PathSolver::Harvest PathSolver::harvest(const Batch& states, const Guide& guide,
   return {std::move(points), states.count() - static_cast<int>(kept.sum()), regret};
 }
 
-PathSolver::Solved PathSolver::solve_all(const Batch& states, const Guide& guide, const Random& random) const {
+PathSolver::Solved PathSolver::solve_all(const Batch& states, const Guide& guide, const Random& random,
+                                         const System* judged_on) const {
   Vector costs = Vector::Zero(states.count());
   Vector excesses = Vector::Zero(states.count());
-  const auto plain = system_.with_fixed_penalty(0, 0);
+  const auto plain = (judged_on != nullptr ? *judged_on : system_).with_fixed_penalty(0, 0);
   const int m = system_.controls();
   for_own_blocks(states, workers_, [&](int b) {
     Scratch scratch;

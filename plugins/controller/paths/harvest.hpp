@@ -78,7 +78,9 @@ class PathSolver {
     Vector costs;  ///< Without the penalty.
     Vector excesses;
   };
-  Solved solve_all(const Batch& states, const Guide& guide, const Random& random) const;
+  /// @param judged_on  the system whose costs count, if that is another.
+  Solved solve_all(const Batch& states, const Guide& guide, const Random& random,
+                   const System* judged_on = nullptr) const;
 
   /// The optimal costs that a guide leads to. They are infinite where a solve fails or finds no feasible path.
   Vector optimal_costs(const Batch& states, const Guide& guide, const Random& random) const;

@@ -47,7 +47,7 @@ class Imitation {
  private:
   void add_examples(int round, const std::shared_ptr<const Controller>& pupil) {
     constexpr int kMostHeads = 16;
-    const double kLargeGap = getenv("LG") ? atof(getenv("LG")) : 1e-3;
+    constexpr double kLargeGap = 1e-3;
     const Batch states = settings_.sampler->draw(random_.fork("states").fork(round),
                                                  std::max(8 * kLanes, settings_.sampler->count() / 2));
     const Points points = teacher_.demonstrate(states, pupil, random_.fork("points").fork(round), unsolved_);

@@ -32,7 +32,7 @@ class Paths final : public ControllerMethod {
     optimiser_.options(options);
     options
         .add("max_rounds", settings_.max_rounds,
-             "most rounds of solving and fitting; auto is 6, or 10 with constraints or several optima")
+             "most rounds of solving and fitting; auto is 6, or 10 to 12 with constraints or several optima")
         .range(1, 100);
     options
         .add("heads", settings_.heads,

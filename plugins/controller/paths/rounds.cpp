@@ -10,6 +10,7 @@
 #include "bellman/control/judge.hpp"
 #include "bellman/methods/regulator.hpp"
 #include "bellman/methods/survey.hpp"
+#include "reserve.hpp"
 #include "tightening.hpp"
 
 namespace bellman::paths {
@@ -50,6 +51,7 @@ class Rounds {
                                         draw(random_.fork("tightening"), 2 * kLanes), *context_.workers);
     for (int round = 0; round < most_rounds() && !has_settled(); ++round) {
       look_for_several_optima(round, feedback.get());
+      look_for_cliffs(round, feedback.get());
       add_paths(round, {feedback.get(), round > 0, neighbours()});
       if (neighbours_ && learner_.has_heads()) examples_->set_heads(settings_.heads.value_or(kUsualHeads));
       fits_.push_back({examples_->units(), fit_control(round), examples_->controls().heads()});
@@ -71,7 +73,7 @@ class Rounds {
   }
 
   bool is_hard() const { return neighbours_ || system_.constraints() > 0; }
-  int most_rounds() const { return settings_.max_rounds.value_or(is_hard() ? 10 : 6); }
+  int most_rounds() const { return settings_.max_rounds.value_or(has_cliffs_ ? 12 : is_hard() ? 10 : 6); }
   const discrete::KeptPaths* neighbours() const { return neighbours_ ? &*neighbours_ : nullptr; }
 
   /// Solves from LQR may be too poor to show them. A policy that lags behind shows them later.
@@ -83,10 +85,20 @@ class Rounds {
                                           discrete::survey_states(system_, random), random, *context_.workers);
   }
 
+  /// A gap that stays large among several optima comes from runs that miss their manoeuvre. It then keeps a reserve of
+  /// control, and works twice as hard.
+  void look_for_cliffs(int round, const Controller* feedback) {
+    constexpr double kStubbornGap = 0.1;
+    if (round != 3 || !neighbours_ || verdict(2).mean_gap <= kStubbornGap) return;
+    has_cliffs_ = true;
+    reserved_ = with_reserve(*penalised(), *settings_.optimiser, {feedback, true, neighbours()},
+                             draw(random_.fork("reserve"), 8 * kLanes), *context_.workers);
+  }
+
   std::shared_ptr<const System> penalised() const {
-    return system_.with_fixed_penalty(
-        tightening_.weight, tightening_.margin,
-        validated_ < 2 || neighbours_ || tightening_.stays_soft ? tightening_.softness : 0);
+    return (reserved_ ? *reserved_ : system_)
+        .with_fixed_penalty(tightening_.weight, tightening_.margin,
+                            validated_ < 2 || neighbours_ || tightening_.stays_soft ? tightening_.softness : 0);
   }
 
   /// The margin grows until the policy keeps the constraints.
@@ -156,9 +168,10 @@ class Rounds {
   /// later ones show the policy how to recover where it has gone astray.
   void add_paths(int round, Guide guide) {
     const Random stream = random_.fork("states").fork(round);
-    const int count = std::max(4 * kLanes, settings_.sampler->count() / (round == 0                  ? 4
-                                                                         : round == 1 || neighbours_ ? 2
-                                                                                                     : 1));
+    const int count =
+        std::max(4 * kLanes, settings_.sampler->count() / (round == 0                                    ? 4
+                                                           : round == 1 || (neighbours_ && !has_cliffs_) ? 2
+                                                                                                         : 1));
     Batch states = draw(stream, count);
     revisit_hard_states(states, stream.fork("hard"));
     const Vector regret = add_paths_from(states, guide, stream.fork("points"));
@@ -197,7 +210,7 @@ class Rounds {
     Fitted fit = learner_.fit(
         examples_->controls(),
         fits_.empty() || fits_.back().heads != examples_->controls().heads() ? nullptr : fits_.back().control,
-        std::min(kMostEffort, std::exp2(round)), random_.fork("fit").fork(round));
+        std::min(kMostEffort, std::exp2(round)) * (has_cliffs_ ? 2.5 : 1), random_.fork("fit").fork(round));
     checkpoint_.update(folder(round), true, [&](Archive& archive) {
       fit->save(archive);
       archive.put_integers("round", {round});
@@ -219,7 +232,7 @@ class Rounds {
     constexpr double kSlightExcess = 2e-3;
     constexpr double kPriceOfMargin = 25;  // in tolerances
     const int done = validated_;
-    if (done < (is_hard() ? 4 : 2)) return false;
+    if (done < (has_cliffs_ ? 9 : is_hard() ? 4 : 2)) return false;
     const judging::Verdict best = verdict(best_round(done));
     const bool keeps_constraints = best.max_excess <= kSlightExcess;
     const double tolerance = settings_.tolerance * (system_.constraints() > 0 ? kPriceOfMargin : 1);
@@ -236,6 +249,7 @@ class Rounds {
     table.set("chosen_round", best + 1);
     table.set("has_several_optima", neighbours_.has_value());
     table.set("heads", fits_[best].heads);
+    table.set("keeps_a_reserve", reserved_ != nullptr);
     if (system_.constraints() > 0) table.set("margin", tightening_.margin);
     Tree means = Tree::list();
     Tree maxima = Tree::list();
@@ -278,6 +292,8 @@ class Rounds {
 
   std::optional<discrete::KeptPaths> neighbours_;
   Tightening tightening_;
+  bool has_cliffs_ = false;
+  std::shared_ptr<const System> reserved_;
   int paths_ = 0;
   int unsolved_ = 0;
 };

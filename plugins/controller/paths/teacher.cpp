@@ -32,7 +32,7 @@ std::shared_ptr<const Controller> Teacher::yardstick() const { return planner(co
 // An optimal path may only graze its goal, and the least error then misses it. So the teacher aims as far inside as a
 // few per cent of the cost allow. Most of that comes back, since a run ends where it enters the true goal.
 void Teacher::choose_margin(ConstBlock probes) {
-  const double kAffordable = getenv("AFF") ? atof(getenv("AFF")) : 0.02;
+  constexpr double kAffordable = 0.02;
   const auto predict = [&](const std::shared_ptr<const System>& system) {
     Scratch scratch;
     const Prediction found =

@@ -101,6 +101,7 @@ struct Ladder {
   /// A plan costs the cube of the size.
   int most_steps() const {
     const System& system = *context.system;
+    if (system.control_set().has_choices()) return 0;  // a plan would search the whole horizon, as mpc does
     const int size = system.states() + system.controls();
     const int affordable = polishes || size <= kMostPlanned ? ahead::kMostSteps : size <= 32 ? 3 : size <= 64 ? 1 : 0;
     return std::min(affordable, system.time().steps / 2);

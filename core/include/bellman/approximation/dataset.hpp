@@ -108,7 +108,7 @@ class Dataset {
 
  private:
   static constexpr int kNoiseSize = 4096;
-  inline static float kSharpness = getenv("SHARP") ? atof(getenv("SHARP")) : 2;
+  static constexpr float kSharpness = 2;  // makes it the price itself, where that is small
 
   /// Replaces y by the derivatives of the price in it, and returns the root of 1 plus that price.
   float price_root(const Draws& draws, int s, float* y, Eigen::VectorXf& error) const {

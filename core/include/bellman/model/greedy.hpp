@@ -10,7 +10,10 @@ namespace bellman::discrete {
 /// Turns a value into a control within the bounds.
 class Greedy {
  public:
-  explicit Greedy(const System& system) : system_(system) {}
+  /// @param expects  whether the next value is the mean over the noise in continuous time too. One step's noise hardly
+  /// changes which control is best there, but it does add to the value.
+  explicit Greedy(const System& system, bool expects = false)
+      : system_(system), expects_(expects || system.setup().is_discrete()) {}
 
   /// The u that minimises the cost of step k plus the value at its end, by a few projected Newton steps. In discrete
   /// time, that value is the expectation over the noise. It tries each position of the controls with choices.
@@ -43,6 +46,7 @@ class Greedy {
 
  private:
   const System& system_;
+  bool expects_;
 };
 
 /// Minimises  u'Ru + p'u  over the bounds, from the u that is given. R is positive definite.

@@ -145,6 +145,7 @@ class Model {
   }
   void take_scales(discrete::Scales scales) { scales_ = std::move(scales); }
   void take_cost(const CostPart& cost) { parts_.cost = &cost; }
+  void make_general() { is_affine_quadratic_ = false; }
   void move_reference(const discrete::SteadyState& steady);
   /// Sets the parts that methods see, from a problem that has been prepared.
   /// @param tail  the value at the end of the window, if it is known yet.
@@ -266,6 +267,8 @@ class System : public Model {
 
   /// See ProblemDefinition::rounded_definition.
   std::shared_ptr<const System> with_rounded_kinks(double share) const;
+  /// The same with other costs, of any form. See ProblemDefinition::definition_of.
+  std::shared_ptr<const System> with_costs_of(const ProblemGraph& graph) const;
   const Flow& flow() const { return *flow_; }
   const Flow& substep_flow() const { return *substep_flow_; }
   /// The substep with its cost before the discount, if the problem offers that and it is this very system's. Else null.

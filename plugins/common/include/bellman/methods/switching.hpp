@@ -30,8 +30,8 @@ class SwitchingSearch {
   Solution evaluate(ConstBlock controls) const;
   Solution solve_continuous(Block controls, int iterations) const;
   void round(ConstBlock relaxed, double dwell, Block controls) const;
-  void move(Random random, Block controls) const;
-  void search(Block controls, int moves, double slack);
+  void move(Random random, bool only_shifts, Block controls) const;
+  void search(Block controls, int moves, double slack, int shifts = 0);
   void keep(const Solution& found, ConstBlock controls);
 
   Solution best_;
