@@ -64,13 +64,25 @@ class Survey {
     return false;
   }
 
+  /// Lets each state try its neighbours' paths, for as long as that helps.
+  KeptPaths spread(const Random& random) {
+    constexpr int kMostRounds = 6;
+    KeptPaths kept = paths();
+    for (int round = 0; round < kMostRounds; ++round) {
+      const double improved = improve(0, states_.blocks(), &kept, random.fork("round").fork(round));
+      kept = paths();
+      if (improved < 0.02 * states_.count()) break;
+    }
+    return kept;
+  }
+
+ private:
   KeptPaths paths() const {
     KeptPaths kept(system_, states_.blocks() * kLanes);
     workers_.for_each(states_.blocks(), [&](int b) { kept.keep(b, states_.block(b), controls_.block(b)); });
     return kept;
   }
 
- private:
   const std::shared_ptr<const System>& system_;
   const PathOptimiser& optimiser_;
   const Controller* feedback_;
@@ -95,20 +107,22 @@ Batch survey_states(const System& system, Random random) {
 std::optional<KeptPaths> survey_optima(const std::shared_ptr<const System>& system, const PathOptimiser& optimiser,
                                        const Controller* feedback, const Batch& states, const Random& random,
                                        Workers& workers, bool* has_gained) {
-  constexpr int kMostRounds = 6;
   const int tried = std::min(states.blocks(), 8);
   Survey survey(system, optimiser, feedback, states, workers);
   const double hits = survey.improve(0, tried, nullptr, random);
   if (has_gained != nullptr) *has_gained = survey.has_gained();
   if (hits < 2) return std::nullopt;
   survey.improve(tried, states.blocks(), nullptr, random);
-  KeptPaths paths = survey.paths();
-  for (int round = 0; round < kMostRounds; ++round) {
-    const double improved = survey.improve(0, states.blocks(), &paths, random.fork("round").fork(round));
-    paths = survey.paths();
-    if (improved < 0.02 * states.count()) break;
-  }
-  return paths;
+  return survey.spread(random);
+}
+
+KeptPaths spread_optima(const std::shared_ptr<const System>& system, const PathOptimiser& optimiser,
+                        const Controller* feedback, const KeptPaths& known, const Batch& states, const Random& random,
+                        Workers& workers) {
+  Survey survey(system, optimiser, feedback, states, workers);
+  survey.improve(0, states.blocks(), nullptr, random);
+  survey.improve(0, states.blocks(), &known, random.fork("known"));
+  return survey.spread(random);
 }
 
 }  // namespace bellman::discrete

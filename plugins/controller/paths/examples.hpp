@@ -19,6 +19,7 @@ class Examples {
 
   /// With as many as the controls have positions, each head is that of one position. Else the fit assigns them.
   void set_heads(int heads) { controls_.set_heads(heads); }
+  void set_jitter(double jitter) { controls_.set_jitter(jitter); }
 
   /// @param large_gap  the unit of prices. An error that would cause a larger gap counts less than in full.
   void add(const Points& points, double large_gap);

@@ -117,6 +117,10 @@ discrete::Solution PathSolver::search_from(const Guide& guide, const Random& ran
   search.solve(effort);
   if (is_smooth(guide) && any(is_finite(search.best().cost) & !search.best().converged))
     search.solve({effort.tolerance, discrete::kThorough, effort.memory});
+  if (guide.rival != nullptr && !guide.corrects) {
+    search.add_start(guide.rival);
+    search.explore(1, guide.rival, nullptr, random.fork("rival"), effort);
+  }
   if (guide.neighbours != nullptr)
     search.explore(guide.corrects ? 1 : kExploringSolves * (guide.is_learned ? 1 : 2), guide.feedback, guide.neighbours,
                    random, effort);
@@ -164,7 +168,7 @@ PathSolver::Harvest PathSolver::harvest(const Batch& states, const Guide& guide,
     for (int lane = 0; lane < states.used_lanes(b); ++lane) {
       kept[b * kLanes + lane] = is_kept[lane] ? 1 : 0;
       if (is_from_sample && points[place + lane * per_path].path_cost > 0)
-        regret[b * kLanes + lane] = gap[lane] < 1 ? std::max(0.0, gap[lane]) : 1;
+        regret[b * kLanes + lane] = gap[lane] < 5 ? std::max(0.0, gap[lane]) : 5;
     }
   });
   points.gather(workers_);

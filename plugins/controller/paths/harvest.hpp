@@ -55,7 +55,8 @@ struct Guide {
   const Controller* feedback = nullptr;             ///< Null takes the steady control.
   bool is_learned = false;                          ///< Whether that is near the optimum already.
   const discrete::KeptPaths* neighbours = nullptr;  ///< Set if there are several optima. The solves then explore.
-  bool corrects = false;  ///< Whether every path begins later, at a state that the feedback has got to.
+  bool corrects = false;              ///< Whether every path begins later, at a state that the feedback has got to.
+  const Controller* rival = nullptr;  ///< gives a start too, since a policy would only confirm its own manoeuvre
 };
 
 /// Solves whole problems from many states. The results are the same on any number of ranks.

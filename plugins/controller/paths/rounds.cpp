@@ -40,19 +40,24 @@ class Rounds {
         context_(context),
         checkpoint_(checkpoint),
         system_(*settings.solved),
+        regulator_(regulator_if_any(settings.solved)),
         random_(Random(context.seed).fork("paths")),
         validation_(
             draw(random_.fork("validation"), std::clamp(settings.sampler->count() / 3, 8 * kLanes, 64 * kLanes))),
         judge_({.model = settings.solved, .stops_at_window = true}, validation_, *context.workers) {}
 
   std::shared_ptr<const Controller> run() {
-    std::shared_ptr<const Controller> feedback = regulator_if_any(settings_.solved);
+    std::shared_ptr<const Controller> feedback = regulator_;
     tightening_ = Tightening::suited_to(system_, *settings_.optimiser, {feedback.get()},
                                         draw(random_.fork("tightening"), 2 * kLanes), *context_.workers);
     for (int round = 0; round < most_rounds() && !has_settled(); ++round) {
       look_for_several_optima(round, feedback.get());
       look_for_cliffs(round, feedback.get());
-      add_paths(round, {feedback.get(), round > 0, neighbours()});
+      if (has_cliffs_) survey_cliffs(round, feedback.get());
+      add_paths(round, {.feedback = feedback.get(),
+                        .is_learned = round > 0,
+                        .neighbours = neighbours(),
+                        .rival = has_cliffs_ ? regulator_.get() : nullptr});
       if (neighbours_ && learner_.has_heads()) examples_->set_heads(settings_.heads.value_or(kUsualHeads));
       fits_.push_back({examples_->units(), fit_control(round), examples_->controls().heads()});
       feedback = std::make_shared<FittedLaw>(settings_.solved, fits_.back());
@@ -89,10 +94,22 @@ class Rounds {
   /// control, and works twice as hard.
   void look_for_cliffs(int round, const Controller* feedback) {
     constexpr double kStubbornGap = 0.1;
+    constexpr double kSlightJitter = 0.03;  // more would carry examples over the cliff
     if (round != 3 || !neighbours_ || verdict(2).mean_gap <= kStubbornGap) return;
     has_cliffs_ = true;
+    examples_->set_jitter(kSlightJitter);
     reserved_ = with_reserve(*penalised(), *settings_.optimiser, {feedback, true, neighbours()},
                              draw(random_.fork("reserve"), 8 * kLanes), *context_.workers);
+  }
+
+  /// A narrow optimum is found from few states, and spreads from there to its neighbours. So these crowd where the
+  /// policy was worst.
+  void survey_cliffs(int round, const Controller* feedback) {
+    const Random random = random_.fork("cliffs").fork(round);
+    Batch states = discrete::survey_states(system_, random);
+    revisit_hard_states(states, random.fork("hard"));
+    neighbours_ = discrete::spread_optima(penalised(), *settings_.optimiser, feedback, *neighbours_, states, random,
+                                          *context_.workers);
   }
 
   std::shared_ptr<const System> penalised() const {
@@ -110,7 +127,9 @@ class Rounds {
     const PathSolver solver(*system, *settings_.optimiser, *context_.workers);
     validated_ = 1 + judge_.enter(policy);
     if (round < 2 || round == 4)
-      judge_.know(solver.optimal_costs(validation_, {&policy, true, neighbours()}, random_.fork("trial").fork(round)));
+      judge_.know(solver.optimal_costs(validation_,
+                                       {&policy, true, neighbours(), false, has_cliffs_ ? regulator_.get() : nullptr},
+                                       random_.fork("trial").fork(round)));
     if (round >= 2 && verdict(round).median_gap < kAffordableGap)
       tightening_.margin =
           std::min(kWidestMargin, tightening_.margin + std::min(verdict(round).usual_excess, tightening_.margin));
@@ -153,9 +172,9 @@ class Rounds {
 
   /// Draws some of the states towards those where the policy was worst, and most towards the very worst.
   void revisit_hard_states(Batch& states, Random random) const {
-    constexpr int kOneIn = 4;
+    const int one_in = has_cliffs_ ? 2 : 4;
     constexpr double kReach = 0.2;
-    for (int sample = 0; !hard_states_.empty() && sample < states.count(); sample += kOneIn) {
+    for (int sample = 0; !hard_states_.empty() && sample < states.count(); sample += one_in) {
       const Vector& hard = hard_states_[static_cast<std::size_t>(square(random.uniform()) * hard_states_.size())];
       const double share = random.uniform(0, kReach);
       for (int i = 0; i < states.width(); ++i) states.at(sample, i) = std::lerp(hard[i], states.at(sample, i), share);
@@ -282,6 +301,7 @@ class Rounds {
   const Context& context_;
   TrainingCheckpoint& checkpoint_;
   const System& system_;
+  std::shared_ptr<const Controller> regulator_;
   Random random_;
   Batch validation_;
   judging::Judge judge_;  // whose entrants are the rounds

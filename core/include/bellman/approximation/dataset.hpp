@@ -53,6 +53,7 @@ class Dataset {
   static int outputs_with(int heads, int size) { return heads == 1 ? size : heads * (size + 1); }
   int heads() const { return heads_; }
   void set_heads(int heads) { heads_ = heads; }
+  void set_jitter(double jitter) { jitter_ = static_cast<float>(jitter); }
   int count() const { return static_cast<int>(numbers_.size() / width_); }
   Row<const float> row(int n) const { return split(numbers_.data() + std::size_t{1} * n * width_); }
 

@@ -15,4 +15,9 @@ std::optional<KeptPaths> survey_optima(const std::shared_ptr<const System>& syst
 /// As many uniform states of the domain as a survey can afford.
 Batch survey_states(const System& system, Random random);
 
+/// The same for other states, where several optima are known already. What those paths have found is passed on.
+KeptPaths spread_optima(const std::shared_ptr<const System>& system, const PathOptimiser& optimiser,
+                        const Controller* feedback, const KeptPaths& known, const Batch& states, const Random& random,
+                        Workers& workers);
+
 }  // namespace bellman::discrete
