@@ -36,12 +36,12 @@ std::string discrete::write_box_c(CSource& source, const std::vector<Matrix>& we
   constexpr std::string_view kPasses = R"(
   /* Projected Gauss-Seidel, for the least u'Ru + p'u in the box. */
   for (long pass = 0; pass < 100000; ++pass) {
-    const real *row = $weights + k * $shift;
+    const real *weight = $weights + k * $shift;
     real change = 0, size = 0;
-    for (int i = 0; i < CONTROLS; ++i, row += CONTROLS) {
+    for (int i = 0; i < CONTROLS; ++i, weight += CONTROLS) {
       real slope = p[i] / 2, better;
-      for (int j = 0; j < CONTROLS; ++j) slope += row[j] * u[j];
-      better = u[i] - slope / row[i];
+      for (int j = 0; j < CONTROLS; ++j) slope += weight[j] * u[j];
+      better = u[i] - slope / weight[i];
       better = CLAMP(better, $bounds[2 * i], $bounds[2 * i + 1]);
       change += MATH(fabs)(better - u[i]);
       size += MATH(fabs)(better);
