@@ -39,10 +39,12 @@ def do_mpc() -> Rows:
 def exported() -> Rows:
     rows = [["problem", "controller", "code size", "RAM", "stack", "closed-loop cost against Bellman's",
              "instructions of a call: mean", "most"]]
-    chosen = {"heat": "tt", "quadrotor-12": "paths", "planar-quadrotor": "mpc", "four-tank": "mpc"}
+    chosen = {"heat": "tt", "quadrotor-12": "paths", "planar-quadrotor": "mpc", "four-tank": "mpc",
+              "plants/tanks": "mpc", "brake": "paths", "heat-pump": "paths"}
     for name, controller in chosen.items():
+        laws = "lqr = 'lqr', paths = 'paths', mpc = 'mpc'" if controller == "mpc" else "paths = 'paths'"
         run = Run(name, ONE_STATE, only=controller) if name == "heat" else \
-            Run(f"gallery/{name}", ONE_STATE, "controller={ lqr = 'lqr', paths = 'paths', mpc = 'mpc' }")
+            Run(name if "/" in name else f"gallery/{name}", ONE_STATE, f"controller={{ {laws} }}")
         said = output_of(PROGRAM, "export", f"controllers/{controller}.npz", "--out", "c", "--precision", "single",
                          folder=run.folder)
         output_of(*CORTEX, EXAMPLES / "cortex_m4.c", "c/controller.c", "c/controller_check.c", "-lm", "-o", "check.elf",

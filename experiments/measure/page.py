@@ -7,6 +7,7 @@ import sys
 
 import choices
 import in_use
+import loops
 import shipped
 from runs import OUT, ROOT
 
@@ -16,7 +17,8 @@ TABLE = re.compile(r"^<!-- (\w+) -->\n\n(?:\|.*\n)*", re.M)
 
 def measure(name: str) -> None:
     """The function of that name gives its rows."""
-    heading, *rows = next(getattr(module, name) for module in (shipped, choices, in_use) if hasattr(module, name))()
+    modules = shipped, choices, in_use, loops
+    heading, *rows = next(getattr(module, name) for module in modules if hasattr(module, name))()
     table = "".join(f"| {' | '.join(row)} |\n" for row in [heading, ["---"] * len(heading), *rows])
     print(f"{name}\n{table}", flush=True)
     block = f"<!-- {name} -->\n\n{table}"

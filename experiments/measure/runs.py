@@ -64,6 +64,16 @@ class Run:
     def most(self, controller: str, test: str = "random") -> str:
         return percent(self.score(controller, test)["max_gap"])
 
+    def outside_gap(self, controller: str) -> float | None:
+        """The mean gap to the optima among the tests' data, if those have any."""
+        stem = ROOT / "tests/data/gallery" / self.folder.name
+        if not Path(f"{stem}-costs.csv").is_file():
+            return None
+        runs = output_of(PROGRAM, "simulate", self.folder / f"controllers/{controller}.npz", "--states",
+                         f"{stem}-states.csv").splitlines()[1:]
+        optima = map(float, Path(f"{stem}-costs.csv").read_text().split()[1:])
+        return sum((float(run.split(",")[0]) - best) / abs(best) for run, best in zip(runs, optima)) / len(runs)
+
     def training(self, controller: str) -> str:
         return seconds(self.summary["controllers"][controller]["train_seconds"])
 

@@ -9,6 +9,8 @@ from runs import ONE_STATE, OUT, PROGRAM, ROOT, Rows, Run, output_of, percent, r
 NAMES = ["heat", "allen-cahn", "allen-cahn-2d", "burgers", "satellite", "van-der-pol", "lorenz", "cucker-smale"]
 LASTING = ["nevistic-primbs", "brock-mirman", "stochastic-growth", "heat-for-ever", "tunable-cart",
            "tunable-quadrotor", "tank-inflow"]
+SWITCHING = ["brake", "ferry", "brachistochrone", "particle-steering", "goddard-rocket", "mountain-car", "robot-arm",
+             "ducted-fan", "heat-pump", "fishing"]
 
 
 def gallery_of(names: list[str]) -> Rows:
@@ -17,11 +19,27 @@ def gallery_of(names: list[str]) -> Rows:
 
 
 def gallery() -> Rows:
-    return gallery_of(sorted({file.stem for file in (ROOT / "experiments/gallery").glob("*.toml")} - set(LASTING)))
+    names = {file.stem for file in (ROOT / "experiments/gallery").glob("*.toml")}
+    return gallery_of(sorted(names - {*LASTING, *SWITCHING}))
 
 
 def lasting() -> Rows:
     return gallery_of(LASTING)
+
+
+def switching() -> Rows:
+    names = ["paths", "mpc", "optimum"]
+    rows = [["problem", "whole run", "`paths`: mean gap", "max", "training", "`mpc`: mean gap", "max",
+             *(f"outside: `{name}`" for name in names)]]
+    for problem in SWITCHING:
+        run = Run(f"gallery/{problem}")
+        kept = {name: run.score(name).get("kept", run.score(name)) for name in names}
+        misses = {name: score["count"] - score["succeeded"] for name, score in kept.items()}
+        gaps = {name: [percent(score["mean_gap"]) + (f", {misses[name]} miss" if misses[name] else ""),
+                       percent(score["max_gap"])] for name, score in kept.items()}
+        rows.append([f"`{problem}`", seconds(run.seconds), *gaps["paths"], run.training("paths"), *gaps["mpc"],
+                     *(percent(run.outside_gap(name) if kept[name]["succeeded"] else None) for name in names)])
+    return rows
 
 
 def baselines() -> Rows:

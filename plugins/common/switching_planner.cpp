@@ -38,7 +38,8 @@ class SwitchingPlanner final : public online::Planner {
       const bool relaxes = (inputs.step - plan.relaxed_at) % (system.time().steps / 4 + 1) == 0;
       if (any(is_off)) {
         const Block other = scratch.take(controls.size());
-        update({system, first}, x, controls, relaxes, other, moves_ / (relaxes ? 4 : kShareOfAnUpdate));
+        update({system, first}, x, controls, relaxes, other,
+               moves_ / (relaxes && !system.is_infinite() ? 4 : kShareOfAnUpdate));
         assign_where(is_off, other, controls);
       }
       if (relaxes) plan.relaxed_at = inputs.step;

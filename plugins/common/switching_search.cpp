@@ -113,10 +113,10 @@ void SwitchingSearch::keep(const Solution& found, ConstBlock controls) {
 /// @param shifts  so many of the first moves keep the number of switches. Else one more switch would mend a rough start
 /// quickest, and the best plan with fewer would never be seen.
 void SwitchingSearch::search(Block controls, int moves, double slack, int shifts) {
-  constexpr int kMovesForASolve = 25;
+  const int moves_for_a_solve = std::max(25, shooting_.steps() / 2);
   // The continuous controls have been fitted to the old switches, so a move must be solved for to show its worth.
   const bool is_mixed = std::ssize(switched_) < system_.controls();
-  const int count = is_mixed ? moves / kMovesForASolve : moves;
+  const int count = is_mixed ? moves / moves_for_a_solve : moves;
   Scratch scratch;
   const Block trial = scratch.take(controls.size());
   Solution current = solve_continuous(controls, 30);

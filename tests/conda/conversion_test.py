@@ -79,6 +79,16 @@ class Casadi(InFolder):
         found = updates(x, u, update, parameters=parameters or list(zip(symbols, values)))
         np.testing.assert_allclose(found, expected, 1e-9, 1e-10, equal_nan=False)
 
+    def test_interpolants_become_tables(self):
+        at = [np.array([-0.8, -0.5, 0.1, 0.3, 0.9]), np.linspace(-1, 1, 6)]
+        values = np.random.default_rng(0).normal(size=30)
+        x, u = casadi.MX.sym("x", 4), casadi.MX.sym("u")
+        update = casadi.vertcat(
+            *(casadi.interpolant("f", kind, at[:n], values[:5 if n == 1 else 30])(scale * x[:n] + 0.05 * u)
+              for kind, scale in [("linear", 1), ("bspline", 0.7)] for n in (1, 2)))
+        expected = casadi.Function("f", [x, u], [update]).map(len(POINTS))(POINTS[:, :4].T, POINTS[:, 4:].T).T
+        np.testing.assert_allclose(updates(x, u, update), expected, atol=1e-9)
+
     def test_random_models(self):
         for seed in range(2 * ROUNDS):
             random, kind = np.random.default_rng(seed), (casadi.SX, casadi.MX)[seed % 2]

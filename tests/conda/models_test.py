@@ -79,8 +79,9 @@ class Casadi(InFolder):
 
     def test_what_cannot_be_converted_is_named(self):
         x, u = casadi.MX.sym("x"), casadi.MX.sym("u")
-        table = casadi.interpolant("table", "linear", [[0, 1, 2]], [0, 1, 4])
-        for rate, words in [(table(x), "dynamics.*lookup table.*pw_lin"), (casadi.erf(x), "erf.*tanh"),
+        table = casadi.interpolant("table", "linear", [[0, 1]] * 3, range(8))
+        for rate, words in [(table(casadi.vertcat(x, x, u)), "dynamics.*one or two arguments"),
+                            (casadi.erf(x), "erf.*tanh"),
                             (casadi.MX.sym("mass") * u, "'mass' is no state.*parameters"),
                             (casadi.MX.sym("x"), "another symbol"), ([x, u], "2 entries for the states x")]:
             with self.assertRaisesRegex(bellman.InputError, words):

@@ -2,10 +2,11 @@
 
 import ctypes
 import re
+import sys
 
 import numpy as np
 from lasting import LastingTest
-from support import DATA, ROOT, main
+from support import DATA, PACKAGES, ROOT, main
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]
 CORTEX = ["arm-none-eabi-gcc", "-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard", "-Os"]
@@ -69,6 +70,18 @@ class HardwareTest(LastingTest):
             running_cost = "x^2 + 0.1*u^2"
             horizon = 2""", ["lqr", "mpc"], head='time = { step = 0.1, integrator = "rosenbrock" }')
         self.assert_runs_on_the_board("out/controllers/mpc.npz", "stiff", 5e-4)
+
+    def test_the_manuals_plant_from_its_measurements(self):
+        page = (ROOT / "docs/plants.md").read_text()
+        self.bellman("run", ROOT / "experiments/plants/tanks.toml", "--out", "results/tanks", "--set",
+                     "test.a.count = 8", "--set", "controller = { lqr = 'lqr', mpc = 'mpc' }")
+        printed = self.call(sys.executable, "-B", "-c", re.search(r"```python\n(.*?)```", page, re.S)[1],
+                            env={"PYTHONPATH": PACKAGES}).stdout
+        np.testing.assert_allclose(np.array(re.findall(r"[\d.]+", printed)[:2], float), [0.6, 0.65], atol=1e-4)
+        self.assert_runs_on_the_board("results/tanks/controllers/mpc.npz", "tanks", 5e-4)
+        self.assertLess((self.folder / "law.o").stat().st_size, 128_000)
+        (self.folder / "loop.c").write_text(re.search(r"```c\n(.*?)```", page, re.S)[1])
+        self.call(*CORTEX, *STRICT, "-Ic", "-c", "loop.c")
 
     def test_lqr_the_recursion_and_an_mpc_that_ends_on_its_value(self):
         for name in "format-1/lqr", "format-2/tt", "format-2/mpc":

@@ -4,7 +4,7 @@
 source "$1/tests/scripts/common.sh"
 bellman=$2/bin/bellman
 
-for kind in ansatz solver regressor sampler controller optimiser; do
+for kind in ansatz solver regressor sampler controller optimiser estimator; do
   expect 0 "own-$kind.cpp" "$bellman" new "$kind" "own-$kind"
   expect 0 "all its plugins pass" "$bellman" check --methods "own-$kind/own-$kind.toml" --set problem.horizon=0.2
   expect 0 "^own +1000/1000" "$bellman" run "own-$kind/own-$kind.toml" --set problem.horizon=0.2

@@ -107,6 +107,16 @@ TEST_CASE("every sampler conforms") {
   }
 }
 
+TEST_CASE("every estimator conforms") {
+  for (const std::string& name : bundled(Kind::estimator)) {
+    CAPTURE(name);
+    const Plan plan =
+        plan_of("problem = { plugin = 'van-der-pol', output_noise = 0.01 }\ncontroller.lqr = 'lqr'\nestimator = " +
+                table_for(name));
+    CHECK_THAT(messages_of(conformance::check_methods(plan)), Equals(""));
+  }
+}
+
 TEST_CASE("the method checks find a regressor that learns nothing") {
   CHECK_THAT(method_findings("{ regressor = 'breaking' }", ""), Contains("does not come closer"));
 }

@@ -24,5 +24,5 @@ from ._urdf import Robot
 from ._verify import Verification, verify
 
 __all__ = ["Controller", "Evaluation", "Floats", "InputError", "Loop", "PathLike", "PlantLoop", "Policy", "Problem",
-           "Robot", "Run",
-           "Simulation", "Verification", "compare", "load", "plugins", "previous", "run", "solve", "verify"]
+           "Robot", "Run", "Simulation", "Verification", "compare", "load", "plugins", "previous", "run", "solve",
+           "verify"]

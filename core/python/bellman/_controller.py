@@ -66,7 +66,8 @@ class Simulation:
         """A row for each run, or if paths were asked for, for each run and time. The last time has no control."""
         pandas = optional("pandas", "to_pandas")
         if self.states is None or self.controls is None:
-            keys = ["cost", "predicted", "status", "left_region_at", "excess"] + ["duration"] * (self.duration is not None)
+            keys = ["cost", "predicted", "status", "left_region_at", "excess"]
+            keys += [] if self.duration is None else ["duration"]
             return pandas.DataFrame({key: np.atleast_1d(getattr(self, key)) for key in keys}).rename_axis("run")
         controls = np.concatenate([self.controls, np.full_like(self.controls[..., :1, :], np.nan)], axis=-2)
         columns = [*self.state_names, *self.control_names]
@@ -78,9 +79,8 @@ class Controller:
     """A saved controller, with the problem that it was made for.
 
     It has a `name`, `state_names`, `control_names`, `output_names`, a `horizon`, its time `step`, the `window` that
-    simulated paths cover,
-    and the problem's `domain` and `bounds`, with a row for each state or control. In discrete time the step is
-    1, and `sampling_time` is how long it lasts, or None if the problem does not say.
+    simulated paths cover, and the problem's `domain` and `bounds`, with a row for each state or control. In discrete
+    time the step is 1, and `sampling_time` is how long it lasts, or None if the problem does not say.
     """
 
     name: str
@@ -208,7 +208,7 @@ def _in_order(given: ArrayLike | Mapping[str, float], names: Sequence[str], what
 
 
 class PlantLoop:
-    """A controller with its estimator. It keeps the time, the estimate, the previous and delayed controls, and any plan."""
+    """A controller with its estimator. It keeps the time, the estimate, the controls sent, and any plan."""
 
     def __init__(self, controller: Controller, previous: ArrayLike | Mapping[str, float] | None) -> None:
         self._outputs = controller.output_names

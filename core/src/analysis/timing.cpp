@@ -37,10 +37,10 @@ Setup timed_setup(const System& system, const Timing& timing) {
   return setup;
 }
 
-ProblemGraph timed_graph(const System& system, const Timing& timing, double margin) {
+ProblemGraph timed_graph(const System& system, ProblemGraph own, const Timing& timing, double margin) {
   using expr::Id;
   using expr::Op;
-  ProblemGraph own = *system.definition().problem_graph();
+
   expr::Graph& g = own.graph;
   const Id clock = g.inputs(1, expr::Graph::Role::state)[0];
   const Id timer = g.inputs(1, expr::Graph::Role::state)[0];
@@ -115,24 +115,32 @@ Vector with_entries(const Vector& vector, Eigen::Index place, std::initializer_l
 }  // namespace
 
 void System::make_timed(double margin) {
+  constexpr double kRounding = 1e-2;  // an interior point does not converge on a kink, such as that of a price on fuel
   const Timing timing(*this);
   const double horizon = time_.horizon();
   const auto inequalities = std::ssize(setup().constraints) + std::ssize(setup().terminal_constraints);
-  const auto timed = std::make_shared<System>(
-      Model(definition().definition_of(timed_graph(*this, timing, margin), timed_setup(*this, timing)), false),
-      TimeGrid{1, timing.steps, 1, Integrator::rk4, time_.substeps});
-  timed->take_scales({with_entries(scales().states, timing.clock, {horizon / 2, 0.5}),
-                      with_entries(scales().controls, timing.length, {0.5}), scales().cost,
-                      with_entries(scales().constraints, inequalities, {horizon, horizon})});
-  // It has no state to head for, so solves always start from a rollout.
-  timed->move_reference(
-      {Vector::Constant(timed->states(), kNan), with_entries(neutral_control(setup()), timing.length, {0.5}), false});
-  timed_ = timed;
+  const auto timed_from = [&](const ProblemDefinition& real) {
+    auto timed = std::make_shared<System>(
+        Model(definition().definition_of(timed_graph(*this, *real.problem_graph(), timing, margin),
+                                         timed_setup(*this, timing)),
+              false),
+        TimeGrid{1, timing.steps, 1, Integrator::rk4, time_.substeps});
+    timed->take_scales({with_entries(scales().states, timing.clock, {horizon / 2, 0.5}),
+                        with_entries(scales().controls, timing.length, {0.5}), scales().cost,
+                        with_entries(scales().constraints, inequalities, {horizon, horizon})});
+    // It has no state to head for, so solves always start from a rollout.
+    timed->move_reference(
+        {Vector::Constant(timed->states(), kNan), with_entries(neutral_control(setup()), timing.length, {0.5}), false});
+    return timed;
+  };
+  exactly_timed_ = timed_from(definition());
+  const std::unique_ptr<ProblemDefinition> rounded = rounded_definition(kRounding);
+  timed_ = rounded ? timed_from(*rounded) : exactly_timed_;
 }
 
 discrete::Ending::Ending(const System& system, int k, ConstBlock x, ConstBlock u, const Lanes& share, Block end) {
   const Timing timing(system);
-  const System& timed = *system.timed();
+  const System& timed = system.exactly_timed();
   const int last = timing.steps - 1;
   Scratch scratch;
   const ConstBlock start = timing.state(x, system.time().time(k), timing.timer_for(1.0), scratch);

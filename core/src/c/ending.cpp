@@ -6,7 +6,7 @@ namespace bellman::discrete {
 std::string write_ending_c(CSource& source) {
   const System& system = source.system();
   const Timing timing(system);
-  CSource timed(source, *system.timed());
+  CSource timed(source, system.exactly_timed());
   const StageInC stage(timed);
   return source.function("real ending(int k, const real *x, const real *u, real share, real *miss)", R"(
   real z[STATES + CONTROLS + 3], end[STATES + CONTROLS + 3], h[$all + 2], cost;

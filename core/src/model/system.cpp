@@ -36,9 +36,13 @@ void System::make_weights() {
   weights_ = std::make_shared<std::vector<Weights>>(std::move(weights));
 }
 
+std::unique_ptr<ProblemDefinition> System::rounded_definition(double share) const {
+  return definition().rounded_definition(share, typical_states(*this, kLanes).block(0),
+                                         controls_near(*this, steady().control, 0.5, kLanes).block(0));
+}
+
 std::shared_ptr<const System> System::with_rounded_kinks(double share) const {
-  std::unique_ptr<ProblemDefinition> rounded = definition().rounded_definition(
-      share, typical_states(*this, kLanes).block(0), controls_near(*this, steady().control, 0.5, kLanes).block(0));
+  std::unique_ptr<ProblemDefinition> rounded = rounded_definition(share);
   if (!rounded) return nullptr;
   rounded->prepare();
   const auto system = std::make_shared<System>(*this);

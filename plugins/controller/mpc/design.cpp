@@ -75,9 +75,10 @@ Design choose_design(const std::vector<Base>& bases, bool has_own_horizon, const
   std::vector<Design> designs;
   if (has_own_horizon && !with_values.empty())
     designs.push_back({start, &bases[judge.best(with_values, kClearlyBetterStart)]});
-  // No value tells where the constraints can still be kept, or knows what a forecast will be.
+  // No value tells where the constraints can still be kept, or knows what a forecast will be. Noise that never ends
+  // sooner or later carries a plan out of the region where it was fitted.
   if (!has_own_horizon && start->can_end_plans && system.constraints() == 0 && !knows_of_rivals &&
-      system.setup().forecasts.empty())
+      system.setup().forecasts.empty() && !system.has_average_cost())
     designs.push_back({start, start});
   designs.push_back({start, nullptr, !has_own_horizon, !has_own_horizon && knows_of_rivals});
   // A few noisy runs tell nothing apart, and with many states a learned value is there to spare the long plans.

@@ -190,6 +190,7 @@ class System : public Model {
         weights_(base.weights_),
         stationary_laws_(base.stationary_laws_),
         timed_(base.timed_),
+        exactly_timed_(base.exactly_timed_),
         penalty_(base.penalty_) {}
 
   std::shared_ptr<const System> without_noise() const {
@@ -217,6 +218,8 @@ class System : public Model {
   }
   /// For a free final time: the problem that solves see in its place. See discrete::Timing. Else null.
   const std::shared_ptr<const System>& timed() const { return timed_; }
+  /// The same with its kinks left sharp, on which a run's last step is taken.
+  const System& exactly_timed() const { return *exactly_timed_; }
 
   /// The same, but its solves must end so far inside each terminal inequality, in that one's scale.
   std::shared_ptr<const System> with_smaller_goal(double margin) const {
@@ -314,6 +317,7 @@ class System : public Model {
   void make_flows();
   void make_weights();
   void make_timed(double margin = 0);
+  std::unique_ptr<ProblemDefinition> rounded_definition(double share) const;
   const Weights& weights_at(int k) const { return (*weights_)[weights_->size() == 1 ? 0 : k]; }
 
   TimeGrid time_;
@@ -323,6 +327,7 @@ class System : public Model {
   std::shared_ptr<const std::vector<Weights>> weights_;  // one for each time point, or one for all if R is constant
   std::vector<std::shared_ptr<const discrete::ScheduledLaw>> stationary_laws_{nullptr};
   std::shared_ptr<const System> timed_;
+  std::shared_ptr<const System> exactly_timed_;
   bool can_fuse_ = false;
   struct {
     double weight = 0;
