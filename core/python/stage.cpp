@@ -140,7 +140,7 @@ class StageOnRows {
 
 }  // namespace
 
-py::object stage_of(Context context) { return py::cast(StageOnRows(std::move(context))); }
+py::object stage_of(const Context& context) { return py::cast(StageOnRows(context)); }
 
 void define_stage(py::module_& module) {
   py::class_<StageOnRows>(module, "Stage")

@@ -102,8 +102,10 @@ class TimedPlanner::Plan {
     const Block start = timing_.state(x, inputs.time(), timing_.timer_for(count), scratch);
     start[0] = select(where, start[0], kNan);
     const Block own(&controls_[std::size_t{1} * first * width_], (timing_.steps - first) * width_);
-    for (int e = 0; e < own.size(); ++e)
-      own[e] = select(count < timing_.steps - first - e / width_, timed.steady().control[e % width_], own[e]);
+    for (int e = 0; e < own.size(); ++e) {
+      const auto [n, j] = std::div(e, width_);
+      own[e] = select(count < timing_.steps - first - n, timed.steady().control[j], own[e]);
+    }
     return use(Shooting(timed, first, timing_.steps, terminal), start, own);
   }
 

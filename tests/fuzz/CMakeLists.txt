@@ -4,7 +4,8 @@ set(file_readers bytes cells column_names input_file json matrix_file matrix_mar
                  octave_text row_checks table_file table_header
                  table_layout table_lines text_decoder text_table zip)
 list(TRANSFORM file_readers REPLACE ".+" "${core}/formats/\\0.cpp")
-set(formula_readers constraints equations functions mesh_keys scope scope_in_time scope_of_vectors signal syntax vectors)
+set(formula_readers constraints equations functions mesh_keys scope scope_in_time scope_of_vectors signal syntax
+                    table table_keys vectors)
 list(TRANSFORM formula_readers REPLACE ".+" "${PROJECT_SOURCE_DIR}/problems/formula/\\0.cpp")
 
 find_package(nlohmann_json REQUIRED)

@@ -99,6 +99,11 @@ Batch evaluate_states(const SavedController& saved, double time, const Batch& st
   return rows;
 }
 
+/// The columns that only some problems have.
+std::string last_columns(const System& system, const std::string& excess, const std::string& duration) {
+  return (system.constraints() > 0 ? "," + excess : "") + (system.has_free_time() ? "," + duration : "");
+}
+
 }  // namespace
 
 int simulate_command(const Arguments& arguments) {
@@ -118,8 +123,8 @@ int simulate_command(const Arguments& arguments) {
   }
 
   const ClosedLoop loop{system, *controller, {.stream = Random(arguments.seed), .rig = plan.rig}};
-  fmt::print("cost,predicted,status{}{}{}\n", arguments.region ? ",left_region_at" : "",
-             system.constraints() > 0 ? ",excess" : "", system.has_free_time() ? ",duration" : "");
+  fmt::print("cost,predicted,status{}{}\n", arguments.region ? ",left_region_at" : "",
+             last_columns(system, "excess", "duration"));
   RegionWarning outside;
   int failures = 0;
   int breaches = 0;
@@ -130,9 +135,9 @@ int simulate_command(const Arguments& arguments) {
       const std::string left_at =
           outcome.left_region_at < 0 ? "" : fmt::format("{:.12g}", system.time().time(outcome.left_region_at));
       if (!left_at.empty()) outside.add(state, " at t = " + left_at);
-      fmt::print("{},{},{}{}{}{}\n", exact(outcome.cost), exact(outcome.predicted), status_name(outcome.status),
-                 arguments.region ? "," + left_at : "", system.constraints() > 0 ? "," + exact(outcome.excess) : "",
-                 system.has_free_time() ? "," + exact(outcome.duration) : "");
+      fmt::print("{},{},{}{}{}\n", exact(outcome.cost), exact(outcome.predicted), status_name(outcome.status),
+                 arguments.region ? "," + left_at : "",
+                 last_columns(system, exact(outcome.excess), exact(outcome.duration)));
       breaches += outcome.status == Status::ok && !outcome.keeps_constraints() ? 1 : 0;
       failures += outcome.status == Status::ok ? 0 : 1;
       ++state;

@@ -195,7 +195,8 @@ class Drive {
       const ConstBlock limits =
           discrete::scaled_constraints(plant, k, discrete::still_remembering(plant, x, next, room), u, room);
       for (int e = 0; e < limits.size() * kLanes; ++e) {
-        if (!has_ended_[e % kLanes]) note_excess(limits[e / kLanes][e % kLanes], e / kLanes, outcomes[e % kLanes]);
+        const auto [c, lane] = std::div(e, kLanes);
+        if (!has_ended_[lane]) note_excess(limits[c][lane], c, outcomes[lane]);
       }
       assign_where(!has_ended_, next, x);
     }

@@ -76,6 +76,7 @@ void remark_on_step(Plan& plan) {
 void remark_on_lengths(Plan& plan) {
   for (const std::vector<int>& group : groups_that_keep_their_length(plan.system())) {
     std::vector<std::string> names;
+    names.reserve(group.size());
     for (const int i : group) names.push_back(plan.system().setup().states[i]);
     plan.context.progress->warn(
         plan.remarks.emplace_back(fmt::format("the states {} keep their length, so no path leads to the steady state "

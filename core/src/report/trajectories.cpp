@@ -127,16 +127,25 @@ class StepResponses {
   std::vector<int> states_;
 };
 
+Tree empty_run(const ClosedLoop& loop) {
+  Tree run = Tree::table();
+  for (const char* const list : {"controls", "states", "constraints"}) run.set(list, Tree::list());
+  if (!loop.estimate.empty()) run.set("estimates", Tree::list());
+  if (!loop.time_left.empty()) run.set("time_left", Tree::list());
+  return run;
+}
+
+void record_controls(const ClosedLoop& loop, const Thinning& thinning, ConstBlock u, int lane, Tree& run) {
+  Tree& row = run.find("controls")->items.emplace_back(Tree::list());
+  for (const int j : thinning.controls) row.items.push_back(drawn(u[j][lane]));
+  if (!loop.time_left.empty())
+    run.find("time_left")->items.push_back(drawn(std::isnan(u[0][lane]) ? kNan : loop.time_left[0][lane]));
+}
+
 /// The runs of one controller from a block of states.
 std::array<Tree, kLanes> record_runs(ClosedLoop loop, ConstBlock initial, const StateNumbers& numbers) {
   const Thinning thinning(loop.model);
-  std::array<Tree, kLanes> runs;
-  for (Tree& run : runs) {
-    run = Tree::table();
-    run.set("controls", Tree::list());
-    run.set("states", Tree::list());
-    run.set("constraints", Tree::list());
-  }
+
   StepResponses responses(loop.model, initial);
   Scratch scratch;
   const Block before = scratch.take(initial.size());
@@ -144,10 +153,8 @@ std::array<Tree, kLanes> record_runs(ClosedLoop loop, ConstBlock initial, const 
   const bool is_estimated = loop.disturbance.rig && loop.disturbance.rig->estimator() != nullptr && !loop.is_yardstick;
   if (is_estimated) loop.estimate = scratch.take(loop.model.space().own().size());
   if (loop.model.has_free_time()) loop.time_left = scratch.take(1);
-  for (Tree& run : runs) {
-    if (is_estimated) run.set("estimates", Tree::list());
-    if (!loop.time_left.empty()) run.set("time_left", Tree::list());
-  }
+  std::array<Tree, kLanes> runs;
+  runs.fill(empty_run(loop));
   const auto outcomes = loop.run(initial, numbers, [&](int k, ConstBlock x, ConstBlock u) {
     Scratch room;
     const ConstBlock limits =
@@ -168,11 +175,7 @@ std::array<Tree, kLanes> record_runs(ClosedLoop loop, ConstBlock initial, const 
         for (int c = 0; k > 0 && c < thinning.constraints; ++c)
           row.items.push_back(drawn(limits[c][lane] * loop.model.scales().constraints[c]));
       }
-      if (!std::ranges::binary_search(thinning.control_steps, k)) continue;
-      Tree& row = runs[lane].find("controls")->items.emplace_back(Tree::list());
-      for (const int j : thinning.controls) row.items.push_back(drawn(u[j][lane]));
-      if (!loop.time_left.empty())
-        runs[lane].find("time_left")->items.push_back(drawn(std::isnan(u[0][lane]) ? kNan : loop.time_left[0][lane]));
+      if (std::ranges::binary_search(thinning.control_steps, k)) record_controls(loop, thinning, u, lane, runs[lane]);
     }
   });
   for (int lane = 0; lane < kLanes; ++lane) {

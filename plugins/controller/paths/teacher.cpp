@@ -16,8 +16,8 @@ Teacher::Teacher(const Settings& settings, const Context& context, ConstBlock pr
     choose_margin(probes);
 }
 
-std::shared_ptr<const Controller> Teacher::planner(std::shared_ptr<const System> system, const Controllers& starts,
-                                                   int effort) const {
+std::shared_ptr<const Controller> Teacher::planner(const std::shared_ptr<const System>& system,
+                                                   const Controllers& starts, int effort) const {
   constexpr int kMoves = 800;
   if (kept_)
     return std::make_shared<discrete::TimedPlanner>(system, settings_.optimiser, kept_,

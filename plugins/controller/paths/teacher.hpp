@@ -27,7 +27,7 @@ class Teacher {
  private:
   static constexpr int kPerPath = 48;
 
-  std::shared_ptr<const Controller> planner(std::shared_ptr<const System> system, const Controllers& starts,
+  std::shared_ptr<const Controller> planner(const std::shared_ptr<const System>& system, const Controllers& starts,
                                             int effort) const;
   void choose_margin(ConstBlock probes);
   /// Returns the step that x is at.
