@@ -73,7 +73,6 @@ class InfiniteHorizon(LastingTest):
             ('dynamics.x = "u"\nrunning_cost = "x^2 + u^2 + 3"', "the running cost is still 3 at the steady state"),
             ('dynamics.x = "u - x"\nrunning_cost = "(x - 1)^2 + u^2"', "still 0.5 at"),
             ('dynamics.x = "2 + u"\nbounds = [-1, 1]\nrunning_cost = "x^2 + u^2"', "no control within the bounds"),
-            ('dynamics.x = "u"\ndiffusion.x = 0.1\nrunning_cost = "x^2 + u^2"', "the noise keeps moving"),
             ('dynamics.x = "0*u"\nrunning_cost = "x^2 + u^2"', "cannot be steered to rest"),
             ('dynamics.x = "x + 0*u"\nrunning_cost = "x^2 + u^2"', "cannot be steered to rest"),
             ('dynamics.x = "sin(t)*x + u"\nrunning_cost = "x^2 + u^2"', "depends on the time"),

@@ -17,7 +17,7 @@ TEST_CASE("bad input is refused with its place, cause and fix") {
       {"[controller.a]\nplugin = 'lgr'", "4:10: there is no controller plugin 'lgr'. Did you mean 'lqr'?"},
       {"[controller.a]\nplugin = 'als'",
        "4:10: 'als' is a plugin of the kind regressor, and this place takes the kind controller"},
-      {"[controller.a]\nplugin = 'wrong-abi'", "it has ABI version 6, and this Bellman has 5. Build it again."},
+      {"[controller.a]\nplugin = 'wrong-abi'", "it has ABI version 7, and this Bellman has 6. Build it again."},
       {"[controller.a]\nplugin = '../lqr'", "there is no controller plugin '../lqr'"},
       {"[controller.'../a']", "'../a' cannot name a controller"},
       {"[controller]\nplugin = 'lqr'", "Head it [controller.NAME]"},

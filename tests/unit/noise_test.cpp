@@ -71,7 +71,7 @@ TEST_CASE("what cannot handle noise says so before training") {
   const std::string noisy = "problem = { plugin = 'allen-cahn', dimension = 4, noise = 0.1 }\n";
   CHECK_THAT(refusal_of(noisy + "controller.a = 'optimum'"),
              Contains(":2:") && Contains("optimum cannot handle the noise"));
-  CHECK_THAT(refusal_of(noisy + "controller.a.solver = 'open-loop'"), Contains("Choose policy-iteration"));
+  CHECK_THAT(refusal_of(noisy + "controller.a.solver = 'open-loop'"), Contains("Choose one-step or policy-iteration"));
   CHECK_THAT(refusal_of(noisy + "controller.a.adaptive_rounds = 1"), Contains("cannot handle noise"));
   CHECK(refusal_of(noisy) == "accepted");
 

@@ -16,7 +16,7 @@ constexpr std::string_view kBeginLoop = R"(
   $begin(w + $memory);)";
 
 constexpr std::string_view kTakeForecast = R"(
-  for (int e = 0; signal >= 0 && signal < $signals && count > 0 && e < $ahead; ++e) {
+  for (int e = 0; signal >= 0 && $signals - signal > 0 && count > 0 && e < $ahead; ++e) {
     real *own = w + $own + 2 + signal * $ahead + e;
     if (e < count && isfinite(values[e])) *own = values[e];
     else if (e > 0) *own = own[-1];
